@@ -1,0 +1,13 @@
+"""The errors and warnings that users can catch."""
+
+
+class ScenarioError(ValueError):
+    """Bad input. The message names the field, the value and what is allowed."""
+
+
+class ScenarioWarning(UserWarning):
+    """Input that was accepted, but was adjusted or looks like a mistake."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result that misses its tolerance somewhere. The message says where, and what to try."""

@@ -1,0 +1,192 @@
+"""One side of a Lévy measure: the jumps up, or the jumps down.
+
+Every jump family is a sum of these. Sizes z are positive; the jump itself is sign·z.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import special
+
+from rbfsolve.arrays import Floats
+from rbfsolve.process.tempering import Tempering, exponential, smooth_panels
+
+GAUSS_POINTS = 10
+# e^z overflows soon after this, so a measure that reaches further has no usable mean of e^z.
+_LARGEST_EXPONENT = 700.0
+
+
+@lru_cache(maxsize=256)
+def gauss_rule(power: float = 0.0) -> tuple[Floats, Floats]:
+    """Nodes and weights for ∫₀¹ f(s) s^power ds: Gauss–Jacobi, or Gauss–Legendre for power 0."""
+    nodes, weights = special.roots_jacobi(GAUSS_POINTS, 0.0, power)
+    return (nodes + 1) / 2, weights / 2 ** (power + 1)
+
+
+@dataclass(frozen=True)
+class Side(ABC):
+    """Jumps in one direction, with a density per year that may be singular at z = 0."""
+
+    sign: int
+
+    @abstractmethod
+    def density(self, z: Floats) -> Floats:
+        """Jumps per year and per unit of size, at sizes z > 0."""
+
+    @property
+    @abstractmethod
+    def singularity(self) -> float:
+        """α such that the density times z^(1+α) is smooth at 0."""
+
+    @property
+    @abstractmethod
+    def edges(self) -> Floats:
+        """Sizes from 0 to the largest that matters, with that product smooth between them."""
+
+    def panels(self, first: float) -> Floats:
+        """`edges`, with a first panel no wider than `first`, and none that more than doubles z."""
+        first = min(first, self.edges[1])
+        doublings = first * 2.0 ** np.arange(math.ceil(math.log2(self.edges[-1] / first)))
+        return np.union1d(self.edges, doublings)
+
+    def quadrature(self, edges: Floats) -> tuple[Floats, Floats]:
+        """Nodes z and weights, a row for each panel, with Σ weight·f(z) ≈ ∫ f dν.
+
+        `edges` starts at 0. The first row absorbs the singularity, so there f must be O(z²).
+        """
+        unit, unit_weights = gauss_rule()
+        widths = np.diff(edges)[:, None]
+        z, weights = edges[:-1, None] + widths * unit, widths * unit_weights
+        first, first_weights = self.singular_rule()
+        z[0], weights[0] = edges[1] * first, edges[1] * first_weights
+        return z, weights * self.density(z)
+
+    def singular_rule(self) -> tuple[Floats, Floats]:
+        """Nodes and weights on [0, 1] for integrands like s² times the density."""
+        power = 1 - self.singularity
+        nodes, weights = gauss_rule(power)
+        return nodes, weights / nodes**power
+
+    @cached_property
+    def rule(self) -> tuple[Floats, Floats]:
+        """A flat quadrature over all sizes, for smooth f = O(z²)."""
+        z, weights = self.quadrature(self.panels(self.edges[1]))
+        return z.ravel(), weights.ravel()
+
+    def variance(self) -> float:
+        """∫ z² dν: the yearly variance that these jumps add."""
+        z, weights = self.rule
+        return float(weights @ z**2)
+
+    def convexity(self) -> float:
+        """∫ (e^jump − 1 − jump) dν, per year; inf if expected assets are infinite."""
+        z, weights = self.rule
+        if self.sign > 0 and self.edges[-1] > _LARGEST_EXPONENT:
+            return math.inf
+        return float(weights @ exp_remainder(self.sign * z))
+
+
+def exp_remainder(x: Floats) -> Floats:
+    """e^x − 1 − x, without cancellation near 0."""
+    series = x * x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x / 120)))
+    return np.where(np.abs(x) < 2e-3, series, np.expm1(x) - x)
+
+
+@dataclass(frozen=True)
+class TemperedSide(Side):
+    """The density c·w(βz)/z^(1+α), with c > 0, α < 2 and β > 0."""
+
+    c: float
+    alpha: float
+    beta: float
+    tempering: Tempering = exponential
+
+    def density(self, z: Floats) -> Floats:
+        return self.c * self.tempering(self.beta * z) * z ** (-1 - self.alpha)
+
+    @property
+    def singularity(self) -> float:
+        return self.alpha
+
+    @cached_property
+    def edges(self) -> Floats:
+        edges = smooth_panels(self.tempering)
+        if self.alpha < -1:
+            # A rising power carries mass beyond the point where w alone is negligible.
+            stretch = 1 + (-1 - self.alpha) / 8
+            edges = np.union1d(edges, np.linspace(0, stretch * edges[-1], 40))
+        return edges / self.beta
+
+    def convexity(self) -> float:
+        if self.tempering is exponential:
+            return self._exponential_convexity()
+        if self.sign < 0:
+            return super().convexity()
+        return self._growing_convexity()
+
+    def _exponential_convexity(self) -> float:
+        """c·Γ(−α)·β^α·((1 − x)^α − 1 + αx) at x = sign/β, in forms without poles."""
+        alpha, x = self.alpha, self.sign / self.beta
+        if x > 1 or (x == 1 and alpha <= 0):
+            return math.inf
+        if abs(x) < 0.05:
+            # The closed form cancels for small jumps, where the quadrature is exact.
+            return super().convexity()
+        scale = self.c * self.beta**alpha * math.gamma(2 - alpha)
+        if x == 1:
+            return float(scale / alpha)
+        log = math.log1p(-x)
+        if alpha < 0.5:
+            return float(scale * (log * special.exprel(alpha * log) + x) / (alpha - 1))
+        return float(scale * ((1 - x) * log * special.exprel((alpha - 1) * log) + x) / alpha)
+
+    def _growing_convexity(self) -> float:
+        """e^z lifts the far tail, so integrate until the product itself has died away."""
+        edges = np.union1d(self.panels(1.0), np.arange(1.0, _LARGEST_EXPONENT))
+        with np.errstate(all="ignore"):
+            z, weights = self.quadrature(edges[edges <= _LARGEST_EXPONENT])
+            terms = (weights * exp_remainder(z)).sum(axis=1)
+        total = float(terms.sum())
+        # Where w has underflowed the product is unknown, unless it had died away before.
+        alive = np.flatnonzero(weights[:, -1] > 1e-290)[-1]
+        cut_short = weights[alive, -1] < 1e-200 or alive == terms.size - 1
+        if not math.isfinite(total) or (cut_short and terms[alive] > 1e-13 * total):
+            return math.inf
+        return total
+
+
+@dataclass(frozen=True)
+class NormalSide(Side):
+    """The part of `intensity` normal jumps a year that goes in the direction `sign`."""
+
+    intensity: float
+    mean: float
+    std: float
+
+    @property
+    def _width(self) -> float:
+        # A fixed size is a very narrow bell, which the same quadrature can then serve.
+        return max(self.std, 1e-6 * abs(self.mean))
+
+    def density(self, z: Floats) -> Floats:
+        score = (self.sign * z - self.mean) / self._width
+        return self.intensity / (self._width * math.sqrt(2 * math.pi)) * np.exp(-0.5 * score**2)
+
+    @property
+    def singularity(self) -> float:
+        return -1.0
+
+    @cached_property
+    def edges(self) -> Floats:
+        edges = self.sign * self.mean + self._width * np.arange(-9.0, 10.0 + self.std, 1.5)
+        edges = edges[edges > 1e-3 * self._width]
+        return np.concatenate([[0.0], edges if edges.size else [self._width]])
+
+
+def exponential_jumps(intensity: float, signed_mean: float) -> TemperedSide:
+    """`intensity` jumps a year, of exponential size."""
+    rate = 1 / abs(signed_mean)
+    return TemperedSide(1 if signed_mean > 0 else -1, intensity * rate, -1.0, rate)
