@@ -1,0 +1,87 @@
+"""Default probabilities and bond prices under regime-switching Lévy processes.
+
+>>> import rbfsolve
+>>> result = rbfsolve.solve(rbfsolve.example("socgen"))
+>>> rbfsolve.save(result, "socgen.nc")
+
+Times are in years, rates are continuously compounded, and probabilities and spreads are fractions.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
+from rbfsolve.version import __version__
+
+if TYPE_CHECKING:
+    from rbfsolve.examples import example
+    from rbfsolve.io.netcdf import load_result
+    from rbfsolve.io.saving import save
+    from rbfsolve.io.scenario_file import load_scenario
+    from rbfsolve.model import (
+        CGMY,
+        GTS,
+        VG,
+        Default,
+        Firm,
+        KoBoL,
+        Kou,
+        Market,
+        Merton,
+        Numerics,
+        Output,
+        Regime,
+        Scenario,
+        Switching,
+    )
+    from rbfsolve.solver import solve
+
+__all__ = [
+    "CGMY",
+    "GTS",
+    "VG",
+    "AccuracyWarning",
+    "Default",
+    "Firm",
+    "KoBoL",
+    "Kou",
+    "Market",
+    "Merton",
+    "Numerics",
+    "Output",
+    "Regime",
+    "Scenario",
+    "ScenarioError",
+    "ScenarioWarning",
+    "Switching",
+    "__version__",
+    "example",
+    "load_result",
+    "load_scenario",
+    "save",
+    "solve",
+]
+
+# Names load on first use, because SciPy and xarray take a second to import. The classes that are
+# not listed here live in rbfsolve.model. No submodule may share a name with a function: importing
+# the submodule would replace it.
+_HOMES = {
+    "example": "rbfsolve.examples",
+    "load_result": "rbfsolve.io.netcdf",
+    "load_scenario": "rbfsolve.io.scenario_file",
+    "save": "rbfsolve.io.saving",
+    "solve": "rbfsolve.solver",
+}
+
+if not TYPE_CHECKING:  # a visible __getattr__ would make type checkers accept misspelt names
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'rbfsolve' has no attribute {name!r}")
+        value = getattr(import_module(_HOMES.get(name, "rbfsolve.model")), name)
+        globals()[name] = value
+        return value
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""Scenario files, the labelled result, and its archives."""
