@@ -1,0 +1,23 @@
+"""The scenarios that ship with the package: a textbook case, and the paper's five."""
+
+import tomllib
+from importlib import resources
+
+from rbfsolve.errors import ScenarioError
+from rbfsolve.model import Scenario
+from rbfsolve.model.faults import folded, shown, suggestion
+
+NAMES = ("merton", "axa", "stm", "socgen", "cgmy5", "kobol3")
+
+
+def example(name: str) -> Scenario:
+    """A ready scenario: "merton", "axa", "stm", "socgen", "cgmy5" or "kobol3"."""
+    return Scenario.from_dict(tomllib.loads(example_text(name)))
+
+
+def example_text(name: str) -> str:
+    """An example as commented TOML. Its first line describes it."""
+    key = folded(str(name))
+    if key not in NAMES:
+        raise ScenarioError(f"there is no example {shown(name)}. {suggestion(name, NAMES)}")
+    return resources.files(__name__).joinpath(f"{key}.toml").read_text(encoding="utf-8")

@@ -1,0 +1,68 @@
+"""Reads a user's text file, however their editor or spreadsheet saved it."""
+
+import codecs
+import difflib
+import os
+from pathlib import Path
+
+from rbfsolve.errors import ScenarioError
+from rbfsolve.model.limits import MAX_FILE_BYTES
+
+# UTF-32 comes first, because its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> str:
+    """The file's text, with "\\n" ending its lines. Any failure is a ScenarioError."""
+    file = Path(os.path.expanduser(path))
+    try:
+        if file.is_dir():
+            raise ScenarioError(f"{file} is a folder. Name a file in it.")
+        with file.open("rb") as stream:
+            # Pipes have no size to ask for, so read just past the limit instead.
+            data = stream.read(max_bytes + 1)
+    except (FileNotFoundError, NotADirectoryError):
+        raise ScenarioError(_not_found(file)) from None
+    except OSError as error:
+        raise ScenarioError(f"{file} cannot be read: {error.strerror}.") from None
+    if len(data) > max_bytes:
+        raise ScenarioError(f"{file} is larger than the limit of {max_bytes / 2**20:.3g} MiB.")
+    try:
+        text = _decoded(data)
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise ScenarioError(f"{file} is not a text file that can be read. Save it as UTF-8 text.")
+    # Ctrl-Z ends files that some Windows tools write.
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decoded(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    # Without a mark, UTF-16 shows in the zero byte that pads each Latin letter.
+    even, odd = data[0::2].count(0), data[1::2].count(0)
+    if max(even, odd) > len(data) / 8:
+        return data.decode("utf-16-le" if odd > even else "utf-16-be")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252")
+
+
+def _not_found(file: Path) -> str:
+    if not file.parent.is_dir():
+        return f"{file}: the folder {file.parent} does not exist."
+    try:
+        near = difflib.get_close_matches(file.name, os.listdir(file.parent), n=1, cutoff=0.7)
+    except OSError:
+        near = []
+    guess = f" Did you mean {file.with_name(near[0])}?" if near else ""
+    return f"{file}: no such file.{guess}"

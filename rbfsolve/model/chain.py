@@ -1,0 +1,128 @@
+"""The generator of the regimes' Markov chain, from the matrix that a user gives."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from rbfsolve.arrays import Floats
+from rbfsolve.model import limits
+from rbfsolve.model.faults import FieldError
+
+Rows = tuple[tuple[float, ...], ...]
+
+# Relative to a row's size: floating-point noise, a gap that any printed table may have, and
+# the most that a table with very few digits is excused.
+_NOISE = 1e-10
+_ROUNDING = 2e-3
+_COARSE_ROUNDING = 2e-2
+# Clearing negative rates may move a transition probability by half its third decimal.
+_EMBEDDING_SLACK = 5e-4
+# Eight Gauss points give log(I + X) to full precision while ‖X‖ is below this.
+_NEAR_IDENTITY = 0.25
+_LOG_RULE = np.polynomial.legendre.leggauss(8)
+
+
+class Chain(NamedTuple):
+    """A generator per year whose rows sum to 0, and what was adjusted to get it."""
+
+    generator: Floats
+    adjustments: tuple[str, ...]
+
+
+@lru_cache(maxsize=256)
+def from_generator(rows: Rows) -> Chain:
+    """Check a square generator, and absorb any rounding into its diagonal."""
+    rates = np.array(rows)
+    off_diagonal = _without_diagonal(rates)
+    _refuse(off_diagonal < 0, rates, "generator", "is a rate of switching, so must be at least 0.")
+    fastest = limits.MAX_EVENTS_PER_YEAR
+    _refuse(np.abs(rates) > fastest, rates, "generator", f"must be within ±{fastest:,} a year.")
+    remedy = "Make the diagonal entry minus the sum of the others"
+    if np.allclose(rates.sum(axis=1), 1, atol=_COARSE_ROUNDING):
+        remedy = "These look like probabilities: give them as transition instead"
+    notes = _check_sums(rates, 0, "generator", remedy)
+    return Chain(_balanced(rates), notes)
+
+
+@lru_cache(maxsize=256)
+def from_transition(rows: Rows, periods_per_year: float) -> Chain:
+    """The generator periods_per_year·log(P) of a square transition matrix P."""
+    given = np.array(rows)
+    _refuse(
+        (given < 0) | (given > 1),
+        given,
+        "transition",
+        "must be a probability from 0 to 1. Write 5% as 0.05, and give rates as generator.",
+    )
+    remedy = "Each row holds the chances of moving from one regime to every regime"
+    notes = _check_sums(given, 1, "transition", remedy)
+    transition = given / given.sum(axis=1, keepdims=True)
+
+    no_generator = "no chain in continuous time has this matrix, as {}. Give generator instead."
+    eigenvalues = np.linalg.eigvals(transition)
+    if ((eigenvalues.real < _NOISE) & (np.abs(eigenvalues.imag) < 1e-6)).any():
+        reason = "it has no real logarithm (the chances of staying are too low)"
+        raise FieldError(no_generator.format(reason), "transition", value=rows)
+    logarithm = _logarithm(transition)
+    # Noise must not open a route, such as out of an absorbing regime, that the matrix lacks.
+    rates = _balanced(np.where(logarithm > 1e-14, logarithm, 0.0))
+    negative = _without_diagonal(logarithm)
+    if negative.min() < -_NOISE:
+        i, j = np.unravel_index(negative.argmin(), negative.shape)
+        reason = f"its logarithm has the negative rate {negative[i, j]:.3g} at entry {i}.{j}"
+        change = np.abs(linalg.expm(rates) - transition).max()
+        if change > _EMBEDDING_SLACK:
+            raise FieldError(no_generator.format(reason), "transition", value=rows)
+        notes += (
+            f"switching.transition: {reason}. Negative rates were taken as rounding and set to "
+            f"0, which moves no probability by more than {change:.1e}.",
+        )
+    return Chain(periods_per_year * rates, notes)
+
+
+def _logarithm(matrix: Floats) -> Floats:
+    """By inverse scaling and squaring. scipy's logm would draw on NumPy's global random state."""
+    identity, roots = np.eye(len(matrix)), 0
+    while np.linalg.norm(matrix - identity, np.inf) > _NEAR_IDENTITY:
+        matrix, roots = linalg.sqrtm(matrix).real, roots + 1
+    step = matrix - identity
+    nodes, weights = _LOG_RULE
+    terms = np.linalg.solve(identity + (nodes[:, None, None] + 1) / 2 * step, step[None])
+    return np.asarray(2.0**roots * np.tensordot(weights / 2, terms, axes=1))
+
+
+def _without_diagonal(matrix: Floats) -> Floats:
+    return matrix - np.diag(np.diag(matrix))
+
+
+def _balanced(rates: Floats) -> Floats:
+    rates = _without_diagonal(rates)
+    return rates - np.diag(rates.sum(axis=1))
+
+
+def _refuse(bad: np.ndarray, matrix: Floats, key: str, problem: str) -> None:
+    if bad.any():
+        i, j = map(int, np.argwhere(bad)[0])
+        raise FieldError(problem, key, i, j, value=float(matrix[i, j]))
+
+
+def _check_sums(matrix: Floats, total: int, key: str, remedy: str) -> tuple[str, ...]:
+    """Refuse rows that miss their total by more than rounding, and note those that miss by less."""
+    gaps = np.abs(matrix.sum(axis=1) - total)
+    sizes = np.maximum(np.abs(matrix).max(axis=1), total)
+    inexact = np.flatnonzero(gaps > _NOISE * sizes).tolist()
+    if not inexact:
+        return ()
+    decimals = next((d for d in range(2, 12) if (matrix.round(d) == matrix).all()), 12)
+    for i in inexact:
+        # Each printed entry is off by less than half of its last digit.
+        printed = 0.499 * np.count_nonzero(matrix[i]) * 10.0**-decimals
+        if gaps[i] > np.clip(printed, _ROUNDING * sizes[i], _COARSE_ROUNDING * sizes[i]):
+            problem = f"the row must sum to {total}, not {matrix[i].sum():.6g}. {remedy}."
+            raise FieldError(problem, key, i, value=matrix[i].tolist())
+    return (
+        f"switching.{key}: rows {inexact} miss a sum of {total} by up to {gaps.max():.2g}. "
+        "This was taken as rounding, and evened out.",
+    )

@@ -1,0 +1,103 @@
+"""The checks that involve more than one section of a scenario."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from rbfsolve.model import limits
+from rbfsolve.model.dynamics import regime_names, switches
+from rbfsolve.model.faults import FieldError
+from rbfsolve.model.jumps import measure
+from rbfsolve.model.output import horizons, levels
+from rbfsolve.model.switching import given_matrix
+
+if TYPE_CHECKING:
+    from rbfsolve.model.scenario import Scenario
+
+
+def check_consistency(scenario: Scenario) -> None:
+    """Raise FieldError if the sections do not fit together."""
+    _check_regimes(scenario)
+    _check_expected_assets(scenario)
+    _check_output(scenario)
+
+
+def _check_regimes(scenario: Scenario) -> None:
+    names = regime_names(scenario)
+    for name in names:
+        if names.count(name) > 1:
+            raise FieldError(f"the name {name!r} is used twice. Give each its own.", "regimes")
+    if scenario.switching is None:
+        if len(names) > 1:
+            problem = f"is required with {len(names)} regimes. Give its generator or transition."
+            raise FieldError(problem, "switching")
+        return
+    key, rows = given_matrix(scenario.switching)
+    if len(rows) != len(names):
+        problem = f"must be {len(names)} by {len(names)}: a row and a column for each regime."
+        raise FieldError(problem, "switching", key, value=rows)
+
+
+def _check_expected_assets(scenario: Scenario) -> None:
+    largest_means = switches(scenario)[1].max(axis=1)
+    for name, regime, mean in zip(
+        regime_names(scenario), scenario.regimes, largest_means, strict=True
+    ):
+        if not math.isfinite(measure(regime.jumps).convexity):
+            fault = FieldError(
+                "the upward tail is so heavy that expected assets are infinite",
+                *("regimes", name, "jumps"),
+                value=regime.jumps,
+            )
+            remedy = "Make the tail fall faster than exp(-z)"
+        elif mean >= 1:
+            fault = FieldError(
+                f"a mean jump of {mean:g} on leaving {name!r} makes expected assets infinite",
+                *("switching", "jump_mean"),
+            )
+            remedy = "Keep it below 1 (0.05 means about 5%)"
+        else:
+            continue
+        if regime.mean_log_return is None:
+            fault.problem += (
+                f", so no drift gives them a growth rate. {remedy}, or set the drift with "
+                f"regimes.{name}.mean_log_return."
+            )
+            raise fault
+        if "equity_value" in scenario.output.quantities:
+            fault.problem += f", and equity too. {remedy}, or drop equity_value from the output."
+            raise fault
+
+
+def _check_output(scenario: Scenario) -> None:
+    output, default = scenario.output, scenario.default
+    if "cds_spread" in output.quantities and default.rule == "maturity":
+        raise FieldError(
+            'cds_spread needs a time of default, which the rule "maturity" lacks. '
+            'Set default.rule to "discrete" or "continuous".',
+            *("output", "quantities"),
+        )
+    times = horizons(output)
+    shape = (len(scenario.regimes), times.size, levels(output).size)
+    if math.prod(shape) > limits.MAX_OUTPUT_VALUES:
+        raise FieldError(
+            f"regimes × times × levels is {' × '.join(map(str, shape))}, above the limit of "
+            f"{limits.MAX_OUTPUT_VALUES:,} values. Ask for fewer times or levels.",
+            "output",
+        )
+    last = times[-1]
+    if (dates := (default.dates_per_year or 0) * last) > limits.MAX_DATES:
+        raise FieldError(
+            f"makes {dates:,.0f} dates in {last:g} years, above the limit of "
+            f'{limits.MAX_DATES:,}. Use fewer, or the rule "continuous".',
+            *("default", "dates_per_year"),
+            value=default.dates_per_year,
+        )
+    if abs(scenario.market.rate) * last > limits.MAX_DISCOUNT_EXPONENT:
+        raise FieldError(
+            f"over {last:g} years gives a discount factor out of range. Keep |rate| × horizon "
+            f"within {limits.MAX_DISCOUNT_EXPONENT}.",
+            *("market", "rate"),
+            value=scenario.market.rate,
+        )

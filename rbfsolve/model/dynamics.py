@@ -1,0 +1,66 @@
+"""From a scenario to the process that its log-assets follow."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rbfsolve.arrays import Floats
+from rbfsolve.model.jumps import measure
+from rbfsolve.model.regime import name_at
+from rbfsolve.model.switching import chain, jump_means
+from rbfsolve.process.levy import Process, switch_growth
+
+if TYPE_CHECKING:
+    from rbfsolve.model.scenario import Scenario
+
+
+def build_process(scenario: Scenario) -> Process:
+    """The law of log-assets.
+
+    For an expected growth rate g, a regime's mean log-return is
+    g − σ²/2 − ∫(e^z − 1 − z) dν − Σ q·(E[e^jump] − 1), summed over the switches out of it.
+    """
+    generator, jump_mean = switches(scenario)
+    from_switches = switch_growth(generator, jump_mean).sum(axis=1)
+    risk_neutral = scenario.market.rate - scenario.firm.payout
+    drift = []
+    for regime, switching in zip(scenario.regimes, from_switches, strict=True):
+        if regime.mean_log_return is not None:
+            drift.append(regime.mean_log_return)
+        else:
+            growth = risk_neutral if regime.growth is None else regime.growth
+            convexity = regime.volatility**2 / 2 + measure(regime.jumps).convexity
+            drift.append(growth - convexity - switching)
+    return Process(
+        drift=np.array(drift),
+        volatility=np.array([regime.volatility for regime in scenario.regimes]),
+        jumps=tuple(measure(regime.jumps).sides for regime in scenario.regimes),
+        generator=generator,
+        jump_mean=jump_mean,
+    )
+
+
+def switches(scenario: Scenario) -> tuple[Floats, Floats]:
+    """The generator per year, and the mean jumps: 0 for a switch that never happens."""
+    if scenario.switching is None:
+        return np.zeros((1, 1)), np.zeros((1, 1))
+    generator = chain(scenario.switching).generator.copy()
+    return generator, np.where(generator > 0, jump_means(scenario.switching), 0.0)
+
+
+def recoveries(scenario: Scenario) -> Floats:
+    """The fraction of assets that creditors get, by the regime in which default happens."""
+    usual = scenario.firm.recovery
+    return np.array([usual if r.recovery is None else r.recovery for r in scenario.regimes])
+
+
+def regime_names(scenario: Scenario) -> list[str]:
+    """Each regime's own name, or else "state1", "state2" and so on."""
+    return [name_at(index, regime) for index, regime in enumerate(scenario.regimes)]
+
+
+def is_risk_neutral(scenario: Scenario) -> bool:
+    """Whether every regime leaves its drift to the market."""
+    return all(r.growth is None and r.mean_log_return is None for r in scenario.regimes)

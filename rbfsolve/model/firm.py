@@ -1,0 +1,79 @@
+"""The firm, its market, and what counts as default."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from rbfsolve.model import limits
+from rbfsolve.model.faults import FieldError
+from rbfsolve.model.section import Section
+from rbfsolve.model.values import AS_FRACTION, Number, Whole, choice_of
+
+Rule = Literal["maturity", "discrete", "continuous"]
+
+
+class Firm(Section):
+    """The balance sheet.
+
+    Attributes:
+        assets: Today's value of the assets, in any currency unit.
+        debt: The debt's face value in the same unit, and the level below which the firm defaults.
+        recovery: The fraction of the assets that creditors receive at default.
+        payout: The fraction of the assets paid out each year, continuously compounded.
+    """
+
+    assets: Number = Field(gt=0, le=limits.MAX_AMOUNT)
+    debt: Number = Field(gt=0, le=limits.MAX_AMOUNT)
+    recovery: Number = Field(default=1.0, ge=0, le=1, description=AS_FRACTION)
+    payout: Number = Field(
+        default=0.0, gt=-limits.MAX_RATE, lt=limits.MAX_RATE, description=AS_FRACTION
+    )
+
+    def _check(self) -> None:
+        ratio = limits.MAX_LEVERAGE
+        if self.debt > ratio * self.assets or self.assets > ratio * self.debt:
+            raise FieldError(
+                f"must be within a factor {ratio:g} of assets = {self.assets:g}. "
+                "Give both in the same unit.",
+                "debt",
+                value=self.debt,
+            )
+
+
+class Market(Section):
+    """Market conventions.
+
+    Attributes:
+        rate: The riskless rate, a fraction a year, continuously compounded. It may be negative.
+        cds_recovery: The fraction of its notional that a credit default swap takes as recovered.
+    """
+
+    rate: Number = Field(
+        default=0.0, gt=-limits.MAX_RATE, lt=limits.MAX_RATE, description=AS_FRACTION
+    )
+    cds_recovery: Number = Field(default=0.4, ge=0, le=1, description=AS_FRACTION)
+
+
+class Default(Section):
+    """When assets are compared with the debt.
+
+    Attributes:
+        rule: "maturity" (at the horizon), "discrete" (on regular dates and at the horizon) or
+            "continuous" (at every moment).
+        dates_per_year: The number of dates in a year, for the rule "discrete" only.
+    """
+
+    rule: Annotated[Rule, choice_of(Rule)] = "maturity"
+    dates_per_year: Whole | None = Field(default=None, ge=1, le=limits.MAX_DATES)
+
+    def _check(self) -> None:
+        if self.rule == "discrete" and self.dates_per_year is None:
+            raise FieldError(
+                'is required with rule = "discrete": 4 is quarterly.', "dates_per_year"
+            )
+        if self.rule != "discrete" and self.dates_per_year is not None:
+            raise FieldError(
+                f'has no meaning under rule = "{self.rule}". Set rule = "discrete", or remove it.',
+                "dates_per_year",
+                value=self.dates_per_year,
+            )

@@ -1,0 +1,107 @@
+"""The scenario: everything that determines a result."""
+
+import json
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, ValidationError
+
+from rbfsolve.model import limits
+from rbfsolve.model.archive import Temperings, archived, restore_temperings, stored_document
+from rbfsolve.model.consistency import check_consistency
+from rbfsolve.model.faults import FieldError, reworded
+from rbfsolve.model.firm import Default, Firm, Market
+from rbfsolve.model.numerics import Numerics
+from rbfsolve.model.output import Output
+from rbfsolve.model.paths import edited
+from rbfsolve.model.regime import Regime, name_at
+from rbfsolve.model.section import Section, plain
+from rbfsolve.model.switching import Switching
+from rbfsolve.model.values import Name, one_or_more
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _regimes(value: object) -> tuple[object, ...]:
+    regimes = one_or_more(value)
+    if len(regimes) > limits.MAX_REGIMES:
+        raise FieldError(f"there are {len(regimes)}, and the limit is {limits.MAX_REGIMES}.")
+    return regimes
+
+
+class Scenario(Section):
+    """A firm, the model of its assets, and what to compute. It is immutable and always valid.
+
+    Times are in years, rates are continuously compounded, and nothing is in percent.
+    Bad input raises `ScenarioError`.
+
+    Attributes:
+        name: A title for tables and plots.
+        firm: Assets, debt, recovery and payout.
+        market: The riskless rate, and the recovery that CDS quotes assume.
+        regimes: How assets move in each regime.
+        switching: How regimes follow each other. It is required with two or more.
+        default: When assets are compared with the debt.
+        output: The horizons, asset levels and quantities of the result.
+        numerics: The method and its tolerance.
+    """
+
+    name: Name = ""
+    firm: Firm = Field(description="Give a [firm] table with assets and debt.")
+    market: Market = Market()
+    regimes: Annotated[tuple[Regime, ...], BeforeValidator(_regimes)] = Field(
+        description="Give a [[regimes]] table for each regime, with its volatility or jumps."
+    )
+    switching: Switching | None = None
+    default: Default = Default()
+    output: Output = Output()
+    numerics: Numerics = Numerics()
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """Build a scenario from the structure of a scenario file."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise reworded(error.errors()[0], {}).public() from None
+
+    @classmethod
+    def from_dataset(cls, dataset: "xr.Dataset", *, tempering: Temperings | None = None) -> Self:
+        """The scenario that produced a result, ready to run again.
+
+        A callable tempering is archived by name only. Pass it as `tempering`, or pass a mapping
+        from regime names to functions if the regimes had different ones.
+        """
+        document = stored_document(dataset)
+        if isinstance(regimes := document.get("regimes"), list):
+            restore_temperings({name_at(i, r): r for i, r in enumerate(regimes)}, tempering)
+        return cls.from_dict(document)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The inverse of `from_dict`: plain dicts and lists, with the defaults filled in."""
+        return dict(plain(self, lambda tempering: tempering.function))
+
+    def updated(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with new values at paths such as "firm.debt" or "regimes.*.volatility".
+
+        Regimes go by name, and entries of other lists count from 0. None restores a default.
+        Setting an entry of `generator` or `transition` rebalances its row's diagonal.
+        """
+        return self.from_dict(edited(self, changes))
+
+    @classmethod
+    def _located(cls, fault: FieldError, values: Mapping[str, Any]) -> FieldError:
+        match fault.where:
+            case ("regimes", int(index), *rest):
+                name = name_at(index, one_or_more(values["regimes"])[index])
+                fault.where = ("regimes", name, *rest)
+        return fault
+
+    def _check(self) -> None:
+        check_consistency(self)
+
+
+def scenario_json(scenario: Scenario) -> str:
+    """The complete input as JSON, as results store it."""
+    return json.dumps(archived(scenario), ensure_ascii=False)
