@@ -1,0 +1,28 @@
+# Needs only make and Python 3.11 or later. To choose the Python: make test PYTHON=python3.12
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.installed
+
+.PHONY: demo test lint
+
+demo: $(READY)
+	mkdir -p output
+	$(BIN)/rbfsolve solve socgen -o output/socgen.nc
+
+# One BLAS thread for each test process, or they fight over the cores.
+test: $(READY)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict rbfsolve
+	$(BIN)/lint-imports
+
+$(READY): pyproject.toml
+	test -x $(BIN)/pip || { \
+		$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Needs Python 3.11 or later.")' \
+		&& $(PYTHON) -m venv $(VENV); }
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	touch $@

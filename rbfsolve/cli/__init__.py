@@ -1,0 +1,47 @@
+"""The `rbfsolve` command: one module for each subcommand.
+
+Subcommands import the library inside their functions, so that `--help` answers at once.
+"""
+
+from typing import Annotated
+
+import typer
+
+from rbfsolve.cli import example, solve
+from rbfsolve.cli.terminal import tolerate_any_encoding
+from rbfsolve.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # usage errors quote what the user typed
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("solve")(solve.run)
+app.command("example")(example.run)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"rbfsolve {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Default probabilities and bond prices under regime-switching Lévy processes.
+
+    To begin, try: rbfsolve solve socgen
+    """
+
+
+def main() -> None:
+    """Run the command line."""
+    tolerate_any_encoding()
+    app(prog_name="rbfsolve")

@@ -1,0 +1,47 @@
+"""`--check`: the same scenario by the other method."""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+
+from rbfsolve.cli.terminal import show, tell
+from rbfsolve.errors import AccuracyWarning, ScenarioError
+from rbfsolve.model import Scenario
+from rbfsolve.solver import solve
+
+
+def show_cross_check(scenario: Scenario, result: xr.Dataset) -> None:
+    """Print each quantity's largest difference between the methods, or why there is none."""
+    method = "rbf" if scenario.numerics.method == "fourier" else "fourier"
+    # Expert settings belong to the first method; the check chooses its own.
+    numerics = {"method": method, "tolerance": scenario.numerics.tolerance}
+    try:
+        with warnings.catch_warnings():
+            # Its warning would read as if it were about the result, so it is reworded below.
+            warnings.simplefilter("ignore", AccuracyWarning)
+            other = solve(Scenario.from_dict(scenario.to_dict() | {"numerics": numerics}))
+    except ScenarioError as error:
+        show(f"\nNot checked: the {method} method cannot solve this scenario. {error}")
+        return
+    show(f"\nCheck against the {method} method, over the whole grid:")
+    for name in result.data_vars:
+        if f"{name}_error" in result:
+            show(f"  {name}: {_largest_difference(str(name), result, other)}")
+    if not other.attrs["converged"]:
+        tell(f"Warning: the check by the {method} method misses the tolerance at some points.")
+
+
+def _largest_difference(name: str, result: xr.Dataset, other: xr.Dataset) -> str:
+    with np.errstate(invalid="ignore"):  # both spreads are infinite where a bond is worthless
+        difference = np.abs(result[name].values - other[name].values)
+    if np.isnan(difference).all():
+        return "nothing to compare"
+    at = np.unravel_index(np.nanargmax(difference), difference.shape)
+    point = result[name][at]
+    estimate = result[f"{name}_error"].values[at] + other[f"{name}_error"].values[at]
+    return (
+        f"largest difference {difference[at]:.1e} (estimated error {estimate:.1e}) at "
+        f"{point['regime'].item()}, time {point['time'].item():g}, "
+        f"log_asset {point['log_asset'].item():g}"
+    )

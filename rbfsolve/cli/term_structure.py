@@ -1,0 +1,96 @@
+"""The table that `rbfsolve solve` prints."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+from rich import box
+from rich.table import Table
+
+from rbfsolve.cli.terminal import show, tell
+from rbfsolve.credit.promise import allowed_error
+from rbfsolve.errors import ScenarioError
+from rbfsolve.model import Scenario
+from rbfsolve.solver import solve
+
+_MISS = "*"
+_RULES = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+
+
+def as_it_stands(scenario: Scenario, result: xr.Dataset) -> xr.Dataset:
+    """Return the result at log_asset 0 with its spreads, solving again if it lacks either."""
+    if 0 in result.indexes["log_asset"] and "credit_spread" in result:
+        return result.sel(log_asset=0)
+    quantities = list(dict.fromkeys([*scenario.output.quantities, "credit_spread"]))
+    try:
+        point = scenario.updated({"output.log_asset": [0.0], "output.quantities": quantities})
+        return solve(point).sel(log_asset=0)
+    except ScenarioError as error:  # such as a fixed domain that leaves out today's assets
+        tell(f"Warning: the table shows the result's nearest level to today's assets. {error}")
+        return result.isel(log_asset=int(np.abs(result["log_asset"].values).argmin()))
+
+
+def show_term_structure(scenario: Scenario, firm: xr.Dataset) -> None:
+    """Print a table for each regime. `firm` is a result at one asset level."""
+    tolerance = scenario.numerics.tolerance
+    show(firm.attrs["title"], style="bold")
+    show(
+        f"Assets {float(firm['asset_value']):,.12g}, debt {scenario.firm.debt:,.12g}; "
+        f"default rule {scenario.default.rule}; method {firm.attrs['method']}"
+    )
+    if firm.attrs["measure"] == "real-world":
+        show("Measure: real-world. Spreads are discounted expectations, not market prices.")
+    else:
+        show("Measure: risk-neutral")
+
+    allowed = allowed_error(firm["default_probability"].values, tolerance)
+    # Written so that a NaN estimate counts as a miss.
+    misses = ~(firm["default_probability_error"].values <= allowed)
+    for name in ("bond_price_error", "equity_value_error"):
+        if name in firm:
+            misses |= ~(firm[name].values <= tolerance * scenario.firm.debt)
+
+    for row, regime in enumerate(firm["regime"].values):
+        show()
+        show(f"Today's regime: {regime}", style="bold")
+        show(_table(firm.isel(regime=row), list(misses[row])))
+    if misses.any():
+        show(f"\n{_MISS} This row misses the accuracy promised for tolerance {tolerance:g}.")
+
+
+def percent(probability: float) -> str:
+    """Format a fraction in percent, with four decimals and at least three significant digits."""
+    value = 100 * probability
+    if value == 0 or value >= 0.01:
+        return f"{value:.4f}"
+    return f"{value:#.3g}" if value >= 1e-4 else f"{value:.2e}"
+
+
+def basis_points(spread: float) -> str:
+    """Format a yearly rate in basis points. The spread does not exist at time 0."""
+    return "n/a" if math.isnan(spread) else f"{1e4 * spread:z.2f}"
+
+
+_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "time": ("Years", "{:.6g}".format),
+    "default_probability": ("Default (%)", percent),
+    "default_probability_error": ("Error (%)", lambda error: f"{100 * error:.1e}"),
+    "credit_spread": ("Spread (bp)", basis_points),
+    "cds_spread": ("CDS (bp)", basis_points),
+}
+
+
+def _table(curve: xr.Dataset, misses: list[bool]) -> Table:
+    table = Table(box=_RULES, show_edge=False, pad_edge=False)
+    columns = []
+    for name, (heading, format_) in _COLUMNS.items():
+        if name in curve:
+            table.add_column(heading, justify="right", no_wrap=True)
+            columns.append([format_(value) for value in curve[name].values.tolist()])
+    if any(misses):
+        table.add_column()
+        columns.append([_MISS if miss else "" for miss in misses])
+    for cells in zip(*columns, strict=True):
+        table.add_row(*cells)
+    return table

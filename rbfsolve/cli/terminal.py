@@ -1,0 +1,64 @@
+"""Results to standard output; warnings and errors to standard error."""
+
+import io
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import typer
+from rich.console import Console, RenderableType
+
+from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
+
+BAD_INPUT = 2
+
+# rich would shorten numbers to fit the window. With room to spare, the terminal wraps instead.
+_UNLIMITED_WIDTH = 10_000
+
+# A terminal would obey these characters, and names in a scenario can hold them.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def tolerate_any_encoding() -> None:
+    """Print an escape, and do not fail, where the terminal's encoding lacks a character."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def show(item: RenderableType = "", *, style: str | None = None) -> None:
+    """Print a line or a table to standard output. Text is never read as markup."""
+    console = Console(width=_UNLIMITED_WIDTH, markup=False, emoji=False, highlight=False)
+    console.print(_printable(item) if isinstance(item, str) else item, style=style)
+
+
+def tell(message: str) -> None:
+    """Print a plain line to standard error."""
+    print(_printable(message), file=sys.stderr)
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Print each warning once as a plain line, and turn bad input into exit status 2."""
+    seen: set[str] = set()
+
+    def tell_once(message: Warning | str, *_where: object, **_more: object) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            tell(f"Warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", AccuracyWarning)
+        warnings.simplefilter("always", ScenarioWarning)
+        warnings.showwarning = tell_once
+        try:
+            yield
+        except ScenarioError as error:
+            tell(f"Error: {error}")
+            raise typer.Exit(BAD_INPUT) from None
+
+
+def _printable(text: str) -> str:
+    return _CONTROLS.sub(lambda match: f"\\x{ord(match[0]):02x}", text)

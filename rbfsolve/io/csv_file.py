@@ -1,0 +1,38 @@
+"""Results as CSV for spreadsheets: one row for each point."""
+
+import xarray as xr
+from pandas.api.types import is_numeric_dtype
+
+from rbfsolve.io.atomic import PathLike, atomic_write
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def write_csv(result: xr.Dataset, path: PathLike) -> None:
+    """Write `result` atomically: coordinates first, then quantities, with NaN as an empty cell."""
+    # The widest variable has the dimensions in their documented order; the Dataset may not.
+    widest = max((variable.dims for variable in result.data_vars.values()), key=len, default=())
+    order = list(dict.fromkeys([*widest, *result.dims]))
+    if order:
+        table = result.to_dataframe(order).reset_index()
+    else:  # a single point, picked with .sel()
+        table = result.expand_dims("point").to_dataframe()
+    table = table[list(dict.fromkeys([*order, *result.coords, *result.data_vars]))]
+    for column in table.columns:
+        if not is_numeric_dtype(table[column]):
+            table[column] = table[column].map(_as_text)
+    with atomic_write(path) as temporary:
+        table.to_csv(
+            temporary,
+            index=False,
+            header=[str(_as_text(column)) for column in table.columns],
+            encoding="utf-8-sig",  # without the byte-order mark, Excel garbles accents
+            lineterminator="\r\n",  # so that a cell holding either character is quoted
+        )
+
+
+def _as_text(cell: object) -> object:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS):
+        return f"'{cell}"
+    return cell
