@@ -1,12 +1,13 @@
 """A regime-switching Lévy process with a jump at each switch."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from rbfsolve.arrays import Floats
-from rbfsolve.process.measures import Side
+from rbfsolve.process.measures import Side, exponential_jumps
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +28,31 @@ class Process:
         return self.drift.size
 
     @cached_property
+    def switch_jumps(self) -> dict[float, Side]:
+        """The law of each jump that a switch can bring, by its signed mean."""
+        means = np.unique(self.jump_mean[self.generator > 0]).tolist()
+        return {mean: exponential_jumps(1.0, mean) for mean in means if mean != 0}
+
+    def largest_jump(self, rate: float) -> float:
+        """A size that jumps of any kind exceed less often than `rate` times a year."""
+        switching = max(float(self.generator.max()), rate)
+        sizes = [side.reach(rate) for sides in self.jumps for side in sides]
+        sizes += [abs(mean) * math.log(switching / rate) for mean in self.switch_jumps]
+        return max(sizes, default=0.0)
+
+    @cached_property
     def growth_matrix(self) -> Floats:
         """M with E[V_t/V_0; regime i at t | regime j] = exp(tM)[j, i]. It may hold inf."""
         own = self.drift + self.volatility**2 / 2
         own = own + np.array([sum(side.convexity() for side in sides) for sides in self.jumps])
         return switch_growth(self.generator, self.jump_mean) + np.diag(own)
 
+    def spread(self, horizon: float) -> float:
+        """The scale of the widest regime's law; never 0, even without randomness."""
+        deviation = self.total_volatility.max() * horizon**0.5
+        return float(max(deviation, np.abs(self.drift).max() * horizon / 100, 1e-7))
+
+    @cached_property
     def total_volatility(self) -> Floats:
         """Each regime's yearly standard deviation, with its jumps and those on leaving it."""
         jumps = np.array([sum(side.variance() for side in sides) for sides in self.jumps])

@@ -81,6 +81,33 @@ class Side(ABC):
         z, weights = self.rule
         return float(weights @ z**2)
 
+    @cached_property
+    def _rate_above(self) -> Floats:
+        return np.cumsum(self.rule[1][::-1])[::-1]
+
+    def reach(self, rate: float) -> float:
+        """A size that jumps exceed less often than `rate` times a year."""
+        z = self.rule[0]
+        common = np.count_nonzero(self._rate_above > rate / 4)
+        return float(z[common] if common < z.size else self.edges[-1])
+
+    def cumulant(self, theta: Floats, limit: float) -> Floats:
+        """∫ (e^(θ·jump) − 1 − θ·jump) dν, with sizes above `limit` left out of e^(θ·jump) − 1."""
+        z, weights = self.rule
+        x = np.multiply.outer(self.sign * theta, z)
+        return np.asarray((np.expm1(np.minimum(x, 300) * (z <= limit)) - x) @ weights)
+
+    def smoothing(self, frequency: Floats) -> Floats:
+        """About the yearly rate at which these jumps damp waves of each frequency, or faster."""
+        z, weights = self.rule
+        square = np.multiply.outer(frequency, z) ** 2
+        return np.asarray((square / (2 + square)) @ weights)
+
+    @property
+    def period(self) -> float:
+        """The distance between the teeth if these jumps make a comb-shaped law, or else 0."""
+        return 0.0
+
     def convexity(self) -> float:
         """∫ (e^jump − 1 − jump) dν, per year; inf if expected assets are infinite."""
         z, weights = self.rule
@@ -178,6 +205,15 @@ class NormalSide(Side):
     @property
     def singularity(self) -> float:
         return -1.0
+
+    def smoothing(self, frequency: Floats) -> Floats:
+        # Only the scatter of the sizes smooths: waves as long as the mean pass unharmed.
+        share = special.ndtr(self.sign * self.mean / self._width)
+        return np.asarray(-self.intensity * share * np.expm1(-0.5 * (self.std * frequency) ** 2))
+
+    @property
+    def period(self) -> float:
+        return max(self.sign * self.mean, 0.0)
 
     @cached_property
     def edges(self) -> Floats:

@@ -1,0 +1,1 @@
+"""Default rules, claims on the firm, and the quantities made from them, for every method."""

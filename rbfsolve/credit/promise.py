@@ -1,0 +1,14 @@
+"""The accuracy promise."""
+
+import numpy as np
+
+from rbfsolve.arrays import Floats
+
+# Small probabilities keep three digits, until the error allowed falls to this share of tolerance.
+_RELATIVE = 1e-3
+FLOOR = 1e-4
+
+
+def allowed_error(probability: Floats, tolerance: float) -> Floats:
+    """min(tolerance, max(0.001·p, tolerance/10⁴))."""
+    return np.minimum(tolerance, np.maximum(_RELATIVE * probability, FLOOR * tolerance))

@@ -1,0 +1,1 @@
+"""Fourier inversion of the matrix characteristic function: the independent check."""

@@ -1,0 +1,85 @@
+"""The characteristic exponent: E[e^(iξX_t); regime i at t | regime j] = exp(tΨ(ξ))[j, i]."""
+
+import math
+
+import numpy as np
+
+from rbfsolve.arrays import Complexes, Floats
+from rbfsolve.process.levy import Process
+from rbfsolve.process.measures import GAUSS_POINTS, NormalSide, Side, TemperedSide
+from rbfsolve.process.tempering import exponential
+
+# Without a closed form the integral is taken by quadrature, with this many radians to a panel,
+# and without the jumps that are rarer than this, per year.
+_RADIANS_PER_PANEL = 5.0
+_NEGLIGIBLE_RATE = 1e-15
+_CHUNK = 2**18
+_SERIES_RADIUS = 0.02
+
+
+def matrix_exponent(process: Process, xi: Floats) -> Complexes:
+    """Ψ, as (frequency, R, R)."""
+    psi = process.generator / (1 - 1j * xi[:, None, None] * process.jump_mean)
+    for j, sides in enumerate(process.jumps):
+        own = 1j * process.drift[j] * xi - (process.volatility[j] * xi) ** 2 / 2
+        psi[:, j, j] += own + sum(side_exponent(side, xi) for side in sides)
+    return np.asarray(psi)
+
+
+def side_exponent(side: Side, xi: Floats) -> Complexes:
+    """∫ (e^(iξ·jump) − 1 − iξ·jump) dν. Normal jumps are counted whole, on their mean's side."""
+    if isinstance(side, NormalSide):
+        if (side.sign > 0) != (side.mean > 0):
+            return np.zeros(xi.size, dtype=complex)
+        shift = 1j * xi * side.mean
+        return np.asarray(side.intensity * (np.expm1(shift - (side.std * xi) ** 2 / 2) - shift))
+    if isinstance(side, TemperedSide) and side.tempering is exponential:
+        scale = side.c * side.beta**side.alpha * math.gamma(2 - side.alpha)
+        return scale * _binomial_remainder(1j * side.sign * xi / side.beta, side.alpha)
+    return _by_quadrature(side, xi)
+
+
+def quadrature_nodes(process: Process, highest: float) -> float:
+    """Nodes that each frequency up to `highest` costs, for the jumps without a closed form."""
+    return sum(
+        GAUSS_POINTS
+        * (side.edges.size + highest * side.reach(_NEGLIGIBLE_RATE) / _RADIANS_PER_PANEL)
+        for sides in process.jumps
+        for side in sides
+        if isinstance(side, TemperedSide) and side.tempering is not exponential
+    )
+
+
+def _binomial_remainder(x: Complexes, alpha: float) -> Complexes:
+    """((1 − x)^α − 1 + αx)/(α(α − 1)) for imaginary x, continuous through α = 0 and α = 1."""
+    log = np.log1p(x.imag**2) / 2 - 1j * np.arctan(x.imag)
+    if alpha < 0.5:
+        remainder = (_power_ratio(log, alpha) + x) / (alpha - 1)
+    else:
+        remainder = ((1 - x) * _power_ratio(log, alpha - 1) + x) / alpha
+    # Tiny, frequent jumps would lose their digits in the sums above.
+    small = np.abs(x) < _SERIES_RADIUS
+    n = np.arange(2, 13)
+    series = np.cumprod(np.concatenate([[0.5], (n - alpha) / (n + 1)]))
+    remainder[small] = x[small] ** 2 * (np.vander(x[small], series.size, increasing=True) @ series)
+    return np.asarray(remainder)
+
+
+def _power_ratio(log: Complexes, power: float) -> Complexes:
+    return np.expm1(power * log) / power if power else log
+
+
+def _by_quadrature(side: Side, xi: Floats) -> Complexes:
+    width = _RADIANS_PER_PANEL / max(float(xi.max()), 1e-9)
+    end = side.reach(_NEGLIGIBLE_RATE)
+    edges = np.union1d(side.panels(width), np.arange(0, end, width))
+    z, weights = (array.ravel() for array in side.quadrature(edges))
+    exponent = np.empty(xi.size, dtype=complex)
+    for chunk in np.array_split(np.arange(xi.size), 1 + xi.size * z.size // _CHUNK):
+        phase = np.outer(xi[chunk], side.sign * z)
+        square = phase * phase
+        odd = np.where(
+            square < 1e-4, phase * square * (square / 120 - 1 / 6), np.sin(phase) - phase
+        )
+        exponent[chunk] = -2 * np.sin(phase / 2) ** 2 @ weights + 1j * (odd @ weights)
+    return exponent

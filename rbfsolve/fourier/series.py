@@ -1,0 +1,113 @@
+"""Expected payoffs as Fourier series, on an interval that the paths hardly ever leave."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from rbfsolve.arrays import Complexes, Floats
+from rbfsolve.fourier.exponent import matrix_exponent
+from rbfsolve.fourier.transition import Transitions
+from rbfsolve.process.problem import Problem, Sample
+
+# The filter exp(−36·(ξ/highest)^16) confines the error of a front to the front's neighbourhood.
+# Without it, a law that is not smooth spoils every point.
+_FILTER_ORDER = 16
+_FILTER_DEPTH = 36.0
+# The highest frequency times the spacing, such that a spacing resolves about what a lattice does.
+RADIANS = 4.0
+# Spacings between the points' range and the ends, within which the ends' ripples die away.
+_MARGIN = 40
+_CHUNK = 2**18
+
+
+def interval(
+    problem: Problem, horizon: float, points: Floats, spacing: float
+) -> tuple[float, float]:
+    """One period of the series."""
+    low, high = problem.range(horizon, points)
+    return low - _MARGIN * spacing, high + _MARGIN * spacing
+
+
+class Series:
+    """u(y) = Re Σ_k (2 − δ_k0)·state[payoff, regime, k]·e^(iξ_k y)."""
+
+    def __init__(self, problem: Problem, horizon: float, points: Floats, spacing: float) -> None:
+        self.problem, self.horizon, self.points = problem, horizon, points
+        self.low, self.high = interval(problem, horizon, points, spacing)
+        step = 2 * math.pi / (self.high - self.low)
+        self.xi = step * np.arange(math.ceil(RADIANS / spacing / step))
+        self._filter = np.exp(-_FILTER_DEPTH * (self.xi * spacing / RADIANS) ** _FILTER_ORDER)
+        self._transitions = Transitions(matrix_exponent(problem.process, self.xi))
+        self._last: tuple[float, Complexes] | None = None
+
+    def evolve(
+        self, state: Complexes | None, remaining: float, times: Floats
+    ) -> Sequence[Complexes]:
+        weights = np.array([payoff.weights(remaining) for payoff in self.problem.payoffs])
+        terms = weights[:, :, None] * self._payoff_terms
+        if state is not None:
+            terms += self._above_barrier(state)
+        terms, states, elapsed = terms * self._filter, [], 0.0
+        for time in times.tolist():
+            terms = np.einsum("kji,cik->cjk", self._transition(time - elapsed), terms)
+            states.append(terms)
+            elapsed = time
+        return states
+
+    def sample(self, states: Sequence[Complexes]) -> Sample:
+        terms = 2 * np.stack(states, axis=2)
+        terms[..., 0] /= 2
+        # Re(a·b) is the real dot product of conj(a) and b, at half the cost of the complex one.
+        both = np.array([terms, 1j * self.xi * terms]).conj()
+        flat = np.ascontiguousarray(both).reshape(-1, self.xi.size).view(float)
+        chunks = np.array_split(self.points, 1 + self.points.size * self.xi.size // _CHUNK)
+        sums = np.hstack([flat @ self._waves(chunk).view(float).T for chunk in chunks])
+        value, slope = sums.reshape(*both.shape[:-1], -1)
+        error = self.problem.exit_error(self.horizon, self.points, self.low, self.high)
+        return Sample(value, slope, error)
+
+    def _waves(self, y: Floats) -> Complexes:
+        """e^(iξ_k y) as products of two short tables, which spares nearly all the exponentials."""
+        block = math.isqrt(self.xi.size) + 1
+        within = np.exp(1j * np.outer(y, self.xi[:block]))
+        between = np.exp(1j * np.outer(y, self.xi[::block]))
+        table = (between[:, :, None] * within[:, None]).reshape(y.size, between.shape[1] * block)
+        return np.ascontiguousarray(table[:, : self.xi.size])
+
+    def _transition(self, time: float) -> Complexes:
+        if self._last is None or abs(self._last[0] - time) > 1e-13 * time:
+            self._last = time, self._transitions.at(time)
+        return self._last[1]
+
+    def _coefficients(self, power: int, start: float, end: float, xi: Floats) -> Complexes:
+        """The series of e^(power·y) on (start, end), and 0 elsewhere in the period."""
+        rate = power - 1j * xi
+        rate[rate == 0] = 1e-100
+        integral = -np.exp(rate * end) * np.expm1(rate * (start - end))
+        return np.asarray(integral / rate / (self.high - self.low))
+
+    @property
+    def _barrier(self) -> float:
+        return min(max(self.low, 0.0), self.high)
+
+    @cached_property
+    def _payoff_terms(self) -> Complexes:
+        start, end = min(self.low, 0.0), min(self.high, 0.0)
+        powers = [payoff.power for payoff in self.problem.payoffs]
+        return np.array([self._coefficients(p, start, end, self.xi) for p in powers])[:, None]
+
+    @cached_property
+    def _indicator(self) -> Floats:
+        """1{y > 0} with every term that can act on the series, on a grid free of aliasing."""
+        xi = self.xi[1] * np.arange(2 * self.xi.size - 1)
+        size = fft.next_fast_len(4 * self.xi.size, real=True)
+        return np.asarray(
+            fft.irfft(self._coefficients(0, self._barrier, self.high, xi), size) * size
+        )
+
+    def _above_barrier(self, state: Complexes) -> Complexes:
+        values = fft.irfft(state, self._indicator.size)
+        return np.asarray(fft.rfft(values * self._indicator)[..., : self.xi.size])

@@ -1,0 +1,1 @@
+"""Linear solvers and time stepping. This layer knows only matrices."""

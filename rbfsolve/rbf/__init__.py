@@ -1,0 +1,1 @@
+"""Collocation with radial basis functions. This layer knows nothing of credit."""

@@ -1,0 +1,110 @@
+"""Wendland's compactly supported functions, as one polynomial on each lattice cell."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.polynomial import polynomial
+from scipy import sparse
+
+from rbfsolve.arrays import Floats
+
+# φ(r) = (1 − r)^power · factor(r) on [0, 1], positive definite on the line (Wendland, 1995).
+WENDLAND = {
+    "wendland_c4": (5, (1, 5, 8)),
+    "wendland_c6": (7, (1, 7, 19, 21)),
+    "wendland_c8": (9, (7, 63, 237, 453, 384)),
+}
+# With the correction below, a wider support only adds to the band and the condition number.
+DEFAULT_SUPPORT = 8
+_REPRODUCED_DEGREE = 5
+
+
+@dataclass(frozen=True, eq=False)
+class CellKernel:
+    """φ(n + s) = Σ_d table[support + n, d]·s^d for 0 ≤ s ≤ 1, in units of the node spacing."""
+
+    table: Floats
+
+    @property
+    def support(self) -> int:
+        return len(self.table) // 2
+
+    @property
+    def terms(self) -> int:
+        return self.table.shape[1]
+
+    @cached_property
+    def _derivatives(self) -> Floats:
+        # Row k is node k seen from node 0, so the kernel's argument is −k.
+        return np.vstack([np.zeros(3), self.table[::-1, :3]]) * [1, 1, 2]
+
+    def stencil(self, derivative: int = 0) -> Floats:
+        """φ or a derivative at node 0, for the kernels centred on nodes −support … support."""
+        return self._derivatives[:, derivative]
+
+    def combine(self, coefficients: Floats, position: Floats, stretch: Floats | float) -> Floats:
+        """Σ_n coefficients[n]·φ(position − n) and its slope times `stretch`, as (2, ..., point).
+
+        The first and the last coefficient repeat for ever.
+        """
+        cell = np.floor(position)
+        powers = np.vander(position - cell, self.terms, increasing=True)
+        slopes = self.table[:, 1:] @ (powers[:, :-1] * np.arange(1, self.terms)).T * stretch
+        weights = np.concatenate([powers @ self.table.T, slopes.T])
+        nodes = cell.astype(int)[:, None] + np.arange(self.support, -self.support, -1)
+        columns = np.tile(np.clip(nodes, 0, len(coefficients) - 1).ravel(), 2)
+        starts = np.arange(0, weights.size + 1, 2 * self.support)
+        matrix = sparse.csr_array(
+            (weights.ravel(), columns, starts), (len(weights), len(coefficients))
+        )
+        sums = matrix @ coefficients.reshape(len(coefficients), -1)
+        return np.moveaxis(sums.reshape(2, position.size, *coefficients.shape[1:]), 1, -1)
+
+
+@lru_cache(maxsize=32)
+def wendland_cells(
+    name: str = "wendland_c8", support: int = DEFAULT_SUPPORT, corrected: bool = True
+) -> CellKernel:
+    """The kernel, scaled so that its values at the nodes sum to 1."""
+    power, factor = WENDLAND[name]
+    monomials = [round(a) for a in polynomial.polymul(polynomial.polypow([1, -1], power), factor)]
+    # Whole numbers keep the Taylor coefficients exact; in floating point they cancel badly.
+    scaled = [a * support ** (len(monomials) - 1 - k) for k, a in enumerate(monomials)]
+    table = np.array(
+        [
+            [
+                (1 if n >= 0 else (-1) ** d)
+                * sum(
+                    a * math.comb(k, d) * abs(n) ** (k - d) for k, a in enumerate(scaled) if k >= d
+                )
+                / scaled[0]
+                for d in range(len(scaled))
+            ]
+            for n in range(-support, support)
+        ]
+    )
+    table /= table[:, 0].sum()
+    return CellKernel(_reproducing(table) if corrected else table)
+
+
+def _reproducing(table: Floats) -> Floats:
+    """Change the kernel between the nodes, very slightly, so that it reproduces polynomials.
+
+    Shifted Wendland functions sum to a constant plus a tiny ripple, which the operator magnifies
+    by 1/h²: the textbook scheme diverges. Matching the moments at every offset removes the ripple.
+    """
+    support, terms = len(table) // 2, table.shape[1]
+    degree = min(_REPRODUCED_DEGREE, 2 * support - 2)
+    at_nodes = table[:, 0]
+    powers = np.vander(np.arange(-support, support) / support, degree + 1, increasing=True)
+    moments = at_nodes @ powers
+    wanted = np.zeros((degree + 1, terms))
+    for p in range(degree + 1):
+        for d in range(p + 1):
+            wanted[p, d] = math.comb(p, d) * (-1 / support) ** d * moments[p - d]
+    shapes = at_nodes[:, None] * powers
+    return np.asarray(
+        table + shapes @ np.linalg.solve(powers.T @ shapes, wanted - powers.T @ table)
+    )

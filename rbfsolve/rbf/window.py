@@ -1,0 +1,54 @@
+"""Where a lattice may end, given that the solution is taken as known beyond it.
+
+A path does harm only if it reaches an end *and* then crosses the barrier, so the error is a product
+of two small probabilities, and the window is much narrower than the solution's own tails.
+"""
+
+import numpy as np
+
+from rbfsolve.arrays import Floats
+from rbfsolve.process.problem import Problem
+
+_TRIAL_ENDS = np.geomspace(1e-3, 1.0, 90)
+
+
+def choose_window(problem: Problem, horizon: float, points: Floats) -> tuple[float, float]:
+    """Ends below and above the barrier at which each payoff keeps its accuracy."""
+    risk = problem.risk(horizon) / 2
+    down, up = (tail.distance(risk) for tail in problem.tails(horizon))
+    if any(payoff.power for payoff in problem.payoffs):
+        up = max(up, down - points[0])
+    lows, highs = -up * _TRIAL_ENDS, down * _TRIAL_ENDS
+    allowed = np.array([[payoff.accuracy / 2] for payoff in problem.payoffs])
+    low_fits = (_low_error(problem, horizon, points[0], lows) <= allowed).all(axis=0)
+    high_fits = (_high_error(problem, horizon, points[-1], highs) <= allowed).all(axis=0)
+    low_fits[-1] = high_fits[-1] = True
+    return float(lows[low_fits.argmax()]), float(highs[high_fits.argmax()])
+
+
+def window_error(
+    problem: Problem, horizon: float, points: Floats, low: float, high: float
+) -> Floats:
+    """A bound on what the ends cost, as (payoff, 1, 1, point)."""
+    error = _high_error(problem, horizon, points, np.array([high]))
+    if problem.monitoring.interval > 0:
+        error = error + _low_error(problem, horizon, points, np.array([low]))
+    return error[:, None, None]
+
+
+def _high_error(problem: Problem, horizon: float, start: Floats | float, end: Floats) -> Floats:
+    down, up = problem.tails(horizon)
+    sizes = [payoff.size(horizon) for payoff in problem.payoffs]
+    return np.outer(sizes, up.probability(end - start) * down.probability(end))
+
+
+def _low_error(problem: Problem, horizon: float, start: Floats | float, end: Floats) -> Floats:
+    """Below the window a constant payoff is taken as certain, and one like e^y as nothing."""
+    down, up = problem.tails(horizon)
+    reached = down.probability(start - end)
+    return np.array(
+        [
+            payoff.size(horizon) * reached * up.probability(-end, 1.0 if payoff.power else np.inf)
+            for payoff in problem.payoffs
+        ]
+    )

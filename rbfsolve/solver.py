@@ -1,0 +1,136 @@
+"""solve(): from a scenario to a labelled result."""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from rbfsolve.arrays import Floats
+from rbfsolve.credit.claims import Claims
+from rbfsolve.credit.rules import AtMaturity
+from rbfsolve.errors import AccuracyWarning, ScenarioError
+from rbfsolve.fourier.method import Fourier
+from rbfsolve.io.dataset import label
+from rbfsolve.model import Scenario
+from rbfsolve.model.dynamics import build_process, recoveries, regime_names
+from rbfsolve.model.output import horizons, levels
+from rbfsolve.rbf.method import Collocation
+from rbfsolve.refinement import Estimate, refine
+
+_MONEY = ("bond_price", "equity_value")
+_SPREADS = ("credit_spread", "cds_spread")
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A result before it is labelled."""
+
+    values: dict[str, Floats]  # each quantity and its error, (regime, time, log_asset)
+    attrs: dict[str, str | int]
+    warning: str  # empty if the promise is kept everywhere
+
+
+def solve(scenario: Scenario) -> xr.Dataset:
+    """Default probabilities and prices over (regime, time in years, log_asset = ln(V/V0)).
+
+    Probabilities and spreads are fractions, and prices are in the unit of the debt. Each quantity
+    comes with `<name>_error`, an estimate of its absolute error. Where the scenario's tolerance is
+    missed, `attrs["converged"]` is 0 and an `AccuracyWarning` says where.
+    """
+    if not isinstance(scenario, Scenario):
+        raise ScenarioError(
+            f"solve takes a Scenario, not {type(scenario).__name__}. "
+            "Make one with load_scenario, example or Scenario.from_dict."
+        )
+    solution = compute(scenario)
+    if solution.warning:
+        warnings.warn(solution.warning, AccuracyWarning, stacklevel=2)
+    return label(scenario, solution.values, solution.attrs)
+
+
+def compute(scenario: Scenario) -> Solution:
+    """`solve` without the labels and the warning, for callers that solve many times."""
+    claims, firm = _claims(scenario), scenario.firm
+    times = horizons(scenario.output)
+    points = levels(scenario.output) + math.log(firm.assets / firm.debt)
+    estimate, attrs = _estimate(scenario, claims, times, points)
+
+    results = claims.values(times, points, estimate.value, estimate.error)
+    excess = claims.excess(results)
+    if "default_sensitivity" in claims.quantities:
+        results["default_sensitivity"] = np.minimum(estimate.slope[0], 0), estimate.slope_error[0]
+    values = {}
+    for name in dict.fromkeys(("default_probability", *scenario.output.quantities)):
+        scale: Floats | float = firm.debt if name in _MONEY else 1.0
+        if name in _SPREADS:
+            scale = np.where(times[:, None] == 0, np.nan, 1.0)
+        values[name], values[f"{name}_error"] = (scale * array for array in results[name])
+    warning = _describe_misses(scenario, excess, values["default_probability_error"])
+    attrs = {"method": scenario.numerics.method, **attrs, "converged": int(not warning)}
+    return Solution(values, attrs, warning)
+
+
+def _claims(scenario: Scenario) -> Claims:
+    return Claims(
+        process=build_process(scenario),
+        rule=AtMaturity(),
+        quantities=frozenset({"default_probability", *scenario.output.quantities}),
+        tolerance=scenario.numerics.tolerance,
+        rate=scenario.market.rate,
+        recoveries=recoveries(scenario),
+        cds_recovery=scenario.market.cds_recovery,
+    )
+
+
+def _estimate(
+    scenario: Scenario, claims: Claims, times: Floats, points: Floats
+) -> tuple[Estimate, dict[str, str | int]]:
+    problem = claims.problem()
+    method = Fourier(problem) if scenario.numerics.method == "fourier" else Collocation(problem)
+    estimate = Estimate.zeros(problem, times, points)
+    if times[0] == 0:
+        estimate.value[:, :, :1] = claims.settled(times[:1], points) * (points < 0)
+    rows, columns = np.flatnonzero(times > 0), np.arange(points.size)
+    if rows.size:
+        solved = refine(
+            method,
+            problem,
+            times[rows],
+            points,
+            claims.tolerance,
+            lambda *arrays: claims.excess(claims.values(*arrays)),
+        )
+        estimate.update(rows, columns, solved, True)
+    return estimate, method.report()
+
+
+def _describe_misses(scenario: Scenario, excess: Floats, errors: Floats) -> str:
+    missed = excess > 1
+    if not missed.any():
+        return ""
+    regime, row, column = worst = np.unravel_index(excess.argmax(), excess.shape)
+    times, x = horizons(scenario.output), levels(scenario.output)
+    _, rows, columns = np.nonzero(missed)
+    return (
+        f"The tolerance {scenario.numerics.tolerance:g} is missed at {missed.sum()} of "
+        f"{missed.size} points, with time {_span(times[rows])} and log_asset {_span(x[columns])}. "
+        f"The worst is in regime {regime_names(scenario)[regime]!r} at time {times[row]:g}, "
+        f"log_asset {x[column]:g}, where the probability may be off by {errors[worst]:.1g}. "
+        f"The *_error variables show each point. {_advice(scenario)}"
+    )
+
+
+def _span(values: Floats) -> str:
+    low, high = values.min(), values.max()
+    return f"{low:g}" if low == high else f"from {low:g} to {high:g}"
+
+
+def _advice(scenario: Scenario) -> str:
+    if scenario.numerics.tolerance < 1e-8:
+        return "A tolerance this tight is close to rounding error: try a looser one."
+    return (
+        "A regime with little randomness keeps a sharp front, where no resolution is enough: "
+        "add a small volatility, avoid these points, or loosen numerics.tolerance."
+    )
