@@ -3,9 +3,11 @@
 import codecs
 import difflib
 import os
+import re
 from pathlib import Path
 
 from rbfsolve.errors import ScenarioError
+from rbfsolve.model.faults import shown
 from rbfsolve.model.limits import MAX_FILE_BYTES
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
@@ -16,11 +18,16 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# Western words have accents here and there. A long run of such bytes is another alphabet's code
+# page, and a UTF-8 accent among them is a damaged file: Windows-1252 would garble both.
+_NOT_WESTERN = re.compile(rb"[\xc0-\xff][\x80-\xff]{3}|[\x80-\xff]{5}|\xc3[\xa0-\xbf]")
 
 
 def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> str:
     """The file's text, with "\\n" ending its lines. Any failure is a ScenarioError."""
-    file = Path(os.path.expanduser(path))
+    if not isinstance(path, (str, os.PathLike)) or "\0" in os.fspath(path):
+        raise ScenarioError(f"expected the path of a file, not {shown(path)}.")
+    file = Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's raises on "~draft.toml")
     try:
         if file.is_dir():
             raise ScenarioError(f"{file} is a folder. Name a file in it.")
@@ -38,7 +45,7 @@ def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> 
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
-        raise ScenarioError(f"{file} is not a text file that can be read. Save it as UTF-8 text.")
+        raise ScenarioError(f"{file} is not a text file in a known encoding. Save it as UTF-8.")
     # Ctrl-Z ends files that some Windows tools write.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -54,6 +61,8 @@ def _decoded(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
+        if _NOT_WESTERN.search(data):
+            raise
         return data.decode("cp1252")
 
 
@@ -61,7 +70,8 @@ def _not_found(file: Path) -> str:
     if not file.parent.is_dir():
         return f"{file}: the folder {file.parent} does not exist."
     try:
-        near = difflib.get_close_matches(file.name, os.listdir(file.parent), n=1, cutoff=0.7)
+        names = [other.name for other in file.parent.iterdir()]
+        near = difflib.get_close_matches(file.name, names, n=1, cutoff=0.7)
     except OSError:
         near = []
     guess = f" Did you mean {file.with_name(near[0])}?" if near else ""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from rbfsolve.arrays import Floats
+from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.model import limits
 from rbfsolve.model.faults import FieldError
 
@@ -94,15 +94,16 @@ def _logarithm(matrix: Floats) -> Floats:
 
 
 def _without_diagonal(matrix: Floats) -> Floats:
-    return matrix - np.diag(np.diag(matrix))
+    return np.where(np.eye(len(matrix), dtype=bool), 0.0, matrix)
 
 
 def _balanced(rates: Floats) -> Floats:
     rates = _without_diagonal(rates)
-    return rates - np.diag(rates.sum(axis=1))
+    np.fill_diagonal(rates, 0.0 - rates.sum(axis=1))
+    return rates
 
 
-def _refuse(bad: np.ndarray, matrix: Floats, key: str, problem: str) -> None:
+def _refuse(bad: Booleans, matrix: Floats, key: str, problem: str) -> None:
     if bad.any():
         i, j = map(int, np.argwhere(bad)[0])
         raise FieldError(problem, key, i, j, value=float(matrix[i, j]))

@@ -5,13 +5,15 @@ import reprlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from rbfsolve.errors import ScenarioError
 
 Location = tuple[str | int, ...]
 
 _NO_VALUE: Any = object()
 _BRIEF = reprlib.Repr()
-_BRIEF.maxstring = _BRIEF.maxother = 60
+_BRIEF.maxstring, _BRIEF.maxother = 60, 130
 _BRIEF.maxlevel = 2
 
 _BOUNDS = {
@@ -43,11 +45,16 @@ def dotted(where: Location) -> str:
 
 def shown(value: object) -> str:
     """A value as a message quotes it: short, whatever its size."""
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, float):
         return f"{value:.12g}"
     if isinstance(value, int) and value.bit_length() > 200:
         return "a huge number"
-    return _BRIEF.repr(list(value) if isinstance(value, tuple) else value)
+    if isinstance(value, tuple):
+        # Users wrote lists. Only the first few entries are shown, so only they are converted.
+        value = [list(row) if isinstance(row, tuple) else row for row in value[:10]]
+    return _BRIEF.repr(value)
 
 
 def folded(word: str) -> str:

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
+from rbfsolve.errors import ScenarioError
 from rbfsolve.model.faults import FieldError, folded, reworded, suggestion
 
 
@@ -28,6 +29,12 @@ class Section(BaseModel):
 
         # Otherwise pydantic builds nested sections through __init__, and their paths are lost.
         __init__.__pydantic_base_init__ = True
+
+        def __setattr__(self, name, value):
+            raise ScenarioError(
+                f"{type(self).__name__}.{name} cannot be changed. Make a copy of the scenario, "
+                'as in scenario.updated({"firm.debt": 70}).'
+            )
 
     @model_validator(mode="wrap")
     @classmethod
@@ -77,9 +84,21 @@ def field_named(section: type[Section], key: object, *where: str | int) -> str:
     known = spellings(section)
     field = (known.get(key) or known.get(folded(key))) if isinstance(key, str) else None
     if field is None:
-        advice = suggestion(key, map(key_of, section.model_fields))
+        keys = [key_of(name) for name in section.model_fields]
+        advice = suggestion(key, keys)
+        for name, info in section.model_fields.items():
+            if any(folded(str(key)) in spellings(part) for part in _sections_in(info.annotation)):
+                advice = f"It belongs in {name}. {suggestion('', keys)}"
+                break
         raise FieldError(f"unknown key. {advice}", *where, str(key)[:60])
     return field
+
+
+def _sections_in(annotation: Any) -> list[type[Section]]:
+    """The sections that a field of this type can hold."""
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return [annotation]
+    return [section for part in get_args(annotation) for section in _sections_in(part)]
 
 
 def by_field(section: type[Section], values: Mapping[Any, Any]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import unicodedata
 from collections.abc import Collection, Mapping
 from decimal import Decimal
 from typing import Annotated, Any
@@ -48,12 +49,13 @@ def _whole(value: object) -> int:
 def _name(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, (str, numbers.Integral)):
         raise ValueError("must be text")
-    name = str(value).strip()
+    # Names that look the same must be the same, however their accents and spaces were typed.
+    name = unicodedata.normalize("NFC", " ".join(str(value).split()))
     if len(name) > limits.MAX_NAME_LENGTH:
         raise ValueError(f"must have at most {limits.MAX_NAME_LENGTH} characters")
     # Neither netCDF nor UTF-8 can store all of these.
     if any(letter < " " or "\ud800" <= letter <= "\udfff" for letter in name):
-        raise ValueError("must be one line of text, without control characters")
+        raise ValueError("must be text without control characters")
     return name
 
 
