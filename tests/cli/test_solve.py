@@ -74,7 +74,10 @@ def test_real_world_results_say_so(cli):
 
 
 def test_misses_are_marked_and_warned_about(cli):
-    run = cli("solve", "firm.toml", "--set", "numerics.nodes=24")
+    # With no drift and no diffusion, this firm sits on its debt until it jumps: a discontinuity.
+    jumps = "{type='kou', intensity=1, p_up=0.5, mean_up=0.1, mean_down=0.1}"
+    regimes = f"regimes=[{{jumps={jumps}, mean_log_return=0}}]"
+    run = cli("solve", "firm.toml", "--set", regimes, "--set", "firm.debt=100")
     assert run.exit_code == 0
     assert rows(run.stdout)[1][-1] == "*"
     assert rows(run.stdout)[0][-1] != "*"
@@ -98,14 +101,15 @@ def test_check_prints_the_largest_difference(cli, method, other):
 
 
 def test_a_refused_check_still_gives_the_result(cli):
-    jumps = (
-        "regimes.*.jumps={type='gts', tempering='gaussian', c_up=1, alpha_up=0.5, beta_up=10,"
-        " c_down=1, alpha_down=0.5, beta_down=10}"
+    heavy_tail = (
+        "regimes.*.jumps={type='gts', tempering='gaussian', c_up=0.01, alpha_up=0.5, beta_up=10,"
+        " c_down=0.01, alpha_down=1.2, beta_down=1e-6}"
     )
-    run = cli("solve", "firm.toml", "--set", jumps, "--check", "-o", "a.nc")
+    run = cli("solve", "firm.toml", "--set", heavy_tail, "--check", "-o", "a.nc")
     assert run.exit_code == 0
     assert "Not checked: the fourier method" in run.stdout
-    assert xr.load_dataset("a.nc").attrs["converged"] == 1
+    assert sorted(rows(run.stdout)) == [0, 1, 5]
+    assert xr.load_dataset("a.nc").attrs["method"] == "rbf"
 
 
 @pytest.mark.parametrize(
