@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbfsolve.arrays import Floats, Integers
+from rbfsolve.arrays import Booleans, Floats, Integers
 from rbfsolve.errors import ScenarioError
 from rbfsolve.process.problem import Method, Problem, Sample
-from rbfsolve.process.smoothness import first_spacings, hidden_ripple
 
 # The first pair of resolutions is close, since a smooth problem converges at a very high order.
 _FIRST_RATIO = 1.3
@@ -47,8 +46,10 @@ class Estimate:
         shape = (len(problem.payoffs), problem.process.regimes, times.size, points.size)
         return cls(*np.zeros((4, *shape)))
 
-    def update(self, rows: Integers, columns: Integers, other: "Estimate", where: Floats) -> None:
-        """Take `other`, which covers those times and points, wherever `where` (time, point) holds."""
+    def update(
+        self, rows: Integers, columns: Integers, other: "Estimate", where: Booleans | bool
+    ) -> None:
+        """Take `other`, which covers those times and points, where (time, point) is chosen."""
         block = (..., rows[:, None], columns)
         for name, array in vars(self).items():
             array[block] = np.where(where, getattr(other, name), array[block])
@@ -71,7 +72,9 @@ def refine(
 
 def starting_spacings(problem: Problem, times: Floats, tolerance: float) -> Floats:
     """For each horizon, a resolution that should nearly do."""
-    spacings = first_spacings(problem.process, problem.monitoring.shortest_steps(times), tolerance)
+    spacings = problem.smoothness.first_spacings(
+        problem.monitoring.shortest_steps(times), tolerance
+    )
     if any(payoff.power for payoff in problem.payoffs):
         return np.minimum(spacings, _WIDEST_SPACING)
     return spacings
@@ -117,7 +120,9 @@ def _refine_group(
         keep = np.ix_(missing.any(axis=1), missing.any(axis=0))
         rows, columns, missing = rows[keep[0][:, 0]], columns[keep[1][0]], missing[keep]
         times, points = all_times[rows], all_points[columns]
-        coarse = Sample(fine.value[:, :, *keep], fine.slope[:, :, *keep], np.zeros(1))
+        coarse = Sample(
+            fine.value[..., keep[0], keep[1]], fine.slope[..., keep[0], keep[1]], np.zeros(1)
+        )
 
         ratio = 1.5 if worst < 100 else 2.0
         budget = _MAX_SECONDS if worst * _FAST_GAIN < last_worst or worst < 100 else _FREE_SECONDS
@@ -146,6 +151,6 @@ def _compare(
     # so that a point where the two solutions happen to cross does not pass.
     change = np.hypot(fine.value - coarse.value, (fine.slope - coarse.slope) * spacing / 1.5)
     sizes = np.array([payoff.size(times[-1]) for payoff in problem.payoffs])[:, None, None, None]
-    unseen = sizes * (_ROUNDING + hidden_ripple(problem.process, times, spacing)[:, None])
+    unseen = sizes * (_ROUNDING + problem.smoothness.hidden_ripple(times, spacing)[:, None])
     error = _SAFETY / (ratio - 1) * change + fine.error + unseen
     return Estimate(fine.value, error, fine.slope, error * 2 * ratio / spacing)

@@ -61,7 +61,7 @@ def compute(scenario: Scenario) -> Solution:
     excess = claims.excess(results)
     if "default_sensitivity" in claims.quantities:
         results["default_sensitivity"] = np.minimum(estimate.slope[0], 0), estimate.slope_error[0]
-    values = {}
+    values: dict[str, Floats] = {}
     for name in dict.fromkeys(("default_probability", *scenario.output.quantities)):
         scale: Floats | float = firm.debt if name in _MONEY else 1.0
         if name in _SPREADS:
@@ -73,6 +73,8 @@ def compute(scenario: Scenario) -> Solution:
 
 
 def _claims(scenario: Scenario) -> Claims:
+    if scenario.default.rule != "maturity":
+        raise ScenarioError(f'default.rule = "{scenario.default.rule}" is not available yet.')
     return Claims(
         process=build_process(scenario),
         rule=AtMaturity(),

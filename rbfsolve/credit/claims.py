@@ -110,7 +110,7 @@ class Claims:
     def excess(self, values: dict[str, tuple[Floats, Floats]]) -> Floats:
         """Each point's error over the error allowed, (regime, time, point). Above 1 is a miss."""
         p, error = values["default_probability"]
-        ratios = [error / allowed_error(p, self.tolerance)]
+        ratios: list[Floats] = [error / allowed_error(p, self.tolerance)]
         ratios += [values[name][1] / self.tolerance for name in _PRICES if name in values]
         return np.asarray(np.nan_to_num(np.max(ratios, axis=0), nan=math.inf))
 

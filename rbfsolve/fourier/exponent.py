@@ -35,7 +35,7 @@ def side_exponent(side: Side, xi: Floats) -> Complexes:
         return np.asarray(side.intensity * (np.expm1(shift - (side.std * xi) ** 2 / 2) - shift))
     if isinstance(side, TemperedSide) and side.tempering is exponential:
         scale = side.c * side.beta**side.alpha * math.gamma(2 - side.alpha)
-        return scale * _binomial_remainder(1j * side.sign * xi / side.beta, side.alpha)
+        return np.asarray(scale * _binomial_remainder(1j * side.sign * xi / side.beta, side.alpha))
     return _by_quadrature(side, xi)
 
 

@@ -21,7 +21,7 @@ class Transitions:
         """exp(time·Ψ), as (frequency, R, R)."""
         regimes = self.exponent.shape[-1]
         if regimes == 1:
-            return np.exp(time * self.exponent)
+            return np.asarray(np.exp(time * self.exponent))
         if regimes == 2:
             return self._two_regimes(time)
         roots, vectors, inverse, defective = self._eigen

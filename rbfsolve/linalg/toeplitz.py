@@ -18,11 +18,11 @@ class BlockToeplitz:
 
     @property
     def blocks(self) -> int:
-        return self.stencil.shape[0]
+        return len(self.stencil)
 
     @property
     def reach(self) -> int:
-        return self.stencil.shape[2] // 2
+        return int(self.stencil.shape[2]) // 2
 
     @cached_property
     def _inside(self) -> Floats:

@@ -45,7 +45,7 @@ class Process:
         """M with E[V_t/V_0; regime i at t | regime j] = exp(tM)[j, i]. It may hold inf."""
         own = self.drift + self.volatility**2 / 2
         own = own + np.array([sum(side.convexity() for side in sides) for sides in self.jumps])
-        return switch_growth(self.generator, self.jump_mean) + np.diag(own)
+        return np.asarray(switch_growth(self.generator, self.jump_mean) + np.diag(own))
 
     def spread(self, horizon: float) -> float:
         """The scale of the widest regime's law; never 0, even without randomness."""

@@ -91,6 +91,11 @@ class Side(ABC):
         common = np.count_nonzero(self._rate_above > rate / 4)
         return float(z[common] if common < z.size else self.edges[-1])
 
+    def mean_beyond(self, size: float) -> float:
+        """About ∫ jump dν over sizes above `size`."""
+        z, weights = self.rule
+        return self.sign * float(weights @ (z * (z > size)))
+
     def cumulant(self, theta: Floats, limit: float) -> Floats:
         """∫ (e^(θ·jump) − 1 − θ·jump) dν, with sizes above `limit` left out of e^(θ·jump) − 1."""
         z, weights = self.rule
@@ -200,7 +205,8 @@ class NormalSide(Side):
 
     def density(self, z: Floats) -> Floats:
         score = (self.sign * z - self.mean) / self._width
-        return self.intensity / (self._width * math.sqrt(2 * math.pi)) * np.exp(-0.5 * score**2)
+        height = self.intensity / (self._width * math.sqrt(2 * math.pi))
+        return np.asarray(height * np.exp(-0.5 * score**2))
 
     @property
     def singularity(self) -> float:

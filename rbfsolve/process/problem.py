@@ -5,6 +5,7 @@ Positions are y = ln(assets/barrier), so the barrier is at 0 and every payoff is
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import linalg
 
 from rbfsolve.arrays import Floats
 from rbfsolve.process.levy import Process
+from rbfsolve.process.smoothness import Smoothness
 from rbfsolve.process.tails import Tail, tails
 
 
@@ -84,6 +86,10 @@ class Problem:
     payoffs: tuple[Payoff, ...]
     monitoring: Monitoring
     _tails: dict[float, tuple[Tail, Tail]] = field(default_factory=dict)
+
+    @cached_property
+    def smoothness(self) -> Smoothness:
+        return Smoothness(self.process)
 
     def risk(self, horizon: float) -> float:
         """A probability that every payoff can neglect."""

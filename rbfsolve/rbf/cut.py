@@ -28,4 +28,4 @@ def below_zero(position: Floats) -> Floats:
 
 def payoff_shape(y: Floats, power: int) -> Floats:
     """e^(power·y), capped so far above the barrier that the cut has removed it."""
-    return np.exp(power * np.minimum(y, 30.0))
+    return np.asarray(np.exp(power * np.minimum(y, 30.0)))

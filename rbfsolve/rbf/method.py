@@ -21,6 +21,8 @@ _MARGIN = 10
 # A lattice whose LU costs less than this is never worth closing into a ring.
 _CHEAP_SECONDS = 0.02
 _KRYLOV_ATTEMPTS = 3
+# To the Krylov method, a wave that turns much further than this looks dead, and is dropped.
+_MAX_TURNING = 60.0
 
 
 class Collocation:
@@ -71,6 +73,8 @@ class Collocation:
         cells = jump_cells(self.problem, horizon, spacing, last - first)
         direct = costs.banded(self.problem, times, last - first, cells)
         ring = costs.ring(self.problem, times, ring_size(self.problem, horizon, points, spacing))
-        if spacing > self._too_fine and direct < max(_CHEAP_SECONDS, ring):
+        steps = self.problem.monitoring.shortest_steps(times)
+        calm = self.problem.smoothness.turning(steps, spacing) < _MAX_TURNING
+        if calm and spacing > self._too_fine and direct < max(_CHEAP_SECONDS, ring):
             return "lu", direct
         return "fft", ring

@@ -17,8 +17,8 @@ WENDLAND = {
     "wendland_c8": (9, (7, 63, 237, 453, 384)),
 }
 # With the correction below, a wider support only adds to the band and the condition number.
-DEFAULT_SUPPORT = 8
-_REPRODUCED_DEGREE = 5
+DEFAULT_SUPPORT = 10
+_REPRODUCED_DEGREE = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class CellKernel:
 
     @property
     def terms(self) -> int:
-        return self.table.shape[1]
+        return len(self.table[0])
 
     @cached_property
     def _derivatives(self) -> Floats:

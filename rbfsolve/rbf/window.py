@@ -20,10 +20,13 @@ def choose_window(problem: Problem, horizon: float, points: Floats) -> tuple[flo
         up = max(up, down - points[0])
     lows, highs = -up * _TRIAL_ENDS, down * _TRIAL_ENDS
     allowed = np.array([[payoff.accuracy / 2] for payoff in problem.payoffs])
-    low_fits = (_low_error(problem, horizon, points[0], lows) <= allowed).all(axis=0)
-    high_fits = (_high_error(problem, horizon, points[-1], highs) <= allowed).all(axis=0)
-    low_fits[-1] = high_fits[-1] = True
-    return float(lows[low_fits.argmax()]), float(highs[high_fits.argmax()])
+    low_errors = _low_error(problem, horizon, points[0], lows)
+    high_errors = _high_error(problem, horizon, points[-1], highs)
+
+    def nearest(ends: Floats, errors: Floats) -> float:
+        return float(ends[min(np.count_nonzero((errors > allowed).any(axis=0)), ends.size - 1)])
+
+    return nearest(lows, low_errors), nearest(highs, high_errors)
 
 
 def window_error(

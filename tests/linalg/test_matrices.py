@@ -1,0 +1,54 @@
+"""The structured solvers against dense NumPy and SciPy."""
+
+import numpy as np
+import pytest
+from scipy import linalg
+
+from rbfsolve.linalg.direct import NotConvergedError, banded_lu
+from rbfsolve.linalg.exponential import exponentials
+from rbfsolve.linalg.krylov import propagate
+from rbfsolve.linalg.toeplitz import BlockToeplitz
+
+
+@pytest.mark.parametrize("reach", [2, 9])
+def test_block_toeplitz(reach):
+    rng = np.random.default_rng(0)
+    stencil, x = rng.normal(size=(3, 3, 2 * reach + 1)), rng.normal(size=18)
+    dense = sum(np.kron(np.eye(6, k=k), stencil[..., reach + k]) for k in range(-reach, reach + 1))
+    matrix = BlockToeplitz(stencil, 6)
+    np.testing.assert_array_equal(matrix.sparse().toarray(), dense)
+    np.testing.assert_allclose(matrix @ x, dense @ x)
+    np.testing.assert_allclose(banded_lu(matrix.sparse())(x), np.linalg.solve(dense, x))
+
+
+def test_exponentials_keep_a_slow_mode_beside_a_stiff_one():
+    assert exponentials(np.diag([-1e12, -1e-3 + 1j])[None])[0, 1, 1] == pytest.approx(
+        np.exp(-1e-3 + 1j), abs=1e-14
+    )
+
+
+def test_exponentials():
+    rng = np.random.default_rng(1)
+    matrices = 3 * (rng.normal(size=(20, 4, 4)) + 1j * rng.normal(size=(20, 4, 4)))
+    np.testing.assert_allclose(exponentials(matrices), linalg.expm(matrices), rtol=1e-10)
+
+
+def transport(speed, attempts):
+    size = 300
+    matrix = speed * (np.eye(size, k=1) - np.eye(size, k=-1)) / 2 - 0.1 * np.eye(size)
+    start, times = np.exp(-(((np.arange(size) - 250) / 3) ** 2)), np.array([0.3, 1.0])
+
+    def implicit_step(shift):
+        return np.linalg.inv(np.eye(size) - shift * matrix).dot
+
+    states, _ = propagate(implicit_step, start, times, 1e-10, attempts)
+    return np.abs(states - [linalg.expm(time * matrix) @ start for time in times]).max()
+
+
+def test_krylov_takes_shorter_strides_for_a_travelling_front():
+    assert transport(200, attempts=100) < 1e-10
+
+
+def test_krylov_does_not_return_what_has_not_converged():
+    with pytest.raises(NotConvergedError):
+        transport(200, attempts=1)
