@@ -50,7 +50,8 @@ class Estimate:
         self, rows: Integers, columns: Integers, other: "Estimate", where: Booleans | bool
     ) -> None:
         """Take `other`, which covers those times and points, where (time, point) is chosen."""
-        block = (..., rows[:, None], columns)
+        whole = (rows.size, columns.size) == self.value.shape[2:]
+        block = ... if whole else (..., rows[:, None], columns)
         for name, array in vars(self).items():
             array[block] = np.where(where, getattr(other, name), array[block])
 
@@ -65,7 +66,8 @@ def refine(
 ) -> Estimate:
     """Solve at ever finer resolutions, each time for the horizons and points that still miss."""
     estimate = Estimate.zeros(problem, times, points)
-    for rows, spacing in _groups(times, starting_spacings(problem, times, tolerance)):
+    groups = list(_groups(times, starting_spacings(problem, times, tolerance)))
+    for rows, spacing in reversed(groups):
         _refine_group(method, problem, times, points, excess, estimate, rows, spacing)
     return estimate
 
@@ -102,12 +104,15 @@ def _refine_group(
     spacing: float,
 ) -> None:
     times, points, columns = all_times[rows], all_points, np.arange(all_points.size)
-    spacing = affordable(method, spacing / _FIRST_RATIO, times, points) * _FIRST_RATIO
-    coarse = method.solve(spacing, times, points)
+    spacing = affordable(
+        lambda h: method.seconds(h / _FIRST_RATIO, times, points) / _MAX_SECONDS, spacing
+    )
+    coarse: Sample | None = None
     missing = np.ones((rows.size, columns.size), dtype=bool)
     ratio, last_worst = _FIRST_RATIO, np.inf
     for _ in range(_MAX_LEVELS):
         fine = method.solve(spacing / ratio, times, points)
+        coarse = coarse or method.check(spacing, times, points)
         latest = _compare(problem, times, coarse, fine, spacing, ratio)
         estimate.update(rows, columns, latest, missing)
         spacing /= ratio
@@ -131,15 +136,15 @@ def _refine_group(
         last_worst = worst
 
 
-def affordable(method: Method, spacing: float, times: Floats, points: Floats) -> float:
-    """`spacing`, or the finest coarser one that fits the limits on time and memory."""
+def affordable(load: Callable[[float], float], spacing: float) -> float:
+    """`spacing`, or the finest coarser one whose `load`, a share of the limits, is at most 1."""
     for _ in range(60):
-        if method.seconds(spacing, times, points) <= _MAX_SECONDS:
+        if load(spacing) <= 1:
             return spacing
         spacing *= 1.5
     raise ScenarioError(
-        f"output: {times.size} horizons up to {times[-1]:g} years at {points.size} asset levels "
-        "are too much work for one solve. Ask for fewer horizons, levels or default dates."
+        "output: this is too much work for one solve. "
+        "Ask for fewer horizons, asset levels or default dates."
     )
 
 

@@ -11,6 +11,7 @@ from rbfsolve.arrays import Floats
 from rbfsolve.credit.claims import Claims
 from rbfsolve.credit.rules import AtMaturity
 from rbfsolve.errors import AccuracyWarning, ScenarioError
+from rbfsolve.expert import is_expert, solve_as_set
 from rbfsolve.fourier.method import Fourier
 from rbfsolve.io.dataset import label
 from rbfsolve.model import Scenario
@@ -54,7 +55,7 @@ def compute(scenario: Scenario) -> Solution:
     """`solve` without the labels and the warning, for callers that solve many times."""
     claims, firm = _claims(scenario), scenario.firm
     times = horizons(scenario.output)
-    points = levels(scenario.output) + math.log(firm.assets / firm.debt)
+    points = levels(scenario.output) + _offset(scenario)
     estimate, attrs = _estimate(scenario, claims, times, points)
 
     results = claims.values(times, points, estimate.value, estimate.error)
@@ -89,23 +90,32 @@ def _claims(scenario: Scenario) -> Claims:
 def _estimate(
     scenario: Scenario, claims: Claims, times: Floats, points: Floats
 ) -> tuple[Estimate, dict[str, str | int]]:
-    problem = claims.problem()
-    method = Fourier(problem) if scenario.numerics.method == "fourier" else Collocation(problem)
+    problem, numerics = claims.problem(), scenario.numerics
     estimate = Estimate.zeros(problem, times, points)
     if times[0] == 0:
         estimate.value[:, :, :1] = claims.settled(times[:1], points) * (points < 0)
     rows, columns = np.flatnonzero(times > 0), np.arange(points.size)
-    if rows.size:
-        solved = refine(
-            method,
-            problem,
-            times[rows],
-            points,
-            claims.tolerance,
-            lambda *arrays: claims.excess(claims.values(*arrays)),
-        )
-        estimate.update(rows, columns, solved, True)
-    return estimate, method.report()
+    if rows.size == 0:
+        return estimate, {"nodes": 0, "linear_solver": "none"}
+
+    def excess(*arrays: Floats) -> Floats:
+        return claims.excess(claims.values(*arrays))
+
+    times, points = times[rows], points[columns]
+    if numerics.method == "rbf" and is_expert(numerics):
+        solved, report = solve_as_set(problem, numerics, _offset(scenario), times, points, excess)
+    else:
+        fourier = numerics.method == "fourier"
+        method = Fourier(problem) if fourier else Collocation(problem, numerics.linear_solver)
+        solved = refine(method, problem, times, points, numerics.tolerance, excess)
+        report = method.report()
+    estimate.update(rows, columns, solved, True)
+    return estimate, report
+
+
+def _offset(scenario: Scenario) -> float:
+    """y − log_asset, where y = ln(assets/debt)."""
+    return math.log(scenario.firm.assets / scenario.firm.debt)
 
 
 def _describe_misses(scenario: Scenario, excess: Floats, errors: Floats) -> str:
@@ -130,6 +140,8 @@ def _span(values: Floats) -> str:
 
 
 def _advice(scenario: Scenario) -> str:
+    if scenario.numerics.method == "rbf" and is_expert(scenario.numerics):
+        return "Raise the nodes or steps that [numerics] fixes, or remove its expert keys."
     if scenario.numerics.tolerance < 1e-8:
         return "A tolerance this tight is close to rounding error: try a looser one."
     return (

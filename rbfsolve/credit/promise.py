@@ -11,4 +11,4 @@ FLOOR = 1e-4
 
 def allowed_error(probability: Floats, tolerance: float) -> Floats:
     """min(tolerance, max(0.001·p, tolerance/10⁴))."""
-    return np.clip(_RELATIVE * probability, FLOOR * tolerance, tolerance)
+    return np.asarray(np.clip(_RELATIVE * probability, FLOOR * tolerance, tolerance))

@@ -5,7 +5,7 @@ import math
 from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioError
 from rbfsolve.fourier.exponent import quadrature_nodes
-from rbfsolve.fourier.series import RADIANS, Series, interval
+from rbfsolve.fourier.series import RADIANS, Series
 from rbfsolve.process.problem import Problem, Sample
 
 _MAX_BYTES = 1e9
@@ -27,7 +27,7 @@ class Fourier:
 
     def seconds(self, spacing: float, times: Floats, points: Floats) -> float:
         process, payoffs = self.problem.process, len(self.problem.payoffs)
-        low, high = interval(self.problem, float(times[-1]), points, spacing)
+        low, high = self.problem.period(float(times[-1]), points, spacing)
         terms, regimes = (high - low) * RADIANS / spacing / (2 * math.pi), process.regimes
         if 16 * terms * regimes * (8 * regimes + 6 * payoffs * times.size + 20) > _MAX_BYTES:
             return math.inf
@@ -40,15 +40,20 @@ class Fourier:
 
     def solve(self, spacing: float, times: Floats, points: Floats) -> Sample:
         horizon, process = float(times[-1]), self.problem.process
-        low, high = self.problem.range(horizon, points[:1])
+        low, high = self.problem.period(horizon, points[:1], 1e-12)
         if quadrature_nodes(process, 1.0) and high - low > _WIDEST_PERIOD * process.spread(1.0):
             raise ScenarioError(
                 'numerics.method = "fourier" cannot sum tails as heavy as this tempering leaves '
                 f'(they reach {high - low:.3g} in log-assets). Use method = "rbf".'
             )
-        series = Series(self.problem, horizon, points, spacing)
+        self._series = series = Series(self.problem, horizon, points, spacing)
         self._terms = max(self._terms, series.xi.size)
         return series.sample(self.problem.monitoring.march(series, times))
+
+    def check(self, spacing: float, times: Floats, points: Floats) -> Sample:
+        # A narrower filter on the same terms costs no new exponentials.
+        self._series.filter_to(spacing)
+        return self._series.sample(self.problem.monitoring.march(self._series, times))
 
     def report(self) -> dict[str, str | int]:
         return {"nodes": self._terms, "linear_solver": "none"}

@@ -18,17 +18,7 @@ _FILTER_ORDER = 16
 _FILTER_DEPTH = 36.0
 # The highest frequency times the spacing, such that a spacing resolves about what a lattice does.
 RADIANS = 4.0
-# Spacings between the points' range and the ends, within which the ends' ripples die away.
-_MARGIN = 40
 _CHUNK = 2**18
-
-
-def interval(
-    problem: Problem, horizon: float, points: Floats, spacing: float
-) -> tuple[float, float]:
-    """One period of the series."""
-    low, high = problem.range(horizon, points)
-    return low - _MARGIN * spacing, high + _MARGIN * spacing
 
 
 class Series:
@@ -36,12 +26,16 @@ class Series:
 
     def __init__(self, problem: Problem, horizon: float, points: Floats, spacing: float) -> None:
         self.problem, self.horizon, self.points = problem, horizon, points
-        self.low, self.high = interval(problem, horizon, points, spacing)
+        self.low, self.high = problem.period(horizon, points, spacing)
         step = 2 * math.pi / (self.high - self.low)
         self.xi = step * np.arange(math.ceil(RADIANS / spacing / step))
-        self._filter = np.exp(-_FILTER_DEPTH * (self.xi * spacing / RADIANS) ** _FILTER_ORDER)
+        self.filter_to(spacing)
         self._transitions = Transitions(matrix_exponent(problem.process, self.xi))
         self._last: tuple[float, Complexes] | None = None
+
+    def filter_to(self, spacing: float) -> None:
+        """From now on, leave out the waves that this spacing does not resolve."""
+        self._filter = np.exp(-_FILTER_DEPTH * (self.xi * spacing / RADIANS) ** _FILTER_ORDER)
 
     def evolve(
         self, state: Complexes | None, remaining: float, times: Floats
@@ -63,8 +57,9 @@ class Series:
         # Re(a·b) is the real dot product of conj(a) and b, at half the cost of the complex one.
         both = np.array([terms, 1j * self.xi * terms]).conj()
         flat = np.ascontiguousarray(both).reshape(-1, self.xi.size).view(float)
-        chunks = np.array_split(self.points, 1 + self.points.size * self.xi.size // _CHUNK)
-        sums = np.hstack([flat @ self._waves(chunk).view(float).T for chunk in chunks])
+        chunk = max(_CHUNK // self.xi.size, 1)
+        chunks = (self.points[start : start + chunk] for start in range(0, self.points.size, chunk))
+        sums = np.hstack([flat @ self._waves(y).view(float).T for y in chunks])
         value, slope = sums.reshape(*both.shape[:-1], -1)
         error = self.problem.exit_error(self.horizon, self.points, self.low, self.high)
         return Sample(value, slope, error)
@@ -72,10 +67,10 @@ class Series:
     def _waves(self, y: Floats) -> Complexes:
         """e^(iξ_k y) as products of two short tables, which spares nearly all the exponentials."""
         block = math.isqrt(self.xi.size) + 1
-        within = np.exp(1j * np.outer(y, self.xi[:block]))
+        within = np.vander(np.exp(1j * self.xi[1] * y), block, increasing=True)
         between = np.exp(1j * np.outer(y, self.xi[::block]))
-        table = (between[:, :, None] * within[:, None]).reshape(y.size, between.shape[1] * block)
-        return np.ascontiguousarray(table[:, : self.xi.size])
+        table = (between[:, :, None] * within[:, None]).reshape(y.size, -1)
+        return np.asarray(table[:, : self.xi.size])
 
     def _transition(self, time: float) -> Complexes:
         if self._last is None or abs(self._last[0] - time) > 1e-13 * time:

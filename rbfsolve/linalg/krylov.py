@@ -10,9 +10,9 @@ from rbfsolve.arrays import Floats
 from rbfsolve.linalg.direct import NotConvergedError, Solve
 
 # Sizes of the basis at which the answer is compared with the one before.
-_CHECKS = (18, 24, 30, 36, 42, 50, 58, 66)
+_CHECKS = (10, 14, 18, 22, 26, 30, 34, 38, 43, 50, 58, 66)
 # γ as a share of a typical time: measured to need the fewest solves.
-_SHIFT_SHARE = 1 / 12
+_SHIFT_SHARE = 1 / 17
 # Relative to the solution, rounding leaves about this much between two converged answers.
 _ROUNDING = 2e-13
 
@@ -23,14 +23,15 @@ def propagate(
     times: Floats,
     tolerance: float,
     attempts: int,
+    stride: float = math.inf,
 ) -> tuple[Floats, float]:
     """The states at increasing `times`, a row each, and an estimate of their largest error.
 
-    `implicit_step(γ)` applies (I − γA)⁻¹. A travelling front defeats one basis, so a failed
-    attempt is repeated over a shorter stride.
+    `implicit_step(γ)` applies (I − γA)⁻¹. One basis spans `stride` at most. A travelling front can
+    defeat it even so, and a failed attempt is repeated over a shorter stride.
     """
     states = np.empty((times.size, start.size))
-    done, elapsed, stride, total_error = 0, 0.0, math.inf, 0.0
+    done, elapsed, total_error = 0, 0.0, 0.0
     for _ in range(attempts):
         ahead = times[done:] - elapsed
         count = np.count_nonzero(ahead <= 1.01 * stride)
@@ -60,6 +61,9 @@ def _arnoldi(
     hessenberg = np.zeros((_CHECKS[-1] + 1, _CHECKS[-1]))
     basis[0] = start / norm
     previous = None
+    # Checks cost as much as several steps, so skip those that have no chance.
+    hopeless = -math.log10(tolerance) * (2.2 + 0.8 * math.log10(times[-1] / times[0]))
+    checks = [size for size in _CHECKS if size >= min(hopeless, _CHECKS[-4])]
     for size in range(1, _CHECKS[-1] + 1):
         known = basis[:size]
         vector = step(known[-1])
@@ -71,7 +75,7 @@ def _arnoldi(
         length = math.sqrt(vector @ vector)
         hessenberg[:size, size - 1], hessenberg[size, size - 1] = overlap + again, length
         exhausted = length < 1e-15
-        if exhausted or size in _CHECKS:
+        if exhausted or size in checks:
             weights = _small_exponential(hessenberg[:size, :size], shift, times)
             states = None if weights is None else norm * weights @ known
             if states is not None and exhausted:

@@ -50,7 +50,7 @@ class Side(ABC):
         """`edges`, with a first panel no wider than `first`, and none that more than doubles z."""
         first = min(first, self.edges[1])
         doublings = first * 2.0 ** np.arange(math.ceil(math.log2(self.edges[-1] / first)))
-        return np.union1d(self.edges, doublings)
+        return merged(self.edges, doublings)
 
     def quadrature(self, edges: Floats) -> tuple[Floats, Floats]:
         """Nodes z and weights, a row for each panel, with Σ weight·f(z) ≈ ∫ f dν.
@@ -91,10 +91,10 @@ class Side(ABC):
         common = np.count_nonzero(self._rate_above > rate / 4)
         return float(z[common] if common < z.size else self.edges[-1])
 
-    def mean_beyond(self, size: float) -> float:
-        """About ∫ jump dν over sizes above `size`."""
+    def mean_beyond(self, sizes: Floats) -> Floats:
+        """About ∫ jump dν over the jumps longer than each size."""
         z, weights = self.rule
-        return self.sign * float(weights @ (z * (z > size)))
+        return np.asarray((z > sizes[:, None]) @ (self.sign * z * weights))
 
     def cumulant(self, theta: Floats, limit: float) -> Floats:
         """∫ (e^(θ·jump) − 1 − θ·jump) dν, with sizes above `limit` left out of e^(θ·jump) − 1."""
@@ -119,6 +119,13 @@ class Side(ABC):
         if self.sign > 0 and self.edges[-1] > _LARGEST_EXPONENT:
             return math.inf
         return float(weights @ exp_remainder(self.sign * z))
+
+
+def merged(first: Floats, second: Floats) -> Floats:
+    """np.union1d, at a third of its cost on short arrays."""
+    both = np.concatenate([first, second, [np.inf]])
+    both.sort(kind="stable")
+    return both[:-1][both[:-1] < both[1:]]
 
 
 def exp_remainder(x: Floats) -> Floats:

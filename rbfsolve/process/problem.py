@@ -16,6 +16,10 @@ from rbfsolve.process.levy import Process
 from rbfsolve.process.smoothness import Smoothness
 from rbfsolve.process.tails import Tail, tails
 
+# Spacings within which the ripples from a seam die away, if the process smooths it and if not.
+_SMOOTH_MARGIN = 40
+_ROUGH_MARGIN = 250
+
 
 @dataclass(frozen=True, eq=False)
 class Payoff:
@@ -33,13 +37,25 @@ class Payoff:
 
     def weights(self, remaining: float) -> Floats:
         """f(remaining), by regime."""
-        if remaining == 0 or not self.dynamics.any():
+        if remaining == 0 or not self._varies:
             return self.readout @ self.start
         return np.asarray(self.readout @ linalg.expm(remaining * self.dynamics) @ self.start)
 
     def size(self, horizon: float) -> float:
         """About the most that it pays."""
-        return float(max(np.abs(self.weights(0)).max(), np.abs(self.weights(horizon)).max()))
+        return (
+            max(self._first_size, np.abs(self.weights(horizon)).max())
+            if self._varies
+            else self._first_size
+        )
+
+    @cached_property
+    def _varies(self) -> bool:
+        return bool(self.dynamics.any())
+
+    @cached_property
+    def _first_size(self) -> float:
+        return float(np.abs(self.weights(0)).max())
 
 
 class Sample(NamedTuple):
@@ -101,10 +117,12 @@ class Problem:
             self._tails[horizon] = tails(self.process, horizon, self.risk(horizon) / 20)
         return self._tails[horizon]
 
-    def range(self, horizon: float, points: Floats) -> tuple[float, float]:
-        """An interval that paths from the points leave with negligible probability."""
+    def period(self, horizon: float, points: Floats, spacing: float) -> tuple[float, float]:
+        """An interval whose ends may be joined: neither paths nor ripples get there from the points."""
         down, up = (tail.distance(self.risk(horizon) / 2) for tail in self.tails(horizon))
-        return points[0] - down, points[-1] + up
+        rough = self.smoothness.surviving(2 / spacing, np.array([horizon]))[0] > 1e-6
+        margin = spacing * (_ROUGH_MARGIN if rough else _SMOOTH_MARGIN)
+        return points[0] - down - margin, points[-1] + up + margin
 
     def exit_error(self, horizon: float, points: Floats, low: float, high: float) -> Floats:
         """The most that paths which leave [low, high] can pay, as (payoff, 1, 1, point)."""
@@ -121,6 +139,9 @@ class Method(Protocol):
 
     def solve(self, spacing: float, times: Floats, points: Floats) -> Sample:
         """Expected payoffs, resolving features down to `spacing`."""
+
+    def check(self, spacing: float, times: Floats, points: Floats) -> Sample:
+        """The last `solve` again at a coarser spacing, by the cheapest means, to judge it by."""
 
     def report(self) -> dict[str, str | int]:
         """What the solves so far have used: `nodes` and `linear_solver`."""

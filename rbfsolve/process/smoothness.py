@@ -32,6 +32,8 @@ class Smoothness:
             coupling = process.generator / np.hypot(1, frequency[:, None, None] * process.jump_mean)
             matrices = coupling - own[:, :, None] * np.eye(process.regimes)
             rates = -np.linalg.eigvals(matrices).real.max(axis=1)
+        self._waves, self._decay = frequency, np.maximum(own, rates[:, None])
+        self._turn = np.abs(_speeds(process, 1 / frequency)) * frequency[:, None]
         self._log_frequency = np.log(frequency)
         self._log_rate = np.log(np.maximum.accumulate(np.maximum(rates, 1e-100)))
 
@@ -48,12 +50,8 @@ class Smoothness:
 
     def turning(self, times: Floats, spacing: float) -> float:
         """The most radians that drift turns a wave through while it lives on this lattice."""
-        speed = max(
-            abs(drift - sum(side.mean_beyond(spacing) for side in sides))
-            for drift, sides in zip(self.process.drift.tolist(), self.process.jumps, strict=True)
-        )
-        alive = np.minimum(self._frequency(_DEAD / times), 2 / spacing)
-        return speed * float((alive * times).max())
+        alive = (self._decay * times[:, None, None] < _DEAD) & (self._waves * spacing < 3)[:, None]
+        return float((alive * self._turn * times[:, None, None]).max())
 
     def hidden_ripple(self, times: Floats, spacing: float) -> Floats:
         """The height of a staircase too fine for this spacing, left by jumps of nearly one size."""
@@ -63,3 +61,13 @@ class Smoothness:
 
     def _frequency(self, rate: Floats) -> Floats:
         return np.asarray(np.exp(np.interp(np.log(rate), self._log_rate, self._log_frequency)))
+
+
+def _speeds(process: Process, scales: Floats) -> Floats:
+    """The drift that waves of each length feel, (scale, regime): smaller jumps count as drift."""
+    small = process.jump_mean * (np.abs(process.jump_mean) < scales[:, None, None])
+    speeds = process.drift + (process.generator * small).sum(axis=2)
+    for regime, sides in enumerate(process.jumps):
+        for side in sides:
+            speeds[:, regime] -= side.mean_beyond(scales)
+    return np.asarray(speeds)

@@ -1,35 +1,80 @@
 """Rough seconds for each way of solving, from operation counts; inf beyond the memory limit.
 
-They choose the solver and end refinement. No clock is read, so results repeat exactly.
+They choose the solver and end refinement. No clock is read, so results repeat exactly. The
+constants are fitted to the crossover table that `make bench` prints.
 """
 
 import math
+from functools import partial
+from typing import NamedTuple
 
 from rbfsolve.arrays import Floats
+from rbfsolve.linalg import krylov
 from rbfsolve.process.problem import Problem
+from rbfsolve.rbf.large_lattice import NEAR_CELLS, MultigridLattice, NearFieldLattice
+from rbfsolve.rbf.lattice import Lattice, jump_cells
+from rbfsolve.rbf.stepped import Stepper
 
-_MAX_BYTES = 1e9
-# Implicit steps that the Krylov method takes for one payoff.
-_STEPS = 45
+_MAX_BYTES = 1.5e9
+# Implicit steps that the Krylov method takes for one payoff and one stride.
+_STEPS = 40
+# To the Krylov method, a wave that turns many more radians than this looks dead, and is dropped.
+_MAX_TURNING = 40.0
+# Radians to a stride, where strides are needed: few enough that an attempt seldom fails.
+_STRIDE = 20.0
+# Floats for each unknown in the bases of Arnoldi and GMRES.
+_BASES = 140
 
 
-def _within_memory(seconds: float, floats: float) -> float:
-    return seconds if 8 * floats <= _MAX_BYTES else math.inf
+class Plan(NamedTuple):
+    """A way to solve one lattice."""
+
+    seconds: float
+    solver: str
+    lattice: type[Lattice] | None
 
 
-def _solves(problem: Problem, times: Floats) -> int:
+def krylov_stride(problem: Problem, times: Floats, spacing: float) -> float:
+    """The longest time that one Krylov basis may span."""
+    smoothness = problem.smoothness
+    steps = problem.monitoring.shortest_steps(times)
+    turning = smoothness.turning(steps, spacing)
+    return math.inf if turning < _MAX_TURNING else float(steps.max()) * _STRIDE / turning
+
+
+def krylov_stepper(problem: Problem, times: Floats, spacing: float, patience: int) -> Stepper:
+    """Krylov steps, giving up after `patience` times the attempts that should be needed."""
+    stride = krylov_stride(problem, times, spacing)
+    attempts = patience * math.ceil(times[-1] / min(stride, times[-1]))
+    return partial(krylov.propagate, attempts=attempts, stride=stride)
+
+
+def cheapest(problem: Problem, times: Floats, spacing: float, nodes: int, solver: str) -> Plan:
+    """The fastest way with `solver`, which may be "auto"."""
+    horizon, regimes = float(times[-1]), problem.process.regimes
+    size, cells = nodes * regimes, jump_cells(problem, horizon, spacing, nodes)
     states, _ = problem.monitoring.effort(times)
     restarts = states if math.isfinite(problem.monitoring.interval) else 1
-    return _STEPS * len(problem.payoffs) * restarts
+    restarts = max(restarts, math.ceil(horizon / krylov_stride(problem, times, spacing)))
+    steps = _STEPS * len(problem.payoffs) * restarts
 
+    def banded(reach: int, solves: float) -> float:
+        band = min(reach + 10, nodes) * regimes
+        seconds = size * band * (2e-8 + 8e-11 * band) + solves * size * (5e-8 + 1e-9 * band)
+        return _within_memory(seconds + 2e-5 * solves, size * (5 * band + _BASES + 4 * times.size))
 
-def banded(problem: Problem, times: Floats, nodes: int, cells: int) -> float:
-    """Banded LU of the whole operator."""
-    regimes = problem.process.regimes
-    size, band = nodes * regimes, min(cells + 16, nodes) * regimes
-    factor = size * band * (2e-8 + 8e-11 * band)
-    solves = _solves(problem, times) * (3e-5 + size * (5e-8 + 6e-10 * band))
-    return _within_memory(factor + solves, size * (7 * band + 4 * times.size))
+    product = 2e-4 + size * (1e-7 + 3e-9 * regimes)
+    # The near field misses more of the operator as the lattice gets finer; multigrid does not.
+    near_products = steps * min(2 + 0.5 * math.sqrt(cells), 60)
+    near = banded(NEAR_CELLS, near_products) + near_products * product
+    multigrid = steps * 28 * (product + 2e-4 + size * (2.4e-7 + 1e-8 * regimes))
+    multigrid = _within_memory(multigrid, size * (_BASES + 150 + 12 * regimes + 4 * times.size))
+    plans = [
+        Plan(banded(max(cells, 8), steps), "lu", Lattice),
+        Plan(near, "lu", NearFieldLattice),
+        Plan(multigrid, "amg", MultigridLattice),
+    ]
+    return min((p for p in plans if solver in ("auto", p.solver)), key=lambda plan: plan.seconds)
 
 
 def ring(problem: Problem, times: Floats, nodes: float) -> float:
@@ -41,3 +86,7 @@ def ring(problem: Problem, times: Floats, nodes: float) -> float:
     marching = (states + times.size) * (4e-5 / nodes + payoffs * regimes * (1e-8 + 1e-9 * regimes))
     floats = nodes * (12 * regimes**2 + 2 * payoffs * regimes * (times.size + 2) + 60)
     return _within_memory(nodes * (stencils + exponentials + marching), floats)
+
+
+def _within_memory(seconds: float, floats: float) -> float:
+    return seconds if 8 * floats <= _MAX_BYTES else math.inf

@@ -18,7 +18,7 @@ from rbfsolve.rbf.wendland import CellKernel
 
 def jump_cells(problem: Problem, horizon: float, spacing: float, nodes: int) -> int:
     """Cells over which to resolve jumps: longer ones are too rare, or leave the lattice anyway."""
-    longest = problem.process.largest_jump(problem.risk(horizon) / horizon / 20)
+    longest = problem.process.largest_jump(problem.risk(horizon) / horizon / 4)
     return max(min(math.ceil(longest / spacing), nodes + 16), 1)
 
 

@@ -1,80 +1,97 @@
-"""Wendland collocation: which lattice and which solver serve each resolution."""
+"""Wendland collocation with nothing fixed by the user: which lattice serves each resolution."""
 
 import math
-from functools import partial
+import warnings
 
 import numpy as np
 
 from rbfsolve.arrays import Floats
-from rbfsolve.linalg import krylov
+from rbfsolve.errors import ScenarioWarning
 from rbfsolve.linalg.direct import NotConvergedError
 from rbfsolve.process.problem import Problem, Sample
 from rbfsolve.rbf import costs
-from rbfsolve.rbf.cut import CUT_REACH
-from rbfsolve.rbf.lattice import Lattice, jump_cells
 from rbfsolve.rbf.ring import Ring, ring_size
 from rbfsolve.rbf.wendland import wendland_cells
-from rbfsolve.rbf.window import choose_window
+from rbfsolve.rbf.window import choose_window, lattice_ends
 
-# Nodes beyond the window's ends, within which the ends' ripples die away.
-_MARGIN = 10
-# A lattice whose LU costs less than this is never worth closing into a ring.
+# Estimated seconds for which a sparse solve is taken without comparing it with a ring.
+# A solver that the user named gets longer, but refinement on a front would take it hours.
 _CHEAP_SECONDS = 0.02
-_KRYLOV_ATTEMPTS = 3
-# To the Krylov method, a wave that turns much further than this looks dead, and is dropped.
-_MAX_TURNING = 60.0
+_NAMED_SECONDS = 8.0
 
 
 class Collocation:
     """Solves on a sparse lattice where that is affordable, and on a ring where it is not."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, linear_solver: str = "auto") -> None:
+        self.problem, self.linear_solver = problem, linear_solver
         self.kernel = wendland_cells()
         self._windows: dict[tuple[float, ...], tuple[float, float]] = {}
-        self._too_fine = 0.0
+        self._too_fine = self._last_seconds = 0.0
         self._nodes = 0
-        self._solver = "fft"
+        self._used = "fft"
+        self._propagators: set[str] = set()
 
     def seconds(self, spacing: float, times: Floats, points: Floats) -> float:
-        return self._plan(spacing, times, points)[1]
+        return self._plan(spacing, times, points).seconds
 
     def solve(self, spacing: float, times: Floats, points: Floats) -> Sample:
         horizon, march = float(times[-1]), self.problem.monitoring.march
-        if self._plan(spacing, times, points)[0] == "lu":
-            first, last = self._ends(spacing, horizon, points)
-            nodes = spacing * (np.arange(first, last) + 0.5)
-            stepper = partial(krylov.propagate, attempts=_KRYLOV_ATTEMPTS)
-            lattice = Lattice(self.problem, horizon, points, nodes, stepper, self.kernel)
+        plan = self._plan(spacing, times, points)
+        self._last_seconds = plan.seconds
+        if plan.lattice is not None:
+            nodes = spacing * (np.arange(*self._ends(spacing, horizon, points)) + 0.5)
+            patience = 2 if self.linear_solver == "auto" else 20
+            stepper = costs.krylov_stepper(self.problem, times, spacing, patience)
+            lattice = plan.lattice(self.problem, horizon, points, nodes, stepper, self.kernel)
             try:
                 sample = lattice.sample(march(lattice, times))
-            except NotConvergedError:
+            except NotConvergedError as error:
                 self._too_fine = spacing
+                if self.linear_solver != "auto":
+                    message = f'With linear_solver = "{plan.solver}", {error}; the FFT took over.'
+                    warnings.warn(message, ScenarioWarning, stacklevel=1)
             else:
-                self._nodes, self._solver = max(self._nodes, nodes.size), "lu"
+                self._nodes, self._used = max(self._nodes, nodes.size), plan.solver
+                self._propagators.add("krylov")
                 return sample
         ring = Ring(self.problem, horizon, points, spacing, self.kernel)
         self._nodes = max(self._nodes, ring.nodes.size)
+        self._propagators.add("fft")
         return ring.sample(march(ring, times))
 
+    def check(self, spacing: float, times: Floats, points: Floats) -> Sample:
+        # A ring shares neither the window nor the time stepping, so it checks those as well.
+        ring_seconds = self._ring_seconds(spacing, times, points)
+        if ring_seconds > max(_CHEAP_SECONDS, self._last_seconds):
+            return self.solve(spacing, times, points)
+        ring = Ring(self.problem, float(times[-1]), points, spacing, self.kernel)
+        return ring.sample(self.problem.monitoring.march(ring, times))
+
     def report(self) -> dict[str, str | int]:
-        return {"nodes": self._nodes, "linear_solver": self._solver}
+        propagator = "+".join(sorted(self._propagators, reverse=True))
+        return {"nodes": self._nodes, "linear_solver": self._used, "propagator": propagator}
 
     def _ends(self, spacing: float, horizon: float, points: Floats) -> tuple[int, int]:
         key = (horizon, points[0], points[-1])
         if key not in self._windows:
             self._windows[key] = choose_window(self.problem, horizon, points)
-        below, above = (max(math.ceil(abs(end) / spacing), CUT_REACH) for end in self._windows[key])
-        return -below - _MARGIN, above + _MARGIN
+        return lattice_ends(self._windows[key], spacing)
 
-    def _plan(self, spacing: float, times: Floats, points: Floats) -> tuple[str, float]:
+    def _ring_seconds(self, spacing: float, times: Floats, points: Floats) -> float:
+        nodes = ring_size(self.problem, float(times[-1]), points, spacing)
+        return costs.ring(self.problem, times, nodes)
+
+    def _plan(self, spacing: float, times: Floats, points: Floats) -> costs.Plan:
         horizon = float(times[-1])
         first, last = self._ends(spacing, horizon, points)
-        cells = jump_cells(self.problem, horizon, spacing, last - first)
-        direct = costs.banded(self.problem, times, last - first, cells)
-        ring = costs.ring(self.problem, times, ring_size(self.problem, horizon, points, spacing))
-        steps = self.problem.monitoring.shortest_steps(times)
-        calm = self.problem.smoothness.turning(steps, spacing) < _MAX_TURNING
-        if calm and spacing > self._too_fine and direct < max(_CHEAP_SECONDS, ring):
-            return "lu", direct
-        return "fft", ring
+        sparse = costs.cheapest(self.problem, times, spacing, last - first, self.linear_solver)
+        ring = self._ring_seconds(spacing, times, points)
+        named = self.linear_solver != "auto"
+        if named and not self._propagators:
+            # Refinement then starts from a lattice that the named solver can afford.
+            return sparse if sparse.seconds < _NAMED_SECONDS else sparse._replace(seconds=math.inf)
+        patience = _NAMED_SECONDS if named else _CHEAP_SECONDS
+        if spacing > self._too_fine and sparse.seconds < max(patience, ring):
+            return sparse
+        return costs.Plan(ring, "fft", None)

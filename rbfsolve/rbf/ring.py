@@ -20,14 +20,11 @@ from rbfsolve.rbf.lattice import jump_cells
 from rbfsolve.rbf.stencil import operator_stencil
 from rbfsolve.rbf.wendland import CellKernel
 
-# Nodes between the points' range and the seam, within which the seam's ripples die away.
-_MARGIN = 3 * CUT_REACH
-
 
 def ring_size(problem: Problem, horizon: float, points: Floats, spacing: float) -> float:
     """The fewest nodes for which no path that matters reaches the seam."""
-    low, high = problem.range(horizon, points)
-    return (high - low) / spacing + 2 * _MARGIN
+    low, high = problem.period(horizon, points, spacing)
+    return (high - low) / spacing + CUT_REACH
 
 
 class Ring:
@@ -39,7 +36,7 @@ class Ring:
         self.problem, self.horizon, self.points = problem, horizon, points
         self.spacing, self.kernel = spacing, kernel
         count = fft.next_fast_len(math.ceil(ring_size(problem, horizon, points, spacing)), True)
-        first = math.floor(problem.range(horizon, points)[0] / spacing) - _MARGIN + 0.5
+        first = math.floor(problem.period(horizon, points, spacing)[0] / spacing) - CUT_REACH + 0.5
         self.nodes = spacing * (first + np.arange(count))
         self._mass = symbol(kernel.stencil(), count).real
         self._transitions: dict[float, Complexes] = {}

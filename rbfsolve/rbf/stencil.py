@@ -4,6 +4,7 @@
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -11,7 +12,7 @@ from scipy import special
 from rbfsolve.arrays import Floats
 from rbfsolve.linalg.toeplitz import widened
 from rbfsolve.process.levy import Process
-from rbfsolve.process.measures import Side, gauss_rule
+from rbfsolve.process.measures import Side, gauss_rule, merged
 from rbfsolve.rbf.wendland import CellKernel
 
 # (δ²/4)^8 damps the waves that the lattice would carry at the wrong speed, and spares the rest.
@@ -73,11 +74,17 @@ def jump_stencil(
         moments[cells:] = 0
     count, support = len(moments), kernel.support
     reach = support + min(count, cells)
+    # Kernel k gets table[cell − k] from each cell: a sum along the diagonals of this product.
     shares = kernel.table[::-1] @ moments.T
-    stencil = widened(-moments[:, 0].sum() * kernel.stencil(), reach + 1)
-    for row, share in enumerate(shares, start=reach + 2 - support):
-        stencil[row : row + count] += share
+    places = np.add.outer(np.arange(reach + 2 - support, reach + 2 + support), np.arange(count))
+    stencil = np.bincount(places.ravel(), shares.ravel(), 2 * reach + 3)
+    stencil[reach + 1 - support : reach + 2 + support] -= moments[:, 0].sum() * kernel.stencil()
     return stencil[1:-1][:: side.sign], side.sign * mean
+
+
+@lru_cache
+def _gauss_powers(terms: int) -> Floats:
+    return np.vander(gauss_rule()[0], terms, increasing=True)
 
 
 def _cell_moments(side: Side, spacing: float, cells: int, terms: int) -> tuple[Floats, float]:
@@ -85,16 +92,19 @@ def _cell_moments(side: Side, spacing: float, cells: int, terms: int) -> tuple[F
     own = side.panels(spacing)
     inside = min(cells, math.floor(own[-1] / spacing))
     # The measure's own edges resolve jumps that are far smaller than a cell.
-    edges = np.union1d(own, spacing * np.arange(inside + 1))
+    edges = merged(own, spacing * np.arange(inside + 1))
     z, weights = side.quadrature(edges)
     widths = np.diff(edges)
     cell = np.minimum(((edges[:-1] + widths / 2) / spacing).astype(int), cells)
 
-    moments = weights @ np.vander(gauss_rule()[0], terms, increasing=True)
+    moments = weights @ _gauss_powers(terms)
     partial = (widths < spacing * (1 - 1e-10)) | (cell == 0) | (cell == cells)
     offsets = (z[partial] / spacing - cell[partial, None]) * (cell[partial, None] < cells)
-    powers = np.vander(offsets.ravel(), terms, increasing=True).reshape(*offsets.shape, terms)
-    moments[partial] = (weights[partial, None, :] @ powers)[:, 0]
+    powers = np.empty((terms, *offsets.shape))
+    powers[0] = weights[partial]
+    for degree in range(1, terms):
+        np.multiply(powers[degree - 1], offsets, out=powers[degree])
+    moments[partial] = (powers @ np.ones(offsets.shape[1])).T
 
     starts = np.searchsorted(cell, np.arange(cell[-1] + 1))
     moments = np.add.reduceat(moments, starts)

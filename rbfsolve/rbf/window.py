@@ -4,12 +4,17 @@ A path does harm only if it reaches an end *and* then crosses the barrier, so th
 of two small probabilities, and the window is much narrower than the solution's own tails.
 """
 
+import math
+
 import numpy as np
 
 from rbfsolve.arrays import Floats
 from rbfsolve.process.problem import Problem
+from rbfsolve.rbf.cut import CUT_REACH
 
 _TRIAL_ENDS = np.geomspace(1e-3, 1.0, 90)
+# Nodes beyond the window's ends, within which the ends' ripples die away.
+_MARGIN = 6
 
 
 def choose_window(problem: Problem, horizon: float, points: Floats) -> tuple[float, float]:
@@ -24,9 +29,16 @@ def choose_window(problem: Problem, horizon: float, points: Floats) -> tuple[flo
     high_errors = _high_error(problem, horizon, points[-1], highs)
 
     def nearest(ends: Floats, errors: Floats) -> float:
-        return float(ends[min(np.count_nonzero((errors > allowed).any(axis=0)), ends.size - 1)])
+        too_near = int(np.count_nonzero((errors > allowed).any(axis=0)))
+        return float(ends[min(too_near, ends.size - 1)])
 
     return nearest(lows, low_errors), nearest(highs, high_errors)
+
+
+def lattice_ends(window: tuple[float, float], spacing: float) -> tuple[int, int]:
+    """The window in whole cells from the barrier, with room for the cut and for ripples."""
+    below, above = (max(math.ceil(abs(end) / spacing), CUT_REACH) for end in window)
+    return -below - _MARGIN, above + _MARGIN
 
 
 def window_error(

@@ -1,0 +1,39 @@
+"""LU against multigrid on fixed lattices, and which of them "auto" takes."""
+
+import time
+
+import numpy as np
+
+import rbfsolve
+from studies.benchmark.timing import PROBABILITY_ONLY, solve
+
+
+def many_regimes(count: int) -> rbfsolve.Scenario:
+    jumps = {"type": "cgmy", "C": 0.05, "G": 4, "M": 6, "Y": 1.4}
+    return rbfsolve.Scenario.from_dict(
+        {
+            "firm": {"assets": 100, "debt": 60},
+            "regimes": [{"volatility": v, "jumps": jumps} for v in np.linspace(0.1, 0.3, count)],
+            "switching": {"generator": (1 / count - np.eye(count)).tolist()},
+        }
+    )
+
+
+def main() -> None:
+    print("\nSeconds for one horizon on a fixed lattice")
+    cases = [
+        *(("socgen", rbfsolve.example("socgen"), nodes) for nodes in (512, 4096)),
+        *(("kobol3", rbfsolve.example("kobol3"), nodes) for nodes in (512, 4096)),
+        *((f"{count} regimes", many_regimes(count), 512) for count in (6, 12, 24)),
+    ]
+    for name, scenario, nodes in cases:
+        scenario = scenario.updated(
+            PROBABILITY_ONLY
+            | {"output.times": [1], "output.log_asset": [0], "numerics.nodes": nodes}
+        )
+        row = f"  {name:<12}{nodes:>6} nodes"
+        for solver in ("lu", "amg", "auto"):
+            start = time.perf_counter()
+            result = solve(scenario.updated({"numerics.linear_solver": solver}))
+            row += f"  {solver} {time.perf_counter() - start:6.2f}"
+        print(row, "takes", result.attrs["linear_solver"], flush=True)

@@ -1,0 +1,42 @@
+"""How multigrid's time and memory grow with the lattice. Each size gets a fresh process."""
+
+import multiprocessing
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+import rbfsolve
+from studies.benchmark.timing import PROBABILITY_ONLY, ours, truth
+
+
+def peak_megabytes() -> float:
+    """This process's largest resident size so far."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+
+
+def measure(nodes: int) -> tuple[float, float, float, float]:
+    scenario = rbfsolve.example("kobol3").updated(PROBABILITY_ONLY | {"output.times": [1]})
+    ours(scenario, linear_solver="amg", nodes=128)()
+    warm, start = peak_megabytes(), time.perf_counter()
+    values = ours(scenario, linear_solver="amg", nodes=nodes)()
+    seconds, peak = time.perf_counter() - start, peak_megabytes()
+    return seconds, peak, peak - warm, float(np.nanmax(np.abs(values - truth(scenario))))
+
+
+def main() -> None:
+    print("\nkobol3 by amg, one horizon (targets: at most 20× the time and 12× the memory)")
+    rows = []
+    for nodes in (4096, 40960):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            rows.append(pool.submit(measure, nodes).result())
+        seconds, peak, added, error = rows[-1]
+        print(
+            f"  {nodes:>6} nodes {seconds:7.2f} s  peak {peak:4.0f} MB, of which the solve "
+            f"{added:4.0f} MB  error {error:.1e}"
+        )
+    ratios = np.divide(rows[1], rows[0])
+    print(f"  time {ratios[0]:.1f}×, peak memory {ratios[1]:.1f}×, the solve's {ratios[2]:.1f}×")
