@@ -98,9 +98,9 @@ def _settings(numerics: Numerics, offset: float, points: Floats) -> Settings:
     low, high = min(points[0], 0), max(points[-1], 0)
     if domain is not None and not (domain[0] <= low + 1e-12 and high - 1e-12 <= domain[1]):
         raise ScenarioError(
-            f"numerics.{key} spans {domain[0] - offset:g} to {domain[1] - offset:g}, but must hold "
-            f"the debt and every output level: log_asset {low - offset:.4g} to {high - offset:.4g}. "
-            "Widen it, or remove it."
+            f"numerics.{key} spans {domain[0] - offset:g} to {domain[1] - offset:g}, but must "
+            f"hold the debt and every output level: log_asset {low - offset:.4g} to "
+            f"{high - offset:.4g}. Widen it, or remove it."
         )
     return Settings(
         linear_solver=numerics.linear_solver,

@@ -118,7 +118,7 @@ class Problem:
         return self._tails[horizon]
 
     def period(self, horizon: float, points: Floats, spacing: float) -> tuple[float, float]:
-        """An interval whose ends may be joined: neither paths nor ripples get there from the points."""
+        """An interval whose ends may be joined: no path or ripple links them to the points."""
         down, up = (tail.distance(self.risk(horizon) / 2) for tail in self.tails(horizon))
         rough = self.smoothness.surviving(2 / spacing, np.array([horizon]))[0] > 1e-6
         margin = spacing * (_ROUGH_MARGIN if rough else _SMOOTH_MARGIN)
