@@ -25,6 +25,11 @@ _NOT_WESTERN = re.compile(rb"[\xc0-\xff][\x80-\xff]{3}|[\x80-\xff]{5}|\xc3[\xa0-
 
 def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> str:
     """The file's text, with "\\n" ending its lines. Any failure is a ScenarioError."""
+    return as_text(read_bytes(path, max_bytes), os.fspath(path))
+
+
+def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> bytes:
+    """The file's contents. Any failure is a ScenarioError."""
     if not isinstance(path, (str, os.PathLike)) or "\0" in os.fspath(path):
         raise ScenarioError(f"expected the path of a file, not {shown(path)}.")
     file = Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's raises on "~draft.toml")
@@ -40,6 +45,11 @@ def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> 
         raise ScenarioError(f"{file} cannot be read: {error.strerror}.") from None
     if len(data) > max_bytes:
         raise ScenarioError(f"{file} is larger than the limit of {max_bytes / 2**20:.3g} MiB.")
+    return data
+
+
+def as_text(data: bytes, file: str) -> str:
+    """The contents of `file` as text, with "\\n" ending its lines."""
     try:
         text = _decoded(data)
     except UnicodeDecodeError:

@@ -1,0 +1,120 @@
+"""One cell of a user's table, and the numbers that its text can mean."""
+
+import datetime
+import math
+import numbers
+import re
+import unicodedata
+from decimal import Decimal
+from typing import Literal, NamedTuple
+
+Unit = Literal["", "%", "bp"]
+Mark = Literal[".", ","]
+
+_POWERS: dict[Unit, int] = {"": 0, "%": -2, "bp": -4}
+# Control characters, which netCDF cannot store, and invisible ones that come with pasted text.
+_UNSEEN = re.compile("[\0-\x1f\x7f\ud800-\udfff]")
+_ZERO_WIDTH = re.compile("[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff\xad]")
+_PLAIN_SIGNS = str.maketrans("−–‐‑－’‘ʼ´％，．０１２３４５６７８９", "-----''''%,.0123456789")
+_NUMBER = re.compile(
+    r"(?P<sign>[-+]?) ?(?:[$€£¥] ?(?P<inner>-?))?"
+    r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.,])?)(?:e(?P<power>[-+]?[0-9]{1,4}))?"
+    r" ?(?:(?P<percent>%)|(?P<points>bps?)|[$€£¥])?",
+    re.IGNORECASE,
+)
+# The whole part, when the key is the decimal mark. Groups have three digits, or two as in India.
+_WHOLE: dict[Mark, re.Pattern[str]] = {
+    ".": re.compile(r"\d*|[1-9]\d{0,2}([,' ])\d{3}(\1\d{3})*|[1-9]\d?(,\d\d)+,\d{3}"),
+    ",": re.compile(r"\d*|[1-9]\d{0,2}([.' ])\d{3}(\1\d{3})*"),
+}
+_LONGEST_NUMBER = 400  # the largest float has 309 digits
+
+
+class Typed(NamedTuple):
+    """A cell that a workbook or DataFrame holds as something other than text.
+
+    Attributes:
+        text: How it reads as a label.
+        number: Its value, or None if it is no number.
+        unit: The unit that it is shown with. `number` is already a fraction.
+        fault: Why it is no number, and what to do.
+        lost: Whether it has no value even as a name, as after a spreadsheet's error.
+    """
+
+    text: str
+    number: float | None = None
+    unit: Unit = ""
+    fault: str = ""
+    lost: bool = False
+
+
+Cell = str | Typed  # "" is an empty cell
+
+
+class Written(NamedTuple):
+    """A number in text: its value under each decimal mark that fits it, and its unit."""
+
+    values: dict[Mark, float]
+    unit: Unit
+
+
+def text_of(cell: Cell) -> str:
+    """The cell as a name or a label."""
+    return cell if isinstance(cell, str) else cell.text
+
+
+def trimmed(text: str) -> str:
+    """Text without stray or invisible characters, so that what looks the same is the same."""
+    if not (text.isascii() and text.isprintable()):
+        text = unicodedata.normalize("NFC", _UNSEEN.sub(" ", _ZERO_WIDTH.sub("", text)))
+    return " ".join(text.split())
+
+
+def cell_of(value: object) -> Cell:
+    """A Python value as a cell."""
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return trimmed(value)
+    if isinstance(value, (datetime.date, datetime.time, datetime.timedelta)):
+        return Typed(
+            str(value).removesuffix(" 00:00:00"),
+            fault="is a date or a time, not a number. Spreadsheets turn entries such as 1.5 "
+            "into dates: format the column as numbers and type it again.",
+        )
+    if isinstance(value, bool) or not isinstance(value, (numbers.Real, Decimal)):
+        return Typed(trimmed(str(value)), fault="is not a number.")
+    try:
+        # Through text, so that a single-precision 0.1 stays 0.1.
+        number = float(str(value))
+    except ValueError:  # a fraction such as 1/3, or an integer too long to print
+        number = float(value) if abs(value) < 1e308 else math.inf
+    text = str(value).removesuffix(".0") if math.isfinite(number) else str(number)
+    return Typed(text, number)
+
+
+def scaled(digits: str, unit: Unit, power: int = 0) -> float:
+    """`digits`·10^`power` as a fraction, rounded only once so that 1.1% is exactly 0.011."""
+    return float(f"{digits}e{power + _POWERS[unit]}")
+
+
+def written_number(text: str) -> Written | None:
+    """The readings of trimmed text as a number, or None if it has none."""
+    if len(text) > _LONGEST_NUMBER:
+        return None
+    text = text.translate(_PLAIN_SIGNS)
+    if text.startswith("(") and text.endswith(")"):  # an accountant's negative number
+        text = f"-{text[1:-1].strip()}"
+    if not (match := _NUMBER.fullmatch(text)) or (match["sign"] and match["inner"]):
+        return None
+    unit: Unit = "%" if match["percent"] else "bp" if match["points"] else ""
+    values: dict[Mark, float] = {}
+    for mark, pattern in _WHOLE.items():
+        whole, _, fraction = match["digits"].partition(mark)
+        bare = re.sub(r"\D", "", whole)
+        # Nobody groups the digits before an exponent.
+        grouped_power = match["power"] and bare != whole
+        if pattern.fullmatch(whole) and (bare + fraction).isdigit() and not grouped_power:
+            digits = f"{match['inner'] or match['sign']}{bare}.{fraction}"
+            values[mark] = scaled(digits, unit, int(match["power"] or 0))
+    return Written(values, unit) if values else None
