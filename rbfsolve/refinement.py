@@ -21,7 +21,7 @@ _FAST_GAIN = 5.0
 # The power-1 payoffs' e^y must itself be resolved.
 _WIDEST_SPACING = 0.4
 _MAX_LEVELS = 24
-# Relative to a payoff: rounding in one solve, and the error below which refining cannot help.
+# Relative to a payoff: rounding in one solve or two switches, and the error below which refining cannot help.
 _ROUNDING = 2e-15
 _NOISE = 3e-13
 # Horizons share a lattice if their spacings, and their lengths, are within these factors.
@@ -119,6 +119,9 @@ def _refine_group(
 
         over = excess(times, points, latest.value, latest.error).max(axis=0)
         missing &= (over > 1) & (latest.error.max(axis=(0, 1)) > _NOISE)
+        if missing.any():
+            # Equity of 1e12 debts misses by its own rounding, which no lattice can mend.
+            missing &= excess(times, points, latest.value, 0 * latest.error).max(axis=0) < 1
         if not missing.any():
             return
         worst = over[missing].max()
@@ -156,6 +159,7 @@ def _compare(
     # so that a point where the two solutions happen to cross does not pass.
     change = np.hypot(fine.value - coarse.value, (fine.slope - coarse.slope) * spacing / 1.5)
     sizes = np.array([payoff.size(times[-1]) for payoff in problem.payoffs])[:, None, None, None]
-    unseen = sizes * (_ROUNDING + problem.smoothness.hidden_ripple(times, spacing)[:, None])
+    rounding = _ROUNDING * (1 + problem.process.generator.max() * times / 2)
+    unseen = sizes * (rounding + problem.smoothness.hidden_ripple(times, spacing))[:, None]
     error = _SAFETY / (ratio - 1) * change + fine.error + unseen
     return Estimate(fine.value, error, fine.slope, error * 2 * ratio / spacing)

@@ -14,6 +14,7 @@ from rbfsolve.errors import AccuracyWarning, ScenarioError
 from rbfsolve.expert import is_expert, solve_as_set
 from rbfsolve.fourier.method import Fourier
 from rbfsolve.io.dataset import label
+from rbfsolve.linalg.threads import single_blas_thread
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import build_process, recoveries, regime_names
 from rbfsolve.model.output import horizons, levels
@@ -56,7 +57,8 @@ def compute(scenario: Scenario) -> Solution:
     claims, firm = _claims(scenario), scenario.firm
     times = horizons(scenario.output)
     points = levels(scenario.output) + _offset(scenario)
-    estimate, attrs = _estimate(scenario, claims, times, points)
+    with single_blas_thread():
+        estimate, attrs = _estimate(scenario, claims, times, points)
 
     results = claims.values(times, points, estimate.value, estimate.error)
     excess = claims.excess(results)

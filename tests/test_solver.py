@@ -152,3 +152,12 @@ def test_equity_plus_debt_equals_assets(name, method):
 def test_solve_wants_a_scenario():
     with pytest.raises(rbfsolve.ScenarioError, match="load_scenario"):
         rbfsolve.solve("firm.toml")
+
+
+@METHODS
+def test_equity_survives_when_default_is_all_but_certain(method):
+    """At this volatility the few paths that survive carry all the value."""
+    scenario = firm({"volatility": 4.0}, times=[30], numerics={"method": method})
+    result = rbfsolve.solve(scenario.updated({"output.quantities": ["equity_value"]}))
+    assert result.default_probability.item() == pytest.approx(1, abs=1e-12)
+    assert result.equity_value.item() == pytest.approx(100, abs=6e-5)

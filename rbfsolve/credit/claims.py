@@ -95,7 +95,7 @@ class Claims:
                 results["credit_spread"] = (0 - log) / horizon, spoilt / repaid / horizon
             if "forgone" in value:
                 assets = self._growth(times)[:, :, None] * np.exp(points)
-                equity = np.clip(assets - value["forgone"] - (1 - p), 0, assets) * (p < 1)
+                equity = np.clip(assets - value["forgone"] - (1 - p), 0, assets)
                 spoilt = p_error + error["forgone"] + 20 * _EPSILON * assets
                 results["equity_value"] = discount * equity, discount * spoilt
             if "waiting" in value:

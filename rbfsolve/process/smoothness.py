@@ -11,6 +11,8 @@ _FREQUENCIES = np.geomspace(1e-2, 1e6, 30)
 _DECAYS = np.array([12.0, 20.0])
 _RADIANS = np.array([1.25, 2.6])
 _DEAD = 24.0
+# A wave that turns fewer radians than this while it falls by a factor e is just diffusing.
+_HARMLESS_TURN = 3.0
 # A law with a front is never smooth. Start at this share of its width, and refine where needed.
 _FINEST_START = 1 / 24
 # With this many nodes to a tooth, comparing two lattices reveals a comb.
@@ -34,6 +36,7 @@ class Smoothness:
             rates = -np.linalg.eigvals(matrices).real.max(axis=1)
         self._waves, self._decay = frequency, np.maximum(own, rates[:, None])
         self._turn = np.abs(_speeds(process, 1 / frequency)) * frequency[:, None]
+        self._turn[self._turn < _HARMLESS_TURN * self._decay] = 0
         self._log_frequency = np.log(frequency)
         self._log_rate = np.log(np.maximum.accumulate(np.maximum(rates, 1e-100)))
 

@@ -4,6 +4,7 @@ import multiprocessing
 import resource
 import sys
 import time
+import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -21,10 +22,16 @@ def peak_megabytes() -> float:
 def measure(nodes: int) -> tuple[float, float, float, float]:
     scenario = rbfsolve.example("kobol3").updated(PROBABILITY_ONLY | {"output.times": [1]})
     ours(scenario, linear_solver="amg", nodes=128)()
-    warm, start = peak_megabytes(), time.perf_counter()
+    tracemalloc.start()
+    start = time.perf_counter()
     values = ours(scenario, linear_solver="amg", nodes=nodes)()
     seconds, peak = time.perf_counter() - start, peak_megabytes()
-    return seconds, peak, peak - warm, float(np.nanmax(np.abs(values - truth(scenario))))
+    return (
+        seconds,
+        peak,
+        tracemalloc.get_traced_memory()[1] / 1e6,
+        float(np.nanmax(np.abs(values - truth(scenario)))),
+    )
 
 
 def main() -> None:
@@ -35,7 +42,7 @@ def main() -> None:
             rows.append(pool.submit(measure, nodes).result())
         seconds, peak, added, error = rows[-1]
         print(
-            f"  {nodes:>6} nodes {seconds:7.2f} s  peak {peak:4.0f} MB, of which the solve "
+            f"  {nodes:>6} nodes {seconds:7.2f} s  peak {peak:4.0f} MB, the solve allocates "
             f"{added:4.0f} MB  error {error:.1e}"
         )
     ratios = np.divide(rows[1], rows[0])
