@@ -88,7 +88,7 @@ def cell_of(value: object) -> Cell:
         # Through text, so that a single-precision 0.1 stays 0.1.
         number = float(str(value))
     except ValueError:  # a fraction such as 1/3, or an integer too long to print
-        number = float(value) if abs(value) < 1e308 else math.inf
+        number = float(value) if -1e308 < math.floor(value) < 1e308 else math.inf
     text = str(value).removesuffix(".0") if math.isfinite(number) else str(number)
     return Typed(text, number)
 

@@ -1,5 +1,7 @@
 """A table with a scenario in each row: its name, its changes to a base, and its labels."""
 
+import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,6 +14,8 @@ from rbfsolve.model.faults import shown
 from rbfsolve.model.scenario import Scenario
 
 _AMOUNTS = ("firm.assets", "firm.debt")
+_TOTAL = re.compile(r"(grand |sub-?)?(totals?|totaal|totale|sum|summe|somme|gesamt):?", re.I)
+_SUM_TOLERANCE = 1e-3  # Totals are saved rounded, as the sheet showed them.
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,7 @@ def read_scenario_table(source: TableSource, base: Scenario) -> ScenarioTable:
         for row, value in zip(table.rows, _values(table, column, target), strict=True):
             if value is not None:
                 changes[row][target.path] = value
+    _refuse_total(table, [changes[row] for row in table.rows])
     labels = {}
     for column in table.columns:
         if column not in meanings:
@@ -84,6 +89,19 @@ def _values(table: Table, column: str, target: PathColumn) -> Sequence[float | s
             text = shown(table.texts(column, strict=False)[index])
             raise table.error(index, column, f"{text} is a share. Give an amount of money.")
     return table.numbers(column)
+
+
+def _refuse_total(table: Table, changes: list[dict[str, object]]) -> None:
+    """Refuse a last row of totals. It must add up too, since Total is also a firm."""
+    for path, total in changes[-1].items() if changes else ():
+        above = [value for row in changes[:-1] if isinstance(value := row.get(path), float)]
+        if not (total and isinstance(total, float) and len(above) > 1):
+            continue
+        if math.isclose(sum(above), total, rel_tol=_SUM_TOLERANCE):
+            for column in table.columns:
+                if _TOTAL.fullmatch(table.texts(column, strict=False)[-1]):
+                    cause = "this row adds up the others, so it is no scenario. Remove it."
+                    raise table.error(-1, column, cause)
 
 
 def _names(table: Table, column: str) -> list[str]:

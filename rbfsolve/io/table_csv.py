@@ -15,17 +15,19 @@ _DELIMITERS = ",;\t|"
 # read_text lets no NUL through, so it can stand for "no delimiter" and mark the end of the text.
 _NUL = "\0"
 _DECLARED = re.compile(r'"?sep=([^\w\n"])"?[,;\t ]*(?=\n)', re.IGNORECASE)
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # around a table copied from a chat or README
 _KEPT_AS_TEXT = re.compile(r'="([^"]*)"')  # how exports stop Excel from turning 007 into 7
 
 
 def csv_grid(text: str, source: str, is_known: IsKnown) -> Grid:
     """The header and rows of delimited text. Rows are numbered by the line where they start."""
+    text = _FENCE.sub("", text)
     if declared := _DECLARED.match(text):
         text, delimiter = text[declared.end() :], declared[1]
     else:
         delimiter = _delimiter(text, source, is_known)
     rows = filled_rows(_rows(text, delimiter, source), source)
-    if not rows:
+    if not rows or not text.strip(f"{_DELIMITERS} \n"):
         raise ScenarioError(f"{source} is empty.")
     found = find_header(rows, is_known)
     header, *body = rows[found.position :]

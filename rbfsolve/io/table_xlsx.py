@@ -11,8 +11,6 @@ from functools import lru_cache
 from typing import Any
 
 import openpyxl
-from openpyxl.cell.read_only import EMPTY_CELL
-from openpyxl.utils import range_boundaries
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.cells import Cell, Typed, Unit, cell_of, scaled
@@ -97,10 +95,10 @@ def _rows(sheet: Any, data: bytes, xml: bytes) -> Iterator[Row]:
             yield Row(number, list(map(_cell, row, formulas)))
 
 
-def _cell(cell: Any, formula: Any = EMPTY_CELL) -> Cell:
+def _cell(cell: Any, formula: Any = None) -> Cell:
     if cell.value is None:
         # The type "str" marks a formula that was calculated, and gave empty text.
-        if formula.data_type == "f" and cell.data_type != "str":
+        if formula and formula.data_type == "f" and cell.data_type != "str":
             text = formula.value if isinstance(formula.value, str) else "="
             return Typed(text, fault=_NOT_CALCULATED, lost=True)
         return ""
@@ -134,7 +132,7 @@ def _fill_merged(rows: list[Row], xml: bytes) -> None:
     """Give a value merged down a column to each row. Empty, they would keep the base's value."""
     by_number = {row.number: row.cells for row in rows}
     for reference in _MERGED.findall(xml):
-        bounds: Any = range_boundaries(reference.decode())
+        bounds: Any = openpyxl.utils.range_boundaries(reference.decode())
         column, top, _, bottom = bounds
         first = by_number.get(top, [])
         if column > len(first):
