@@ -4,9 +4,10 @@ import datetime
 import math
 import numbers
 import re
+import sys
 import unicodedata
 from decimal import Decimal
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 Unit = Literal["", "%", "bp"]
 Mark = Literal[".", ","]
@@ -16,6 +17,7 @@ _POWERS: dict[Unit, int] = {"": 0, "%": -2, "bp": -4}
 _UNSEEN = re.compile("[\0-\x1f\x7f\ud800-\udfff]")
 _ZERO_WIDTH = re.compile("[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff\xad]")
 _PLAIN_SIGNS = str.maketrans("−–‐‑－’‘ʼ´％，．０１２３４５６７８９", "-----''''%,.0123456789")
+_PLAIN = re.compile(r"-?(?:[0-9]+|(0\.[0-9]+|[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})))")
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?:[$€£¥] ?(?P<inner>-?))?"
     r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.,])?)(?:e(?P<power>[-+]?[0-9]{1,4}))?"
@@ -88,9 +90,13 @@ def cell_of(value: object) -> Cell:
         # Through text, so that a single-precision 0.1 stays 0.1.
         number = float(str(value))
     except ValueError:  # a fraction such as 1/3, or an integer too long to print
-        number = float(value) if -1e308 < math.floor(value) < 1e308 else math.inf
+        number = float(value) if _fits(value) else math.inf
     text = str(value).removesuffix(".0") if math.isfinite(number) else str(number)
     return Typed(text, number)
+
+
+def _fits(value: Any) -> bool:
+    return bool(abs(value) <= sys.float_info.max)
 
 
 def scaled(digits: str, unit: Unit, power: int = 0) -> float:
@@ -102,6 +108,9 @@ def written_number(text: str) -> Written | None:
     """The readings of trimmed text as a number, or None if it has none."""
     if len(text) > _LONGEST_NUMBER:
         return None
+    if plain := _PLAIN.fullmatch(text):  # most cells, so worth a short cut
+        value = float(text)
+        return Written({".": value} if plain[1] else {".": value, ",": value}, "")
     text = text.translate(_PLAIN_SIGNS)
     if text.startswith("(") and text.endswith(")"):  # an accountant's negative number
         text = f"-{text[1:-1].strip()}"

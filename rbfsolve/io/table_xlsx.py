@@ -11,6 +11,7 @@ from functools import lru_cache
 from typing import Any
 
 import openpyxl
+from openpyxl.utils import range_boundaries
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.cells import Cell, Typed, Unit, cell_of, scaled
@@ -132,7 +133,7 @@ def _fill_merged(rows: list[Row], xml: bytes) -> None:
     """Give a value merged down a column to each row. Empty, they would keep the base's value."""
     by_number = {row.number: row.cells for row in rows}
     for reference in _MERGED.findall(xml):
-        bounds: Any = openpyxl.utils.range_boundaries(reference.decode())
+        bounds: Any = range_boundaries(reference.decode())
         column, top, _, bottom = bounds
         first = by_number.get(top, [])
         if column > len(first):
