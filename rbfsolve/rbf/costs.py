@@ -65,7 +65,7 @@ def cheapest(problem: Problem, times: Floats, spacing: float, nodes: int, solver
 
     product = 2e-4 + size * (1e-7 + 3e-9 * regimes)
     # The near field misses more of the operator as the lattice gets finer; multigrid does not.
-    near_products = steps * min(2 + 0.5 * math.sqrt(cells), 35)
+    near_products = steps * min(2 + 0.5 * math.sqrt(cells), 30 + cells / 1500)
     near = banded(NEAR_CELLS, near_products) + near_products * product
     multigrid = steps * 28 * (product + 2e-4 + size * (2.4e-7 + 1e-8 * regimes))
     multigrid = _within_memory(multigrid, size * (_BASES + 150 + 12 * regimes + 4 * times.size))

@@ -19,11 +19,18 @@ def many_regimes(count: int) -> rbfsolve.Scenario:
     )
 
 
+def timed(scenario: rbfsolve.Scenario, solver: str) -> tuple[str, float]:
+    start = time.perf_counter()
+    result = solve(scenario.updated({"numerics.linear_solver": solver}))
+    return result.attrs["linear_solver"], time.perf_counter() - start
+
+
 def main() -> None:
+    timed(rbfsolve.example("merton"), "amg")
     print("\nSeconds for one horizon on a fixed lattice")
     cases = [
         *(("socgen", rbfsolve.example("socgen"), nodes) for nodes in (512, 4096)),
-        *(("kobol3", rbfsolve.example("kobol3"), nodes) for nodes in (512, 4096)),
+        *(("kobol3", rbfsolve.example("kobol3"), nodes) for nodes in (512, 4096, 40960)),
         *((f"{count} regimes", many_regimes(count), 512) for count in (6, 12, 24)),
     ]
     for name, scenario, nodes in cases:
@@ -31,9 +38,10 @@ def main() -> None:
             PROBABILITY_ONLY
             | {"output.times": [1], "output.log_asset": [0], "numerics.nodes": nodes}
         )
-        row = f"  {name:<12}{nodes:>6} nodes"
-        for solver in ("lu", "amg", "auto"):
-            start = time.perf_counter()
-            result = solve(scenario.updated({"numerics.linear_solver": solver}))
-            row += f"  {solver} {time.perf_counter() - start:6.2f}"
-        print(row, "takes", result.attrs["linear_solver"], flush=True)
+        chosen, seconds = timed(scenario, "auto")
+        other, slower = timed(scenario, "amg" if chosen == "lu" else "lu")
+        print(
+            f"  {name:<12}{nodes:>6} nodes  auto takes {chosen:<4}{seconds:7.2f}  "
+            f"{other:<4}{slower:7.2f}  {slower / seconds:5.1f}×",
+            flush=True,
+        )
