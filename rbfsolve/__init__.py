@@ -36,6 +36,7 @@ if TYPE_CHECKING:
         Switching,
     )
     from rbfsolve.solver import solve
+    from rbfsolve.sweeps.run import sweep
 
 __all__ = [
     "CGMY",
@@ -62,6 +63,7 @@ __all__ = [
     "load_scenario",
     "save",
     "solve",
+    "sweep",
 ]
 
 # Names load on first use, because SciPy and xarray take a second to import. The classes that are
@@ -73,6 +75,7 @@ _HOMES = {
     "load_scenario": "rbfsolve.io.scenario_file",
     "save": "rbfsolve.io.saving",
     "solve": "rbfsolve.solver",
+    "sweep": "rbfsolve.sweeps.run",
 }
 
 if not TYPE_CHECKING:  # a visible __getattr__ would make type checkers accept misspelt names

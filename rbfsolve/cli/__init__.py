@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from rbfsolve.cli import example, solve
+from rbfsolve.cli import example, solve, sweep
 from rbfsolve.cli.terminal import tolerate_any_encoding
 from rbfsolve.version import __version__
 
@@ -19,6 +19,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command("solve")(solve.run)
+app.command("sweep")(sweep.run)
 app.command("example")(example.run)
 
 

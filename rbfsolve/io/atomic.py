@@ -42,15 +42,16 @@ def check_writable(path: PathLike) -> Path:
 
 
 @contextmanager
-def atomic_write(path: PathLike) -> Iterator[Path]:
+def atomic_write(path: PathLike, scratch: Path | None = None) -> Iterator[Path]:
     """Yield a temporary file to write, and move it to `path` if the block ends without error.
 
     Readers see the old file or the new one, never a part. A new file gets the usual permissions
     and a replaced one keeps its own. Any `OSError` comes out as a `WriteError`.
+    The temporary file lies beside `path`, or in the folder `scratch` on the same disk.
     """
     target = check_writable(path)
     # Beside the target, because a rename is atomic only within one file system.
-    temporary = target.with_name(f".rbfsolve-{secrets.token_hex(8)}.tmp")
+    temporary = (scratch or target.parent) / f".rbfsolve-{secrets.token_hex(8)}.tmp"
     try:
         temporary.touch(exist_ok=False)  # unlike tempfile, this follows the umask
         if target.exists():
@@ -60,6 +61,8 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
         with temporary.open("rb+") as written:
             os.fsync(written.fileno())  # a full disk may only show itself here
         temporary.replace(target)
+    except WriteError:
+        raise
     except OSError as error:
         raise _failure(path, error) from error
     finally:

@@ -1,13 +1,16 @@
 """Results as netCDF archives."""
 
+import math
 import threading
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
+from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.atomic import PathLike, atomic_write
 from rbfsolve.io.dataset import DIMENSIONS
@@ -19,16 +22,46 @@ _LIBRARY = threading.Lock()
 # The first bytes of netCDF-4 (that is, HDF5) and of classic netCDF.
 _SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
+_WRITE_CACHE_BYTES = 2**20
+
+# A variable's name, a block of its leading dimensions, and the values there.
+Piece = tuple[str, tuple[slice, ...], Floats]
+
 
 def write_netcdf(result: xr.Dataset, path: PathLike) -> None:
     """Write `result` atomically, so that `xarray.open_dataset` gives back an identical Dataset."""
-    with atomic_write(path) as temporary, _LIBRARY:
-        try:
-            result.to_netcdf(temporary, engine="netcdf4", encoding=_encoding(result))
-        except (RuntimeError, PermissionError) as error:
-            # HDF5 hides the system's reason. The file was just created, so it is not permission.
-            reason = error.strerror if isinstance(error, OSError) else error
-            raise OSError(f"the netCDF library failed ({reason}); the disk may be full") from error
+    with _writing(path) as temporary:
+        result.to_netcdf(temporary, engine="netcdf4", encoding=_encoding(result))
+
+
+def write_in_pieces(
+    outline: xr.Dataset,
+    names: Sequence[str],
+    pieces: Iterable[Piece],
+    path: PathLike,
+    scratch: Path | None = None,
+) -> None:
+    """`write_netcdf` for a result too large for memory: the variables `names` come in `pieces`."""
+    import netCDF4  # slow to import, and most commands write no file
+
+    encoding, rest = _encoding(outline), outline.drop_vars(names)
+    with _writing(path, scratch) as temporary:
+        rest.to_netcdf(temporary, engine="netcdf4", encoding=_encoding(rest))
+        with netCDF4.Dataset(temporary, "a") as file:
+            if "coordinates" in file.ncattrs():  # where xarray lists those that no variable has yet
+                file.delncattr("coordinates")
+            for name in names:
+                array = outline[name]
+                dims = tuple(map(str, array.dims))
+                variable = file.createVariable(
+                    name, "f8", dims, fill_value=math.nan, **encoding[name]
+                )
+                labels = " ".join(str(coord) for coord in array.coords if coord not in dims)
+                variable.setncatts({**array.attrs, "coordinates": labels})
+                # Each chunk is written once, so a cache of them would only take memory.
+                variable.set_var_chunk_cache(size=_WRITE_CACHE_BYTES)
+            for name, block, values in pieces:
+                file[name][block] = values
 
 
 def load_result(path: PathLike) -> xr.Dataset:
@@ -36,19 +69,58 @@ def load_result(path: PathLike) -> xr.Dataset:
 
     Raises `ScenarioError` if the file is missing, damaged, not from rbfsolve, or of a newer format.
     """
+    with open_result(path) as archive, _reading(path):
+        return archive.load()
+
+
+def open_result(path: PathLike) -> xr.Dataset:
+    """`load_result`, but the file stays open and values are read when they are used."""
     file = Path(path).expanduser().absolute()
     try:
-        with file.open("rb") as stream:
-            signature = stream.read(4)
+        signature = _signature(file)
     except OSError as error:
         raise ScenarioError(f"Cannot read {path}: {error.strerror}.") from error
     if signature not in _SIGNATURES:
         raise ScenarioError(f"{path} is not a netCDF file. Give a result saved as .nc.")
-    try:
+    with _reading(path), ExitStack() as unless_valid:
         # Our files hold no dates, and a foreign file's dates could fail before it is recognised.
-        with _LIBRARY, xr.open_dataset(file, engine="netcdf4", decode_times=False) as archive:
-            _check_format(archive, path)
-            return archive.load()
+        archive = xr.open_dataset(file, engine="netcdf4", decode_times=False)
+        unless_valid.callback(archive.close)
+        _check_format(archive, path)
+        unless_valid.pop_all()
+    return archive
+
+
+def is_netcdf(path: PathLike) -> bool:
+    """Whether `path` is an ordinary file that starts as netCDF files do."""
+    try:
+        file = Path(path).expanduser()
+        return file.is_file() and _signature(file) in _SIGNATURES
+    except (OSError, ValueError, RuntimeError):
+        return False
+
+
+def _signature(file: Path) -> bytes:
+    with file.open("rb") as stream:
+        return stream.read(4)
+
+
+@contextmanager
+def _writing(path: PathLike, scratch: Path | None = None) -> Iterator[Path]:
+    with atomic_write(path, scratch) as temporary, _LIBRARY:
+        try:
+            yield temporary
+        except (RuntimeError, PermissionError) as error:
+            # HDF5 hides the system's reason. The file was just created, so it is not permission.
+            reason = error.strerror if isinstance(error, OSError) else error
+            raise OSError(f"the netCDF library failed ({reason}); the disk may be full") from error
+
+
+@contextmanager
+def _reading(path: PathLike) -> Iterator[None]:
+    try:
+        with _LIBRARY:
+            yield
     except ScenarioError:
         raise
     except (OSError, RuntimeError, ValueError, AttributeError, LookupError) as error:

@@ -9,7 +9,7 @@ from rbfsolve.io.csv_file import write_csv
 from rbfsolve.io.netcdf import write_netcdf
 
 # netCDF under one of these names would be a surprise, and might replace a scenario or a table.
-_OTHER_FORMATS = {".json", ".parquet", ".pdf", ".png", ".svg", ".toml", ".tsv", ".xls", ".xlsx"}
+OTHER_FORMATS = {".json", ".parquet", ".pdf", ".png", ".svg", ".toml", ".tsv", ".xls", ".xlsx"}
 
 
 def save(result: xr.Dataset, path: PathLike) -> None:
@@ -29,6 +29,6 @@ def save(result: xr.Dataset, path: PathLike) -> None:
 def check_destination(path: PathLike) -> Path:
     """Return the file that `save` would write, or raise the error that it would raise."""
     suffix = Path(path).suffix.lower()
-    if suffix in _OTHER_FORMATS:
+    if suffix in OTHER_FORMATS:
         raise WriteError(f"Cannot write {path}: results are saved as .nc or .csv, not {suffix}.")
     return check_writable(path)

@@ -1,0 +1,59 @@
+"""What `sweep` accepts as a scenario, a grid and a table."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+import xarray as xr
+
+from rbfsolve.errors import ScenarioError
+from rbfsolve.examples import NAMES, example
+from rbfsolve.io.netcdf import is_netcdf, open_result
+from rbfsolve.io.scenario_file import load_scenario, read_document
+from rbfsolve.io.scenario_table import ScenarioTable, read_scenario_table
+from rbfsolve.model import Scenario
+from rbfsolve.model.faults import folded
+from rbfsolve.sweeps.grid import read_grid
+from rbfsolve.sweeps.plan import Plan
+from rbfsolve.sweeps.record import recorded
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A base scenario, with any grid and table that came with it."""
+
+    base: Scenario
+    grid: object = field(default_factory=dict)
+    table: ScenarioTable | None = None
+
+
+def read_source(source: object) -> Source:
+    """Read a scenario, a scenario file, an example's name, or an earlier result or its file."""
+    if isinstance(source, Scenario):
+        return Source(source)
+    if isinstance(source, xr.Dataset):
+        return Source(Scenario.from_dataset(source), *recorded(source))
+    if not isinstance(source, str | os.PathLike):
+        raise ScenarioError(
+            "sweep takes a Scenario, a scenario file or an earlier sweep's result, not "
+            f"{type(source).__name__}. Make a Scenario from a dict with Scenario.from_dict."
+        )
+    if source in NAMES and not os.path.isfile(source):  # noqa: PTH113
+        return Source(example(str(source)))
+    if is_netcdf(source):
+        with open_result(source) as result:
+            return read_source(result)
+    grids = [value for key, value in read_document(source).items() if folded(key) == "sweep"]
+    if len(grids) > 1:
+        raise ScenarioError(f"{os.fspath(source)} has more than one [sweep] table. Join them.")
+    return Source(load_scenario(source), *grids)
+
+
+def make_plan(source: Source, grid: object = None, table: Any = None) -> Plan:
+    """The plan for a source. A `grid` or a `table` replaces the source's own."""
+    rows = source.table
+    if isinstance(grid, xr.Dataset):
+        grid, rows = recorded(grid)
+    if table is not None:
+        rows = read_scenario_table(table, source.base)
+    return Plan(source.base, read_grid(source.grid if grid is None else grid), rows)

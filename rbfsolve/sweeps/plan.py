@@ -1,0 +1,133 @@
+"""Which scenarios a sweep holds. Each is made from its index, when it is needed."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import combinations, product
+from typing import Any
+
+from rbfsolve.errors import ScenarioError
+from rbfsolve.io.scenario_table import ScenarioTable
+from rbfsolve.model import Scenario
+from rbfsolve.model.draft import Table, places
+from rbfsolve.model.dynamics import regime_names
+from rbfsolve.model.faults import FieldError, dotted, folded
+from rbfsolve.model.output import horizons, levels
+from rbfsolve.model.paths import check_path, edited
+from rbfsolve.sweeps.grid import Grid
+
+Changes = Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """One leading dimension of the result: a table's rows, or one path of a grid."""
+
+    source: str  # how messages speak of it
+    changes: Sequence[Changes]  # one for each position
+    targets: dict[str, list[str]]  # each path as written, and the exact paths that it sets
+
+
+class Plan:
+    """A base scenario crossed with a table's rows and a grid. The last axis changes fastest.
+
+    Raises `ScenarioError` for a path that cannot be swept. Values are judged later, one scenario
+    at a time, because a value may be valid with one neighbour and not with another.
+    """
+
+    def __init__(self, base: Scenario, grid: Grid, table: ScenarioTable | None) -> None:
+        self.base, self.grid, self.table = base, grid, table
+        sources: dict[str, Sequence[Changes]] = {"the table": table.changes} if table else {}
+        for path, values in grid.items():
+            sources[f"the grid's {path}"] = [{path: value} for value in values]
+        if not sources:
+            raise ScenarioError(
+                "there is nothing to sweep. Give a table of scenarios, or a grid: in a scenario "
+                'file, a [sweep] table with lines such as "firm.debt" = [40, 50].'
+            )
+        families = _families(row for rows in sources.values() for row in rows)
+        self.axes = [
+            Axis(source, rows, {path: _targets(base, path, families) for path in columns(rows)})
+            for source, rows in sources.items()
+        ]
+        for first, second in combinations(self.axes, 2):
+            _refuse_overlap(first, second)
+        self.shape = tuple(len(axis.changes) for axis in self.axes)
+        self.size = math.prod(self.shape)
+
+    def changes(self, index: int) -> Changes:
+        """What scenario `index` changes in the base."""
+        changes: dict[str, Any] = {}
+        for axis in reversed(self.axes):
+            index, position = divmod(index, len(axis.changes))
+            changes.update(axis.changes[position])
+        return changes
+
+
+def variables(scenario: Scenario) -> list[str]:
+    """The names of the arrays that solving a scenario gives."""
+    return [name + end for name in scenario.output.quantities for end in ("", "_error")]
+
+
+def value_shape(scenario: Scenario) -> tuple[int, int, int]:
+    """The shape of each of those arrays."""
+    output = scenario.output
+    return len(regime_names(scenario)), horizons(output).size, levels(output).size
+
+
+def value_bytes(scenario: Scenario) -> int:
+    """The size of all of those arrays."""
+    return 8 * len(variables(scenario)) * math.prod(value_shape(scenario))
+
+
+def columns(rows: Iterable[Changes]) -> list[str]:
+    """Every path that any row sets."""
+    return list(dict.fromkeys(path for row in rows for path in row))
+
+
+def overlap(first: str, second: str) -> bool:
+    """Whether two exact paths are the same, or one lies inside the other."""
+    return f"{first}.".startswith(f"{second}.") or f"{second}.".startswith(f"{first}.")
+
+
+def _families(rows: Iterable[Changes]) -> set[tuple[str, str]]:
+    """The changes of jump family, each of which brings keys that the base does not have."""
+    return {
+        (path, value)
+        for row in rows
+        for path, value in row.items()
+        if isinstance(value, str) and folded(path).endswith(".type")
+    }
+
+
+def _targets(base: Scenario, path: str, families: set[tuple[str, str]]) -> list[str]:
+    try:
+        targets = check_path(base, path)
+    except ScenarioError:
+        for family in sorted(families):
+            with suppress(ScenarioError, FieldError):
+                draft = edited(base, dict([family]))
+                assert isinstance(draft, Table)
+                targets = [dotted(place.where) for place in places(draft, path)]
+                break
+        else:
+            raise
+    for target in targets:
+        match target.split("."):
+            case ["output", *_] | ["regimes"] | ["regimes", _] | ["regimes", _, "name"]:
+                raise ScenarioError(
+                    f"{path} cannot be swept: it could change the shape or the labels of the "
+                    "result, which all scenarios share. Run a sweep for each of its values."
+                )
+    return targets
+
+
+def _refuse_overlap(first: Axis, second: Axis) -> None:
+    for ours, theirs in product(first.targets.values(), second.targets.values()):
+        for one, other in product(ours, theirs):
+            if overlap(one, other):
+                raise ScenarioError(
+                    f"{first.source} and {second.source} both set {max(one, other, key=len)}. "
+                    "Set it in one place."
+                )

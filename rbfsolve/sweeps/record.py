@@ -1,0 +1,81 @@
+"""A sweep's inputs written down: to run it again, and to recognise its saved work."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rbfsolve.errors import ScenarioError
+from rbfsolve.io.scenario_table import ScenarioTable
+from rbfsolve.model.archive import CALLABLE_PREFIX
+from rbfsolve.model.user_tempering import UserTempering
+from rbfsolve.sweeps.grid import Grid, as_data
+from rbfsolve.sweeps.plan import Plan
+from rbfsolve.version import __version__
+
+ATTRIBUTE = "sweep_json"
+
+# Two temperings that agree at all of these jump sizes are taken to be the same function.
+_PROBES = np.geomspace(1e-6, 1e3, 1000)
+
+
+def sweep_json(plan: Plan) -> str:
+    """The grid and the table as JSON. The base scenario has an attribute of its own."""
+    table = plan.table and {
+        "names": plan.table.names,
+        "changes": plan.table.changes,
+        "labels": plan.table.labels,
+    }
+    return as_json({"grid": plan.grid, "table": table})
+
+
+def recorded(result: xr.Dataset) -> tuple[Grid, ScenarioTable | None]:
+    """The grid and the table that produced a result: none, if it came from a single solve."""
+    if ATTRIBUTE not in result.attrs:
+        return {}, None
+    try:
+        record = json.loads(result.attrs[ATTRIBUTE])
+        grid = dict(record["grid"])
+        table = ScenarioTable(**record["table"]) if record["table"] else None
+        varied = as_json([grid, table.changes if table else []])
+    except (TypeError, ValueError, LookupError, RecursionError) as error:
+        raise ScenarioError(f"the attribute {ATTRIBUTE} is damaged: {error}") from None
+    if f'"{CALLABLE_PREFIX}' in varied:
+        raise ScenarioError(
+            "this sweep varied Python callables, which are archived by name only. Pass them "
+            "again: sweep(Scenario.from_dataset(result), grid=..., table=...)."
+        )
+    return grid, table
+
+
+def fingerprint(plan: Plan) -> str:
+    """A digest of all that the numbers depend on. Names and labels are not part of it."""
+    inputs = [__version__, plan.base.to_dict(), [axis.changes for axis in plan.axes]]
+    return hashlib.sha256(as_json(inputs, _by_values).encode()).hexdigest()[:32]
+
+
+def _by_name(function: Callable[..., Any]) -> str:
+    return CALLABLE_PREFIX + getattr(function, "__name__", type(function).__name__)
+
+
+def _by_values(function: Callable[..., Any]) -> str:
+    """All lambdas share a name, and an edited function keeps its own."""
+    with suppress(ValueError):  # not a tempering: its scenarios will fail, whatever it is
+        return hashlib.sha256(UserTempering(function)(_PROBES).tobytes()).hexdigest()
+    return _by_name(function)
+
+
+def as_json(value: object, describe: Callable[[Callable[..., Any]], str] = _by_name) -> str:
+    """Any input as JSON, with `describe` standing in for callables."""
+
+    def convert(entry: object) -> object:
+        if callable(entry):
+            return describe(entry)
+        data = as_data(entry)
+        return str(entry) if data is entry else data
+
+    return json.dumps(value, default=convert, ensure_ascii=False)

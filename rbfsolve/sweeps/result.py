@@ -1,0 +1,80 @@
+"""A sweep's result as a labelled Dataset, in memory or in a file."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from rbfsolve.arrays import Floats
+from rbfsolve.io.dataset import DIMENSIONS, label
+from rbfsolve.io.netcdf import Piece, write_in_pieces
+from rbfsolve.sweeps.batch import FAILED, MISSED, OK
+from rbfsolve.sweeps.coordinates import Coordinates, asset_values
+from rbfsolve.sweeps.ledger import Ledger
+from rbfsolve.sweeps.parts import Parts
+from rbfsolve.sweeps.plan import Plan, value_shape, variables
+from rbfsolve.sweeps.record import ATTRIBUTE, sweep_json
+
+_STATUS = {
+    "long_name": "outcome of the scenario",
+    "flag_values": np.array([OK, MISSED, FAILED], dtype=np.int8),
+    "flag_meanings": "ok tolerance_missed failed",
+}
+_MESSAGE = {"long_name": "why the scenario failed, or what it warned of"}
+
+
+def assemble(plan: Plan, coordinates: Coordinates, ledger: Ledger, values: Floats) -> xr.Dataset:
+    """Label `values`, shaped (variable, scenario, regime, time, log_asset), without a copy."""
+    names, dims = variables(plan.base), coordinates.dims
+    unsolved = {"method": plan.base.numerics.method, "linear_solver": "none"}
+    one = label(plan.base, dict(zip(names, values[:, 0], strict=True)), unsolved | ledger.attrs())
+    data = {
+        name: xr.Variable(
+            (*dims, *DIMENSIONS), array.reshape(*plan.shape, *array.shape[1:]), one[name].attrs
+        )
+        for name, array in zip(names, values, strict=True)
+    }
+    data["status"] = xr.Variable(dims, ledger.status.reshape(plan.shape), _STATUS)
+    data["message"] = xr.Variable(dims, ledger.messages.reshape(plan.shape), _MESSAGE)
+    coords = coordinates.variables | {name: one[name].variable for name in DIMENSIONS}
+    coords["asset_value"] = xr.Variable(*asset_values(plan, dims), one["asset_value"].attrs)
+    return xr.Dataset(data, coords, one.attrs | {ATTRIBUTE: sweep_json(plan)})
+
+
+def values_shape(plan: Plan) -> tuple[int, ...]:
+    """The shape that `assemble` takes."""
+    return len(variables(plan.base)), plan.size, *value_shape(plan.base)
+
+
+def merge(plan: Plan, coordinates: Coordinates, ledger: Ledger, parts: Parts, path: Path) -> None:
+    """Write the result to `path`, holding one part in memory at a time."""
+    names = variables(plan.base)
+    outline = assemble(plan, coordinates, ledger, np.broadcast_to(np.nan, values_shape(plan)))
+
+    def pieces() -> Iterator[Piece]:
+        for batch in parts.batches():
+            for span, box in boxes(batch.span, plan.shape):
+                rows = batch.values[:, span.start - batch.start : span.stop - batch.start]
+                shape = [side.stop - side.start for side in box]
+                for name, array in zip(names, rows, strict=True):
+                    yield name, box, array.reshape(*shape, *array.shape[1:])
+
+    write_in_pieces(outline, names, pieces(), path, scratch=parts.folder)
+
+
+def boxes(span: range, shape: tuple[int, ...]) -> Iterator[tuple[range, tuple[slice, ...]]]:
+    """Cut a range of flat indices into a few blocks of an array, each with its own range."""
+    start = span.start
+    while start < span.stop:
+        corner = [int(index) for index in np.unravel_index(start, shape)]
+        for axis, size in enumerate(shape):  # the first axis along which whole slabs fit
+            slab = math.prod(shape[axis + 1 :])
+            count = min((span.stop - start) // slab, size - corner[axis])
+            if count and start % slab == 0:
+                break
+        sides = [*[1] * axis, count, *shape[axis + 1 :]]
+        box = tuple(slice(low, low + side) for low, side in zip(corner, sides, strict=True))
+        yield range(start, start + count * slab), box
+        start += count * slab
