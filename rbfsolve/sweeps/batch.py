@@ -6,14 +6,13 @@ import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from rbfsolve import solver
 from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.linalg.threads import single_blas_thread
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import is_risk_neutral
 from rbfsolve.sweeps.plan import Changes, value_shape, variables
@@ -25,7 +24,7 @@ OK, MISSED, FAILED = 0, 1, 2
 _MAX_SECONDS = 4.0
 # Messages are stored at the width of the longest.
 _MAX_MESSAGE = 600
-# Warning filters and BLAS limits belong to the process, and threads only slow a solve down.
+# Warning filters belong to the whole process, and threads only slow a solve down.
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -56,7 +55,7 @@ class Batch:
 def solve_batch(base: Scenario, start: int, changes: Sequence[Changes]) -> Batch:
     """Solve at least the first scenario, and all of them unless that takes too long."""
     values, reports = _blank(base, len(changes)), []
-    with _ONE_AT_A_TIME, _thread_pools().limit(limits=1):
+    with _ONE_AT_A_TIME, single_blas_thread():
         began = time.perf_counter()
         for position, change in enumerate(changes):
             reports.append(_solve(base, change, values[:, position]))
@@ -75,11 +74,6 @@ def solve_packed(version: str, packed: bytes) -> Batch:
 def failed_batch(base: Scenario, index: int, message: str) -> Batch:
     """The result of a scenario that could not report its own failure."""
     return Batch(index, [Report(FAILED, message, {})], _blank(base, 1))
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()  # finding the libraries takes milliseconds
 
 
 def _blank(base: Scenario, count: int) -> Floats:
