@@ -3,12 +3,14 @@
 Comparing two resolutions would not see what a fixed domain, kernel or time step costs.
 """
 
+import warnings
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from rbfsolve.arrays import Floats
-from rbfsolve.errors import ScenarioError
+from rbfsolve.errors import AccuracyWarning, ScenarioError
 from rbfsolve.linalg.direct import NotConvergedError
 from rbfsolve.model import Numerics
 from rbfsolve.process.problem import Problem
@@ -20,8 +22,18 @@ _EXPERT_KEYS = ("kernel", "nodes", "domain", "stepper", "support")
 # The yardstick's own error must leave room for the error being measured.
 _YARDSTICK_MARGIN = 4
 _RATIO = 1.4
+_RATIO_WITH_STEPS = 1.1
+_FIRST_STEPS = 50  # to a horizon
+_BLOW_UP = 10
 _MAX_ROUNDS = 10
-_SECONDS = 5.0
+_SECONDS = 20.0
+
+
+class _Round(NamedTuple):
+    worst: float
+    estimate: Estimate
+    report: dict[str, str | int]
+    caution: str
 
 
 def is_expert(numerics: Numerics) -> bool:
@@ -49,29 +61,46 @@ def solve_as_set(
         _relaxed(problem, truth, times, points, excess), settings, times, points
     )
     spacing = float(starting_spacings(problem, times, numerics.tolerance).min())
-    if method.refinable:
-        spacing = affordable(lambda h: method.seconds(h) / _SECONDS, spacing)
+    steps = numerics.steps or _FIRST_STEPS * times.size
+    free_steps = numerics.stepper == "theta" and numerics.steps is None
+    if numerics.nodes is None:
+        spacing = affordable(lambda h: method.seconds(h, min(steps, 1000)) / _SECONDS, spacing)
 
-    rounds: list[tuple[float, Estimate, dict[str, str | int]]] = []
+    rounds: list[_Round] = []
     while len(rounds) < _MAX_ROUNDS:
-        estimate = _measured(method, spacing, truth)
+        estimate = _measured(method, spacing, steps, truth)
         worst = float(excess(times, points, estimate.value, estimate.error).max())
-        rounds.append((worst, estimate, method.report()))
-        stalled = len(rounds) > 2 and worst > 0.7 * rounds[-3][0]
-        spacing /= _RATIO
-        if worst <= 1 or stalled or not method.refinable or method.seconds(spacing) > _SECONDS:
+        rounds.append(_Round(worst, estimate, method.report, method.caution))
+        stalled = len(rounds) > 2 and worst > 0.7 * rounds[-3].worst
+        if worst <= 1 or stalled or not (numerics.nodes is None or free_steps):
             break
-    return min(rounds, key=lambda attempt: attempt[0])[1:]
+        # Time's error is of low order, so it takes the larger share of the work.
+        spacing /= _RATIO_WITH_STEPS if free_steps else _RATIO
+        steps *= 4 if free_steps else 1
+        if method.seconds(spacing, steps) > _SECONDS:
+            break
+    best = min(rounds, key=lambda attempt: attempt.worst)
+    if best.caution:
+        warnings.warn(best.caution, AccuracyWarning, stacklevel=1)
+    return best.estimate, best.report
 
 
-def _measured(method: FixedCollocation, spacing: float, truth: Estimate) -> Estimate:
+def _measured(method: FixedCollocation, spacing: float, steps: int, truth: Estimate) -> Estimate:
     try:
         with np.errstate(all="ignore"):
-            value, slope, _ = method.solve(spacing)
+            value, slope, _ = method.solve(spacing, steps)
+        if not np.abs(value).max() < _BLOW_UP * (1 + np.abs(truth.value).max()):
+            raise NotConvergedError("the scheme is unstable")
     except NotConvergedError as error:
+        theta = method.settings.implicitness
+        remedy = (
+            "Use more steps, or an implicitness of 0.5 or more"
+            if theta is not None and theta < 0.5
+            else "Use other nodes, another kernel or another linear_solver"
+        )
         raise ScenarioError(
-            f"numerics: {error} with these settings, so there is no answer to give. "
-            "Use fewer nodes or another linear_solver, or remove the expert keys."
+            f"numerics: {error}, so these settings give no answer. {method.caution}"
+            f"{remedy}; or remove the expert keys."
         ) from None
     return Estimate(
         value,
@@ -102,10 +131,12 @@ def _settings(numerics: Numerics, offset: float, points: Floats) -> Settings:
             f"hold the debt and every output level: log_asset {low - offset:.4g} to "
             f"{high - offset:.4g}. Widen it, or remove it."
         )
+    implicitness = 0.5 if numerics.implicitness is None else numerics.implicitness
     return Settings(
         linear_solver=numerics.linear_solver,
         kernel=numerics.kernel,
         nodes=np.array(nodes) + offset if isinstance(nodes, tuple) else nodes,
         domain=domain,
-        support=numerics.support,
+        width=numerics.support or numerics.shape,
+        implicitness=implicitness if numerics.stepper == "theta" else None,
     )

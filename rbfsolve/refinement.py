@@ -21,7 +21,8 @@ _FAST_GAIN = 5.0
 # The power-1 payoffs' e^y must itself be resolved.
 _WIDEST_SPACING = 0.4
 _MAX_LEVELS = 24
-# Relative to a payoff: rounding in one solve or two switches, and the error below which refining cannot help.
+# Relative to a payoff: rounding in one solve or two switches, and the error
+# below which refining cannot help.
 _ROUNDING = 2e-15
 _NOISE = 3e-13
 # Horizons share a lattice if their spacings, and their lengths, are within these factors.

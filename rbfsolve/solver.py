@@ -54,7 +54,7 @@ def solve(scenario: Scenario) -> xr.Dataset:
 
 def compute(scenario: Scenario) -> Solution:
     """`solve` without the labels and the warning, for callers that solve many times."""
-    claims, firm = _claims(scenario), scenario.firm
+    claims, firm = claims_of(scenario), scenario.firm
     times = horizons(scenario.output)
     points = levels(scenario.output) + _offset(scenario)
     with single_blas_thread():
@@ -75,7 +75,8 @@ def compute(scenario: Scenario) -> Solution:
     return Solution(values, attrs, warning)
 
 
-def _claims(scenario: Scenario) -> Claims:
+def claims_of(scenario: Scenario) -> Claims:
+    """What the scenario asks for, in the terms of the lower layers."""
     if scenario.default.rule != "maturity":
         raise ScenarioError(f'default.rule = "{scenario.default.rule}" is not available yet.')
     return Claims(

@@ -1,13 +1,12 @@
 """exp(tA)v at many times from one factorisation, by Arnoldi on the implicit step (I − γA)⁻¹."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg
 
 from rbfsolve.arrays import Floats
-from rbfsolve.linalg.direct import NotConvergedError, Solve
+from rbfsolve.linalg.direct import Evolution, NotConvergedError, Solve
 
 # Sizes of the basis at which the answer is compared with the one before.
 _CHECKS = (10, 14, 18, 22, 26, 30, 34, 38, 43, 50, 58, 66)
@@ -18,7 +17,7 @@ _ROUNDING = 2e-13
 
 
 def propagate(
-    implicit_step: Callable[[float], Solve],
+    evolution: Evolution,
     start: Floats,
     times: Floats,
     tolerance: float,
@@ -27,8 +26,8 @@ def propagate(
 ) -> tuple[Floats, float]:
     """The states at increasing `times`, a row each, and an estimate of their largest error.
 
-    `implicit_step(γ)` applies (I − γA)⁻¹. One basis spans `stride` at most. A travelling front can
-    defeat it even so, and a failed attempt is repeated over a shorter stride.
+    One basis spans `stride` at most. A travelling front can defeat it even so, and a failed
+    attempt is repeated over a shorter stride.
     """
     states = np.empty((times.size, start.size))
     done, elapsed, total_error = 0, 0.0, 0.0
@@ -39,7 +38,7 @@ def propagate(
         # Rounded, so that strides of similar length share a factorisation.
         shift = 2 ** (round(math.log2(_SHIFT_SHARE**2 * targets[0] * targets[-1])) / 2)
         allowed = tolerance * targets[-1] / times[-1]
-        reached = _arnoldi(implicit_step(shift), shift, start, targets, allowed)
+        reached = _arnoldi(evolution.implicit_step(shift), shift, start, targets, allowed)
         if reached is None:
             stride = targets[-1] / 3
             continue

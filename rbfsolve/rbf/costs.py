@@ -49,14 +49,39 @@ def krylov_stepper(problem: Problem, times: Floats, spacing: float, patience: in
     return partial(krylov.propagate, attempts=attempts, stride=stride)
 
 
-def cheapest(problem: Problem, times: Floats, spacing: float, nodes: int, solver: str) -> Plan:
-    """The fastest way with `solver`, which may be "auto"."""
+def _implicit_steps(
+    problem: Problem, times: Floats, spacing: float, theta_steps: int | None
+) -> int:
+    states, _ = problem.monitoring.effort(times)
+    if theta_steps is not None:
+        return len(problem.payoffs) * (theta_steps + 4 * states)
+    restarts = states if 0 < problem.monitoring.interval < math.inf else 1
+    restarts = max(restarts, math.ceil(times[-1] / krylov_stride(problem, times, spacing)))
+    return _STEPS * len(problem.payoffs) * restarts
+
+
+def dense(
+    problem: Problem, times: Floats, spacing: float, nodes: int, theta_steps: int | None = None
+) -> float:
+    """Dense assembly and LU."""
+    size = nodes * problem.process.regimes
+    solves = _implicit_steps(problem, times, spacing, theta_steps) * (2e-5 + 5e-10 * size**2)
+    assembly = size * nodes * (4e-7 + 8e-11 * size)
+    return _within_memory(assembly + 2.5e-11 * size**3 + solves, 2.2 * size**2)
+
+
+def cheapest(
+    problem: Problem,
+    times: Floats,
+    spacing: float,
+    nodes: int,
+    solver: str,
+    theta_steps: int | None = None,
+) -> Plan:
+    """The fastest way to solve a lattice with `solver`, which may be "auto"."""
     horizon, regimes = float(times[-1]), problem.process.regimes
     size, cells = nodes * regimes, jump_cells(problem, horizon, spacing, nodes)
-    states, _ = problem.monitoring.effort(times)
-    restarts = states if math.isfinite(problem.monitoring.interval) else 1
-    restarts = max(restarts, math.ceil(horizon / krylov_stride(problem, times, spacing)))
-    steps = _STEPS * len(problem.payoffs) * restarts
+    steps = _implicit_steps(problem, times, spacing, theta_steps)
 
     def banded(reach: int, solves: float) -> float:
         band = min(reach + 10, nodes) * regimes

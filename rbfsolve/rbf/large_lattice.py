@@ -4,7 +4,6 @@ from abc import abstractmethod
 
 from scipy import sparse
 
-from rbfsolve.arrays import Floats
 from rbfsolve.linalg.direct import Solve, banded_lu
 from rbfsolve.linalg.iterative import gmres, multigrid_cycle
 from rbfsolve.rbf.lattice import Lattice
@@ -28,13 +27,11 @@ class LargeLattice(Lattice):
         return max(self.problem.risk(self.horizon), _AMPLIFICATION * _TIGHTEST)
 
     def factorise(self, shift: float) -> Solve:
-        operator, precondition = self.operator, self.preconditioner(shift)
+        precondition = self.preconditioner(shift)
         tolerance = self.linear_error() / _AMPLIFICATION
-
-        def apply(values: Floats) -> Floats:
-            return values - shift * (operator @ self.coefficients(values))
-
-        return lambda right: gmres(apply, precondition, right, tolerance)
+        return lambda right: gmres(
+            lambda v: v - shift * self.apply(v), precondition, right, tolerance
+        )
 
 
 class NearFieldLattice(LargeLattice):

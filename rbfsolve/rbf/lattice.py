@@ -61,6 +61,9 @@ class Lattice(SteppedSpace):
         mass = self.sparse_mass
         return lambda values: mass @ solve(values)
 
+    def apply(self, values: Floats) -> Floats:
+        return self.operator @ self.coefficients(values)
+
     @cached_property
     def sparse_mass(self) -> sparse.dia_array:
         return self.mass.sparse()

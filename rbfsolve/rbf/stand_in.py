@@ -52,7 +52,7 @@ def stand_in(process: Process, spacing: float, nodes: int) -> sparse.csr_array:
     matrix = sparse.csr_array((nodes * regimes, nodes * regimes))
     for offset, block in blocks.items():
         if abs(offset) < nodes:
-            matrix += sparse.kron(sparse.eye_array(nodes, k=offset), block, format="csr")
+            matrix = matrix + sparse.kron(sparse.eye_array(nodes, k=offset), block, format="csr")
     return matrix
 
 
@@ -61,4 +61,4 @@ def _bands(side: Side, spacing: float) -> list[Floats]:
     z, weights = side.quadrature(side.panels(spacing))
     cells = z.ravel() / spacing
     band = np.maximum(np.ceil(np.log(cells / _FIRST_BAND) / np.log(_BAND_RATIO)), 0).astype(int)
-    return [np.bincount(band, weights.ravel() * cells**power) for power in range(3)]
+    return [np.bincount(band, weights.ravel() * cells**p).astype(float) for p in range(3)]

@@ -23,6 +23,7 @@ DAMPING = (
     * special.comb(2 * DAMPING_REACH, DAMPING_REACH + _OFFSETS)
     / 4**DAMPING_REACH
 )
+_CHUNK = 2**20
 
 
 def operator_stencil(
@@ -74,10 +75,13 @@ def jump_stencil(
         moments[cells:] = 0
     count, support = len(moments), kernel.support
     reach = support + min(count, cells)
-    # Kernel k gets table[cell − k] from each cell: a sum along the diagonals of this product.
-    shares = kernel.table[::-1] @ moments.T
-    places = np.add.outer(np.arange(reach + 2 - support, reach + 2 + support), np.arange(count))
-    stencil = np.bincount(places.ravel(), shares.ravel(), 2 * reach + 3)
+    stencil, chunk = np.zeros(2 * reach + 3), max(_CHUNK // support, 1)
+    rows = np.arange(reach + 2 - support, reach + 2 + support)
+    for first in range(0, count, chunk):
+        # Kernel k gets table[cell − k] from each cell: a sum along the diagonals of this product.
+        shares = kernel.table[::-1] @ moments[first : first + chunk].T
+        places = np.add.outer(rows, first + np.arange(shares.shape[1]))
+        stencil += np.bincount(places.ravel(), shares.ravel(), stencil.size)
     stencil[reach + 1 - support : reach + 2 + support] -= moments[:, 0].sum() * kernel.stencil()
     return stencil[1:-1][:: side.sign], side.sign * mean
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbfsolve.arrays import Floats
-from rbfsolve.linalg.direct import Solve
+from rbfsolve.linalg.direct import Evolution, Solve
 from rbfsolve.process.problem import Payoff, Problem, Sample
 from rbfsolve.rbf.cut import payoff_shape
 from rbfsolve.rbf.window import window_error
 
-# (implicit step by shift, start, times, tolerance) → (states, error)
-Stepper = Callable[[Callable[[float], Solve], Floats, Floats, float], tuple[Floats, float]]
+# (evolution, start, times, tolerance) → (states, error)
+Stepper = Callable[[Evolution, Floats, Floats, float], tuple[Floats, float]]
 # For each payoff: its values node by node and regime by regime, then its exterior's amplitudes.
 State = list[Floats]
 
@@ -44,6 +44,10 @@ class SteppedSpace(ABC):
         """Φ(Φ − shift·Φ_L)⁻¹."""
 
     @abstractmethod
+    def apply(self, values: Floats) -> Floats:
+        """Φ_L Φ⁻¹·values."""
+
+    @abstractmethod
     def exterior(self, payoff: Payoff) -> Exterior:
         """How the region beyond the nodes acts on them."""
 
@@ -71,7 +75,7 @@ class SteppedSpace(ABC):
             values = below * due + (1 - below) * kept
             start = np.concatenate([values.ravel(), self.amplitudes(payoff, remaining)])
             accuracy = payoff.accuracy * times[-1] / self.horizon
-            history, error = self._stepper(self._implicit_step(payoff), start, times, accuracy)
+            history, error = self._stepper(self._evolution(payoff), start, times, accuracy)
             self._errors[index] += error
             histories.append(history)
         return [list(states) for states in zip(*histories, strict=True)]
@@ -95,7 +99,7 @@ class SteppedSpace(ABC):
             self._factors[shift] = self.factorise(shift)
         return self._factors[shift]
 
-    def _implicit_step(self, payoff: Payoff) -> Callable[[float], Solve]:
+    def _evolution(self, payoff: Payoff) -> Evolution:
         exterior, size = self.exterior(payoff), self.size
 
         def for_shift(shift: float) -> Solve:
@@ -113,4 +117,11 @@ class SteppedSpace(ABC):
 
             return step
 
-        return for_shift
+        def derivative(state: Floats) -> Floats:
+            values, amplitudes = state[:size], state[size:]
+            change = (
+                self.apply(values - exterior.values @ amplitudes) + exterior.source @ amplitudes
+            )
+            return np.concatenate([change, exterior.dynamics @ amplitudes])
+
+        return Evolution(for_shift, derivative)

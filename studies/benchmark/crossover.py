@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 import rbfsolve
-from studies.benchmark.timing import PROBABILITY_ONLY, solve
+from studies.common import PROBABILITY_ONLY, solve
 
 
 def many_regimes(count: int) -> rbfsolve.Scenario:

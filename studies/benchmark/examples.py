@@ -1,7 +1,8 @@
 """The examples on the default grid, by both methods."""
 
 import rbfsolve
-from studies.benchmark.timing import PROBABILITY_ONLY, ours, race, truth
+from studies.benchmark.timing import ours, race
+from studies.common import PROBABILITY_ONLY, truth
 
 
 def main() -> None:

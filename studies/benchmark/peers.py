@@ -9,14 +9,8 @@ import numpy as np
 import QuantLib as ql  # noqa: N813
 
 import rbfsolve
-from studies.benchmark.timing import (
-    PROBABILITY_ONLY,
-    Contender,
-    ours,
-    race,
-    reference_case,
-    truth,
-)
+from studies.benchmark.timing import Contender, ours, race, reference_case
+from studies.common import PROBABILITY_ONLY, truth
 
 ASSETS, DEBT, RATE = 100.0, 60.0, 0.03
 

@@ -10,7 +10,8 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import rbfsolve
-from studies.benchmark.timing import PROBABILITY_ONLY, ours, truth
+from studies.benchmark.timing import ours
+from studies.common import PROBABILITY_ONLY, truth
 
 
 def peak_megabytes() -> float:

@@ -10,14 +10,14 @@ import numpy as np
 
 import rbfsolve
 from studies.benchmark.scale import peak_megabytes
-from studies.benchmark.timing import PROBABILITY_ONLY
+from studies.common import PROBABILITY_ONLY
 
 SIGMAS = np.linspace(0.15, 0.2, 40)
 SIGMA = "regimes.calm.jumps.sigma"
 
 
 def run(debts: int, workers: int) -> tuple[float, float, float]:
-    """Seconds, the client's own processor seconds, and its peak memory. No workers: a plain loop."""
+    """Seconds, the client's processor seconds, and its peak memory. No workers: a plain loop."""
     scenario = rbfsolve.example("socgen").updated(PROBABILITY_ONLY)
     levels = np.linspace(0.4, 0.6, debts)
     start, used = time.perf_counter(), time.process_time()
@@ -47,7 +47,7 @@ def main() -> None:
         )
     loop, small, large = rows
     print(
-        f"  workers {loop[0] / small[0]:.2f}× as fast; tenfold takes {large[0] / small[0]:.1f}× the "
-        f"time and {large[2] / small[2]:.2f}× the memory; one client can feed about "
+        f"  workers {loop[0] / small[0]:.2f}× as fast; tenfold takes {large[0] / small[0]:.1f}× "
+        f"the time and {large[2] / small[2]:.2f}× the memory; one client can feed about "
         f"{2 * large[0] / large[1]:.0f} workers"
     )

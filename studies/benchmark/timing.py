@@ -3,18 +3,16 @@
 import json
 import math
 import time
-import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 import rbfsolve
+from studies.common import PROBABILITY_ONLY, solve, with_numerics
 
-PROBABILITY_ONLY = {"output.quantities": ["default_probability"]}
 Contender = Callable[[], Any]
 
 
@@ -26,24 +24,10 @@ def reference_case(name: str) -> tuple[rbfsolve.Scenario, np.ndarray]:
     return scenario, np.array(case["expected"]["default_probability"])
 
 
-def solve(scenario: rbfsolve.Scenario) -> xr.Dataset:
-    """`rbfsolve.solve`, quiet about misses: the tables show the true errors."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", rbfsolve.AccuracyWarning)
-        return rbfsolve.solve(scenario)
-
-
 def ours(scenario: rbfsolve.Scenario, **numerics: Any) -> Contender:
     """A whole solve, error estimate and Dataset included."""
-    scenario = scenario.updated({f"numerics.{key}": value for key, value in numerics.items()})
+    scenario = with_numerics(scenario, **numerics)
     return lambda: solve(scenario).default_probability.values
-
-
-def truth(scenario: rbfsolve.Scenario) -> np.ndarray:
-    """The Fourier method at a tight tolerance; NaN where it cannot vouch for eight digits."""
-    document = scenario.to_dict() | {"numerics": {"method": "fourier", "tolerance": 1e-9}}
-    result = solve(rbfsolve.Scenario.from_dict(document))
-    return result.default_probability.where(result.default_probability_error < 1e-8).values
 
 
 def fastest(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from rbfsolve.linalg.direct import NotConvergedError, banded_lu
+from rbfsolve.linalg.direct import Evolution, NotConvergedError, banded_lu
 from rbfsolve.linalg.exponential import exponentials
 from rbfsolve.linalg.krylov import propagate
 from rbfsolve.linalg.toeplitz import BlockToeplitz
@@ -41,7 +41,7 @@ def transport(speed, attempts):
     def implicit_step(shift):
         return np.linalg.inv(np.eye(size) - shift * matrix).dot
 
-    states, _ = propagate(implicit_step, start, times, 1e-10, attempts)
+    states, _ = propagate(Evolution(implicit_step, matrix.dot), start, times, 1e-10, attempts)
     return np.abs(states - [linalg.expm(time * matrix) @ start for time in times]).max()
 
 
