@@ -4,11 +4,11 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench studies
 
 demo: $(READY)
 	mkdir -p output
-	$(BIN)/rbfsolve solve socgen -o output/socgen.nc
+	$(BIN)/rbfsolve solve socgen -o output/socgen.nc --plot output/socgen.png
 
 # One BLAS thread for each test process, or they fight over the cores.
 test: $(READY)
@@ -19,6 +19,10 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict rbfsolve
 	$(BIN)/lint-imports
+
+STUDIES := problem_one convergence problems_two_three desingularisation kernels
+studies: $(READY)
+	set -e; for study in $(STUDIES); do echo "== $$study"; $(BIN)/python -m studies.$$study; done
 
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[bench]"

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
         Scenario,
         Switching,
     )
+    from rbfsolve.plots.figures import plot, plot_surface, plot_sweep, plot_term_structure
     from rbfsolve.solver import solve
     from rbfsolve.sweeps.run import sweep
 
@@ -61,6 +62,10 @@ __all__ = [
     "example",
     "load_result",
     "load_scenario",
+    "plot",
+    "plot_surface",
+    "plot_sweep",
+    "plot_term_structure",
     "save",
     "solve",
     "sweep",
@@ -73,6 +78,10 @@ _HOMES = {
     "example": "rbfsolve.examples",
     "load_result": "rbfsolve.io.netcdf",
     "load_scenario": "rbfsolve.io.scenario_file",
+    "plot": "rbfsolve.plots.figures",
+    "plot_surface": "rbfsolve.plots.figures",
+    "plot_sweep": "rbfsolve.plots.figures",
+    "plot_term_structure": "rbfsolve.plots.figures",
     "save": "rbfsolve.io.saving",
     "solve": "rbfsolve.solver",
     "sweep": "rbfsolve.sweeps.run",

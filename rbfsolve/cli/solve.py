@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from rbfsolve.cli.terminal import reporting, tell
+from rbfsolve.errors import ScenarioError
 
 
 def run(
@@ -15,6 +16,10 @@ def run(
     output: Annotated[
         str | None,
         typer.Option("--output", "-o", metavar="FILE", help="Save the result: .nc or .csv."),
+    ] = None,
+    picture: Annotated[
+        str | None,
+        typer.Option("--plot", metavar="FILE", help="Draw the result: .png, .svg, .pdf or .jpg."),
     ] = None,
     settings: Annotated[
         list[str] | None,
@@ -40,11 +45,22 @@ def run(
         scenario = read_scenario(source, settings or ())
         if output is not None:
             refuse_overwriting(source, check_destination(output))
+        if picture is not None:
+            from rbfsolve.plots.figures import plot
+            from rbfsolve.plots.picture import check_picture, save_picture
+
+            target = check_picture(picture)
+            refuse_overwriting(source, target)
+            if output is not None and target == check_destination(output):
+                raise ScenarioError(f"-o and --plot both name {picture}. Choose two names.")
         result = solve(scenario)
         if output is not None:
             save(result, output)  # before printing, so that a closed pipe cannot cost the file
+        if picture is not None:
+            save_picture(plot(result), picture)
         show_term_structure(scenario, as_it_stands(scenario, result))
         if check:
             show_cross_check(scenario, result)
-        if output is not None:
-            tell(f"Saved {output}")
+        for name in (output, picture):
+            if name is not None:
+                tell(f"Saved {name}")

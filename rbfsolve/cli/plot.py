@@ -1,0 +1,86 @@
+"""`rbfsolve plot`: a saved result to a picture."""
+
+from contextlib import suppress
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rbfsolve.cli.terminal import reporting, tell
+from rbfsolve.errors import ScenarioError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_LISTED = 12
+
+
+class Kind(StrEnum):
+    """The plots that can be asked for by name."""
+
+    TERM_STRUCTURE = "term-structure"
+    SURFACE = "surface"
+    SWEEP = "sweep"
+
+
+def run(
+    source: Annotated[
+        str, typer.Argument(metavar="RESULT", help="A .nc file from solve or sweep.")
+    ],
+    output: Annotated[
+        str,
+        typer.Option("--output", "-o", metavar="FILE", help="The picture: .png, .svg, .pdf, .jpg."),
+    ],
+    kind: Annotated[
+        Kind | None, typer.Option(help="By default, whichever suits the result.")
+    ] = None,
+    quantity: Annotated[
+        str | None, typer.Option(metavar="NAME", help="What to show, as in credit_spread.")
+    ] = None,
+    selections: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--at", metavar="NAME=VALUE", help="Choose a slice, as in time=5. Repeatable."
+        ),
+    ] = None,
+) -> None:
+    """Draw a saved result or sweep."""
+    from rbfsolve.cli.arguments import refuse_overwriting
+    from rbfsolve.io.netcdf import open_result
+    from rbfsolve.plots import figures
+    from rbfsolve.plots.picture import check_picture, save_picture
+
+    draw = {
+        None: figures.plot,
+        Kind.TERM_STRUCTURE: figures.plot_term_structure,
+        Kind.SURFACE: figures.plot_surface,
+        Kind.SWEEP: figures.plot_sweep,
+    }[kind]
+    with reporting():
+        refuse_overwriting(source, check_picture(output))
+        with open_result(source) as result:
+            positions = dict(_position(result, selection) for selection in selections or ())
+            figure = draw(result.isel(positions), quantity)
+        save_picture(figure, output)
+        tell(f"Saved {output}")
+
+
+def _position(result: "xr.Dataset", selection: str) -> tuple[str, int]:
+    """The dimension and the index that `NAME=VALUE` picks. A swept path serves as a name too."""
+    from rbfsolve.plots.labels import value_label
+
+    dims = {str(dim): str(dim) for dim in result.dims}
+    paths = {result[dim].attrs.get("long_name"): dim for dim in dims}
+    name, _, text = (part.strip() for part in selection.partition("="))
+    dim = (paths | dims).get(name)
+    if dim is None or not text:
+        raise ScenarioError(f"--at {selection!r}: write NAME=VALUE, with one of {', '.join(dims)}.")
+    values = result[dim].values.tolist()
+    labels = [value_label(value) for value in values]
+    with suppress(ValueError):
+        return dim, values.index(float(text))
+    with suppress(ValueError):  # as a picture shows it, since 0.30000000000000004 is hard to guess
+        return dim, labels.index(text)
+    if len(labels) > _MOST_LISTED:
+        labels[_MOST_LISTED - 1 : -1] = ["..."]
+    raise ScenarioError(f"--at {selection!r}: {dim} has the values {', '.join(labels)}.")

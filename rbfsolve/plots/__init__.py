@@ -1,0 +1,1 @@
+"""Datasets in, matplotlib figures out. Nothing here uses pyplot or changes global settings."""

@@ -1,0 +1,77 @@
+"""The public plots: which slice of a result each one draws, and how."""
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from rbfsolve.errors import ScenarioError
+from rbfsolve.plots.lines import draw_lines
+from rbfsolve.plots.maps import draw_maps
+from rbfsolve.plots.slices import choose_quantity, swept
+
+_SPREADS = ("credit_spread", "cds_spread")
+
+
+def plot(dataset: xr.Dataset, quantity: str | None = None) -> Figure:
+    """Draw a result in the way that suits its shape, and return the matplotlib figure.
+
+    Several scenarios go to `plot_sweep`, one horizon over several levels to `plot_surface`, and
+    anything else to `plot_term_structure`. Narrow the Dataset with `.sel` to choose the slice.
+    Probabilities are shown in percent, spreads in basis points, and horizons in years.
+    """
+    array = _array(dataset, quantity)
+    if swept(array):
+        return plot_sweep(dataset, quantity)
+    if array.sizes.get("time", 1) == 1 and array.sizes.get("log_asset", 1) > 1:
+        return plot_surface(dataset, quantity)
+    return plot_term_structure(dataset, quantity)
+
+
+def plot_term_structure(dataset: xr.Dataset, quantity: str | None = None) -> Figure:
+    """Draw a line for each regime over the horizon in years, at the level nearest today's assets.
+
+    By default there are panels for the default probability, in percent, and for each spread in
+    the result, in basis points. Of a sweep, the first scenario is shown.
+    """
+    quantities = [choose_quantity(dataset, quantity)]
+    if quantity is None:
+        quantities += [name for name in _SPREADS if name in dataset and name not in quantities]
+    return draw_lines(dataset, quantities, "time")
+
+
+def plot_surface(dataset: xr.Dataset, quantity: str | None = None) -> Figure:
+    """Draw a map for each regime over the horizon in years and log-asset, ln(V/V0).
+
+    `quantity` is by default the default probability, in percent. One horizon or one level gives
+    lines instead. Of a sweep, the first scenario is shown.
+    """
+    array = _array(dataset, quantity)
+    name = str(array.name)
+    if array.sizes.get("log_asset", 1) == 1:
+        return draw_lines(dataset, [name], "time")
+    if array.sizes.get("time", 1) == 1:
+        return draw_lines(dataset, [name], "log_asset")
+    return draw_maps(dataset, name, "log_asset", "time")
+
+
+def plot_sweep(dataset: xr.Dataset, quantity: str | None = None) -> Figure:
+    """Draw a sweep of one dimension as lines, and of more as a heat map for each regime.
+
+    `quantity` is by default the default probability, in percent. It is shown at the longest
+    horizon, the level nearest today's assets, and the first value of each dimension beyond two.
+    Failed scenarios are grey gaps.
+    """
+    array = _array(dataset, quantity)
+    dims = swept(array)
+    if not dims:
+        raise ScenarioError(
+            "A sweep's plot needs several scenarios, and this result has one. "
+            "Plot its term structure or its surface."
+        )
+    if len(dims) == 1:
+        return draw_lines(dataset, [str(array.name)], dims[0])
+    return draw_maps(dataset, str(array.name), dims[0], dims[1])
+
+
+def _array(dataset: xr.Dataset, quantity: str | None) -> xr.DataArray:
+    name = choose_quantity(dataset, quantity)  # first, because it checks the Dataset too
+    return dataset[name]

@@ -1,0 +1,94 @@
+"""A heat map for each regime over two dimensions, on one colour scale."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize, SymLogNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from rbfsolve.arrays import Floats
+from rbfsolve.plots import labels, style
+from rbfsolve.plots.slices import cut, shown
+from rbfsolve.plots.ticks import name_ticks
+
+_MOST_ROWS, _MOST_COLUMNS = 16, 8  # that get a label
+_LONGEST_LABEL = 44
+_MANY_CELLS = 200  # beyond this, full-sized marks would hide the map
+_LINEAR_SPREAD = 10  # basis points; a logarithmic scale is linear below this, to allow for 0
+
+
+def draw_maps(dataset: xr.Dataset, quantity: str, rows: str, columns: str) -> Figure:
+    """Draw time and log-asset to scale, with contours, and a sweep's values as equal cells."""
+    data = cut(dataset, [quantity], [rows, columns])
+    values, missed = shown(data, quantity)
+    to_scale = {rows, columns} == {"time", "log_asset"}
+    y, x = (
+        data[dim].values.astype(float) if to_scale else np.arange(data.sizes[dim], dtype=float)
+        for dim in (rows, columns)
+    )
+    known = values[~np.isnan(values)]
+    scale, levels = _colour_scale(quantity, known)
+    size = (4.2, 3.4) if len(values) <= 4 else (3.2, 2.8)
+    figure, axes = style.panels(len(values), size, shared=True)
+
+    notes: dict[str, Artist] = {}
+    for panel, regime, z, miss in zip(axes, data["regime"].values, values, missed, strict=True):
+        # Rasterised, because vector formats show seams between cells.
+        mesh = panel.pcolormesh(
+            x, y, z, shading="nearest", norm=scale, cmap=style.COLOUR_MAP, rasterized=True
+        )
+        if to_scale:
+            panel.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+            _contours(panel, x, y, z, scale, levels)
+        else:
+            name_ticks(panel.xaxis, data[columns], _MOST_COLUMNS)
+            name_ticks(panel.yaxis, data[rows], _MOST_ROWS)
+            if rows == "scenario":
+                panel.invert_yaxis()  # as the table reads
+        if miss.any():
+            row, column = np.nonzero(miss)
+            look = dict(style.MISS_STYLE)
+            if miss.size > _MANY_CELLS:
+                look["markersize"] = 5
+            (notes[style.MISS_LABEL],) = panel.plot(
+                x[column], y[row], **look, label=style.MISS_LABEL, clip_on=False
+            )
+        panel.set_facecolor(style.GAP_COLOUR)
+        panel.set_title(style.literal(labels.regime_label(regime)), fontsize="medium")
+        panel.set_xlabel(style.literal(labels.axis_label(data[columns]), _LONGEST_LABEL))
+        panel.set_ylabel(style.literal(labels.axis_label(data[rows]), _LONGEST_LABEL))
+
+    if known.size < values.size:
+        notes["no value"] = Patch(color=style.GAP_COLOUR)
+    label = labels.QUANTITIES[quantity].label
+    figure.colorbar(mesh, ax=axes, label=label, format="%.10g", aspect=30)
+    style.add_title(figure, labels.title(data), labels.caption(data))
+    style.add_legend(figure, [(artist, text) for text, artist in notes.items()])
+    return figure
+
+
+def _colour_scale(quantity: str, known: Floats) -> tuple[Normalize, list[float]]:
+    """The scale of all panels, and the values of their contours."""
+    low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)
+    if high == low:  # matplotlib would widen the scale both ways, into negative probabilities
+        high += 1
+    # Short spreads near the debt are so large that a linear scale would show nothing else.
+    if quantity.endswith("_spread") and high > 100 * max(low, _LINEAR_SPREAD):
+        decades = [10.0**power for power in range(1, 7)]
+        return SymLogNorm(_LINEAR_SPREAD, vmin=low, vmax=high), decades
+    return Normalize(low, high), [float(level) for level in MaxNLocator(5).tick_values(low, high)]
+
+
+def _contours(
+    panel: Axes, x: Floats, y: Floats, z: Floats, scale: Normalize, levels: list[float]
+) -> None:
+    """Labelled contours give numbers to readers who cannot match the colours."""
+    levels = [level for level in levels if (z < level).any() and (z > level).any()]
+    if levels:
+        # Black where the map is light, white where it is dark.
+        inks = ["black" if scale(level) > 0.5 else "white" for level in levels]
+        lines = panel.contour(x, y, z, levels, colors=inks, linewidths=0.7, linestyles="solid")
+        panel.clabel(lines, fmt="%g", fontsize="small")

@@ -1,0 +1,121 @@
+"""The look that all figures share: panels, lines, marks and legends."""
+
+import io
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+# Okabe and Ito's palette for colour-blind readers, less its yellow, which is faint on white.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# The three lengths are coprime, so no combination repeats before the 140th line.
+_DASHES = ("-", "--", "-.", ":")
+_MARKERS = ("o", "s", "^", "D", "v")
+
+COLOUR_MAP = "viridis"
+GAP_COLOUR = "0.8"
+MISS_LABEL = "misses the tolerance"
+# Black on white shows against every colour of line or cell.
+MISS_STYLE: dict[str, Any] = {
+    "linestyle": "none",
+    "marker": "X",
+    "markersize": 8,
+    "markerfacecolor": "black",
+    "markeredgecolor": "white",
+    "markeredgewidth": 0.6,
+    "zorder": 3,
+}
+
+_MOST_COLUMNS = 5
+_LEAST_WIDTH = 6.4  # inches
+_CHARACTERS_PER_INCH = 11  # of 10-point text, with a margin
+_LINE_HEIGHT = 0.2  # inches
+_LONGEST_NAME = 32
+
+
+class _NotebookFigure(Figure):
+    """Notebooks display a plain Figure only after pyplot has chosen their backend."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
+def panels(
+    count: int, size: tuple[float, float] = (4.4, 3.2), *, shared: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` panels of `size` inches. `shared` panels have the same axes."""
+    columns = count if count <= 3 else min(math.ceil(math.sqrt(count)), _MOST_COLUMNS)
+    rows = math.ceil(count / columns)
+    inches = max(columns * size[0], _LEAST_WIDTH), rows * size[1]
+    figure = _NotebookFigure(figsize=inches, layout=ConstrainedLayoutEngine(w_pad=0.1))
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    for index, panel in enumerate(axes):
+        panel.spines[["top", "right"]].set_visible(False)
+        if shared:
+            # Not matplotlib's own sharing, whose cost grows with the square of the count.
+            panel.tick_params(labelleft=index % columns == 0, labelbottom=index + columns >= count)
+            panel.yaxis.label.set_visible(index % columns == 0)
+            panel.xaxis.label.set_visible(index + columns >= count)
+    return figure, axes
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """Keywords for `Axes.plot` that tell the lines apart by more than their colour."""
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markersize": 5,
+        "markerfacecolor": "none",  # regimes that switch quickly almost coincide
+    }
+
+
+def literal(text: str, longest: int = _LONGEST_NAME) -> str:
+    """A user's text on one line of limited length, and safe from being read as mathtext."""
+    return _escaped(_shortened(text, longest))
+
+
+def add_title(figure: Figure, title: str, caption: str) -> None:
+    """Put the title above the panels with the caption under it, and make room for them."""
+    width = int(_CHARACTERS_PER_INCH * figure.get_figwidth())
+    lines = [_shortened(title, width), *textwrap.wrap(_shortened(caption, 4 * width), width)]
+    figure.suptitle(_escaped("\n".join(lines)), fontsize="medium")
+    figure.set_figheight(figure.get_figheight() + _LINE_HEIGHT * len(lines))
+
+
+def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
+    """Put a legend below the panels, where it hides no data, and make room for it."""
+    if not entries:
+        return
+    labels = [literal(label) for _, label in entries]
+    column_width = 0.8 + max(map(len, labels)) / _CHARACTERS_PER_INCH
+    rows = math.ceil(len(labels) / max(1, int(figure.get_figwidth() / column_width)))
+    # Labels that are passed outright are kept even if they start with an underscore.
+    figure.legend(
+        [artist for artist, _ in entries],
+        labels,
+        loc="outside lower center",
+        ncols=math.ceil(len(labels) / rows),
+        handlelength=3,
+        frameon=False,
+    )
+    figure.set_figheight(figure.get_figheight() + _LINE_HEIGHT * (rows + 0.5))
+
+
+def _shortened(text: str, longest: int) -> str:
+    text = "".join(character if character.isprintable() else " " for character in text)
+    if len(text) <= longest:
+        return text
+    half = (longest - 1) // 2  # similar names tend to differ at one end or the other
+    return f"{text[:half]}…{text[-half:]}"
+
+
+def _escaped(text: str) -> str:
+    return text.replace("$", r"\$")
