@@ -15,7 +15,7 @@ from rbfsolve.linalg.direct import NotConvergedError
 from rbfsolve.model import Numerics
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.fixed import FixedCollocation, Settings
-from rbfsolve.rbf.method import Collocation
+from rbfsolve.rbf.method import collocation
 from rbfsolve.refinement import Estimate, Excess, affordable, refine, starting_spacings
 
 _EXPERT_KEYS = ("kernel", "nodes", "domain", "stepper", "support")
@@ -56,7 +56,7 @@ def solve_as_set(
     def strict(*arrays: Floats) -> Floats:
         return _YARDSTICK_MARGIN * excess(*arrays)
 
-    truth = refine(Collocation(problem), problem, times, points, numerics.tolerance, strict)
+    truth = refine(collocation(problem), problem, times, points, numerics.tolerance, strict)
     method = FixedCollocation(
         _relaxed(problem, truth, times, points, excess), settings, times, points
     )

@@ -1,5 +1,6 @@
 """Refine until the promise is kept, or until more work would be wasted. Shared by all methods."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from rbfsolve.arrays import Booleans, Floats, Integers
 from rbfsolve.errors import ScenarioError
+from rbfsolve.linalg.direct import NotConvergedError
 from rbfsolve.process.problem import Method, Problem, Sample
 
 # The first pair of resolutions is close, since a smooth problem converges at a very high order.
@@ -16,11 +18,13 @@ _FIRST_RATIO = 1.3
 _SAFETY = 1.5
 # Estimated seconds for one solve: freely spent, and spent only while the error is falling fast.
 _FREE_SECONDS = 0.6
+_FREE_EARLY_SECONDS = 6.0  # default before maturity is costlier from the start
 _MAX_SECONDS = 30.0
 _FAST_GAIN = 5.0
 # The power-1 payoffs' e^y must itself be resolved.
 _WIDEST_SPACING = 0.4
 _MAX_LEVELS = 24
+_RETREATS = 4
 # Relative to a payoff: rounding in one solve or two switches, and the error
 # below which refining cannot help.
 _ROUNDING = 2e-15
@@ -108,12 +112,21 @@ def _refine_group(
     spacing = affordable(
         lambda h: method.seconds(h / _FIRST_RATIO, times, points) / _MAX_SECONDS, spacing
     )
+    free = _FREE_SECONDS if math.isinf(problem.monitoring.interval) else _FREE_EARLY_SECONDS
     coarse: Sample | None = None
     missing = np.ones((rows.size, columns.size), dtype=bool)
     ratio, last_worst = _FIRST_RATIO, np.inf
-    for _ in range(_MAX_LEVELS):
-        fine = method.solve(spacing / ratio, times, points)
-        coarse = coarse or method.check(spacing, times, points)
+    for level in range(_MAX_LEVELS):
+        try:
+            fine = method.solve(spacing / ratio, times, points)
+            coarse = coarse or method.check(spacing, times, points)
+        except NotConvergedError as error:
+            if coarse is not None:
+                return  # What there is stands, with its error.
+            if level == _RETREATS:
+                raise ScenarioError(f"This scenario cannot be solved: {error}.") from None
+            spacing *= 2
+            continue
         latest = _compare(problem, times, coarse, fine, spacing, ratio)
         estimate.update(rows, columns, latest, missing)
         spacing /= ratio
@@ -122,7 +135,7 @@ def _refine_group(
         missing &= (over > 1) & (latest.error.max(axis=(0, 1)) > _NOISE)
         if missing.any():
             # Equity of 1e12 debts misses by its own rounding, which no lattice can mend.
-            missing &= excess(times, points, latest.value, 0 * latest.error).max(axis=0) < 1
+            missing &= excess(times, points, latest.value, np.zeros_like(latest.error)).max(axis=0) < 1
         if not missing.any():
             return
         worst = over[missing].max()
@@ -134,7 +147,7 @@ def _refine_group(
         )
 
         ratio = 1.5 if worst < 100 else 2.0
-        budget = _MAX_SECONDS if worst * _FAST_GAIN < last_worst or worst < 100 else _FREE_SECONDS
+        budget = _MAX_SECONDS if worst * _FAST_GAIN < last_worst or worst < 100 else free
         if method.seconds(spacing / ratio, times, points) > budget:
             return
         last_worst = worst
@@ -161,6 +174,7 @@ def _compare(
     change = np.hypot(fine.value - coarse.value, (fine.slope - coarse.slope) * spacing / 1.5)
     sizes = np.array([payoff.size(times[-1]) for payoff in problem.payoffs])[:, None, None, None]
     rounding = _ROUNDING * (1 + problem.process.generator.max() * times / 2)
-    unseen = sizes * (rounding + problem.smoothness.hidden_ripple(times, spacing))[:, None]
+    ripple = problem.smoothness.hidden_ripple(problem.monitoring.shortest_steps(times), spacing)
+    unseen = sizes * (rounding + ripple)[:, None]
     error = _SAFETY / (ratio - 1) * change + fine.error + unseen
     return Estimate(fine.value, error, fine.slope, error * 2 * ratio / spacing)

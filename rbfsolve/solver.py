@@ -7,18 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from rbfsolve.arrays import Floats
+from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.credit.claims import Claims
-from rbfsolve.credit.rules import AtMaturity
+from rbfsolve.credit.rules import default_rule
 from rbfsolve.errors import AccuracyWarning, ScenarioError
 from rbfsolve.expert import is_expert, solve_as_set
 from rbfsolve.fourier.method import Fourier
 from rbfsolve.io.dataset import label
 from rbfsolve.linalg.threads import single_blas_thread
-from rbfsolve.model import Scenario
+from rbfsolve.model import Numerics, Scenario
 from rbfsolve.model.dynamics import build_process, recoveries, regime_names
 from rbfsolve.model.output import horizons, levels
-from rbfsolve.rbf.method import Collocation
+from rbfsolve.process.problem import Problem
+from rbfsolve.rbf.method import collocation
 from rbfsolve.refinement import Estimate, refine
 
 _MONEY = ("bond_price", "equity_value")
@@ -57,8 +58,11 @@ def compute(scenario: Scenario) -> Solution:
     claims, firm = claims_of(scenario), scenario.firm
     times = horizons(scenario.output)
     points = levels(scenario.output) + _offset(scenario)
+    # A level typed as ln(debt/assets) is the debt itself, whichever way the logarithms round.
+    points[np.abs(points) < 1e-14] = 0
+    defaulted = claims.defaulted(times, points)
     with single_blas_thread():
-        estimate, attrs = _estimate(scenario, claims, times, points)
+        estimate, attrs = _estimate(scenario, claims, times, points, defaulted)
 
     results = claims.values(times, points, estimate.value, estimate.error)
     excess = claims.excess(results)
@@ -68,7 +72,9 @@ def compute(scenario: Scenario) -> Solution:
     for name in dict.fromkeys(("default_probability", *scenario.output.quantities)):
         scale: Floats | float = firm.debt if name in _MONEY else 1.0
         if name in _SPREADS:
-            scale = np.where(times[:, None] == 0, np.nan, 1.0)
+            scale = np.where(defaulted | (times[:, None] == 0), np.nan, 1.0)
+        if name == "equity_value":
+            scale = scale * ~defaulted
         values[name], values[f"{name}_error"] = (scale * array for array in results[name])
     warning = _describe_misses(scenario, excess, values["default_probability_error"])
     attrs = {"method": scenario.numerics.method, **attrs, "converged": int(not warning)}
@@ -77,11 +83,9 @@ def compute(scenario: Scenario) -> Solution:
 
 def claims_of(scenario: Scenario) -> Claims:
     """What the scenario asks for, in the terms of the lower layers."""
-    if scenario.default.rule != "maturity":
-        raise ScenarioError(f'default.rule = "{scenario.default.rule}" is not available yet.')
     return Claims(
         process=build_process(scenario),
-        rule=AtMaturity(),
+        rule=default_rule(scenario.default.rule, scenario.default.dates_per_year),
         quantities=frozenset({"default_probability", *scenario.output.quantities}),
         tolerance=scenario.numerics.tolerance,
         rate=scenario.market.rate,
@@ -91,14 +95,15 @@ def claims_of(scenario: Scenario) -> Claims:
 
 
 def _estimate(
-    scenario: Scenario, claims: Claims, times: Floats, points: Floats
+    scenario: Scenario, claims: Claims, times: Floats, points: Floats, defaulted: Booleans
 ) -> tuple[Estimate, dict[str, str | int]]:
     problem, numerics = claims.problem(), scenario.numerics
+    _refuse_what_cannot_be_done(numerics, problem)
     estimate = Estimate.zeros(problem, times, points)
-    if times[0] == 0:
-        estimate.value[:, :, :1] = claims.settled(times[:1], points) * (points < 0)
-    rows, columns = np.flatnonzero(times > 0), np.arange(points.size)
-    if rows.size == 0:
+    if defaulted.any():
+        estimate.value[...] = claims.settled(times, points) * defaulted
+    rows, columns = np.flatnonzero(times > 0), np.flatnonzero(~defaulted[-1])
+    if rows.size == 0 or columns.size == 0:
         return estimate, {"nodes": 0, "linear_solver": "none"}
 
     def excess(*arrays: Floats) -> Floats:
@@ -109,11 +114,24 @@ def _estimate(
         solved, report = solve_as_set(problem, numerics, _offset(scenario), times, points, excess)
     else:
         fourier = numerics.method == "fourier"
-        method = Fourier(problem) if fourier else Collocation(problem, numerics.linear_solver)
+        method = Fourier(problem) if fourier else collocation(problem, numerics.linear_solver)
         solved = refine(method, problem, times, points, numerics.tolerance, excess)
         report = method.report()
     estimate.update(rows, columns, solved, True)
     return estimate, report
+
+
+def _refuse_what_cannot_be_done(numerics: Numerics, problem: Problem) -> None:
+    if problem.absorbing and numerics.method == "fourier":
+        raise ScenarioError(
+            'numerics.method = "fourier" cannot do default.rule = "continuous". '
+            'Use method = "rbf", or rule = "discrete" with many dates_per_year.'
+        )
+    if problem.absorbing and numerics.linear_solver == "amg":
+        raise ScenarioError(
+            'numerics.linear_solver = "amg" cannot do default.rule = "continuous", whose graded '
+            'lattice is small and dense. Use "lu" or "auto".'
+        )
 
 
 def _offset(scenario: Scenario) -> float:

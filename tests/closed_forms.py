@@ -8,6 +8,12 @@ def brownian_probability(y, time, drift, volatility):
     return special.ndtr(-(y + drift * time) / (volatility * np.sqrt(time)))
 
 
+def brownian_passage(y, time, drift, volatility):
+    """Black and Cox (1976): the chance of touching 0 from y."""
+    mirrored = np.exp(-2 * drift * y / volatility**2) * brownian_probability(y, time, -drift, volatility)
+    return brownian_probability(y, time, drift, volatility) + mirrored
+
+
 def merton_jump_probability(y, time, rate, volatility, intensity, mean, std):
     """Merton's (1976) Poisson mixture of normal laws, with the risk-neutral drift."""
     drift = rate - volatility**2 / 2 - intensity * np.expm1(mean + std**2 / 2)

@@ -15,7 +15,7 @@ CASES = [
     (name, method)
     for name, case in REFERENCE.items()
     for method in ("rbf", "fourier")
-    if _rule(case) == "maturity"
+    if (_rule(case), method) != ("continuous", "fourier")
 ]
 
 
@@ -32,6 +32,8 @@ def test_reference_case(name, method):
     error = np.abs(result.default_probability - expected["default_probability"])
     # The file keeps twelve digits.
     assert (error <= result.default_probability_error + case["reference_error"] + 1e-12).all()
+    if "cds_spread" in expected:
+        assert np.abs(result.cds_spread - expected["cds_spread"]).max() <= 0.05e-4
     if "bond_price" in expected:
         assert np.abs(result.bond_price - expected["bond_price"]).max() <= 1e-6 * scenario.firm.debt
 

@@ -20,9 +20,10 @@ _RULES = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 def as_it_stands(scenario: Scenario, result: xr.Dataset) -> xr.Dataset:
     """Return the result at log_asset 0 with its spreads, solving again if it lacks either."""
-    if 0 in result.indexes["log_asset"] and "credit_spread" in result:
+    spreads = ["credit_spread"] + ["cds_spread"] * (scenario.default.rule != "maturity")
+    if 0 in result.indexes["log_asset"] and all(name in result for name in spreads):
         return result.sel(log_asset=0)
-    quantities = list(dict.fromkeys([*scenario.output.quantities, "credit_spread"]))
+    quantities = list(dict.fromkeys([*scenario.output.quantities, *spreads]))
     try:
         point = scenario.updated({"output.log_asset": [0.0], "output.quantities": quantities})
         return solve(point).sel(log_asset=0)

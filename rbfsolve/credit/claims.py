@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, special
 
-from rbfsolve.arrays import Floats
+from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.credit.promise import FLOOR, allowed_error
 from rbfsolve.process.levy import Process
 from rbfsolve.process.problem import Monitoring, Payoff, Problem
@@ -59,6 +59,12 @@ class Claims:
             annuity = np.array([[self.rate, 1.0], [0.0, 0.0]])
             payoffs["waiting"] = Payoff(0, ones * [1, 0], accuracy, annuity, np.array([0.0, 1.0]))
         return payoffs
+
+    def defaulted(self, times: Floats, points: Floats) -> Booleans:
+        """Where the firm is in default already, (time, point)."""
+        if self.rule.interval == 0:
+            return np.broadcast_to(points <= 0, (times.size, points.size))
+        return np.outer(times == 0, points < 0)
 
     def settled(self, times: Floats, points: Floats) -> Floats:
         """What each payoff is worth to a firm that defaults now, (payoff, regime, time, point)."""

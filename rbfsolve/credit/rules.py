@@ -7,8 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from rbfsolve.arrays import Floats
-from rbfsolve.process.problem import Space
+from rbfsolve.arrays import Floats, Integers
+from rbfsolve.process.problem import Monitoring, Space
+
+# A horizon within this share of an interval from a date is that date.
+_SAME_DATE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -26,3 +29,55 @@ class AtMaturity:
 
     def march(self, space: Space, times: Floats) -> Sequence[Any]:
         return space.evolve(None, 0.0, times)
+
+
+@dataclass(frozen=True)
+class Continuously(AtMaturity):
+    """Default when assets first touch the debt. The space itself absorbs at the barrier."""
+
+    interval: float = 0.0
+
+
+@dataclass(frozen=True)
+class OnDates:
+    """Default if assets are below the debt on a date, `interval` years apart, or at the horizon.
+
+    Marching back from a horizon, the first step is the stub after the last date. Horizons with the
+    same stub share one march.
+    """
+
+    interval: float
+
+    def shortest_steps(self, times: Floats) -> Floats:
+        return self._split(times)[1]
+
+    def effort(self, times: Floats) -> tuple[int, int]:
+        dates, stubs = self._split(times)
+        distinct = np.unique(stubs)
+        return sum(int(dates[stubs == stub].max()) + 1 for stub in distinct), distinct.size + 1
+
+    def march(self, space: Space, times: Floats) -> Sequence[Any]:
+        dates, stubs = self._split(times)
+        states: list[Any] = [None] * times.size
+        step = np.array([self.interval])
+        for stub in np.unique(stubs).tolist():
+            (state,), passed = space.evolve(None, 0.0, np.array([stub])), 0
+            for index in np.flatnonzero(stubs == stub).tolist():
+                for date in range(passed, dates[index]):
+                    (state,) = space.evolve(state, stub + date * self.interval, step)
+                states[index], passed = state, dates[index]
+        return states
+
+    def _split(self, times: Floats) -> tuple[Integers, Floats]:
+        """The number of dates strictly before each horizon, and the time from the last of them."""
+        periods = times / self.interval
+        dates = np.maximum(np.ceil(periods - _SAME_DATE) - 1, 0)
+        stubs = np.where(periods - dates > 1 - _SAME_DATE, 1, np.round(periods - dates, 11))
+        return dates.astype(int), stubs * self.interval
+
+
+def default_rule(name: str, dates_per_year: int | None) -> Monitoring:
+    """The rule that a scenario names."""
+    if dates_per_year is not None:
+        return OnDates(1 / dates_per_year)
+    return Continuously() if name == "continuous" else AtMaturity()

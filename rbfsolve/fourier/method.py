@@ -17,11 +17,6 @@ class Fourier:
     """Sums one Fourier series for each resolution."""
 
     def __init__(self, problem: Problem) -> None:
-        if problem.monitoring.interval == 0:
-            raise ScenarioError(
-                'numerics.method = "fourier" cannot do default.rule = "continuous". '
-                'Use method = "rbf", or rule = "discrete" with many dates_per_year.'
-            )
         self.problem = problem
         self._terms = 0
 

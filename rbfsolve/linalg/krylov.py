@@ -14,6 +14,11 @@ _CHECKS = (10, 14, 18, 22, 26, 30, 34, 38, 43, 50, 58, 66)
 _SHIFT_SHARE = 1 / 17
 # Relative to the solution, rounding leaves about this much between two converged answers.
 _ROUNDING = 2e-13
+# Scaling and squaring loses this many units of rounding at this stiffness.
+_STIFF = 2e4
+_NEAR_ZERO = 0.02
+_MAX_FAILURES = 6  # in a row
+_SUCCESSES_TO_GROW = 4
 
 
 def propagate(
@@ -31,22 +36,29 @@ def propagate(
     """
     states = np.empty((times.size, start.size))
     done, elapsed, total_error = 0, 0.0, 0.0
+    longest, successes, failures = stride, 0, 0
     for _ in range(attempts):
         ahead = times[done:] - elapsed
-        count = np.count_nonzero(ahead <= 1.01 * stride)
+        count = int(np.count_nonzero(ahead <= 1.01 * stride))
         targets = ahead[:count] if count else np.array([stride])
         # Rounded, so that strides of similar length share a factorisation.
         shift = 2 ** (round(math.log2(_SHIFT_SHARE**2 * targets[0] * targets[-1])) / 2)
-        allowed = tolerance * targets[-1] / times[-1]
+        allowed = tolerance * math.sqrt(targets[-1] / times[-1])
         reached = _arnoldi(evolution.implicit_step(shift), shift, start, targets, allowed)
         if reached is None:
-            stride = targets[-1] / 3
+            stride, successes, failures = targets[-1] / 3, 0, failures + 1
+            if failures == _MAX_FAILURES:
+                break
             continue
         states[done : done + count] = reached[0][:count]
         start, total_error = reached[0][-1], total_error + reached[1]
-        done, elapsed = done + int(count), elapsed + targets[-1]
+        done, elapsed = done + count, elapsed + targets[-1]
         if done == times.size:
             return states, total_error
+        # A front is sharpest at the start, so try longer strides again after a while.
+        successes, failures = successes + 1, 0
+        if successes % _SUCCESSES_TO_GROW == 0:
+            stride = min(2 * stride, longest)
     raise NotConvergedError("the time stepping did not converge")
 
 
@@ -92,17 +104,37 @@ def _arnoldi(
 
 def _small_exponential(hessenberg: Floats, shift: float, times: Floats) -> Floats | None:
     """exp(t·(I − H⁻¹)/γ)·e₁ for each t, or None if a spurious Ritz value blows it up."""
-    size = len(hessenberg)
-    weights = np.empty((times.size, size))
-    current, last_gap, elapsed = np.eye(size)[0], math.inf, 0.0
     with np.errstate(all="ignore"):
         try:
-            generator = (np.eye(size) - np.linalg.inv(hessenberg)) / shift
+            generator = (np.eye(len(hessenberg)) - np.linalg.inv(hessenberg)) / shift
+            weights = None
+            if np.abs(generator).max() * times[-1] < _STIFF:
+                weights = _bounded(_by_squaring(generator, times))
+            return _bounded(_by_eigenvalues(hessenberg, shift, times)) if weights is None else weights
         except np.linalg.LinAlgError:
             return None
-        for index, time in enumerate(times.tolist()):
-            gap, elapsed = time - elapsed, time
-            if abs(gap - last_gap) > 1e-13 * gap:
-                transition, last_gap = linalg.expm(gap * generator), gap
-            weights[index] = current = transition @ current
+
+
+def _bounded(weights: Floats) -> Floats | None:
     return weights if np.abs(weights).max() < 1e30 else None
+
+
+def _by_squaring(generator: Floats, times: Floats) -> Floats:
+    """Sound however far from normal the matrix is, as with a front, but not if it is very stiff."""
+    weights = np.empty((times.size, len(generator)))
+    current, last_gap, elapsed = np.eye(len(generator))[0], math.inf, 0.0
+    for index, time in enumerate(times.tolist()):
+        gap, elapsed = time - elapsed, time
+        if abs(gap - last_gap) > 1e-13 * gap:
+            transition, last_gap = linalg.expm(gap * generator), gap
+        weights[index] = current = transition @ current
+    return weights
+
+
+def _by_eigenvalues(hessenberg: Floats, shift: float, times: Floats) -> Floats:
+    ritz, vectors = np.linalg.eig(hessenberg)
+    rates = (1 - 1 / ritz) / shift
+    # Infinitely stiff modes have Ritz values at 0, and those may stray to the side that grows.
+    strayed = (np.abs(ritz) < _NEAR_ZERO) & ~(rates.real < 0)
+    shares = np.linalg.solve(vectors, np.eye(len(ritz))[0]) * ~strayed
+    return np.asarray(((np.exp(np.outer(times, np.where(strayed, 0, rates))) * shares) @ vectors.T).real)

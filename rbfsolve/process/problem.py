@@ -103,9 +103,14 @@ class Problem:
     monitoring: Monitoring
     _tails: dict[float, tuple[Tail, Tail]] = field(default_factory=dict)
 
+    @property
+    def absorbing(self) -> bool:
+        """Whether the barrier is watched at every moment."""
+        return self.monitoring.interval == 0
+
     @cached_property
     def smoothness(self) -> Smoothness:
-        return Smoothness(self.process)
+        return Smoothness(self.process, self.absorbing)
 
     def risk(self, horizon: float) -> float:
         """A probability that every payoff can neglect."""
@@ -120,7 +125,8 @@ class Problem:
     def period(self, horizon: float, points: Floats, spacing: float) -> tuple[float, float]:
         """An interval whose ends may be joined: no path or ripple links them to the points."""
         down, up = (tail.distance(self.risk(horizon) / 2) for tail in self.tails(horizon))
-        rough = self.smoothness.surviving(2 / spacing, np.array([horizon]))[0] > 1e-6
+        step = min(horizon, self.monitoring.interval)
+        rough = self.smoothness.surviving(2 / spacing, np.array([step]))[0] > 1e-6
         margin = spacing * (_ROUGH_MARGIN if rough else _SMOOTH_MARGIN)
         return points[0] - down - margin, points[-1] + up + margin
 

@@ -15,6 +15,8 @@ _DEAD = 24.0
 _HARMLESS_TURN = 3.0
 # A law with a front is never smooth. Start at this share of its width, and refine where needed.
 _FINEST_START = 1 / 24
+# Graded lattices are dense, so there each node costs more.
+_FINEST_GRADED_START = 1 / 12
 # With this many nodes to a tooth, comparing two lattices reveals a comb.
 _NODES_PER_TOOTH = 4
 
@@ -22,8 +24,10 @@ _NODES_PER_TOOTH = 4
 class Smoothness:
     """A table of about how fast the most lasting wave of each frequency dies away."""
 
-    def __init__(self, process: Process) -> None:
+    def __init__(self, process: Process, absorbing: bool) -> None:
+        """An `absorbing` barrier sends fronts only upward, which takes a downward drift."""
         self.process = process
+        self._finest = _FINEST_GRADED_START if absorbing else _FINEST_START
         frequency = _FREQUENCIES / process.spread(1.0)
         own = np.outer(frequency**2, process.volatility**2 / 2)
         for regime, sides in enumerate(process.jumps):
@@ -35,7 +39,8 @@ class Smoothness:
             matrices = coupling - own[:, :, None] * np.eye(process.regimes)
             rates = -np.linalg.eigvals(matrices).real.max(axis=1)
         self._waves, self._decay = frequency, np.maximum(own, rates[:, None])
-        self._turn = np.abs(_speeds(process, 1 / frequency)) * frequency[:, None]
+        speeds = _speeds(process, 1 / frequency)
+        self._turn = (np.maximum(-speeds, 0) if absorbing else np.abs(speeds)) * frequency[:, None]
         self._turn[self._turn < _HARMLESS_TURN * self._decay] = 0
         self._log_frequency = np.log(frequency)
         self._log_rate = np.log(np.maximum.accumulate(np.maximum(rates, 1e-100)))
@@ -49,12 +54,16 @@ class Smoothness:
         """For each time, a spacing that should nearly do. Refinement has the last word."""
         smooth = (_RADIANS / self._frequency(_DECAYS / times[:, None])).min(axis=1)
         spreads = np.array([self.process.spread(time) for time in times.tolist()])
-        return np.asarray(np.maximum(smooth * (tolerance / 1e-6) ** 0.1, _FINEST_START * spreads))
+        return np.asarray(np.maximum(smooth * (tolerance / 1e-6) ** 0.1, self._finest * spreads))
 
     def turning(self, times: Floats, spacing: float) -> float:
         """The most radians that drift turns a wave through while it lives on this lattice."""
-        alive = (self._decay * times[:, None, None] < _DEAD) & (self._waves * spacing < 3)[:, None]
+        alive = (self._decay * times[:, None, None] < _DEAD) & (self._waves * spacing < 2)[:, None]
         return float((alive * self._turn * times[:, None, None]).max())
+
+    def front_speed(self) -> float:
+        """The speed of the fastest wave that travels rather than diffuses."""
+        return float((self._turn / self._waves[:, None]).max())
 
     def hidden_ripple(self, times: Floats, spacing: float) -> Floats:
         """The height of a staircase too fine for this spacing, left by jumps of nearly one size."""

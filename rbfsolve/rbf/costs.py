@@ -45,7 +45,7 @@ def krylov_stride(problem: Problem, times: Floats, spacing: float) -> float:
 def krylov_stepper(problem: Problem, times: Floats, spacing: float, patience: int) -> Stepper:
     """Krylov steps, giving up after `patience` times the attempts that should be needed."""
     stride = krylov_stride(problem, times, spacing)
-    attempts = patience * math.ceil(times[-1] / min(stride, times[-1]))
+    attempts = patience * (patience // 2 + math.ceil(times[-1] / stride))
     return partial(krylov.propagate, attempts=attempts, stride=stride)
 
 
@@ -68,6 +68,17 @@ def dense(
     solves = _implicit_steps(problem, times, spacing, theta_steps) * (2e-5 + 5e-10 * size**2)
     assembly = size * nodes * (4e-7 + 8e-11 * size)
     return _within_memory(assembly + 2.5e-11 * size**3 + solves, 2.2 * size**2)
+
+
+def graded(
+    problem: Problem, times: Floats, spacing: float, nodes: int, theta_steps: int | None = None
+) -> float:
+    """Row-by-row assembly, and dense LU."""
+    process = problem.process
+    sides, size = sum(map(len, process.jumps)) + len(process.switch_jumps), nodes * process.regimes
+    solves = _implicit_steps(problem, times, spacing, theta_steps) * (4e-5 + 4e-10 * size**2)
+    seconds = sides * nodes * (3e-5 + 2e-7 * nodes) + 5e-11 * size**3 + solves
+    return _within_memory(seconds, 7 * size**2 + 50 * nodes**2)
 
 
 def cheapest(

@@ -12,6 +12,8 @@ from rbfsolve.linalg.theta import theta_scheme
 from rbfsolve.process.problem import Problem, Sample
 from rbfsolve.rbf import costs
 from rbfsolve.rbf.dense import Dense, is_even
+from rbfsolve.rbf.graded import Graded
+from rbfsolve.rbf.passage import Layout, counted_layout, layout
 from rbfsolve.rbf.radial import radial
 from rbfsolve.rbf.stepped import SteppedSpace, Stepper
 from rbfsolve.rbf.wendland import DEFAULT_SUPPORT, WENDLAND, wendland_cells
@@ -54,6 +56,12 @@ class FixedCollocation:
                 'numerics.linear_solver = "amg" needs a Wendland kernel with a whole-number '
                 'support on evenly spaced nodes. Anything else is dense: use "lu" or "auto".'
             )
+        if problem.absorbing and (isinstance(settings.nodes, np.ndarray) or not settings.is_lattice):
+            raise ScenarioError(
+                'default.rule = "continuous" grades its own nodes towards the debt, so it takes '
+                "a number of numerics.nodes but no list, and only a Wendland numerics.kernel with "
+                'a whole-number support. Remove those keys, or use the rule "discrete".'
+            )
         self.problem, self.settings, self.times, self.points = problem, settings, times, points
         self.horizon = float(times[-1])
         self.report: dict[str, str | int] = {}
@@ -81,8 +89,6 @@ class FixedCollocation:
                 f"numerics: {count} nodes in {self.problem.process.regimes} regimes would need "
                 f"{need} with these settings. Use fewer nodes or steps."
             )
-        listed = isinstance(settings.nodes, np.ndarray)
-        nodes = np.asarray(settings.nodes) if listed else np.linspace(low, high, count)
         stepper: Stepper = costs.krylov_stepper(
             self.problem, self.times, (high - low) / (count - 1), _PATIENCE
         )
@@ -91,25 +97,42 @@ class FixedCollocation:
             rate, theta = steps / self.horizon, settings.implicitness
             stepper = partial(theta_scheme, steps_per_year=rate, implicitness=theta)
             self.report |= {"propagator": "theta", "steps": steps}
-        setting = (self.problem, self.horizon, self.points, nodes, stepper)
+
+        where = (self.problem, self.horizon, self.points)
+        listed = isinstance(settings.nodes, np.ndarray)
+        nodes = np.asarray(settings.nodes) if listed else np.linspace(low, high, count)
+        if not settings.is_lattice:
+            return Dense(*where, nodes, stepper, radial(settings.kernel, settings.width))
+        kernel = wendland_cells(settings.kernel, int(settings.width or DEFAULT_SUPPORT))
         if plan.lattice is None:
-            return Dense(*setting, radial(settings.kernel, settings.width))
-        return plan.lattice(
-            *setting, wendland_cells(settings.kernel, int(settings.width or DEFAULT_SUPPORT))
-        )
+            grading, t = self._layout(spacing)
+            return Graded(*where, t, stepper, kernel, grading)
+        return plan.lattice(*where, nodes, stepper, kernel)
 
     def _plan(self, spacing: float, steps: int) -> costs.Plan:
         low, high, count = self._extent(spacing)
         lattice = (self.problem, self.times, (high - low) / (count - 1), count)
         theta_steps = None if self.settings.implicitness is None else steps
+        if self.problem.absorbing:
+            return costs.Plan(costs.graded(*lattice, theta_steps), "lu", None)
         if self.settings.is_lattice:
             return costs.cheapest(*lattice, self.settings.linear_solver, theta_steps)
         return costs.Plan(costs.dense(*lattice, theta_steps), "lu", None)
+
+    def _layout(self, spacing: float) -> Layout:
+        count, domain = self.settings.nodes, self.settings.domain
+        top = None if domain is None else domain[1]
+        if isinstance(count, int):
+            return counted_layout(self.problem, count, self.times, self.points, top)
+        return layout(self.problem, spacing, self.times, self.points, top)
 
     def _extent(self, spacing: float) -> tuple[float, float, int]:
         nodes, domain = self.settings.nodes, self.settings.domain
         if isinstance(nodes, np.ndarray):
             return nodes[0], nodes[-1], nodes.size
+        if self.problem.absorbing:
+            grading, t = self._layout(spacing)
+            return 0.0, grading.spacing * t.size, t.size
         if domain is None:
             window = choose_window(self.problem, self.horizon, self.points)
             if nodes is not None:

@@ -8,8 +8,9 @@ import numpy as np
 from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioWarning
 from rbfsolve.linalg.direct import NotConvergedError
-from rbfsolve.process.problem import Problem, Sample
+from rbfsolve.process.problem import Method, Problem, Sample
 from rbfsolve.rbf import costs
+from rbfsolve.rbf.passage import Passage
 from rbfsolve.rbf.ring import Ring, ring_size
 from rbfsolve.rbf.wendland import wendland_cells
 from rbfsolve.rbf.window import choose_window, lattice_ends
@@ -18,6 +19,11 @@ from rbfsolve.rbf.window import choose_window, lattice_ends
 # A solver that the user named gets longer, but refinement on a front would take it hours.
 _CHEAP_SECONDS = 0.02
 _NAMED_SECONDS = 8.0
+
+
+def collocation(problem: Problem, linear_solver: str = "auto") -> Method:
+    """The kind of collocation that the problem's monitoring calls for."""
+    return Passage(problem) if problem.absorbing else Collocation(problem, linear_solver)
 
 
 class Collocation:

@@ -20,6 +20,8 @@ from rbfsolve.rbf.lattice import jump_cells
 from rbfsolve.rbf.stencil import operator_stencil
 from rbfsolve.rbf.wendland import CellKernel
 
+_SHARP = 0.3
+
 
 def ring_size(problem: Problem, horizon: float, points: Floats, spacing: float) -> float:
     """The fewest nodes for which no path that matters reaches the seam."""
@@ -61,10 +63,20 @@ class Ring:
             self._transitions[time] = np.ascontiguousarray(transition)
         return self._transitions[time]
 
+    @property
+    def _stays_sharp(self) -> bool:
+        """Whether a cut is still sharp at the next date. The blurred step would then compound its
+        overshoot from date to date, so the plain step is safer, and no less accurate."""
+        interval = np.array([self.problem.monitoring.interval])
+        lasting = self.problem.smoothness.surviving(math.pi / self.spacing, interval)
+        return bool(interval[0] < self.horizon and lasting[0] > _SHARP)
+
     @cached_property
     def _cut(self) -> tuple[Floats, Floats]:
         """The weights of what is kept, and of each payoff."""
         below = below_zero(self.nodes / self.spacing)
+        if self._stays_sharp:
+            below = (self.nodes < 0).astype(float)
         seam = 1 - below_zero(np.arange(self.nodes.size) - CUT_REACH + 0.5)
         shapes = [payoff_shape(self.nodes, payoff.power) for payoff in self.problem.payoffs]
         return 1 - below, (below * seam * np.array(shapes))[:, None]

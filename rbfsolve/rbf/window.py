@@ -46,7 +46,7 @@ def window_error(
 ) -> Floats:
     """A bound on what the ends cost, as (payoff, 1, 1, point)."""
     error = _high_error(problem, horizon, points, np.array([high]))
-    if problem.monitoring.interval > 0:
+    if not problem.absorbing:
         error = error + _low_error(problem, horizon, points, np.array([low]))
     return error[:, None, None]
 
