@@ -11,12 +11,13 @@ import numpy as np
 
 from rbfsolve.arrays import Floats
 from rbfsolve.errors import AccuracyWarning, ScenarioError
+from rbfsolve.estimate import Estimate
 from rbfsolve.linalg.direct import NotConvergedError
 from rbfsolve.model import Numerics
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.fixed import FixedCollocation, Settings
 from rbfsolve.rbf.method import collocation
-from rbfsolve.refinement import Estimate, Excess, affordable, refine, starting_spacings
+from rbfsolve.refinement import Excess, affordable, refine, starting_spacings
 
 _EXPERT_KEYS = ("kernel", "nodes", "domain", "stepper", "support")
 # The yardstick's own error must leave room for the error being measured.

@@ -11,6 +11,7 @@ from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.credit.claims import Claims
 from rbfsolve.credit.rules import default_rule
 from rbfsolve.errors import AccuracyWarning, ScenarioError
+from rbfsolve.estimate import Estimate
 from rbfsolve.expert import is_expert, solve_as_set
 from rbfsolve.fourier.method import Fourier
 from rbfsolve.io.dataset import label
@@ -20,7 +21,7 @@ from rbfsolve.model.dynamics import build_process, recoveries, regime_names
 from rbfsolve.model.output import horizons, levels
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.method import collocation
-from rbfsolve.refinement import Estimate, refine
+from rbfsolve.refinement import refine
 
 _MONEY = ("bond_price", "equity_value")
 _SPREADS = ("credit_spread", "cds_spread")

@@ -10,7 +10,9 @@ def brownian_probability(y, time, drift, volatility):
 
 def brownian_passage(y, time, drift, volatility):
     """Black and Cox (1976): the chance of touching 0 from y."""
-    mirrored = np.exp(-2 * drift * y / volatility**2) * brownian_probability(y, time, -drift, volatility)
+    mirrored = np.exp(-2 * drift * y / volatility**2) * brownian_probability(
+        y, time, -drift, volatility
+    )
     return brownian_probability(y, time, drift, volatility) + mirrored
 
 

@@ -29,7 +29,11 @@ def _regime(spec, switch_growth, rate):
 
 def first_passage(document, horizon, paths, seed):
     """For paths from the first of two regimes: whether each defaults, and its bond's value."""
-    rng, rate, debt = np.random.default_rng(seed), document["market"]["rate"], document["firm"]["debt"]
+    rng, rate, debt = (
+        np.random.default_rng(seed),
+        document["market"]["rate"],
+        document["firm"]["debt"],
+    )
     leaving = -np.diag(document["switching"]["generator"])
     means = np.array(document["switching"]["jump_mean"])
     laws = [

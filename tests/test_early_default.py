@@ -151,8 +151,12 @@ def test_the_probability_rises_with_the_horizon_and_one_date_is_maturity(scenari
     for result in results:
         assert (result.default_probability.diff("time") > -2e-6).all()
     one_date, maturity = results[0].isel(time=0), under(scenario, 0).isel(time=0)
-    np.testing.assert_allclose(one_date.default_probability, maturity.default_probability, atol=1e-6)
-    np.testing.assert_allclose(one_date.bond_price, maturity.bond_price, atol=1e-6 * scenario.firm.debt)
+    np.testing.assert_allclose(
+        one_date.default_probability, maturity.default_probability, atol=1e-6
+    )
+    np.testing.assert_allclose(
+        one_date.bond_price, maturity.bond_price, atol=1e-6 * scenario.firm.debt
+    )
 
 
 @SEEDED
@@ -182,7 +186,9 @@ def test_expert_settings(name, numerics):
     assert result.attrs["nodes"] == numerics.get("nodes", result.attrs["nodes"])
 
 
-@pytest.mark.parametrize("numerics", [{"method": "fourier"}, {"linear_solver": "amg"}, {"kernel": "cubic"}])
+@pytest.mark.parametrize(
+    "numerics", [{"method": "fourier"}, {"linear_solver": "amg"}, {"kernel": "cubic"}]
+)
 def test_what_cannot_monitor_continuously_says_so(numerics):
     with pytest.raises(rbfsolve.ScenarioError, match="continuous"):
         rbfsolve.solve(firm({"volatility": 0.2}, default=CONTINUOUS, numerics=numerics))
@@ -200,3 +206,28 @@ def test_both_rules_in_a_sweep_an_archive_and_a_plot(tmp_path):
         np.testing.assert_array_equal(archive.cds_spread[index], single.cds_spread)
         line = rbfsolve.plot_term_structure(single, "cds_spread").axes[0].lines[0]
         np.testing.assert_allclose(line.get_ydata(), 1e4 * single.cds_spread[0, :, 1])
+
+
+def test_resolutions_that_agree_by_luck_do_not_pass():
+    """A cut that stays sharp between dates converges erratically."""
+    smooth = {"type": "vg", "sigma": 0.45, "theta": -0.2464, "kappa": 0.095288}
+    sharp = {"type": "kobol", "C": 0.196, "Y": 0.2904, "p": 0.287, "q": 0.2233, "lambda": 5.24}
+    scenario = firm(
+        {},
+        debt=28.03,
+        rate=0.00098,
+        times=[0.25, 3],
+        log_asset=np.linspace(-0.6, 0.6, 13),
+        regimes=[{"volatility": 0.11179, "jumps": smooth}, {"jumps": sharp}],
+        switching={"generator": [[-0.608, 0.608], [0.74, -0.74]], "jump_mean": [-0.137, -0.0656]},
+    )
+    result = under(scenario, 4)
+    check = under(scenario.updated({"numerics.method": "fourier", "numerics.tolerance": 1e-8}), 4)
+    assert_at_most(result, check)
+    assert_at_most(check, result)
+
+
+def test_a_strong_drift_towards_the_debt():
+    """Its small matrices are both very stiff and far from normal."""
+    result = rbfsolve.solve(firm({"volatility": 3.0}, times=[1, 30], default=CONTINUOUS))
+    assert_promise(result, brownian_passage(Y0, np.array([[1], [30]]), 0.03 - 4.5, 3.0))

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from scipy import linalg
+from scipy.linalg import lapack
 
 from rbfsolve.arrays import Floats
 from rbfsolve.linalg.direct import Evolution, NotConvergedError, Solve
@@ -16,7 +17,9 @@ _SHIFT_SHARE = 1 / 17
 _ROUNDING = 2e-13
 # Scaling and squaring loses this many units of rounding at this stiffness.
 _STIFF = 2e4
-_NEAR_ZERO = 0.02
+_DEAD = 0.005
+_STRAYED = 0.02
+_BLOWN_UP = 1e30
 _MAX_FAILURES = 6  # in a row
 _SUCCESSES_TO_GROW = 4
 
@@ -104,25 +107,28 @@ def _arnoldi(
 
 def _small_exponential(hessenberg: Floats, shift: float, times: Floats) -> Floats | None:
     """exp(t·(I − H⁻¹)/γ)·e₁ for each t, or None if a spurious Ritz value blows it up."""
+    first = np.eye(len(hessenberg))[0]
     with np.errstate(all="ignore"):
         try:
-            generator = (np.eye(len(hessenberg)) - np.linalg.inv(hessenberg)) / shift
-            weights = None
+            generator = _generator(hessenberg, shift)
             if np.abs(generator).max() * times[-1] < _STIFF:
-                weights = _bounded(_by_squaring(generator, times))
-            return _bounded(_by_eigenvalues(hessenberg, shift, times)) if weights is None else weights
-        except np.linalg.LinAlgError:
+                weights = _exponential(generator, first, times)
+                if np.abs(weights).max() < _BLOWN_UP:
+                    return weights
+            basis, live, start = _without_dead_modes(hessenberg)
+            weights = _exponential(_generator(live, shift), start, times) @ basis.T
+        except (np.linalg.LinAlgError, ValueError):
             return None
+    return weights if np.abs(weights).max(initial=0) < _BLOWN_UP else None
 
 
-def _bounded(weights: Floats) -> Floats | None:
-    return weights if np.abs(weights).max() < 1e30 else None
+def _generator(step: Floats, shift: float) -> Floats:
+    return (np.eye(len(step)) - np.linalg.inv(step)) / shift
 
 
-def _by_squaring(generator: Floats, times: Floats) -> Floats:
-    """Sound however far from normal the matrix is, as with a front, but not if it is very stiff."""
-    weights = np.empty((times.size, len(generator)))
-    current, last_gap, elapsed = np.eye(len(generator))[0], math.inf, 0.0
+def _exponential(generator: Floats, start: Floats, times: Floats) -> Floats:
+    weights = np.empty((times.size, start.size))
+    current, last_gap, elapsed = start, math.inf, 0.0
     for index, time in enumerate(times.tolist()):
         gap, elapsed = time - elapsed, time
         if abs(gap - last_gap) > 1e-13 * gap:
@@ -131,10 +137,21 @@ def _by_squaring(generator: Floats, times: Floats) -> Floats:
     return weights
 
 
-def _by_eigenvalues(hessenberg: Floats, shift: float, times: Floats) -> Floats:
-    ritz, vectors = np.linalg.eig(hessenberg)
-    rates = (1 - 1 / ritz) / shift
-    # Infinitely stiff modes have Ritz values at 0, and those may stray to the side that grows.
-    strayed = (np.abs(ritz) < _NEAR_ZERO) & ~(rates.real < 0)
-    shares = np.linalg.solve(vectors, np.eye(len(ritz))[0]) * ~strayed
-    return np.asarray(((np.exp(np.outer(times, np.where(strayed, 0, rates))) * shares) @ vectors.T).real)
+def _without_dead_modes(hessenberg: Floats) -> tuple[Floats, Floats, Floats]:
+    """A basis of the other modes, H in that basis, and their share of e₁.
+
+    Very stiff modes have Ritz values near 0. They cost expm its digits, and may stray to the side
+    that grows. Eigenvectors would be ill-conditioned beside a front, so this uses the Schur form.
+    """
+
+    def lives(real: float, imaginary: float) -> bool:
+        return math.hypot(real, imaginary) > (_DEAD if real > 0 else _STRAYED)
+
+    form, basis, count = linalg.schur(hessenberg, sort=lives)
+    live, start = form[:count, :count], basis[0, :count]
+    if 0 < count < len(form):
+        coupling, scale, _ = lapack.dtrsyl(
+            live, form[count:, count:], form[:count, count:], isgn=-1
+        )
+        start = start + coupling @ basis[0, count:] / scale
+    return basis[:, :count], live, start

@@ -56,7 +56,9 @@ class FixedCollocation:
                 'numerics.linear_solver = "amg" needs a Wendland kernel with a whole-number '
                 'support on evenly spaced nodes. Anything else is dense: use "lu" or "auto".'
             )
-        if problem.absorbing and (isinstance(settings.nodes, np.ndarray) or not settings.is_lattice):
+        if problem.absorbing and (
+            isinstance(settings.nodes, np.ndarray) or not settings.is_lattice
+        ):
             raise ScenarioError(
                 'default.rule = "continuous" grades its own nodes towards the debt, so it takes '
                 "a number of numerics.nodes but no list, and only a Wendland numerics.kernel with "

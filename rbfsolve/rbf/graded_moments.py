@@ -21,7 +21,7 @@ class JumpRows(NamedTuple):
 def jump_rows(
     side: Side, kernel: CellKernel, grading: Grading, t: Floats, negligible: float
 ) -> JumpRows:
-    """`t` holds the cells' edges, whole numbers. Jumps rarer than `negligible` a year are left out."""
+    """`t` holds the cells' edges. Jumps rarer than `negligible` a year are left out."""
     edges, support = grading.y(t), kernel.support
     rows = np.arange(1, t.size - 1)
     # Cells are counted away from the row in the jump's direction, so one table serves both sides.
@@ -71,7 +71,7 @@ def _ragged(counts: Integers) -> tuple[Integers, Integers]:
 def _whole_cells(
     side: Side, grading: Grading, t: Floats, start: Integers, y: Floats, terms: int
 ) -> tuple[Floats, Floats]:
-    """Moments in s, and mean sizes, on cells where the density is smooth: all share Gauss points."""
+    """Moments in s, and mean sizes, where the density is smooth: all rows share Gauss points."""
     s, unit_weights = gauss_rule()
     targets = grading.y(t[:, None] + side.sign * s)
     z = np.abs(targets[start] - y[:, None])
@@ -89,13 +89,19 @@ def _split_cells(
     pair, piece = _ragged(counts)
     low = np.maximum(own[lowest[pair] + piece - 1], near[pair])[:, None]
     high = np.minimum(own[lowest[pair] + piece], far[pair])[:, None]
-    unit, unit_weights = np.where(low == 0, np.array(side.singular_rule())[:, None], np.array(gauss_rule())[:, None])
+    unit, unit_weights = np.where(
+        low == 0, np.array(side.singular_rule())[:, None], np.array(gauss_rule())[:, None]
+    )
     z = low + (high - low) * unit
     weights = (high - low) * unit_weights * side.density(z)
 
     origin, first = y[pair, None], (cell[pair] == 0)[:, None]
     s = side.sign * grading.move(origin, side.sign * z * first)
-    s = np.where(first, s, side.sign * (grading.t(origin + side.sign * z) - grading.t(origin)) - cell[pair, None])
+    s = np.where(
+        first,
+        s,
+        side.sign * (grading.t(origin + side.sign * z) - grading.t(origin)) - cell[pair, None],
+    )
     powers = np.empty((terms, *s.shape))
     powers[0] = weights
     for degree in range(1, terms):

@@ -26,7 +26,9 @@ class Grading:
         return self.spacing / self.rate
 
     def y(self, t: Floats) -> Floats:
-        return np.asarray(self.bend * np.expm1(self._knee / self.bend * np.logaddexp(0, self.rate * t)))
+        return np.asarray(
+            self.bend * np.expm1(self._knee / self.bend * np.logaddexp(0, self.rate * t))
+        )
 
     def t(self, y: Floats) -> Floats:
         x = self._scaled(y)

@@ -47,10 +47,16 @@ def layout(
     fineness = min(spacing / float(smoothness.first_spacings(times[:1], 1e-6)[0]), _COARSEST)
     bend = max(_BEND * spread + min(smoothness.front_speed() * horizon, points[-1]), 10 * spacing)
     grading = Grading(spacing, _RATE * fineness**_RATE_EXPONENT, bend)
-    gap = min(_GAP_PER_RISK * risk, 1e-5) * min(spread, points[0]) * max(fineness, 0.1) ** _GAP_EXPONENT
+    gap = (
+        min(_GAP_PER_RISK * risk, 1e-5)
+        * min(spread, points[0])
+        * max(fineness, 0.1) ** _GAP_EXPONENT
+    )
     end = top or max(choose_window(problem, horizon, points)[1], spread)
     first, last = grading.t(np.array([gap, end]))
-    return Layout(grading, np.arange(math.floor(first), max(last, 0) + (_MARGIN if top is None else 1)))
+    return Layout(
+        grading, np.arange(math.floor(first), max(last, 0) + (_MARGIN if top is None else 1))
+    )
 
 
 def counted_layout(

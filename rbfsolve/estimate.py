@@ -1,0 +1,86 @@
+"""The error estimate: what a sequence of ever finer solutions says about the last of them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbfsolve.arrays import Booleans, Floats, Integers
+from rbfsolve.process.problem import Problem, Sample
+
+# An error of order h^q is the change from the last resolution over (ratio^q − 1).
+# This allows for q down to about 0.7; slower than that, the error is far beyond any tolerance.
+_SAFETY = 1.5
+# Relative to a payoff: the rounding in one solve, and in every two switches.
+_ROUNDING = 2e-15
+# A cut that keeps this much of its sharpest wave until the next date converges erratically, at
+# about second order. Two resolutions can then agree by luck, so the change before counts too.
+_ERRATIC = 1e-3
+_ERRATIC_SAFETY = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Expected payoffs and their slopes, with errors; each (payoff, regime, time, point)."""
+
+    value: Floats
+    error: Floats
+    slope: Floats
+    slope_error: Floats
+
+    @classmethod
+    def zeros(cls, problem: Problem, times: Floats, points: Floats) -> "Estimate":
+        shape = (len(problem.payoffs), problem.process.regimes, times.size, points.size)
+        return cls(*np.zeros((4, *shape)))
+
+    def update(
+        self, rows: Integers, columns: Integers, other: "Estimate", where: Booleans | bool
+    ) -> None:
+        """Take `other`, which covers those times and points, where (time, point) is chosen."""
+        whole = (rows.size, columns.size) == self.value.shape[2:]
+        block = ... if whole else (..., rows[:, None], columns)
+        for name, array in vars(self).items():
+            array[block] = np.where(where, getattr(other, name), array[block])
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """A solution at one spacing, and how far it moved from the one before, per spacing squared."""
+
+    spacing: float
+    value: Floats
+    slope: Floats
+    moved: Floats | None = None
+
+    def narrowed(self, rows: Integers, columns: Integers) -> "Level":
+        """At some of its times and points only."""
+        block = (..., rows[:, None], columns)
+        moved = None if self.moved is None else self.moved[block]
+        return Level(self.spacing, self.value[block], self.slope[block], moved)
+
+
+def compare(
+    problem: Problem, times: Floats, coarse: Level, fine: Sample, spacing: float
+) -> tuple[Estimate, Level, Booleans]:
+    """The finer solution with its error; its level; and the times that need a third opinion."""
+    # Errors oscillate on the scale of the spacing. Taking the slope along gives their envelope,
+    # so that a point where the two solutions happen to cross does not pass.
+    change = np.hypot(fine.value - coarse.value, (fine.slope - coarse.slope) * coarse.spacing / 1.5)
+    seen = _SAFETY / (coarse.spacing / spacing - 1) * change
+
+    steps, interval = problem.monitoring.shortest_steps(times), problem.monitoring.interval
+    erratic = (times > interval) & (interval > 0)
+    if erratic.any():
+        erratic &= problem.smoothness.surviving(math.pi / coarse.spacing, steps) > _ERRATIC
+    if coarse.moved is not None:
+        seen = np.maximum(seen, _ERRATIC_SAFETY * spacing**2 * coarse.moved * erratic[:, None])
+
+    sizes = np.array([payoff.size(times[-1]) for payoff in problem.payoffs])[:, None, None, None]
+    rounding = _ROUNDING * (1 + problem.process.generator.max() * times / 2)
+    unseen = sizes * (rounding + problem.smoothness.hidden_ripple(steps, coarse.spacing))[:, None]
+    error = seen + fine.error + unseen
+    return (
+        Estimate(fine.value, error, fine.slope, error * 2 / spacing),
+        Level(spacing, fine.value, fine.slope, change / coarse.spacing**2),
+        erratic & (coarse.moved is None),
+    )
