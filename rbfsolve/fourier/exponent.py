@@ -1,6 +1,7 @@
 """The characteristic exponent: E[e^(iξX_t); regime i at t | regime j] = exp(tΨ(ξ))[j, i]."""
 
 import math
+from typing import TypeGuard
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def side_exponent(side: Side, xi: Floats) -> Complexes:
             return np.zeros(xi.size, dtype=complex)
         shift = 1j * xi * side.mean
         return np.asarray(side.intensity * (np.expm1(shift - (side.std * xi) ** 2 / 2) - shift))
-    if isinstance(side, TemperedSide) and side.tempering is exponential:
+    if _is_exponential(side):
         scale = side.c * side.beta**side.alpha * math.gamma(2 - side.alpha)
         return np.asarray(scale * _binomial_remainder(1j * side.sign * xi / side.beta, side.alpha))
     return _by_quadrature(side, xi)
@@ -46,8 +47,12 @@ def quadrature_nodes(process: Process, highest: float) -> float:
         * (side.edges.size + highest * side.reach(_NEGLIGIBLE_RATE) / _RADIANS_PER_PANEL)
         for sides in process.jumps
         for side in sides
-        if isinstance(side, TemperedSide) and side.tempering is not exponential
+        if not (isinstance(side, NormalSide) or _is_exponential(side))
     )
+
+
+def _is_exponential(side: Side) -> TypeGuard[TemperedSide]:
+    return isinstance(side, TemperedSide) and side.tempering is exponential
 
 
 def _binomial_remainder(x: Complexes, alpha: float) -> Complexes:
