@@ -14,6 +14,8 @@ from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
 from rbfsolve.version import __version__
 
 if TYPE_CHECKING:
+    from rbfsolve.calibration.result import Fit
+    from rbfsolve.calibration.run import calibrate
     from rbfsolve.examples import example
     from rbfsolve.io.netcdf import load_result
     from rbfsolve.io.saving import save
@@ -35,7 +37,8 @@ if TYPE_CHECKING:
         Scenario,
         Switching,
     )
-    from rbfsolve.plots.figures import plot, plot_surface, plot_sweep, plot_term_structure
+    from rbfsolve.plots.calibration import plot
+    from rbfsolve.plots.figures import plot_surface, plot_sweep, plot_term_structure
     from rbfsolve.solver import solve
     from rbfsolve.sweeps.run import sweep
 
@@ -46,6 +49,7 @@ __all__ = [
     "AccuracyWarning",
     "Default",
     "Firm",
+    "Fit",
     "KoBoL",
     "Kou",
     "Market",
@@ -59,6 +63,7 @@ __all__ = [
     "ScenarioWarning",
     "Switching",
     "__version__",
+    "calibrate",
     "example",
     "load_result",
     "load_scenario",
@@ -75,10 +80,12 @@ __all__ = [
 # not listed here live in rbfsolve.model. No submodule may share a name with a function: importing
 # the submodule would replace it.
 _HOMES = {
+    "Fit": "rbfsolve.calibration.result",
+    "calibrate": "rbfsolve.calibration.run",
     "example": "rbfsolve.examples",
     "load_result": "rbfsolve.io.netcdf",
     "load_scenario": "rbfsolve.io.scenario_file",
-    "plot": "rbfsolve.plots.figures",
+    "plot": "rbfsolve.plots.calibration",
     "plot_surface": "rbfsolve.plots.figures",
     "plot_sweep": "rbfsolve.plots.figures",
     "plot_term_structure": "rbfsolve.plots.figures",

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from rbfsolve.cli import example, plot, solve, sweep
+from rbfsolve.cli import calibrate, example, plot, solve, sweep
 from rbfsolve.cli.terminal import tolerate_any_encoding
 from rbfsolve.version import __version__
 
@@ -20,6 +20,7 @@ app = typer.Typer(
 )
 app.command("solve")(solve.run)
 app.command("sweep")(sweep.run)
+app.command("calibrate")(calibrate.run)
 app.command("plot")(plot.run)
 app.command("example")(example.run)
 

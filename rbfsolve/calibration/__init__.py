@@ -1,0 +1,1 @@
+"""Least squares over the solver: from market quotes to a scenario."""

@@ -1,0 +1,59 @@
+"""The comparison that `rbfsolve calibrate` prints."""
+
+import math
+
+import xarray as xr
+from rich import box
+from rich.table import Table
+
+from rbfsolve.calibration.result import Fit
+from rbfsolve.cli.terminal import show
+
+_RULES = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+# A heading, a unit, the factor to that unit, and a format.
+_SHOWN = {
+    "default_probability": ("Default probability", "%", 100, "z.4f"),
+    "credit_spread": ("Credit spread", " bp", 1e4, "z.2f"),
+    "cds_spread": ("CDS spread", " bp", 1e4, "z.2f"),
+    "equity_value": ("Equity value", "", 1, "z,.6g"),
+    "equity_volatility": ("Equity volatility", "%", 100, "z.3f"),
+}
+
+
+def show_fit(fit: Fit, regime: str | None) -> None:
+    """Print the parameters, a table for each quantity, and the verdict."""
+    show(fit.residuals.attrs["title"], style="bold")
+    today = f"; today's regime: {regime or 'the long-run mixture'}"
+    show(f"Default rule {fit.scenario.default.rule}{today * (len(fit.scenario.regimes) > 1)}")
+    show()
+    show("Fitted values" if fit.converged else "Best attempt, which is not a fit", style="bold")
+    for path, value in fit.parameters.items():
+        show(f"{path} = {value:.6g}")
+    for name in fit.residuals["quantity"].values:
+        _show_curve(name, fit.residuals.sel(quantity=name).dropna("time", subset=["market"]))
+    show()
+    show(fit.message)
+
+
+def _show_curve(name: str, curve: xr.Dataset) -> None:
+    heading, unit, factor, style = _SHOWN[name]
+
+    def text(value: float) -> str:
+        return format(factor * value, style) if math.isfinite(value) else "n/a"
+
+    columns = {"Years": [f"{time:.6g}" for time in curve["time"].values]}
+    for title, key in (("Market", "market"), ("Model", "model"), ("Difference", "residual")):
+        columns[title] = [text(value) for value in curve[key].values]
+    if (curve["weight"] != 1).any():
+        columns["Weight"] = [f"{weight:g}" for weight in curve["weight"].values]
+    table = Table(box=_RULES, show_edge=False, pad_edge=False)
+    for title in columns:
+        table.add_column(title, justify="right", no_wrap=True)
+    for cells in zip(*columns.values(), strict=True):
+        table.add_row(*cells)
+    show()
+    show(f"{heading} ({unit.strip()})" if unit else heading, style="bold")
+    show(table)
+    errors = curve["residual"].values[curve["weight"].values > 0]
+    if errors.size > 1 and math.isfinite(size := math.hypot(*errors)):
+        show(f"Root-mean-square error: {text(size / math.sqrt(errors.size))}{unit}")
