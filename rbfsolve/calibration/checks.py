@@ -18,7 +18,7 @@ def check_quotes(scenario: Scenario, quotes: Quotes, free: list[str]) -> None:
             'lacks. Set default.rule to "discrete" or "continuous".'
         )
     if (count := np.count_nonzero(quotes.weights)) < len(free):
-        weighted = " with a weight above 0" * (count < np.isfinite(quotes.values).sum())
+        weighted = " with a weight above 0" if count < np.isfinite(quotes.values).sum() else ""
         raise ScenarioError(
             f"{quotes.source} has too few quotes: {count}{weighted}, for {len(free)} free "
             f"parameter{'s' * (len(free) > 1)}. Add quotes, or free fewer parameters."

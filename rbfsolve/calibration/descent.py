@@ -75,7 +75,8 @@ def descend(objective: Objective, start: Floats, steps: int, *, rough: bool = Fa
                 gtol=1e-14,
                 max_nfev=steps,
             )
-        point, settled = start + run.x, run.status > 0
+        point: Floats = start + run.x
+        settled = run.status > 0
     except _Settled:
         point, settled = path[-1][0], True
     return Descent(point, objective.misfit(point), settled)

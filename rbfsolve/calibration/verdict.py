@@ -36,7 +36,7 @@ def failure(objective: Objective, end: Descent, slopes: Floats) -> str:
     name, misfit = max(objective.misfits(end.point).items(), key=lambda item: item[1])
     if misfit > (allowed := allowed_misfit(objective)):
         return (
-            f"the best that was found misses {name} by {100 * misfit:.3g}% of the quotes' size, "
+            f"the best that was found misses {name} by {100 * misfit:.4g}% of the quotes' size, "
             f"and a success is within {allowed:.0%}. Check the quotes and their units, free more "
             "parameters, or use a richer model: short-term spreads need jumps."
         )

@@ -31,7 +31,7 @@ def run(
         ),
     ],
     # An option takes one word, so the further paths of --free arrive as arguments.
-    more: Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)] = None,
+    more: Annotated[list[str] | None, typer.Argument(metavar="PATH", hidden=True)] = None,
     regime: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="Today's regime. By default, the long-run mixture."),

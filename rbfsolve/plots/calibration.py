@@ -1,5 +1,7 @@
 """A calibration's market quotes against its model."""
 
+from typing import Any
+
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -36,7 +38,7 @@ def plot_fit(residuals: xr.Dataset, quantity: str | None = None) -> Figure:
     figure, axes = panels(len(names))
     for name, panel in zip(names, axes, strict=True):
         curve, unit = data.sel(quantity=name).dropna("time", subset=["market"]), _UNITS[name]
-        dots = line_style(1) | {"linestyle": "none", "markersize": 8}
+        dots: dict[str, Any] = line_style(1) | {"linestyle": "none", "markersize": 8}
         (market,) = panel.plot(curve["time"], unit.scale * curve["market"], **dots)
         (model,) = panel.plot(curve["time"], unit.scale * curve["model"], **line_style(0))
         panel.set(xlabel=TIME_LABEL, ylabel=unit.label)
