@@ -13,10 +13,12 @@ from rbfsolve.process.problem import Problem, Sample
 _SAFETY = 1.5
 # Relative to a payoff: the rounding in one solve, and in every two switches.
 _ROUNDING = 2e-15
-# A cut that keeps this much of its sharpest wave until the next date converges erratically, at
-# about second order. Two resolutions can then agree by luck, so the change before counts too.
-_ERRATIC = 1e-3
-_ERRATIC_SAFETY = 3.0
+# A sharp feature between the nodes converges erratically, at about second order. Two resolutions
+# can then agree by luck, so the earlier changes count too, each fading as the next is made.
+_ERRATIC_SAFETY = 5.0
+_FADING = 0.6
+# A cut is such a feature if it keeps this much of its sharpest wave until the next date.
+_SHARP = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,7 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """A solution at one spacing, and how far it moved from the one before, per spacing squared."""
+    """A solution at one spacing, and how far solutions have moved so far, per spacing squared."""
 
     spacing: float
     value: Floats
@@ -71,9 +73,12 @@ def compare(
     steps, interval = problem.monitoring.shortest_steps(times), problem.monitoring.interval
     erratic = (times > interval) & (interval > 0)
     if erratic.any():
-        erratic &= problem.smoothness.surviving(math.pi / coarse.spacing, steps) > _ERRATIC
+        erratic &= problem.smoothness.surviving(math.pi / coarse.spacing, steps) > _SHARP
+    erratic |= fine.erratic
+    moved = change / coarse.spacing**2
     if coarse.moved is not None:
         seen = np.maximum(seen, _ERRATIC_SAFETY * spacing**2 * coarse.moved * erratic[:, None])
+        moved = np.maximum(moved, _FADING * coarse.moved)
 
     sizes = np.array([payoff.size(times[-1]) for payoff in problem.payoffs])[:, None, None, None]
     rounding = _ROUNDING * (1 + problem.process.generator.max() * times / 2)
@@ -81,6 +86,6 @@ def compare(
     error = seen + fine.error + unseen
     return (
         Estimate(fine.value, error, fine.slope, error * 2 / spacing),
-        Level(spacing, fine.value, fine.slope, change / coarse.spacing**2),
+        Level(spacing, fine.value, fine.slope, moved),
         erratic & (coarse.moved is None),
     )

@@ -89,7 +89,7 @@ def solve_as_set(
 def _measured(method: FixedCollocation, spacing: float, steps: int, truth: Estimate) -> Estimate:
     try:
         with np.errstate(all="ignore"):
-            value, slope, _ = method.solve(spacing, steps)
+            value, slope = method.solve(spacing, steps)[:2]
         if not np.abs(value).max() < _BLOW_UP * (1 + np.abs(truth.value).max()):
             raise NotConvergedError("the scheme is unstable")
     except NotConvergedError as error:

@@ -167,6 +167,6 @@ def _advice(scenario: Scenario) -> str:
     if scenario.numerics.tolerance < 1e-8:
         return "A tolerance this tight is close to rounding error: try a looser one."
     return (
-        "A regime with little randomness keeps a sharp front, where no resolution is enough: "
-        "add a small volatility, avoid these points, or loosen numerics.tolerance."
+        "Little randomness, or jumps of nearly one size, leave sharp fronts: add a small "
+        "volatility or std, avoid these points, or loosen numerics.tolerance."
     )

@@ -231,3 +231,22 @@ def test_a_strong_drift_towards_the_debt():
     """Its small matrices are both very stiff and far from normal."""
     result = rbfsolve.solve(firm({"volatility": 3.0}, times=[1, 30], default=CONTINUOUS))
     assert_promise(result, brownian_passage(Y0, np.array([[1], [30]]), 0.03 - 4.5, 3.0))
+
+
+@pytest.mark.parametrize(
+    ("volatility", "intensity", "std", "level", "exact"),
+    [(0.1, 0.03, 0.002, 0.35, 0.03404293), (0.2, 0.02, 0.0, 0.27, 0.34599227)],
+)
+def test_jumps_of_one_size_at_first_passage(volatility, intensity, std, level, exact):
+    """The exact values come from Laplace inversion in both time and log-assets."""
+    jumps = {"type": "merton", "intensity": intensity, "mean": -0.3, "std": std}
+    regime = {"volatility": volatility, "jumps": jumps}
+    result = under(firm(regime, debt=100, rate=0.02, times=[2], log_asset=[level]), math.inf)
+    assert abs(result.default_probability - exact) < result.default_probability_error + 1e-8 < 1e-4
+
+
+def test_a_named_solver_that_cannot_afford_the_dates_gives_way():
+    scenario = firm({"volatility": 0.2}, times=range(1, 11))
+    result = under(scenario.updated({"numerics.linear_solver": "amg"}), 4)
+    assert_promise(result, under(scenario, 4).default_probability.values)
+    assert result.attrs["linear_solver"] == "fft"

@@ -161,3 +161,14 @@ def test_equity_survives_when_default_is_all_but_certain(method):
     result = rbfsolve.solve(scenario.updated({"output.quantities": ["equity_value"]}))
     assert result.default_probability.item() == pytest.approx(1, abs=1e-12)
     assert result.equity_value.item() == pytest.approx(100, abs=6e-5)
+
+
+def test_a_narrow_bump_in_a_tempering_is_not_stepped_over():
+    def tempering(u):
+        return np.exp(-u) + 5 * np.exp(-(((u - 2.5) / 0.01) ** 2))
+
+    down = {"c_down": 0.05, "alpha_down": 0.5, "beta_down": 3, "tempering": tempering}
+    jumps = {"type": "gts", "c_up": 0, "alpha_up": 0, "beta_up": 1, **down}
+    scenario = firm({"volatility": 0.2, "jumps": jumps}, debt=70, rate=0.02, times=[5])
+    # By Fourier inversion, with a quadrature that was told where the bump is.
+    assert rbfsolve.solve(scenario).default_probability.item() == pytest.approx(0.240664, abs=1e-6)

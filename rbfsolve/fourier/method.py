@@ -19,6 +19,7 @@ class Fourier:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self._terms = 0
+        self._series: Series
 
     def seconds(self, spacing: float, times: Floats, points: Floats) -> float:
         process, payoffs = self.problem.process, len(self.problem.payoffs)

@@ -64,6 +64,7 @@ class Sample(NamedTuple):
     value: Floats
     slope: Floats  # ∂value/∂y
     error: Floats  # the part of the error that comparing two resolutions cannot see
+    erratic: bool = False  # whether the error jumps about as the spacing shrinks
 
 
 class Space(Protocol):

@@ -18,6 +18,7 @@ _NEGLIGIBLE = 1e-19
 # A Gauss rule then does far better, since it is exact to twice its size.
 _TERMS = 14
 _RESOLVED = 1e-10
+_PROBES = 20_000
 _MAX_HALVINGS = 36
 _MAX_PANELS = 2000
 
@@ -47,13 +48,19 @@ def smooth_panels(tempering: Tempering) -> Floats:
     end = probes[min(np.flatnonzero(values > _NEGLIGIBLE * height)[-1] + 1, probes.size - 1)]
     edges = np.concatenate([[0.0], edges[edges < end], [end]])
 
+    # A panel's own points can step over a narrow bump, so many more must agree with them.
+    probes = np.geomspace(1e-4 * min(end, 1.0), end, _PROBES, endpoint=False)
+    values = _checked(tempering, probes)
     points = chebyshev.chebpts2(_TERMS)
-    last_terms = np.linalg.inv(chebyshev.chebvander(points, _TERMS - 1))[-2:]
+    to_series = np.linalg.inv(chebyshev.chebvander(points, _TERMS - 1))
     for _ in range(_MAX_HALVINGS):
         middle, half = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
         inside = np.maximum(middle[:, None] + half[:, None] * points, 1e-100)
-        remainder = np.abs(_checked(tempering, inside) @ last_terms.T).max(axis=1)
-        rough = remainder > _RESOLVED * height
+        series = _checked(tempering, inside) @ to_series.T
+        rough = np.abs(series[:, -2:]).max(axis=1) > _RESOLVED * height
+        panel = np.searchsorted(edges, probes) - 1
+        fitted = chebyshev.chebval((probes - middle[panel]) / half[panel], series[panel].T, False)
+        rough[panel[np.abs(fitted - values) > 100 * _RESOLVED * height]] = True
         if not rough.any():
             break
         edges = np.sort(np.concatenate([edges, middle[rough]]))

@@ -49,7 +49,6 @@ class Dense(SteppedSpace):
     ) -> None:
         super().__init__(problem, horizon, points, nodes, stepper)
         self.kernel = kernel
-        self.spacing = float(nodes[-1] - nodes[0]) / (nodes.size - 1)
         self._centres = nodes / self.spacing
         # Polynomials as large as the kernels keep the condition number honest.
         self._scale = float(kernel(np.array([nodes.size / 2]))[0])

@@ -36,7 +36,6 @@ class Lattice(SteppedSpace):
     ) -> None:
         super().__init__(problem, horizon, points, nodes, stepper)
         self.kernel = kernel
-        self.spacing = float(nodes[-1] - nodes[0]) / (nodes.size - 1)
 
     @cached_property
     def mass(self) -> BlockToeplitz:

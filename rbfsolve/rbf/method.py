@@ -88,13 +88,18 @@ class Collocation:
         nodes = ring_size(self.problem, float(times[-1]), points, spacing)
         return costs.ring(self.problem, times, nodes)
 
+    def _affords_any(self, times: Floats) -> bool:
+        """With many default dates, even the smallest lattice is too slow for the named solver."""
+        smallest = costs.cheapest(self.problem, times, 1e9, 128, self.linear_solver)
+        return smallest.seconds < _NAMED_SECONDS
+
     def _plan(self, spacing: float, times: Floats, points: Floats) -> costs.Plan:
         horizon = float(times[-1])
         first, last = self._ends(spacing, horizon, points)
         sparse = costs.cheapest(self.problem, times, spacing, last - first, self.linear_solver)
         ring = self._ring_seconds(spacing, times, points)
         named = self.linear_solver != "auto"
-        if named and not self._propagators:
+        if named and not self._propagators and self._affords_any(times):
             # Refinement then starts from a lattice that the named solver can afford.
             return sparse if sparse.seconds < _NAMED_SECONDS else sparse._replace(seconds=math.inf)
         patience = _NAMED_SECONDS if named else _CHEAP_SECONDS

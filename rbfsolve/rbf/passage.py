@@ -26,6 +26,8 @@ _COARSEST_ERROR = 3e-7
 _GAP_PER_RISK = 2e2
 # The lattice widens on the scale of this many spreads.
 _BEND = 6.0
+# A panel of the jump density narrower than this many cells is a feature that the nodes miss.
+_SHARP_PANEL = 1.5
 _MARGIN = 8
 _PATIENCE = 8
 
@@ -87,11 +89,22 @@ class Passage:
         space = Graded(problem, float(times[-1]), points, t, stepper, wendland_cells(), grading)
         self._nodes = max(self._nodes, t.size)
         sample = space.sample(problem.monitoring.march(space, times))
+        sample = sample._replace(erratic=self._copies_the_kink(grading, times))
         if grading.rate < _RATE * (0.9 * _COARSEST) ** _RATE_EXPONENT:
             return sample
         return sample._replace(error=sample.error + _COARSEST_ERROR)
 
     check = solve
+
+    def _copies_the_kink(self, grading: Grading, times: Floats) -> bool:
+        """Jumps down of a sharply defined size repeat the barrier's kink that far above it."""
+        negligible = self.problem.risk(float(times[-1])) / times[-1]
+        for side in (side for sides in self.problem.process.jumps for side in sides):
+            sizes, widths = side.edges[1:-1], np.diff(side.edges)[1:]
+            common = sizes < side.reach(negligible)
+            if side.sign < 0 and (common & (widths < _SHARP_PANEL * grading.stretch(sizes))).any():
+                return True
+        return False
 
     def report(self) -> dict[str, str | int]:
         return {"nodes": self._nodes, "linear_solver": "lu", "propagator": "krylov"}

@@ -35,6 +35,7 @@ class SteppedSpace(ABC):
     ) -> None:
         self.problem, self.horizon, self.points, self.nodes = problem, horizon, points, nodes
         self.size = nodes.size * problem.process.regimes
+        self.spacing = float(nodes[-1] - nodes[0]) / (nodes.size - 1)  # on average
         self._stepper = stepper
         self._errors = np.zeros(len(problem.payoffs))
         self._factors: dict[float, Solve] = {}
