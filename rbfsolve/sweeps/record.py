@@ -11,7 +11,7 @@ import xarray as xr
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.scenario_table import ScenarioTable
-from rbfsolve.model.archive import CALLABLE_PREFIX
+from rbfsolve.model.archive import CALLABLE_PREFIX, stored_document
 from rbfsolve.model.user_tempering import UserTempering
 from rbfsolve.sweeps.grid import Grid, as_data
 from rbfsolve.sweeps.plan import Plan
@@ -35,6 +35,7 @@ def sweep_json(plan: Plan) -> str:
 
 def recorded(result: xr.Dataset) -> tuple[Grid, ScenarioTable | None]:
     """The grid and the table that produced a result: none, if it came from a single solve."""
+    stored_document(result)  # refuses a foreign Dataset, and a newer format
     if ATTRIBUTE not in result.attrs:
         return {}, None
     try:
