@@ -15,7 +15,9 @@ _SAFETY = 1.5
 _ROUNDING = 2e-15
 # A sharp feature between the nodes converges erratically, at about second order. Two resolutions
 # can then agree by luck, so the earlier changes count too, each fading as the next is made.
-_ERRATIC_SAFETY = 5.0
+# The factors cover the worst luck seen in seeded trials against exact answers, with cuts and kinks.
+_CUT_SAFETY = 5.0
+_KINK_SAFETY = 15.0
 _FADING = 0.6
 # A cut is such a feature if it keeps this much of its sharpest wave until the next date.
 _SHARP = 1e-3
@@ -77,7 +79,8 @@ def compare(
     erratic |= fine.erratic
     moved = change / coarse.spacing**2
     if coarse.moved is not None:
-        seen = np.maximum(seen, _ERRATIC_SAFETY * spacing**2 * coarse.moved * erratic[:, None])
+        safety = _KINK_SAFETY if fine.erratic else _CUT_SAFETY
+        seen = np.maximum(seen, safety * spacing**2 * coarse.moved * erratic[:, None])
         moved = np.maximum(moved, _FADING * coarse.moved)
 
     sizes = np.array([payoff.size(times[-1]) for payoff in problem.payoffs])[:, None, None, None]
