@@ -42,7 +42,9 @@ def misses(data: xr.Dataset) -> xr.DataArray:
     if tolerance is None or debt is None:
         return missed
     if "default_probability" in data and "default_probability_error" in data:
-        allowed = xr.apply_ufunc(allowed_error, data["default_probability"], tolerance)
+        # Without keep_attrs, xarray before 2025.11 strips the attributes of `data`'s coordinates.
+        probability = data["default_probability"]
+        allowed = xr.apply_ufunc(allowed_error, probability, tolerance, keep_attrs=True)
         missed = ~(data["default_probability_error"] <= allowed)
     for name in _MONEY_ERRORS:
         if name in data:
