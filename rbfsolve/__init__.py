@@ -37,8 +37,7 @@ if TYPE_CHECKING:
         Scenario,
         Switching,
     )
-    from rbfsolve.plots.calibration import plot
-    from rbfsolve.plots.figures import plot_surface, plot_sweep, plot_term_structure
+    from rbfsolve.plots.figures import plot, plot_surface, plot_sweep, plot_term_structure
     from rbfsolve.solver import solve
     from rbfsolve.sweeps.run import sweep
 
@@ -85,7 +84,7 @@ _HOMES = {
     "example": "rbfsolve.examples",
     "load_result": "rbfsolve.io.netcdf",
     "load_scenario": "rbfsolve.io.scenario_file",
-    "plot": "rbfsolve.plots.calibration",
+    "plot": "rbfsolve.plots.figures",
     "plot_surface": "rbfsolve.plots.figures",
     "plot_sweep": "rbfsolve.plots.figures",
     "plot_term_structure": "rbfsolve.plots.figures",

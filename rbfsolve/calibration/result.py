@@ -7,7 +7,7 @@ import xarray as xr
 
 from rbfsolve.arrays import Floats
 from rbfsolve.io.quotes import Quotes
-from rbfsolve.model import Scenario, scenario_json
+from rbfsolve.model import FORMAT_VERSION, Scenario, scenario_json
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,5 +56,6 @@ def comparison(
             "converged": int(converged),
             "message": message,
             "scenario_json": scenario_json(scenario),
+            "format_version": FORMAT_VERSION,
         },
     )

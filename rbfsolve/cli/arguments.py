@@ -2,15 +2,21 @@
 
 import json
 import os.path
+import re
 import tomllib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.examples import NAMES, example
+from rbfsolve.examples import NAMES, example, is_example
+from rbfsolve.io.netcdf import is_netcdf, open_result
 from rbfsolve.io.scenario_file import load_scenario
+from rbfsolve.io.text import not_found
+from rbfsolve.io.user_path import is_file, user_path
 from rbfsolve.model import Scenario
+from rbfsolve.model.faults import folded
 
 _VALUE_READERS: tuple[Callable[[str], object], ...] = (
     lambda text: tomllib.loads(f"value = {text}")["value"],
@@ -20,13 +26,17 @@ _VALUE_READERS: tuple[Callable[[str], object], ...] = (
 
 
 def read_scenario(source: str, settings: Sequence[str] = ()) -> Scenario:
-    """Load a file, or else the example of that name, and apply each `PATH=VALUE` setting."""
+    """Load a scenario file, an archive or an example, and apply each `PATH=VALUE` setting."""
+    return with_settings(_load(source), settings)
+
+
+def with_settings(scenario: Scenario, settings: Sequence[str]) -> Scenario:
+    """Apply each `PATH=VALUE` setting."""
     changes: dict[str, object] = {}
     for setting in settings:
         path, value = parse_setting(setting)
         changes.pop(path, None)  # the last one wins, even over a wildcard in between
         changes[path] = value
-    scenario = _load(source)
     # All at once, because one change may be valid only together with another.
     return scenario.updated(changes) if changes else scenario
 
@@ -36,30 +46,40 @@ def parse_setting(setting: str) -> tuple[str, object]:
     path, _, text = (part.strip() for part in setting.partition("="))
     if not (path and text):
         raise ScenarioError(f"--set {setting!r}: write PATH=VALUE, as in --set firm.debt=70.")
-    is_name = path.rpartition(".")[2] == "name"
+    value = _value(text)
+    is_name = folded(path.rpartition(".")[2]) == "name"
+    return path, text if is_name and not isinstance(value, str) else value
+
+
+def _value(text: str) -> object:
     for read in _VALUE_READERS:
-        try:
-            value = read(text)
-        except (ValueError, RecursionError):
-            continue
-        return path, text if is_name and not isinstance(value, str) else value
-    return path, text
+        with suppress(ValueError, RecursionError):
+            return read(text)
+    # A shell strips the quotes from ["bond_price","equity_value"].
+    if flat := re.fullmatch(r"\[([^][{}]+)\]", text):
+        return [_value(entry.strip()) for entry in flat[1].split(",")]
+    return text
 
 
 def refuse_overwriting(source: str, target: Path) -> None:
     """Raise `ScenarioError` if the output `target` is the input file `source`, under any name."""
-    if os.path.isfile(source) and target.exists() and target.samefile(source):  # noqa: PTH113
+    if is_file(source) and target.exists() and target.samefile(user_path(source)):
         raise ScenarioError(f"The output would overwrite the input {source}. Choose another name.")
 
 
 def _load(source: str) -> Scenario:
-    # os.path answers False for an impossible name, where Path would raise.
-    if source.lower() in NAMES and not os.path.isfile(source):  # noqa: PTH113
-        return example(source.lower())
-    if os.path.exists(source):  # noqa: PTH110
+    if is_example(source) and not is_file(source):
+        return example(source)
+    if is_netcdf(source):
+        with open_result(source) as result:
+            return Scenario.from_dataset(result)
+    file = user_path(source)
+    if source and os.path.exists(file):  # noqa: PTH110 (pathlib's raises on an overlong name)
         return load_scenario(source)
     nearest = get_close_matches(source.lower(), NAMES, n=1)
     hint = f" Did you mean {nearest[0]}?" if nearest else ""
+    if not nearest and (file.suffix or len(file.parts) > 1):
+        raise ScenarioError(not_found(file))
     raise ScenarioError(
         f"There is no file or example called {source!r}.{hint} The examples are {', '.join(NAMES)}."
     )

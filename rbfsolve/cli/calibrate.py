@@ -1,6 +1,7 @@
 """`rbfsolve calibrate`: market quotes to a scenario file."""
 
 import math
+import re
 import time
 from pathlib import Path
 from typing import Annotated
@@ -12,6 +13,8 @@ from rbfsolve.errors import ScenarioError
 
 FIT_FAILED = 1
 _SECONDS_BETWEEN_LINES = 3.0
+# Not any comma, because a regime's name may hold one.
+_SEPARATOR = re.compile(r",\s*(?=$|(?:firm|market|regimes|switching)\.)", re.IGNORECASE)
 
 
 def run(
@@ -71,7 +74,7 @@ def run(
         for target in _targets(output, picture):
             refuse_overwriting(source, target)
             refuse_overwriting(quotes, target)
-        fit = fit_quotes(scenario, quotes, [*free, *(more or ())], regime, _Progress())
+        fit = fit_quotes(scenario, quotes, _paths([*free, *(more or ())]), regime, _Progress())
         # Files come before printing, so that a closed pipe cannot cost them.
         saved = []
         if output is not None and fit.converged:
@@ -91,6 +94,11 @@ def run(
     if not fit.converged:
         tell("Error: the fit failed" + (f", so {output} was not written." if output else "."))
         raise typer.Exit(FIT_FAILED)
+
+
+def _paths(words: list[str]) -> list[str]:
+    """The paths of --free, which people also separate by commas."""
+    return [path for word in words for path in _SEPARATOR.split(word) if path]
 
 
 def _targets(output: str | None, picture: str | None) -> list[Path]:

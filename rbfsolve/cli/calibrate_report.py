@@ -3,13 +3,10 @@
 import math
 
 import xarray as xr
-from rich import box
-from rich.table import Table
 
 from rbfsolve.calibration.result import Fit
-from rbfsolve.cli.terminal import show
+from rbfsolve.cli.terminal import show, show_table
 
-_RULES = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 # A heading, a unit, the factor to that unit, and a format.
 _SHOWN = {
     "default_probability": ("Default probability", "%", 100, "z.4f"),
@@ -46,14 +43,9 @@ def _show_curve(name: str, curve: xr.Dataset) -> None:
         columns[title] = [text(value) for value in curve[key].values]
     if (curve["weight"] != 1).any():
         columns["Weight"] = [f"{weight:g}" for weight in curve["weight"].values]
-    table = Table(box=_RULES, show_edge=False, pad_edge=False)
-    for title in columns:
-        table.add_column(title, justify="right", no_wrap=True)
-    for cells in zip(*columns.values(), strict=True):
-        table.add_row(*cells)
     show()
     show(f"{heading} ({unit.strip()})" if unit else heading, style="bold")
-    show(table)
+    show_table(columns)
     errors = curve["residual"].values[curve["weight"].values > 0]
     if errors.size > 1 and math.isfinite(size := math.hypot(*errors)):
         show(f"Root-mean-square error: {text(size / math.sqrt(errors.size))}{unit}")

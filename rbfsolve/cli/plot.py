@@ -32,7 +32,8 @@ def run(
         typer.Option("--output", "-o", metavar="FILE", help="The picture: .png, .svg, .pdf, .jpg."),
     ],
     kind: Annotated[
-        Kind | None, typer.Option(help="By default, whichever suits the result.")
+        Kind | None,
+        typer.Option(case_sensitive=False, help="By default, whichever suits the result."),
     ] = None,
     quantity: Annotated[
         str | None, typer.Option(metavar="NAME", help="What to show, as in credit_spread.")
@@ -67,20 +68,25 @@ def run(
 
 def _position(result: "xr.Dataset", selection: str) -> tuple[str, int]:
     """The dimension and the index that `NAME=VALUE` picks. A swept path serves as a name too."""
+    from rbfsolve.model.faults import folded
     from rbfsolve.plots.labels import value_label
 
-    dims = {str(dim): str(dim) for dim in result.dims}
-    paths = {result[dim].attrs.get("long_name"): dim for dim in dims}
+    dims = {folded(str(dim)): str(dim) for dim in result.dims}
+    paths = {folded(str(result[dim].attrs.get("long_name", dim))): dim for dim in dims.values()}
     name, _, text = (part.strip() for part in selection.partition("="))
-    dim = (paths | dims).get(name)
+    dim = (paths | dims).get(folded(name))
     if dim is None or not text:
-        raise ScenarioError(f"--at {selection!r}: write NAME=VALUE, with one of {', '.join(dims)}.")
+        names = ", ".join(dims.values())
+        raise ScenarioError(f"--at {selection!r}: write NAME=VALUE, with one of {names}.")
     values = result[dim].values.tolist()
     labels = [value_label(value) for value in values]
     with suppress(ValueError):
         return dim, values.index(float(text))
     with suppress(ValueError):  # as a picture shows it, since 0.30000000000000004 is hard to guess
         return dim, labels.index(text)
+    alike = [index for index, label in enumerate(labels) if label.casefold() == text.casefold()]
+    if len(alike) == 1:
+        return dim, alike[0]
     if len(labels) > _MOST_LISTED:
         labels[_MOST_LISTED - 1 : -1] = ["..."]
     raise ScenarioError(f"--at {selection!r}: {dim} has the values {', '.join(labels)}.")

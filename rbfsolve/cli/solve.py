@@ -11,7 +11,10 @@ from rbfsolve.errors import ScenarioError
 def run(
     source: Annotated[
         str,
-        typer.Argument(metavar="SCENARIO", help="A TOML or JSON file, or the name of an example."),
+        typer.Argument(
+            metavar="SCENARIO",
+            help="A TOML or JSON file, the name of an example, or a result's .nc file.",
+        ),
     ],
     output: Annotated[
         str | None,

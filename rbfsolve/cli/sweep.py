@@ -1,6 +1,5 @@
 """`rbfsolve sweep`: a grid or a table of scenarios to one file."""
 
-import os.path
 from dataclasses import replace
 from typing import Annotated
 
@@ -49,22 +48,31 @@ def run(
 
     If it is interrupted, the same command resumes. The exit status is 1 if some scenario failed.
     """
-    from rbfsolve.cli.arguments import parse_setting, read_scenario, refuse_overwriting
+    from rbfsolve.cli.arguments import (
+        parse_setting,
+        read_scenario,
+        refuse_overwriting,
+        with_settings,
+    )
     from rbfsolve.io.atomic import check_writable
     from rbfsolve.io.netcdf import is_netcdf
+    from rbfsolve.io.user_path import is_file
+    from rbfsolve.model.faults import folded
     from rbfsolve.sweeps.batch import FAILED, MISSED, OK
     from rbfsolve.sweeps.inputs import make_plan, read_source
     from rbfsolve.sweeps.run import run_plan
 
     with reporting():
-        is_file = os.path.isfile(source)  # noqa: PTH113
-        inputs = read_source(source if is_file else read_scenario(source))
-        if settings:
-            inputs = replace(inputs, base=inputs.base.updated(dict(map(parse_setting, settings))))
+        inputs = read_source(source if is_file(source) else read_scenario(source))
+        inputs = replace(inputs, base=with_settings(inputs.base, settings or ()))
         for name in (source, table):
             if name is not None and not is_netcdf(name):  # an archive may be run again in place
                 refuse_overwriting(name, check_writable(output))
         plan = make_plan(inputs, table=table)
+        swept = {folded(path) for path in plan.grid}
+        for path, _ in map(parse_setting, settings or ()):
+            if folded(path) in swept:
+                tell(f"Warning: --set {path} has no effect, because the grid sweeps that path.")
         try:
             outcome = run_plan(plan, output, workers, scheduler)
         except KeyboardInterrupt:

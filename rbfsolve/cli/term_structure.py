@@ -5,17 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
-from rich import box
-from rich.table import Table
 
-from rbfsolve.cli.terminal import show, tell
+from rbfsolve.cli.terminal import show, show_table, tell
 from rbfsolve.credit.promise import allowed_error
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model import Scenario
 from rbfsolve.solver import solve
 
 _MISS = "*"
-_RULES = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
 def as_it_stands(scenario: Scenario, result: xr.Dataset) -> xr.Dataset:
@@ -55,7 +52,7 @@ def show_term_structure(scenario: Scenario, firm: xr.Dataset) -> None:
     for row, regime in enumerate(firm["regime"].values):
         show()
         show(f"Today's regime: {regime}", style="bold")
-        show(_table(firm.isel(regime=row), list(misses[row])))
+        show_table(_columns(firm.isel(regime=row), list(misses[row])))
     if misses.any():
         show(f"\n{_MISS} This row misses the accuracy promised for tolerance {tolerance:g}.")
 
@@ -82,16 +79,12 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
 }
 
 
-def _table(curve: xr.Dataset, misses: list[bool]) -> Table:
-    table = Table(box=_RULES, show_edge=False, pad_edge=False)
-    columns = []
-    for name, (heading, format_) in _COLUMNS.items():
-        if name in curve:
-            table.add_column(heading, justify="right", no_wrap=True)
-            columns.append([format_(value) for value in curve[name].values.tolist()])
+def _columns(curve: xr.Dataset, misses: list[bool]) -> dict[str, list[str]]:
+    columns = {
+        heading: [format_(value) for value in curve[name].values.tolist()]
+        for name, (heading, format_) in _COLUMNS.items()
+        if name in curve
+    }
     if any(misses):
-        table.add_column()
-        columns.append([_MISS if miss else "" for miss in misses])
-    for cells in zip(*columns, strict=True):
-        table.add_row(*cells)
-    return table
+        columns[""] = [_MISS if miss else "" for miss in misses]
+    return columns

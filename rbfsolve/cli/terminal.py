@@ -4,11 +4,13 @@ import io
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import typer
+from rich import box
 from rich.console import Console, RenderableType
+from rich.table import Table
 
 from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
 
@@ -16,6 +18,8 @@ BAD_INPUT = 2
 
 # rich would shorten numbers to fit the window. With room to spare, the terminal wraps instead.
 _UNLIMITED_WIDTH = 10_000
+
+_HEADING_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 # A terminal would obey these characters, and names in a scenario can hold them.
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -32,6 +36,16 @@ def show(item: RenderableType = "", *, style: str | None = None) -> None:
     """Print a line or a table to standard output. Text is never read as markup."""
     console = Console(width=_UNLIMITED_WIDTH, markup=False, emoji=False, highlight=False)
     console.print(_printable(item) if isinstance(item, str) else item, style=style)
+
+
+def show_table(columns: Mapping[str, Sequence[str]]) -> None:
+    """Print right-aligned columns of text, keyed by their headings, to standard output."""
+    table = Table(box=_HEADING_RULE, show_edge=False, pad_edge=False)
+    for heading in columns:
+        table.add_column(heading, justify="right", no_wrap=True)
+    for cells in zip(*columns.values(), strict=True):
+        table.add_row(*cells)
+    show(table)
 
 
 def tell(message: str) -> None:

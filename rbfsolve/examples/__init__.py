@@ -11,8 +11,16 @@ NAMES = ("merton", "axa", "stm", "socgen", "cgmy5", "kobol3")
 
 
 def example(name: str) -> Scenario:
-    """A ready scenario: "merton", "axa", "stm", "socgen", "cgmy5" or "kobol3"."""
+    """A ready scenario: "merton", "axa", "stm", "socgen", "cgmy5" or "kobol3".
+
+    Its times are in years, and its rates are fractions.
+    """
     return Scenario.from_dict(tomllib.loads(example_text(name)))
+
+
+def is_example(name: object) -> bool:
+    """Whether `name` is an example's, in any letter case."""
+    return isinstance(name, str) and folded(name) in NAMES
 
 
 def example_text(name: str) -> str:

@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rbfsolve.errors import ScenarioError
-
-PathLike = str | os.PathLike[str]
+from rbfsolve.io.user_path import PathLike, user_path
+from rbfsolve.model.faults import shown
 
 _REMEDIES = {
     errno.ENOSPC: "Free some space, or choose another disk.",
@@ -30,12 +30,14 @@ def check_writable(path: PathLike) -> Path:
     """
     try:
         # Follow links, so that the file behind one is replaced and the link survives.
-        target = Path(os.path.realpath(Path(path).expanduser()))
+        target = Path(os.path.realpath(user_path(path)))
         problem = _obstacle(target, names_folder=os.fspath(path).endswith(("/", os.sep)))
     except OSError as error:
         raise _failure(path, error) from error
-    except (ValueError, RuntimeError) as error:  # a null character, or ~ of an unknown user
-        raise WriteError(f"Cannot write {os.fspath(path)!r}: it is not a valid path.") from error
+    except ValueError as error:
+        raise WriteError(f"Cannot write {shown(path)}: it is not a valid path.") from error
+    if os.fspath(path) == "-":  # many tools take this for standard output
+        problem = "results cannot go to standard output. Give a file name."
     if problem:
         raise WriteError(f"Cannot write {path}: {problem}")
     return target

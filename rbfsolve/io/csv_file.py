@@ -3,7 +3,8 @@
 import xarray as xr
 from pandas.api.types import is_numeric_dtype
 
-from rbfsolve.io.atomic import PathLike, atomic_write
+from rbfsolve.io.atomic import atomic_write
+from rbfsolve.io.user_path import PathLike
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

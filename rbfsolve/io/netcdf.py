@@ -12,15 +12,14 @@ import xarray as xr
 
 from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.atomic import PathLike, atomic_write
+from rbfsolve.io.atomic import atomic_write
 from rbfsolve.io.dataset import DIMENSIONS
+from rbfsolve.io.text import NETCDF_SIGNATURES, not_found
+from rbfsolve.io.user_path import PathLike, is_file, user_path
 from rbfsolve.model import FORMAT_VERSION
 
 # The netCDF library can crash the process when two threads use it, even on different files.
 _LIBRARY = threading.Lock()
-
-# The first bytes of netCDF-4 (that is, HDF5) and of classic netCDF.
-_SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 _WRITE_CACHE_BYTES = 2**20
 
@@ -75,16 +74,18 @@ def load_result(path: PathLike) -> xr.Dataset:
 
 def open_result(path: PathLike) -> xr.Dataset:
     """`load_result`, but the file stays open and values are read when they are used."""
-    file = Path(path).expanduser().absolute()
+    file = user_path(path)
     try:
         signature = _signature(file)
+    except FileNotFoundError:
+        raise ScenarioError(not_found(file)) from None
     except OSError as error:
         raise ScenarioError(f"Cannot read {path}: {error.strerror}.") from error
-    if signature not in _SIGNATURES:
+    if signature not in NETCDF_SIGNATURES:
         raise ScenarioError(f"{path} is not a netCDF file. Give a result saved as .nc.")
     with _reading(path), ExitStack() as unless_valid:
         # Our files hold no dates, and a foreign file's dates could fail before it is recognised.
-        archive = xr.open_dataset(file, engine="netcdf4", decode_times=False)
+        archive = xr.open_dataset(file.absolute(), engine="netcdf4", decode_times=False)
         unless_valid.callback(archive.close)
         _check_format(archive, path)
         unless_valid.pop_all()
@@ -94,9 +95,8 @@ def open_result(path: PathLike) -> xr.Dataset:
 def is_netcdf(path: PathLike) -> bool:
     """Whether `path` is an ordinary file that starts as netCDF files do."""
     try:
-        file = Path(path).expanduser()
-        return file.is_file() and _signature(file) in _SIGNATURES
-    except (OSError, ValueError, RuntimeError):
+        return is_file(path) and _signature(user_path(path)) in NETCDF_SIGNATURES
+    except OSError:
         return False
 
 

@@ -4,12 +4,18 @@ from pathlib import Path
 
 import xarray as xr
 
-from rbfsolve.io.atomic import PathLike, WriteError, check_writable
+from rbfsolve.errors import ScenarioError
+from rbfsolve.io.atomic import WriteError, check_writable
 from rbfsolve.io.csv_file import write_csv
 from rbfsolve.io.netcdf import write_netcdf
+from rbfsolve.io.user_path import PathLike, user_path
 
 # netCDF under one of these names would be a surprise, and might replace a scenario or a table.
-OTHER_FORMATS = {".json", ".parquet", ".pdf", ".png", ".svg", ".toml", ".tsv", ".xls", ".xlsx"}
+OTHER_FORMATS = {
+    *(".json", ".toml", ".yaml", ".yml", ".py", ".ipynb", ".txt", ".md", ".html"),
+    *(".tsv", ".xls", ".xlsx", ".xlsm", ".ods", ".parquet", ".pkl", ".npz", ".mat"),
+    *(".png", ".svg", ".pdf", ".jpg", ".jpeg"),
+}
 
 
 def save(result: xr.Dataset, path: PathLike) -> None:
@@ -20,7 +26,10 @@ def save(result: xr.Dataset, path: PathLike) -> None:
     a `ScenarioError` and an `OSError`.
     """
     if not isinstance(result, xr.Dataset):
-        raise TypeError(f"save(result, path) needs an xarray.Dataset, not {type(result).__name__}.")
+        kind = type(result).__name__
+        raise ScenarioError(f"save(result, path) needs an xarray.Dataset, not {kind}.")
+    if not result.variables:
+        raise ScenarioError("There is nothing to save: the Dataset is empty.")
     check_destination(path)
     write = write_csv if Path(path).suffix.lower() == ".csv" else write_netcdf
     write(result, path)
@@ -28,7 +37,7 @@ def save(result: xr.Dataset, path: PathLike) -> None:
 
 def check_destination(path: PathLike) -> Path:
     """Return the file that `save` would write, or raise the error that it would raise."""
-    suffix = Path(path).suffix.lower()
+    suffix = user_path(path).suffix.lower()
     if suffix in OTHER_FORMATS:
         raise WriteError(f"Cannot write {path}: results are saved as .nc or .csv, not {suffix}.")
     return check_writable(path)

@@ -17,6 +17,8 @@ from rbfsolve.model.faults import folded, shown
 
 # What people type that neither format allows, and what to write instead.
 _HINTS = (
+    (r"^```", "Remove the lines of backticks."),
+    (r"^(//|/\*)", "Remove the comment: JSON has none, and TOML's start with #."),
     (r"\d\s*%", "Write a percentage as a fraction: 0.05 for 5%."),
     (r"[“”‘’]", 'Use straight quotes: ".'),
     (r"[−–]\d", "Use the keyboard's minus sign: -."),
@@ -24,6 +26,7 @@ _HINTS = (
     (r"=\s*-?\d+,\d", "Write numbers with a decimal point, and no commas."),
     (r"(?<![\w\"])\.\d", "Put a digit before the decimal point: 0.5."),
     (r"=\s*[^\W\d]", 'Put text in quotes: "text".'),
+    (r"^[]}],?$|,\s*[]}]", "Look for a comma after the last entry, or a missing bracket."),
 )
 
 
@@ -53,6 +56,11 @@ def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
     except RecursionError:
         raise ScenarioError(f"{name} is nested too deeply to be a scenario.") from None
     except ValueError as error:
+        if Path(name).suffix.lower() in (".csv", ".tsv"):
+            raise ScenarioError(
+                f"{name} is a table, but a scenario in TOML or JSON is needed here. "
+                "The scenario comes first, and then the quotes or --table."
+            ) from None
         raise ScenarioError(f"{name} is not valid {kind}: {error}.{_advice(error, text)}") from None
     if not isinstance(document, dict):
         raise ScenarioError(f"{name} must hold one object, not {shown(document)}.")

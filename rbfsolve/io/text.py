@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.model.faults import shown
+from rbfsolve.io.user_path import PathLike, user_path
 from rbfsolve.model.limits import MAX_FILE_BYTES
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
@@ -18,21 +18,29 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# The first bytes of netCDF-4 (that is, HDF5) and of classic netCDF.
+NETCDF_SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+# Files that get mixed up with ours. Advice about encodings would mislead.
+_NOT_TEXT = {
+    **dict.fromkeys(NETCDF_SIGNATURES, "a netCDF file"),
+    b"PK\x03\x04": "a workbook or another zipped file",
+    b"%PDF": "a PDF file",
+    b"\x89PNG": "a picture",
+    b"{\\rtf": "rich text",
+}
 # Western words have accents here and there. A long run of such bytes is another alphabet's code
 # page, and a UTF-8 accent among them is a damaged file: Windows-1252 would garble both.
 _NOT_WESTERN = re.compile(rb"[\xc0-\xff][\x80-\xff]{3}|[\x80-\xff]{5}|\xc3[\xa0-\xbf]")
 
 
-def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> str:
+def read_text(path: PathLike, max_bytes: int = MAX_FILE_BYTES) -> str:
     """The file's text, with "\\n" ending its lines. Any failure is a ScenarioError."""
     return as_text(read_bytes(path, max_bytes), os.fspath(path))
 
 
-def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> bytes:
+def read_bytes(path: PathLike, max_bytes: int = MAX_FILE_BYTES) -> bytes:
     """The file's contents. Any failure is a ScenarioError."""
-    if not isinstance(path, (str, os.PathLike)) or "\0" in os.fspath(path):
-        raise ScenarioError(f"expected the path of a file, not {shown(path)}.")
-    file = Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's raises on "~draft.toml")
+    file = user_path(path)
     try:
         if file.is_dir():
             raise ScenarioError(f"{file} is a folder. Name a file in it.")
@@ -40,7 +48,7 @@ def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) ->
             # Pipes have no size to ask for, so read just past the limit instead.
             data = stream.read(max_bytes + 1)
     except (FileNotFoundError, NotADirectoryError):
-        raise ScenarioError(_not_found(file)) from None
+        raise ScenarioError(not_found(file)) from None
     except OSError as error:
         raise ScenarioError(f"{file} cannot be read: {error.strerror}.") from None
     if len(data) > max_bytes:
@@ -50,6 +58,9 @@ def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) ->
 
 def as_text(data: bytes, file: str) -> str:
     """The contents of `file` as text, with "\\n" ending its lines."""
+    for signature, kind in _NOT_TEXT.items():
+        if data.startswith(signature):
+            raise ScenarioError(f"{file} is {kind}, but a text file is needed here.")
     try:
         text = _decoded(data)
     except UnicodeDecodeError:
@@ -76,8 +87,9 @@ def _decoded(data: bytes) -> str:
         return data.decode("cp1252")
 
 
-def _not_found(file: Path) -> str:
-    if not file.parent.is_dir():
+def not_found(file: Path) -> str:
+    """The message for a missing file, with the nearest name in its folder."""
+    if not os.path.isdir(file.parent):  # noqa: PTH112 (pathlib's raises on an overlong name)
         return f"{file}: the folder {file.parent} does not exist."
     try:
         names = [other.name for other in file.parent.iterdir()]

@@ -75,6 +75,8 @@ def as_tuple(value: Any) -> tuple[Any, ...]:
 
 def one_or_more(value: Any) -> tuple[Any, ...]:
     """A list that is not empty, where a lone value stands for a list of one."""
+    if isinstance(value, str) and "," in value:
+        raise ValueError("must be a list in brackets, as in [1, 2.5], with decimal points")
     entries = as_tuple(value) if is_list(value) else (value,)
     if not entries:
         raise ValueError("needs at least one entry")

@@ -6,35 +6,29 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.model.faults import shown, suggestion
-from rbfsolve.plots import figures
+from rbfsolve.model.faults import folded, shown, suggestion
 from rbfsolve.plots.labels import QUANTITIES, TIME_LABEL, Unit, title
+from rbfsolve.plots.slices import refuse_empty
 from rbfsolve.plots.style import add_legend, add_title, line_style, panels
 
 _UNITS = QUANTITIES | {"equity_volatility": Unit("Equity volatility (%)", 100)}
 
 
-def plot(dataset: xr.Dataset, quantity: str | None = None) -> Figure:
-    """Draw a result in the way that suits its shape, and return the matplotlib figure.
-
-    A fit's `residuals` show market against model. Several scenarios go to `plot_sweep`, one
-    horizon over several levels to `plot_surface`, and anything else to `plot_term_structure`.
-    Narrow the Dataset with `.sel` to choose the slice. Probabilities are shown in percent, spreads
-    in basis points, and horizons in years.
-    """
-    if isinstance(dataset, xr.Dataset) and {"market", "model", "quantity"} <= {*dataset.variables}:
-        return plot_fit(dataset, quantity)
-    return figures.plot(dataset, quantity)
+def is_fit(dataset: object) -> bool:
+    """Whether this is a fit's residuals, or a selection from them."""
+    names = {"market", "model", "quantity"}
+    return isinstance(dataset, xr.Dataset) and names <= set(dataset.variables)
 
 
 def plot_fit(residuals: xr.Dataset, quantity: str | None = None) -> Figure:
     """Draw a panel for each quoted quantity, or for the one named, over the horizon in years."""
+    refuse_empty(residuals)
     data = residuals.expand_dims([dim for dim in ("quantity", "time") if dim not in residuals.dims])
     names = [str(name) for name in data["quantity"].values]
     if quantity is not None:
-        if quantity not in names:
+        if folded(str(quantity)) not in names:
             raise ScenarioError(f"The fit has no {shown(quantity)}. {suggestion(quantity, names)}")
-        names = [quantity]
+        names = [folded(quantity)]
     figure, axes = panels(len(names))
     for name, panel in zip(names, axes, strict=True):
         curve, unit = data.sel(quantity=name).dropna("time", subset=["market"]), _UNITS[name]

@@ -4,6 +4,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from rbfsolve.errors import ScenarioError
+from rbfsolve.plots.calibration import is_fit, plot_fit
 from rbfsolve.plots.lines import draw_lines
 from rbfsolve.plots.maps import draw_maps
 from rbfsolve.plots.slices import choose_quantity, swept
@@ -14,10 +15,13 @@ _SPREADS = ("credit_spread", "cds_spread")
 def plot(dataset: xr.Dataset, quantity: str | None = None) -> Figure:
     """Draw a result in the way that suits its shape, and return the matplotlib figure.
 
-    Several scenarios go to `plot_sweep`, one horizon over several levels to `plot_surface`, and
-    anything else to `plot_term_structure`. Narrow the Dataset with `.sel` to choose the slice.
-    Probabilities are shown in percent, spreads in basis points, and horizons in years.
+    A fit's `residuals` show market against model. Several scenarios go to `plot_sweep`, one
+    horizon over several levels to `plot_surface`, and anything else to `plot_term_structure`.
+    Narrow the Dataset with `.sel` to choose the slice. Probabilities are shown in percent, spreads
+    in basis points, and horizons in years.
     """
+    if is_fit(dataset):
+        return plot_fit(dataset, quantity)
     array = _array(dataset, quantity)
     if swept(array):
         return plot_sweep(dataset, quantity)

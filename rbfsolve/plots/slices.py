@@ -8,6 +8,7 @@ import xarray as xr
 from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.dataset import DIMENSIONS
+from rbfsolve.model.faults import folded
 from rbfsolve.plots.labels import QUANTITIES
 from rbfsolve.plots.provenance import EVIDENCE, misses
 
@@ -17,21 +18,28 @@ def choose_quantity(dataset: xr.Dataset, quantity: str | None) -> str:
     if not isinstance(dataset, xr.Dataset):
         raise ScenarioError(
             f"A plot needs a result as an xarray.Dataset, not {type(dataset).__name__}. "
-            "Get one from solve, sweep or load_result, and choose a variable with quantity=."
+            "Get one from solve, sweep, load_result or a fit's residuals, "
+            "and choose a variable with quantity=."
         )
     present = [name for name in QUANTITIES if name in dataset and dataset[name].dtype.kind == "f"]
     if not present:
         raise ScenarioError(f"There is nothing to plot: expected one of {', '.join(QUANTITIES)}.")
-    if quantity is not None and quantity not in present:
-        hint = " Add it to output.quantities and solve again." if quantity in QUANTITIES else ""
+    wanted = present[0] if quantity is None else folded(str(quantity))
+    if wanted not in present:
+        hint = " Add it to output.quantities and solve again." if wanted in QUANTITIES else ""
         raise ScenarioError(f"quantity = {quantity!r}: the result has {', '.join(present)}.{hint}")
-    for dim, size in dataset.sizes.items():
-        if size == 0:
-            raise ScenarioError(f"There is nothing to plot: the selection leaves no {dim}.")
+    refuse_empty(dataset)
     for name in ("time", "log_asset"):
         if name in dataset.variables and dataset[name].dtype.kind not in "fiu":
             raise ScenarioError(f"The coordinate {name} must hold numbers.")
-    return quantity or present[0]
+    return wanted
+
+
+def refuse_empty(dataset: xr.Dataset) -> None:
+    """Raise `ScenarioError` if a selection has left no points."""
+    for dim, size in dataset.sizes.items():
+        if size == 0:
+            raise ScenarioError(f"There is nothing to plot: the selection leaves no {dim}.")
 
 
 def swept(array: xr.DataArray) -> list[str]:

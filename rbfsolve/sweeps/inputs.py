@@ -7,10 +7,11 @@ from typing import Any
 import xarray as xr
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.examples import NAMES, example
+from rbfsolve.examples import example, is_example
 from rbfsolve.io.netcdf import is_netcdf, open_result
 from rbfsolve.io.scenario_file import load_scenario, read_document
 from rbfsolve.io.scenario_table import ScenarioTable, read_scenario_table
+from rbfsolve.io.user_path import is_file
 from rbfsolve.model import Scenario
 from rbfsolve.model.faults import folded
 from rbfsolve.sweeps.grid import read_grid
@@ -38,7 +39,7 @@ def read_source(source: object) -> Source:
             "sweep takes a Scenario, a scenario file or an earlier sweep's result, not "
             f"{type(source).__name__}. Make a Scenario from a dict with Scenario.from_dict."
         )
-    if source in NAMES and not os.path.isfile(source):  # noqa: PTH113
+    if is_example(source) and not is_file(source):
         return Source(example(str(source)))
     if is_netcdf(source):
         with open_result(source) as result:

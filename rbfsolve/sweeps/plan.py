@@ -37,16 +37,23 @@ class Plan:
     """
 
     def __init__(self, base: Scenario, grid: Grid, table: ScenarioTable | None) -> None:
-        self.base, self.grid, self.table = base, grid, table
-        sources: dict[str, Sequence[Changes]] = {"the table": table.changes} if table else {}
-        for path, values in grid.items():
+        cells = table.changes if table else []
+        points = [{path: value} for path, values in grid.items() for value in values]
+        families = _families([*cells, *points])
+        self.base, self.table = base, table
+        self.grid: Grid = {}
+        sources: dict[str, Sequence[Changes]] = {"the table": cells} if table else {}
+        for typed, values in grid.items():
+            path = _respelt(typed, _targets(base, typed, families)[0])
+            if path in self.grid:
+                raise ScenarioError(f"the grid has {path} twice. Keep one.")
+            self.grid[path] = values
             sources[f"the grid's {path}"] = [{path: value} for value in values]
         if not sources:
             raise ScenarioError(
                 "there is nothing to sweep. Give a table of scenarios, or a grid: in a scenario "
                 'file, a [sweep] table with lines such as "firm.debt" = [40, 50].'
             )
-        families = _families(row for rows in sources.values() for row in rows)
         self.axes = [
             Axis(source, rows, {path: _targets(base, path, families) for path in columns(rows)})
             for source, rows in sources.items()
@@ -99,6 +106,12 @@ def _families(rows: Iterable[Changes]) -> set[tuple[str, str]]:
         for path, value in row.items()
         if isinstance(value, str) and folded(path).endswith(".type")
     }
+
+
+def _respelt(path: str, target: str) -> str:
+    """`path` in the scenario's own letter case, by which plots and scripts find its dimension."""
+    steps = zip(path.split("."), target.split("."), strict=True)
+    return ".".join(exact if folded(exact) == folded(typed) else typed for typed, exact in steps)
 
 
 def _targets(base: Scenario, path: str, families: set[tuple[str, str]]) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from pydantic import TypeAdapter, ValidationError
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.scenario_table import ScenarioTable
@@ -41,7 +42,7 @@ def recorded(result: xr.Dataset) -> tuple[Grid, ScenarioTable | None]:
     try:
         record = json.loads(result.attrs[ATTRIBUTE])
         grid = dict(record["grid"])
-        table = ScenarioTable(**record["table"]) if record["table"] else None
+        table = _table(record["table"]) if record["table"] else None
         varied = as_json([grid, table.changes if table else []])
     except (TypeError, ValueError, LookupError, RecursionError) as error:
         raise ScenarioError(f"the attribute {ATTRIBUTE} is damaged: {error}") from None
@@ -51,6 +52,17 @@ def recorded(result: xr.Dataset) -> tuple[Grid, ScenarioTable | None]:
             "again: sweep(Scenario.from_dataset(result), grid=..., table=...)."
         )
     return grid, table
+
+
+def _table(data: object) -> ScenarioTable:
+    try:
+        table = TypeAdapter(ScenarioTable).validate_python(data)
+    except ValidationError:
+        raise ValueError("its table must hold lists of names, changes and labels.") from None
+    columns = [*table.labels.values(), *([] if table.names is None else [table.names])]
+    if not table.changes or any(len(column) != len(table.changes) for column in columns):
+        raise ValueError("its table has lost rows.")
+    return table
 
 
 def fingerprint(plan: Plan) -> str:

@@ -13,9 +13,10 @@ import pandas as pd
 import xarray as xr
 
 from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
-from rbfsolve.io.atomic import PathLike, WriteError, check_writable
+from rbfsolve.io.atomic import WriteError, check_writable
 from rbfsolve.io.netcdf import open_result
 from rbfsolve.io.saving import OTHER_FORMATS
+from rbfsolve.io.user_path import PathLike
 from rbfsolve.model import Scenario
 from rbfsolve.sweeps.backlog import Backlog
 from rbfsolve.sweeps.batch import FAILED, MISSED, OK, Batch
@@ -134,7 +135,7 @@ def run_plan(plan: Plan, out: PathLike | None, workers: int | None, client: Any)
 def _destination(out: PathLike) -> Path:
     if not isinstance(out, str | os.PathLike):
         raise ScenarioError(f"out must be a file name, not {type(out).__name__}.")
-    if (suffix := Path(out).suffix.lower()) in {".csv", ".txt", *OTHER_FORMATS}:
+    if (suffix := Path(out).suffix.lower()) in {".csv", *OTHER_FORMATS}:
         raise WriteError(
             f"Cannot write {out}: a sweep is saved as .nc, not {suffix}. "
             "rbfsolve.save can then write any part of it as CSV."

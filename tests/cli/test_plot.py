@@ -57,7 +57,7 @@ def test_options_choose_the_slice(cli, result, figures):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["absent.nc"], "Cannot read"),
+        (["absent.nc"], "absent.nc: no such file"),
         (["firm.toml"], "not a netCDF file"),
         (["foreign.nc"], "not an rbfsolve result"),
         (["hollow.nc"], "nothing to plot"),

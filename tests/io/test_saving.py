@@ -115,7 +115,7 @@ def test_a_name_that_promises_another_format_is_refused(result, tmp_path):
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda path, result: path.unlink(), "No such file"),
+        (lambda path, result: path.unlink(), "a.nc: no such file"),
         (lambda path, result: path.write_text("regime,time"), "not a netCDF file"),
         (lambda path, result: path.write_bytes(b""), "not a netCDF file"),
         (lambda path, result: path.write_bytes(path.read_bytes()[:-500]), "damaged"),

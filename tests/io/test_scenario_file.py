@@ -63,7 +63,8 @@ def test_a_sweep_table_is_passed_over(load):
         ('name = "Сбербанк"'.encode("cp1251"), "Save it as UTF-8"),
         ('name = "Société'.encode() + b' \xe9"', "Save it as UTF-8"),
         ("a = " + "[" * 5000, "nested too deeply"),
-        (b"\x89HDF\r\n\x1a\n\0\0\0\x81" * 9, "not a text file"),
+        (b"\x89HDF\r\n\x1a\n\0\0\0\x81" * 9, "is a netCDF file"),
+        (b"\x89XYZ\r\n\x1a\n\0\0\0\x81" * 9, "not a text file"),
     ],
     ids=lambda value: ascii(value)[:30],
 )
