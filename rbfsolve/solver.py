@@ -168,5 +168,5 @@ def _advice(scenario: Scenario) -> str:
         return "A tolerance this tight is close to rounding error: try a looser one."
     return (
         "Little randomness, or jumps of nearly one size, leave sharp fronts: add a small "
-        "volatility or std, avoid these points, or loosen numerics.tolerance."
+        "volatility or std, avoid these points or horizons, or loosen numerics.tolerance."
     )

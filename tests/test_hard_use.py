@@ -192,3 +192,9 @@ def test_saved_residuals_open_and_plot(firm):
     assert run("plot fit.nc -o fit.png").exit_code == 0
     with pytest.raises(ScenarioError, match="leaves no quantity"):
         rbfsolve.plot(residuals.isel(quantity=[]))
+
+
+def test_too_many_horizons_are_refused_at_once():
+    output = {"times": {"start": 0, "stop": 30, "num": 200_001}, "log_asset": [0]}
+    with pytest.raises(rbfsolve.ScenarioError, match="output.times.*200,001 horizons"):
+        rbfsolve.example("merton").updated({"output": output})

@@ -46,7 +46,7 @@ class Series:
             terms += self._above_barrier(state)
         terms, states, elapsed = terms * self._filter, [], 0.0
         for time in times.tolist():
-            terms = np.einsum("kji,cik->cjk", self._transition(time - elapsed), terms)
+            terms = np.einsum("jik,cik->cjk", self._transition(time - elapsed), terms)
             states.append(terms)
             elapsed = time
         return states
@@ -74,7 +74,7 @@ class Series:
 
     def _transition(self, time: float) -> Complexes:
         if self._last is None or abs(self._last[0] - time) > 1e-13 * time:
-            self._last = time, self._transitions.at(time)
+            self._last = time, np.ascontiguousarray(np.moveaxis(self._transitions.at(time), 0, -1))
         return self._last[1]
 
     def _coefficients(self, power: int, start: float, end: float, xi: Floats) -> Complexes:

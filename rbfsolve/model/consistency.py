@@ -86,6 +86,11 @@ def _check_output(scenario: Scenario) -> None:
             f"{limits.MAX_OUTPUT_VALUES:,} values. Ask for fewer times or levels.",
             "output",
         )
+    if times.size > limits.MAX_HORIZONS:
+        raise FieldError(
+            f"has {times.size:,} horizons, above the limit of {limits.MAX_HORIZONS:,}. Ask for fewer.",
+            *("output", "times"),
+        )
     last = times[-1]
     if (dates := (default.dates_per_year or 0) * last) > limits.MAX_DATES:
         raise FieldError(

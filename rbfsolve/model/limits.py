@@ -4,6 +4,7 @@ MAX_REGIMES = 50
 MAX_YEARS = 1000
 MIN_YEARS = 1e-6  # half a minute: the shortest horizon other than 0
 MAX_OUTPUT_VALUES = 2_000_000  # regimes × times × levels
+MAX_HORIZONS = 20_000
 MAX_LOG_ASSET = 50
 MAX_LEVERAGE = 1e20  # debt to assets or its inverse; keeps the debt within MAX_LOG_ASSET
 MAX_DATES = 100_000  # monitoring dates up to the last horizon

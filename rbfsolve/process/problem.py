@@ -3,6 +3,7 @@
 Positions are y = ln(assets/barrier), so the barrier is at 0 and every payoff is a pure number.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -103,6 +104,7 @@ class Problem:
     payoffs: tuple[Payoff, ...]
     monitoring: Monitoring
     _tails: dict[float, tuple[Tail, Tail]] = field(default_factory=dict)
+    _falls: dict[float, Tail] = field(default_factory=dict)
 
     @property
     def absorbing(self) -> bool:
@@ -129,12 +131,28 @@ class Problem:
         step = min(horizon, self.monitoring.interval)
         rough = self.smoothness.surviving(2 / spacing, np.array([step]))[0] > 1e-6
         margin = spacing * (_ROUGH_MARGIN if rough else _SMOOTH_MARGIN)
-        return points[0] - down - margin, points[-1] + up + margin
+        low = points[0] - down
+        if 0 < step < horizon:
+            dates, fall = self._between_dates(horizon)
+            low = max(low, min(points[0], 0) - fall.distance(self.risk(horizon) / 2 / dates))
+        return low - margin, points[-1] + up + margin
+
+    def _between_dates(self, horizon: float) -> tuple[int, Tail]:
+        """A path ends on the first date that finds it below 0, so only one step's fall matters."""
+        interval = self.monitoring.interval
+        dates = math.ceil(horizon / interval)
+        if horizon not in self._falls:
+            self._falls[horizon] = tails(self.process, interval, self.risk(horizon) / 20 / dates)[0]
+        return dates, self._falls[horizon]
 
     def exit_error(self, horizon: float, points: Floats, low: float, high: float) -> Floats:
         """The most that paths which leave [low, high] can pay, as (payoff, 1, 1, point)."""
         down, up = self.tails(horizon)
-        leaving = down.probability(points - low) + up.probability(high - points)
+        leaving = down.probability(points - low)
+        if 0 < self.monitoring.interval < horizon:
+            dates, fall = self._between_dates(horizon)
+            leaving = np.minimum(leaving, dates * fall.probability(np.minimum(points, 0) - low))
+        leaving = leaving + up.probability(high - points)
         return np.outer([payoff.size(horizon) for payoff in self.payoffs], leaving)[:, None, None]
 
 
