@@ -20,6 +20,9 @@ _MAX_SECONDS = 30.0
 _FAST_GAIN = 5.0
 # An error within this factor of what is allowed is worth a smaller step, at any cost.
 _NEARLY = 100.0
+# After many dates, the far tails of a single step no longer decide the accuracy.
+_MANY_DATES = 4
+_COARSER_WITH_DATES = 1.4
 # The power-1 payoffs' e^y must itself be resolved.
 _WIDEST_SPACING = 0.4
 _MAX_LEVELS = 24
@@ -55,6 +58,8 @@ def starting_spacings(problem: Problem, times: Floats, tolerance: float) -> Floa
     spacings = problem.smoothness.first_spacings(
         problem.monitoring.shortest_steps(times), tolerance
     )
+    if problem.monitoring.interval > 0:
+        spacings[times > _MANY_DATES * problem.monitoring.interval] *= _COARSER_WITH_DATES
     if any(payoff.power for payoff in problem.payoffs):
         return np.minimum(spacings, _WIDEST_SPACING)
     return spacings

@@ -50,3 +50,9 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_readme_shows_real_output(capsys):
+    code = dict(blocks(ROOT / "README.md"))
+    exec(code["python"], {})
+    assert capsys.readouterr().out.split() == code["text"].split()

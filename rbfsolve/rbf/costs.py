@@ -100,8 +100,8 @@ def cheapest(
         return _within_memory(seconds + 2e-5 * solves, size * (5 * band + _BASES + 4 * times.size))
 
     product = 2e-4 + size * (1e-7 + 3e-9 * regimes)
-    # The near field misses more of the operator as the lattice gets finer; multigrid does not.
-    near_products = steps * min(2 + 0.5 * math.sqrt(cells), 30 + cells / 1500)
+    # The near field misses more of the operator as the lattice gets finer, up to a point.
+    near_products = steps * min(2 + 0.5 * math.sqrt(cells), 35)
     near = banded(NEAR_CELLS, near_products) + near_products * product
     multigrid = steps * 28 * (product + 2e-4 + size * (2.4e-7 + 1e-8 * regimes))
     multigrid = _within_memory(multigrid, size * (_BASES + 150 + 12 * regimes + 4 * times.size))

@@ -31,7 +31,8 @@ def main() -> None:
     cases = [
         *(("socgen", rbfsolve.example("socgen"), nodes) for nodes in (512, 4096)),
         *(("kobol3", rbfsolve.example("kobol3"), nodes) for nodes in (512, 4096, 40960)),
-        *((f"{count} regimes", many_regimes(count), 512) for count in (6, 12, 24)),
+        *((f"{count} regimes", many_regimes(count), 512) for count in (6, 24)),
+        ("24 regimes", many_regimes(24), 2048),
     ]
     for name, scenario, nodes in cases:
         scenario = scenario.updated(

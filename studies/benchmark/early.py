@@ -39,12 +39,15 @@ def main() -> None:
         {"maturity": truth(maturity), "continuous": finer},
     )
 
-    merton = rbfsolve.example("merton").updated(
-        PROBABILITY_ONLY | {"default.rule": "discrete"} | {"default.dates_per_year": 365}
-    )
-    daily = {f"{years} years": merton.updated({"output.times": [years]}) for years in (1, 10)}
+    merton = rbfsolve.example("merton").updated(PROBABILITY_ONLY)
+    schedules = {
+        f"{count * years} dates in {years} years": merton.updated(
+            {"default": {"rule": "discrete", "dates_per_year": count}, "output.times": [years]}
+        )
+        for count, years in ((12, 10), (365, 1), (365, 10))
+    }
     race(
-        "merton, daily dates",
-        {name: ours(scenario) for name, scenario in daily.items()},
-        {name: truth(scenario) for name, scenario in daily.items()},
+        "merton on dates (target: time grows no faster than their number)",
+        {name: ours(scenario) for name, scenario in schedules.items()},
+        {name: truth(scenario) for name, scenario in schedules.items()},
     )

@@ -2,10 +2,10 @@
 
 import multiprocessing
 import resource
-import sys
 import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 
@@ -16,23 +16,23 @@ from studies.common import PROBABILITY_ONLY, truth
 
 def peak_megabytes() -> float:
     """This process's largest resident size so far."""
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+    # On Linux, getrusage would count the parent's peak as well.
+    if (status := Path("/proc/self/status")).exists():
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def measure(nodes: int) -> tuple[float, float, float, float]:
     scenario = rbfsolve.example("kobol3").updated(PROBABILITY_ONLY | {"output.times": [1]})
     ours(scenario, linear_solver="amg", nodes=128)()
-    tracemalloc.start()
-    start = time.perf_counter()
-    values = ours(scenario, linear_solver="amg", nodes=nodes)()
+    solve, start = ours(scenario, linear_solver="amg", nodes=nodes), time.perf_counter()
+    values = solve()
     seconds, peak = time.perf_counter() - start, peak_megabytes()
-    return (
-        seconds,
-        peak,
-        tracemalloc.get_traced_memory()[1] / 1e6,
-        float(np.nanmax(np.abs(values - truth(scenario)))),
-    )
+    # Again, because tracing slows the small solve more than the large one.
+    tracemalloc.start()
+    solve()
+    allocated = tracemalloc.get_traced_memory()[1] / 1e6
+    return seconds, peak, allocated, float(np.nanmax(np.abs(values - truth(scenario))))
 
 
 def main() -> None:

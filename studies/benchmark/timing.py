@@ -37,10 +37,10 @@ def fastest(
     best = dict.fromkeys(contenders, math.inf)
     results = {name: contender() for name, contender in contenders.items()}
     end, rounds = time.perf_counter() + seconds, 0
-    while rounds < 3 or time.perf_counter() < end:
+    while rounds < 4 or time.perf_counter() < end:
         rounds += 1
         for name, contender in contenders.items():
-            turn_end = time.perf_counter() + 0.05
+            turn_end = time.perf_counter() + 0.3
             while (start := time.perf_counter()) < turn_end:
                 contender()
                 best[name] = min(best[name], time.perf_counter() - start)
