@@ -88,7 +88,7 @@ def _check_output(scenario: Scenario) -> None:
         )
     if times.size > limits.MAX_HORIZONS:
         raise FieldError(
-            f"has {times.size:,} horizons, above the limit of {limits.MAX_HORIZONS:,}. Ask for fewer.",
+            f"has {times.size:,} horizons, and the limit is {limits.MAX_HORIZONS:,}. Use fewer.",
             *("output", "times"),
         )
     last = times[-1]
