@@ -84,8 +84,10 @@ def compare(
         moved = np.maximum(moved, _FADING * coarse.moved)
 
     sizes = np.array([payoff.size(times[-1]) for payoff in problem.payoffs])[:, None, None, None]
-    rounding = _ROUNDING * (1 + problem.process.generator.max() * times / 2)
-    unseen = sizes * (rounding + problem.smoothness.hidden_ripple(steps, coarse.spacing))[:, None]
+    floor = _ROUNDING * (1 + problem.process.generator.max() * times / 2)
+    # Every resolution leaves out the same, very rare, longest jumps.
+    floor += problem.risk(float(times[-1])) / 2
+    unseen = sizes * (floor + problem.smoothness.hidden_ripple(steps, coarse.spacing))[:, None]
     error = seen + fine.error + unseen
     return (
         Estimate(fine.value, error, fine.slope, error * 2 / spacing),
