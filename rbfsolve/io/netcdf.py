@@ -68,7 +68,8 @@ def load_result(path: PathLike) -> xr.Dataset:
 
     Raises `ScenarioError` if the file is missing, damaged, not from rbfsolve, or of a newer format.
     """
-    with open_result(path) as archive, _reading(path):
+    archive = open_result(path)
+    with _reading(path), archive:  # in this order, so that closing holds the lock too
         return archive.load()
 
 

@@ -78,7 +78,7 @@ def test_the_file_has_plain_coordinates(result, tmp_path):
 
 
 def test_threads_can_save_at_once(result, tmp_path):
-    paths = [tmp_path / f"{n}.nc" for n in range(8)]
+    paths = [tmp_path / f"{n}.nc" for n in range(24)]
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda path: save(result, path), paths))
         assert all(loaded.identical(result) for loaded in pool.map(load_result, paths))
