@@ -9,6 +9,7 @@ import xarray as xr
 
 from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.credit.claims import Claims
+from rbfsolve.credit.promise import PRICES
 from rbfsolve.credit.rules import default_rule
 from rbfsolve.errors import AccuracyWarning, ScenarioError
 from rbfsolve.estimate import Estimate
@@ -23,7 +24,6 @@ from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.method import collocation
 from rbfsolve.refinement import refine
 
-_MONEY = ("bond_price", "equity_value")
 _SPREADS = ("credit_spread", "cds_spread")
 
 
@@ -70,8 +70,8 @@ def compute(scenario: Scenario) -> Solution:
     if "default_sensitivity" in claims.quantities:
         results["default_sensitivity"] = np.minimum(estimate.slope[0], 0), estimate.slope_error[0]
     values: dict[str, Floats] = {}
-    for name in dict.fromkeys(("default_probability", *scenario.output.quantities)):
-        scale: Floats | float = firm.debt if name in _MONEY else 1.0
+    for name in scenario.output.quantities:
+        scale: Floats | float = firm.debt if name in PRICES else 1.0
         if name in _SPREADS:
             scale = np.where(defaulted | (times[:, None] == 0), np.nan, 1.0)
         if name == "equity_value":
@@ -87,7 +87,7 @@ def claims_of(scenario: Scenario) -> Claims:
     return Claims(
         process=build_process(scenario),
         rule=default_rule(scenario.default.rule, scenario.default.dates_per_year),
-        quantities=frozenset({"default_probability", *scenario.output.quantities}),
+        quantities=frozenset(scenario.output.quantities),
         tolerance=scenario.numerics.tolerance,
         rate=scenario.market.rate,
         recoveries=recoveries(scenario),

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from rbfsolve.cli.terminal import show, show_table, tell
-from rbfsolve.credit.promise import allowed_error
 from rbfsolve.errors import ScenarioError
+from rbfsolve.io.misses import missed_points
 from rbfsolve.model import Scenario
 from rbfsolve.solver import solve
 
@@ -42,13 +42,7 @@ def show_term_structure(scenario: Scenario, firm: xr.Dataset) -> None:
     else:
         show("Measure: risk-neutral")
 
-    allowed = allowed_error(firm["default_probability"].values, tolerance)
-    # Written so that a NaN estimate counts as a miss.
-    misses = ~(firm["default_probability_error"].values <= allowed)
-    for name in ("bond_price_error", "equity_value_error"):
-        if name in firm:
-            misses |= ~(firm[name].values <= tolerance * scenario.firm.debt)
-
+    misses = missed_points(firm, tolerance, scenario.firm.debt).values
     for row, regime in enumerate(firm["regime"].values):
         show()
         show(f"Today's regime: {regime}", style="bold")

@@ -16,13 +16,12 @@ import numpy as np
 from scipy import linalg, special
 
 from rbfsolve.arrays import Booleans, Floats
-from rbfsolve.credit.promise import FLOOR, allowed_error
+from rbfsolve.credit.promise import FLOOR, PRICES, allowed_error
 from rbfsolve.process.levy import Process
 from rbfsolve.process.problem import Monitoring, Payoff, Problem
 
 # The window and the time stepping may each use this share of the error allowed.
 _SHARE = 0.1
-_PRICES = ("bond_price", "equity_value")
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -117,7 +116,7 @@ class Claims:
         """Each point's error over the error allowed, (regime, time, point). Above 1 is a miss."""
         p, error = values["default_probability"]
         ratios: list[Floats] = [error / allowed_error(p, self.tolerance)]
-        ratios += [values[name][1] / self.tolerance for name in _PRICES if name in values]
+        ratios += [values[name][1] / self.tolerance for name in PRICES if name in values]
         return np.asarray(np.nan_to_num(np.max(ratios, axis=0), nan=math.inf))
 
     def _growth(self, times: Floats) -> Floats:

@@ -7,6 +7,8 @@ from rbfsolve.arrays import Floats
 # Small probabilities keep three digits, until the error allowed falls to this share of tolerance.
 _RELATIVE = 1e-3
 FLOOR = 1e-4
+# The quantities in money. Their error is at most the tolerance times the debt.
+PRICES = ("bond_price", "equity_value")
 
 
 def allowed_error(probability: Floats, tolerance: float) -> Floats:

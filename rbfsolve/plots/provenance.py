@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rbfsolve.credit.promise import allowed_error
 from rbfsolve.io.dataset import DIMENSIONS
+from rbfsolve.io.misses import PRICE_ERRORS, missed_points
 from rbfsolve.sweeps.batch import MISSED
 from rbfsolve.sweeps.record import ATTRIBUTE
 
-_MONEY_ERRORS = ("bond_price_error", "equity_value_error")
 # The variables that `misses` reads.
-EVIDENCE = ("default_probability", "default_probability_error", *_MONEY_ERRORS, "status")
+EVIDENCE = ("default_probability", "default_probability_error", *PRICE_ERRORS, "status")
 
 
 def setting(data: xr.Dataset, path: str) -> Any:
@@ -38,17 +37,9 @@ def sweep_axes(data: xr.Dataset) -> list[str]:
 def misses(data: xr.Dataset) -> xr.DataArray:
     """Where the estimated errors break the accuracy promise. A NaN estimate counts as a miss."""
     tolerance, debt = _by_scenario(data, "numerics.tolerance"), _by_scenario(data, "firm.debt")
-    missed = xr.DataArray(False)
     if tolerance is None or debt is None:
-        return missed
-    if "default_probability" in data and "default_probability_error" in data:
-        # Without keep_attrs, xarray before 2025.11 strips the attributes of `data`'s coordinates.
-        probability = data["default_probability"]
-        allowed = xr.apply_ufunc(allowed_error, probability, tolerance, keep_attrs=True)
-        missed = ~(data["default_probability_error"] <= allowed)
-    for name in _MONEY_ERRORS:
-        if name in data:
-            missed = missed | ~(data[name] <= tolerance * debt)
+        return xr.DataArray(False)
+    missed = missed_points(data, tolerance, debt)
     return missed & (data["status"] == MISSED) if "status" in data else missed
 
 
