@@ -48,6 +48,7 @@ def refine(
     """Solve at ever finer resolutions, each time for the horizons and points that still miss."""
     estimate = Estimate.zeros(problem, times, points)
     groups = list(_groups(times, starting_spacings(problem, times, tolerance)))
+    # Coarsest first: a linear solver that the user named must take the first lattice.
     for rows, spacing in reversed(groups):
         _refine_group(method, problem, times, points, excess, estimate, rows, spacing)
     return estimate

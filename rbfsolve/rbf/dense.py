@@ -71,10 +71,10 @@ class Dense(SteppedSpace):
         matrix = np.zeros((count, process.regimes, count, process.regimes))
         # On polynomials, 𝓛1 is the switching rate, and 𝓛y adds the mean move.
         moves = np.diag(process.drift) + process.generator * process.jump_mean
+        levels, slopes = (self._polynomials(self._centres, order) for order in (0, 1))
         for (j, i), applied in self._applied().items():
-            block = process.generator[j, i] * self._basis(self.kernel, self._centres, 0)
-            block[:, count:] += moves[j, i] / self.spacing * self._polynomials(self._centres, 1)
-            block[:, :count] = self._kernels(applied, self._centres)
+            on_polynomials = process.generator[j, i] * levels + moves[j, i] / self.spacing * slopes
+            block = np.hstack([self._kernels(applied, self._centres), on_polynomials])
             matrix[:, j, :, i] = self.mass_lu.solve(block.T, transposed=True)[:count].T
         flat = matrix.reshape(self.size, self.size)
         # Conservation: without it the kernel's ripple grows like 1/h².

@@ -30,12 +30,12 @@ _SINGULAR = 1e17
 class Settings:
     """The expert keys of a scenario, with positions as y = ln(assets/barrier)."""
 
-    linear_solver: str = "auto"
-    kernel: str = "wendland_c8"
-    width: float | None = None  # the support or the shape
-    nodes: int | Floats | None = None
-    domain: tuple[float, float] | None = None
-    implicitness: float | None = None  # None for the Krylov method
+    linear_solver: str
+    kernel: str
+    width: float | None  # the support or the shape
+    nodes: int | Floats | None
+    domain: tuple[float, float] | None
+    implicitness: float | None  # None for the Krylov method
 
     @property
     def is_lattice(self) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from rbfsolve.arrays import Floats, Integers
 from rbfsolve.process.measures import Side, gauss_rule
 from rbfsolve.rbf.grading import Grading
+from rbfsolve.rbf.powers import gauss_powers, weighted_powers
 from rbfsolve.rbf.wendland import CellKernel
 
 
@@ -76,7 +77,7 @@ def _whole_cells(
     targets = grading.y(t[:, None] + side.sign * s)
     z = np.abs(targets[start] - y[:, None])
     weights = (unit_weights * grading.stretch(targets))[start] * side.density(z)
-    return weights @ np.vander(s, terms, increasing=True), np.einsum("ij,ij->i", weights, z)
+    return weights @ gauss_powers(terms), np.einsum("ij,ij->i", weights, z)
 
 
 def _split_cells(
@@ -102,10 +103,7 @@ def _split_cells(
         s,
         side.sign * (grading.t(origin + side.sign * z) - grading.t(origin)) - cell[pair, None],
     )
-    powers = np.empty((terms, *s.shape))
-    powers[0] = weights
-    for degree in range(1, terms):
-        np.multiply(powers[degree - 1], s, out=powers[degree])
+    powers = weighted_powers(weights, s, terms)
     # On the first cell the value and the slope in y are taken out, which leaves O(z²).
     powers[0] *= ~first
     powers[1] = weights * (s - first * z / grading.stretch(origin))

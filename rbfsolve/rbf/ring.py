@@ -20,6 +20,7 @@ from rbfsolve.rbf.lattice import jump_cells
 from rbfsolve.rbf.stencil import operator_stencil
 from rbfsolve.rbf.wendland import CellKernel
 
+# A cut counts as still sharp if it keeps this share of the lattice's shortest wave.
 _SHARP = 0.3
 
 
@@ -74,9 +75,8 @@ class Ring:
     @cached_property
     def _cut(self) -> tuple[Floats, Floats]:
         """The weights of what is kept, and of each payoff."""
-        below = below_zero(self.nodes / self.spacing)
-        if self._stays_sharp:
-            below = (self.nodes < 0).astype(float)
+        position = self.nodes / self.spacing
+        below = (position < 0).astype(float) if self._stays_sharp else below_zero(position)
         seam = 1 - below_zero(np.arange(self.nodes.size) - CUT_REACH + 0.5)
         shapes = [payoff_shape(self.nodes, payoff.power) for payoff in self.problem.payoffs]
         return 1 - below, (below * seam * np.array(shapes))[:, None]

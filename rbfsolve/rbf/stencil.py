@@ -4,7 +4,6 @@
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -12,7 +11,8 @@ from scipy import special
 from rbfsolve.arrays import Floats
 from rbfsolve.linalg.toeplitz import widened
 from rbfsolve.process.levy import Process
-from rbfsolve.process.measures import Side, gauss_rule, merged
+from rbfsolve.process.measures import Side, merged
+from rbfsolve.rbf.powers import gauss_powers, weighted_powers
 from rbfsolve.rbf.wendland import CellKernel
 
 # (δ²/4)^8 damps the waves that the lattice would carry at the wrong speed, and spares the rest.
@@ -86,11 +86,6 @@ def jump_stencil(
     return stencil[1:-1][:: side.sign], side.sign * mean
 
 
-@lru_cache
-def _gauss_powers(terms: int) -> Floats:
-    return np.vander(gauss_rule()[0], terms, increasing=True)
-
-
 def _cell_moments(side: Side, spacing: float, cells: int, terms: int) -> tuple[Floats, float]:
     """∫ s^d dν on each cell, z = (cell + s)·spacing. Row `cells` holds the rate of longer jumps."""
     own = side.panels(spacing)
@@ -101,13 +96,10 @@ def _cell_moments(side: Side, spacing: float, cells: int, terms: int) -> tuple[F
     widths = np.diff(edges)
     cell = np.minimum(((edges[:-1] + widths / 2) / spacing).astype(int), cells)
 
-    moments = weights @ _gauss_powers(terms)
+    moments = weights @ gauss_powers(terms)
     partial = (widths < spacing * (1 - 1e-10)) | (cell == 0) | (cell == cells)
     offsets = (z[partial] / spacing - cell[partial, None]) * (cell[partial, None] < cells)
-    powers = np.empty((terms, *offsets.shape))
-    powers[0] = weights[partial]
-    for degree in range(1, terms):
-        np.multiply(powers[degree - 1], offsets, out=powers[degree])
+    powers = weighted_powers(weights[partial], offsets, terms)
     moments[partial] = (powers @ np.ones(offsets.shape[1])).T
 
     starts = np.searchsorted(cell, np.arange(cell[-1] + 1))
