@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from rbfsolve.calibration.result import Fit
     from rbfsolve.calibration.run import calibrate
     from rbfsolve.examples import example
-    from rbfsolve.io.netcdf import load_result
-    from rbfsolve.io.saving import save
+    from rbfsolve.io.results.netcdf import load_result
+    from rbfsolve.io.results.saving import save
     from rbfsolve.io.scenario_file import load_scenario
     from rbfsolve.model import (
         CGMY,
@@ -82,13 +82,13 @@ _HOMES = {
     "Fit": "rbfsolve.calibration.result",
     "calibrate": "rbfsolve.calibration.run",
     "example": "rbfsolve.examples",
-    "load_result": "rbfsolve.io.netcdf",
+    "load_result": "rbfsolve.io.results.netcdf",
     "load_scenario": "rbfsolve.io.scenario_file",
     "plot": "rbfsolve.plots.figures",
     "plot_surface": "rbfsolve.plots.figures",
     "plot_sweep": "rbfsolve.plots.figures",
     "plot_term_structure": "rbfsolve.plots.figures",
-    "save": "rbfsolve.io.saving",
+    "save": "rbfsolve.io.results.saving",
     "solve": "rbfsolve.solver",
     "sweep": "rbfsolve.sweeps.run",
 }

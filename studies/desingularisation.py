@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from rbfsolve.process.measures import TemperedSide
-from rbfsolve.rbf.radial import radial
-from rbfsolve.rbf.stencil import jump_stencil
-from rbfsolve.rbf.wendland import WENDLAND
+from rbfsolve.rbf.kernels.radial import radial
+from rbfsolve.rbf.kernels.wendland import WENDLAND
+from rbfsolve.rbf.uniform.stencil import jump_stencil
 from studies.common import publish
 from studies.drawing import lines
 

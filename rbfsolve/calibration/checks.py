@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.io.quotes import Quotes
+from rbfsolve.io.tables.quotes import Quotes
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import is_risk_neutral
 

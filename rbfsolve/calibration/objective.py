@@ -1,5 +1,6 @@
 """What the search minimises: the scaled differences between model and market."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,16 +9,19 @@ from functools import cached_property
 import numpy as np
 
 from rbfsolve.arrays import Floats
-from rbfsolve.calibration.mixture import Today
-from rbfsolve.calibration.parameters import Parameter
 from rbfsolve.calibration.pricing import price
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.io.quotes import Quotes
+from rbfsolve.fitting.parameters import Parameter
+from rbfsolve.io.tables.quotes import Quotes
 from rbfsolve.model import Scenario
+from rbfsolve.model.today import Today
 
 # Called after each solve, with the misfit there.
 Observer = Callable[[float], None]
 
+# The largest misfit of a success. With no spare quote, a model that can fit does so exactly.
+_ALLOWED = 0.1
+_ALLOWED_WITHOUT_SPARE = 0.01
 _SCALE_OF_ZEROS = 1e-4
 # Logarithmic residuals turn linear at this share of the scale, above the solver's own noise.
 _LOG_FLOOR = 1e-4
@@ -33,7 +37,7 @@ class Trial:
     refusal: str = ""
 
 
-class Objective:
+class QuoteMisfit:
     """Residuals as a function of the parameters' coordinates. Each point is solved only once."""
 
     def __init__(
@@ -80,6 +84,28 @@ class Objective:
         """The weighted root-mean-square error as a share of the quotes' size; inf if refused."""
         size = float(np.linalg.norm(self.residuals(point, logarithmic=logarithmic)))
         return np.inf if np.isnan(size) else size
+
+    @property
+    def allowed(self) -> float:
+        """The largest misfit that counts as a success."""
+        spare = self.used.sum() > len(self.parameters)
+        return _ALLOWED if spare else _ALLOWED_WITHOUT_SPARE
+
+    def improved(self, point: Floats) -> Floats:
+        """`point`, or if it is better, the same with assets of equity plus the discounted debt."""
+        quotes, base = self.quotes, self.base
+        paths = [parameter.path for parameter in self.parameters]
+        if "equity_value" not in quotes.quantities or "firm.assets" not in paths:
+            return point
+        equity = quotes.values[quotes.quantities.index("equity_value")]
+        first = np.flatnonzero(~np.isnan(equity))[0]
+        years = quotes.times[first] if base.default.rule == "maturity" else 0.0
+        debt = self.changes(point).get("firm.debt", base.firm.debt)
+        guess = point.copy()
+        guess[paths.index("firm.assets")] = math.log(
+            equity[first] + debt * math.exp(-base.market.rate * years)
+        )
+        return min(point, guess, key=lambda start: self.misfit(start, logarithmic=True))
 
     def misfits(self, point: Floats) -> dict[str, float]:
         """The misfit of each quantity by itself."""

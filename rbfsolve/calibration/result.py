@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from rbfsolve.arrays import Floats
-from rbfsolve.io.quotes import Quotes
+from rbfsolve.io.tables.quotes import Quotes
 from rbfsolve.model import FORMAT_VERSION, Scenario, scenario_json
 
 

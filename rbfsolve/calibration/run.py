@@ -6,18 +6,18 @@ from collections.abc import Iterable
 import numpy as np
 
 from rbfsolve.calibration.checks import check_quotes
-from rbfsolve.calibration.descent import Descent, descend, jacobian
-from rbfsolve.calibration.mixture import Today, regime_weights
-from rbfsolve.calibration.objective import Objective, Observer
-from rbfsolve.calibration.parameters import free_parameters
+from rbfsolve.calibration.objective import Observer, QuoteMisfit
 from rbfsolve.calibration.pricing import narrowed
 from rbfsolve.calibration.result import Fit, comparison
-from rbfsolve.calibration.search import search
 from rbfsolve.calibration.verdict import doubts, failure
 from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
-from rbfsolve.io.quotes import read_quotes
-from rbfsolve.io.table import TableSource
+from rbfsolve.fitting.descent import Descent, descend, jacobian
+from rbfsolve.fitting.parameters import free_parameters
+from rbfsolve.fitting.search import search
+from rbfsolve.io.tables.quotes import read_quotes
+from rbfsolve.io.tables.table import TableSource
 from rbfsolve.model import Scenario
+from rbfsolve.model.today import Today, regime_weights
 from rbfsolve.solver import compute
 
 # Loose, so that a trial point with a front is not refined for seconds. True errors are far smaller.
@@ -73,8 +73,8 @@ def fit_quotes(
     # With no horizon this costs nothing, and refuses numerics that the rule cannot use.
     compute(base.updated({"output.times": [0]}))
 
-    quick = Objective(_for_search(base), quotes, parameters, regime, observer)
-    final = Objective(base, quotes, parameters, regime, observer)
+    quick = QuoteMisfit(_for_search(base), quotes, parameters, regime, observer)
+    final = QuoteMisfit(base, quotes, parameters, regime, observer)
     found = search(quick)
     end = _polished(quick, final, found)
     slopes = jacobian(quick, found.point, central=True)
@@ -104,7 +104,7 @@ def _for_search(scenario: Scenario) -> Scenario:
     return scenario.updated({"numerics": {"method": method, "tolerance": _SEARCH_TOLERANCE}})
 
 
-def _polished(quick: Objective, final: Objective, found: Descent) -> Descent:
+def _polished(quick: QuoteMisfit, final: QuoteMisfit, found: Descent) -> Descent:
     """The search's result under the user's numerics, improved if they make a difference."""
     change = np.linalg.norm(final.residuals(found.point) - quick.residuals(found.point))
     if change > max(_NEGLIGIBLE, _NEGLIGIBLE_SHARE * found.misfit):

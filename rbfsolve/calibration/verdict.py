@@ -5,12 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from rbfsolve.arrays import Floats
-from rbfsolve.calibration.descent import Descent
-from rbfsolve.calibration.objective import Objective
+from rbfsolve.calibration.objective import QuoteMisfit
+from rbfsolve.fitting.descent import Descent
 
-# The largest misfit of a success. With no spare quote, a model that can fit does so exactly.
-_ALLOWED = 0.1
-_ALLOWED_WITHOUT_SPARE = 0.01
 _ON_BOUND = 2e-3  # in coordinates
 # No quote is known to better than this share of its size.
 _PRECISION = 1e-4
@@ -18,13 +15,7 @@ _PRECISION = 1e-4
 _SHARE = 0.2
 
 
-def allowed_misfit(objective: Objective) -> float:
-    """The largest misfit that counts as a success."""
-    spare = objective.used.sum() > len(objective.parameters)
-    return _ALLOWED if spare else _ALLOWED_WITHOUT_SPARE
-
-
-def failure(objective: Objective, end: Descent, slopes: Floats) -> str:
+def failure(objective: QuoteMisfit, end: Descent, slopes: Floats) -> str:
     """Why the fit failed, or "" if it did not."""
     if refusal := objective.trial(end.point).refusal:
         return f"the model could not price the quotes. {refusal}"
@@ -34,7 +25,7 @@ def failure(objective: Objective, end: Descent, slopes: Floats) -> str:
             "Free others, or start nearer."
         )
     name, misfit = max(objective.misfits(end.point).items(), key=lambda item: item[1])
-    if misfit > (allowed := allowed_misfit(objective)):
+    if misfit > (allowed := objective.allowed):
         return (
             f"the best that was found misses {name} by {100 * misfit:.4g}% of the quotes' size, "
             f"and a success is within {allowed:.0%}. Check the quotes and their units, free more "
@@ -48,7 +39,7 @@ def failure(objective: Objective, end: Descent, slopes: Floats) -> str:
     return ""
 
 
-def doubts(objective: Objective, point: Floats, slopes: Floats) -> Iterator[str]:
+def doubts(objective: QuoteMisfit, point: Floats, slopes: Floats) -> Iterator[str]:
     """Warnings of parameters that are on a bound, or that the quotes do not determine."""
     loose = []
     for index, parameter in enumerate(objective.parameters):

@@ -11,12 +11,12 @@ from pathlib import Path
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.examples import NAMES, example, is_example
-from rbfsolve.io.netcdf import is_netcdf, open_result
+from rbfsolve.io.results.netcdf import is_netcdf, open_result
 from rbfsolve.io.scenario_file import load_scenario
 from rbfsolve.io.text import not_found
 from rbfsolve.io.user_path import is_file, user_path
 from rbfsolve.model import Scenario
-from rbfsolve.model.faults import folded
+from rbfsolve.wording import folded
 
 _VALUE_READERS: tuple[Callable[[str], object], ...] = (
     lambda text: tomllib.loads(f"value = {text}")["value"],

@@ -47,7 +47,7 @@ def run(
 ) -> None:
     """Draw a saved result or sweep."""
     from rbfsolve.cli.arguments import refuse_overwriting
-    from rbfsolve.io.netcdf import open_result
+    from rbfsolve.io.results.netcdf import open_result
     from rbfsolve.plots import figures
     from rbfsolve.plots.picture import check_picture, save_picture
 
@@ -68,8 +68,8 @@ def run(
 
 def _position(result: "xr.Dataset", selection: str) -> tuple[str, int]:
     """The dimension and the index that `NAME=VALUE` picks. A swept path serves as a name too."""
-    from rbfsolve.model.faults import folded
     from rbfsolve.plots.labels import value_label
+    from rbfsolve.wording import folded
 
     dims = {folded(str(dim)): str(dim) for dim in result.dims}
     paths = {folded(str(result[dim].attrs.get("long_name", dim))): dim for dim in dims.values()}

@@ -41,7 +41,7 @@ def run(
     from rbfsolve.cli.arguments import read_scenario, refuse_overwriting
     from rbfsolve.cli.cross_check import show_cross_check
     from rbfsolve.cli.term_structure import as_it_stands, show_term_structure
-    from rbfsolve.io.saving import check_destination, save
+    from rbfsolve.io.results.saving import check_destination, save
     from rbfsolve.solver import solve
 
     with reporting():

@@ -54,13 +54,14 @@ def run(
         refuse_overwriting,
         with_settings,
     )
+    from rbfsolve.cluster.execution import Placement
+    from rbfsolve.cluster.job import FAILED, MISSED, OK
     from rbfsolve.io.atomic import check_writable
-    from rbfsolve.io.netcdf import is_netcdf
+    from rbfsolve.io.results.netcdf import is_netcdf
     from rbfsolve.io.user_path import is_file
-    from rbfsolve.model.faults import folded
-    from rbfsolve.sweeps.batch import FAILED, MISSED, OK
     from rbfsolve.sweeps.inputs import make_plan, read_source
     from rbfsolve.sweeps.run import run_plan
+    from rbfsolve.wording import folded
 
     with reporting():
         inputs = read_source(source if is_file(source) else read_scenario(source))
@@ -74,7 +75,7 @@ def run(
             if folded(path) in swept:
                 tell(f"Warning: --set {path} has no effect, because the grid sweeps that path.")
         try:
-            outcome = run_plan(plan, output, workers, scheduler)
+            outcome = run_plan(plan, output, Placement(workers, scheduler))
         except KeyboardInterrupt:
             tell("Interrupted. Finished work is saved: run the same command to resume.")
             raise typer.Exit(INTERRUPTED) from None

@@ -8,7 +8,7 @@ import xarray as xr
 
 from rbfsolve.cli.terminal import show, show_table, tell
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.misses import missed_points
+from rbfsolve.io.results.misses import missed_points
 from rbfsolve.model import Scenario
 from rbfsolve.solver import solve
 

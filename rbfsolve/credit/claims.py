@@ -17,9 +17,12 @@ from scipy import linalg, special
 
 from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.credit.promise import FLOOR, PRICES, allowed_error
+from rbfsolve.process.interfaces import Monitoring, Payoff
 from rbfsolve.process.levy import Process
-from rbfsolve.process.problem import Monitoring, Payoff, Problem
+from rbfsolve.process.problem import Problem
 
+# Per unit of notional, and the premium for a spread of 1. They come with `cds_spread`.
+CDS_LEGS = ("premium_leg", "protection_leg")
 # The window and the time stepping may each use this share of the error allowed.
 _SHARE = 0.1
 _EPSILON = float(np.finfo(float).eps)
@@ -106,11 +109,16 @@ class Claims:
             if "waiting" in value:
                 unpaid, unpaid_error = discount * value["waiting"], discount * error["waiting"]
                 annuity = np.maximum(horizon * special.exprel(-self.rate * horizon) - unpaid, 0)
-                ratio = np.maximum(discount * p + self.rate * unpaid, 0) / annuity
+                protection = np.maximum(discount * p + self.rate * unpaid, 0)
+                ratio = protection / annuity
                 spoilt = (discount * p_error + (abs(self.rate) + ratio) * unpaid_error) / annuity
                 loss = 1 - self.cds_recovery
                 results["cds_spread"] = loss * ratio, loss * spoilt
-        return {name: pair for name, pair in results.items() if name in self.quantities}
+                results["premium_leg"] = annuity, unpaid_error
+                leg_error = discount * p_error + abs(self.rate) * unpaid_error
+                results["protection_leg"] = loss * protection, loss * leg_error
+        wanted = self.quantities | set(CDS_LEGS)
+        return {name: pair for name, pair in results.items() if name in wanted}
 
     def excess(self, values: dict[str, tuple[Floats, Floats]]) -> Floats:
         """Each point's error over the error allowed, (regime, time, point). Above 1 is a miss."""

@@ -3,12 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from rbfsolve.arrays import Floats, Integers
-from rbfsolve.process.problem import Monitoring, Space
+from rbfsolve.process.interfaces import Monitoring, Space, State
 
 # A horizon within this share of an interval from a date is that date.
 _SAME_DATE = 1e-9
@@ -27,7 +26,7 @@ class AtMaturity:
         gaps = np.diff(times, prepend=0.0)
         return times.size, 1 + int(np.count_nonzero(np.abs(np.diff(gaps)) > 1e-12 * gaps[1:]))
 
-    def march(self, space: Space, times: Floats) -> Sequence[Any]:
+    def march(self, space: Space[State], times: Floats) -> Sequence[State]:
         return space.evolve(None, 0.0, times)
 
 
@@ -56,9 +55,9 @@ class OnDates:
         distinct = np.unique(stubs)
         return sum(int(dates[stubs == stub].max()) + 1 for stub in distinct), distinct.size + 1
 
-    def march(self, space: Space, times: Floats) -> Sequence[Any]:
+    def march(self, space: Space[State], times: Floats) -> Sequence[State]:
         dates, stubs = self._split(times)
-        states: list[Any] = [None] * times.size
+        states: dict[int, State] = {}
         step = np.array([self.interval])
         for stub in np.unique(stubs).tolist():
             (state,), passed = space.evolve(None, 0.0, np.array([stub])), 0
@@ -66,7 +65,7 @@ class OnDates:
                 for date in range(passed, dates[index]):
                     (state,) = space.evolve(state, stub + date * self.interval, step)
                 states[index], passed = state, dates[index]
-        return states
+        return [states[index] for index in range(times.size)]
 
     def _split(self, times: Floats) -> tuple[Integers, Floats]:
         """The number of dates strictly before each horizon, and the time from the last of them."""

@@ -5,7 +5,7 @@ from importlib import resources
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model import Scenario
-from rbfsolve.model.faults import folded, shown, suggestion
+from rbfsolve.wording import folded, shown, suggestion
 
 NAMES = ("merton", "axa", "stm", "socgen", "cgmy5", "kobol3")
 

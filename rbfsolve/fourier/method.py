@@ -6,7 +6,9 @@ from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioError
 from rbfsolve.fourier.exponent import quadrature_nodes
 from rbfsolve.fourier.series import RADIANS, Series
-from rbfsolve.process.problem import Problem, Sample
+from rbfsolve.process.interfaces import Sample
+from rbfsolve.process.period import period
+from rbfsolve.process.problem import Problem
 
 _MAX_BYTES = 1e9
 # A period this many times the law's own width comes only from tails that fall like a power.
@@ -23,7 +25,7 @@ class Fourier:
 
     def seconds(self, spacing: float, times: Floats, points: Floats) -> float:
         process, payoffs = self.problem.process, len(self.problem.payoffs)
-        low, high = self.problem.period(float(times[-1]), points, spacing)
+        low, high = period(self.problem, float(times[-1]), points, spacing)
         terms, regimes = (high - low) * RADIANS / spacing / (2 * math.pi), process.regimes
         if 16 * terms * regimes * (8 * regimes + 6 * payoffs * times.size + 20) > _MAX_BYTES:
             return math.inf
@@ -36,7 +38,7 @@ class Fourier:
 
     def solve(self, spacing: float, times: Floats, points: Floats) -> Sample:
         horizon, process = float(times[-1]), self.problem.process
-        low, high = self.problem.period(horizon, points[:1], 1e-12)
+        low, high = period(self.problem, horizon, points[:1], 1e-12)
         if quadrature_nodes(process, 1.0) and high - low > _WIDEST_PERIOD * process.spread(1.0):
             raise ScenarioError(
                 'numerics.method = "fourier" cannot sum tails as heavy as this tempering leaves '

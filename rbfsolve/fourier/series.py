@@ -10,7 +10,9 @@ from scipy import fft
 from rbfsolve.arrays import Complexes, Floats
 from rbfsolve.fourier.exponent import matrix_exponent
 from rbfsolve.fourier.transition import Transitions
-from rbfsolve.process.problem import Problem, Sample
+from rbfsolve.process.interfaces import Sample
+from rbfsolve.process.period import exit_error, period
+from rbfsolve.process.problem import Problem
 
 # The filter exp(−36·(ξ/highest)^16) confines the error of a front to the front's neighbourhood.
 # Without it, a law that is not smooth spoils every point.
@@ -26,7 +28,7 @@ class Series:
 
     def __init__(self, problem: Problem, horizon: float, points: Floats, spacing: float) -> None:
         self.problem, self.horizon, self.points = problem, horizon, points
-        self.low, self.high = problem.period(horizon, points, spacing)
+        self.low, self.high = period(problem, horizon, points, spacing)
         step = 2 * math.pi / (self.high - self.low)
         self.xi = step * np.arange(math.ceil(RADIANS / spacing / step))
         self.filter_to(spacing)
@@ -61,7 +63,7 @@ class Series:
         chunks = (self.points[start : start + chunk] for start in range(0, self.points.size, chunk))
         sums = np.hstack([flat @ self._waves(y).view(float).T for y in chunks])
         value, slope = sums.reshape(*both.shape[:-1], -1)
-        error = self.problem.exit_error(self.horizon, self.points, self.low, self.high)
+        error = exit_error(self.problem, self.horizon, self.points, self.low, self.high)
         return Sample(value, slope, error)
 
     def _waves(self, y: Floats) -> Complexes:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.user_path import PathLike, user_path
-from rbfsolve.model.faults import shown
+from rbfsolve.wording import shown
 
 _REMEDIES = {
     errno.ENOSPC: "Free some space, or choose another disk.",

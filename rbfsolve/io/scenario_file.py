@@ -13,7 +13,7 @@ from rbfsolve.errors import ScenarioError
 from rbfsolve.io.text import read_text
 from rbfsolve.model import Scenario
 from rbfsolve.model.archive import archived
-from rbfsolve.model.faults import folded, shown
+from rbfsolve.wording import folded, shown
 
 # What people type that neither format allows, and what to write instead.
 _HINTS = (

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.user_path import PathLike, user_path
-from rbfsolve.model.limits import MAX_FILE_BYTES
+
+MAX_FILE_BYTES = 16 * 2**20
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
 _MARKS = (

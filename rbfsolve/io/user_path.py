@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.model.faults import shown
+from rbfsolve.wording import shown
 
 PathLike = str | os.PathLike[str]
 

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.model.faults import shown
-from rbfsolve.model.section import Section, plain
+from rbfsolve.model.parsing.section import Section, plain
 from rbfsolve.model.user_tempering import UserTempering
+from rbfsolve.wording import shown
 
 FORMAT_VERSION = 1
 # Code is never stored: opening an archive must not run anything.

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg
 
 from rbfsolve.arrays import Booleans, Floats
-from rbfsolve.model import limits
-from rbfsolve.model.faults import FieldError
+from rbfsolve.model.parsing import limits
+from rbfsolve.model.parsing.faults import FieldError
 
 Rows = tuple[tuple[float, ...], ...]
 

@@ -1,49 +1,41 @@
 """The checks that involve more than one section of a scenario."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
-from rbfsolve.model import limits
-from rbfsolve.model.dynamics import regime_names, switches
-from rbfsolve.model.faults import FieldError
+from rbfsolve.model.firm import Default, Market
 from rbfsolve.model.jumps import measure
-from rbfsolve.model.output import horizons, levels
-from rbfsolve.model.switching import given_matrix
-
-if TYPE_CHECKING:
-    from rbfsolve.model.scenario import Scenario
-
-
-def check_consistency(scenario: Scenario) -> None:
-    """Raise FieldError if the sections do not fit together."""
-    _check_regimes(scenario)
-    _check_expected_assets(scenario)
-    _check_output(scenario)
+from rbfsolve.model.output import Output, horizons, levels
+from rbfsolve.model.parsing import limits
+from rbfsolve.model.parsing.faults import FieldError
+from rbfsolve.model.regime import Regime, name_at
+from rbfsolve.model.switching import Switching, given_matrix, switches
 
 
-def _check_regimes(scenario: Scenario) -> None:
-    names = regime_names(scenario)
+def check_regimes(regimes: Sequence[Regime], switching: Switching | None) -> None:
+    """Raise FieldError unless each regime has its own name, and its row in the chain."""
+    names = [name_at(index, regime) for index, regime in enumerate(regimes)]
     for name in names:
         if names.count(name) > 1:
             raise FieldError(f"the name {name!r} is used twice. Give each its own.", "regimes")
-    if scenario.switching is None:
+    if switching is None:
         if len(names) > 1:
             problem = f"is required with {len(names)} regimes. Give its generator or transition."
             raise FieldError(problem, "switching")
         return
-    key, rows = given_matrix(scenario.switching)
+    key, rows = given_matrix(switching)
     if len(rows) != len(names):
         problem = f"must be {len(names)} by {len(names)}: a row and a column for each regime."
         raise FieldError(problem, "switching", key, value=rows)
 
 
-def _check_expected_assets(scenario: Scenario) -> None:
-    largest_means = switches(scenario)[1].max(axis=1)
-    for name, regime, mean in zip(
-        regime_names(scenario), scenario.regimes, largest_means, strict=True
-    ):
+def check_expected_assets(
+    regimes: Sequence[Regime], switching: Switching | None, output: Output
+) -> None:
+    """Raise FieldError if expected assets are infinite, where something needs them."""
+    largest_means = switches(switching)[1].max(axis=1)
+    for index, (regime, mean) in enumerate(zip(regimes, largest_means, strict=True)):
+        name = name_at(index, regime)
         if not math.isfinite(measure(regime.jumps).convexity):
             fault = FieldError(
                 "the upward tail is so heavy that expected assets are infinite",
@@ -65,13 +57,13 @@ def _check_expected_assets(scenario: Scenario) -> None:
                 f"regimes.{name}.mean_log_return."
             )
             raise fault
-        if "equity_value" in scenario.output.quantities:
+        if "equity_value" in output.quantities:
             fault.problem += f", and equity too. {remedy}, or drop equity_value from the output."
             raise fault
 
 
-def _check_output(scenario: Scenario) -> None:
-    output, default = scenario.output, scenario.default
+def check_output(output: Output, default: Default, market: Market, regimes: int) -> None:
+    """Raise FieldError if the rule cannot give the output, or if it is beyond the limits."""
     if "cds_spread" in output.quantities and default.rule == "maturity":
         raise FieldError(
             'cds_spread needs a time of default, which the rule "maturity" lacks. '
@@ -79,7 +71,7 @@ def _check_output(scenario: Scenario) -> None:
             *("output", "quantities"),
         )
     times = horizons(output)
-    shape = (len(scenario.regimes), times.size, levels(output).size)
+    shape = (regimes, times.size, levels(output).size)
     if math.prod(shape) > limits.MAX_OUTPUT_VALUES:
         raise FieldError(
             f"regimes × times × levels is {' × '.join(map(str, shape))}, above the limit of "
@@ -99,10 +91,10 @@ def _check_output(scenario: Scenario) -> None:
             *("default", "dates_per_year"),
             value=default.dates_per_year,
         )
-    if abs(scenario.market.rate) * last > limits.MAX_DISCOUNT_EXPONENT:
+    if abs(market.rate) * last > limits.MAX_DISCOUNT_EXPONENT:
         raise FieldError(
             f"over {last:g} years gives a discount factor out of range. Keep |rate| × horizon "
             f"within {limits.MAX_DISCOUNT_EXPONENT}.",
             *("market", "rate"),
-            value=scenario.market.rate,
+            value=market.rate,
         )

@@ -1,19 +1,13 @@
 """From a scenario to the process that its log-assets follow."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from rbfsolve.arrays import Floats
 from rbfsolve.model.jumps import measure
 from rbfsolve.model.regime import name_at
-from rbfsolve.model.switching import chain, jump_means
+from rbfsolve.model.scenario import Scenario
+from rbfsolve.model.switching import switches
 from rbfsolve.process.levy import Process, switch_growth
-
-if TYPE_CHECKING:
-    from rbfsolve.model.scenario import Scenario
 
 
 def build_process(scenario: Scenario) -> Process:
@@ -22,7 +16,7 @@ def build_process(scenario: Scenario) -> Process:
     For an expected growth rate g, a regime's mean log-return is
     g − σ²/2 − ∫(e^z − 1 − z) dν − Σ q·(E[e^jump] − 1), summed over the switches out of it.
     """
-    generator, jump_mean = switches(scenario)
+    generator, jump_mean = switches(scenario.switching)
     from_switches = switch_growth(generator, jump_mean).sum(axis=1)
     risk_neutral = scenario.market.rate - scenario.firm.payout
     drift = []
@@ -40,14 +34,6 @@ def build_process(scenario: Scenario) -> Process:
         generator=generator,
         jump_mean=jump_mean,
     )
-
-
-def switches(scenario: Scenario) -> tuple[Floats, Floats]:
-    """The generator per year, and the mean jumps: 0 for a switch that never happens."""
-    if scenario.switching is None:
-        return np.zeros((1, 1)), np.zeros((1, 1))
-    generator = chain(scenario.switching).generator.copy()
-    return generator, np.where(generator > 0, jump_means(scenario.switching), 0.0)
 
 
 def recoveries(scenario: Scenario) -> Floats:

@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationError
 
-from rbfsolve.model import limits
 from rbfsolve.model.archive import Temperings, archived, restore_temperings, stored_document
-from rbfsolve.model.consistency import check_consistency
-from rbfsolve.model.faults import FieldError, reworded
+from rbfsolve.model.consistency import check_expected_assets, check_output, check_regimes
+from rbfsolve.model.editing.paths import edited
 from rbfsolve.model.firm import Default, Firm, Market
 from rbfsolve.model.numerics import Numerics
 from rbfsolve.model.output import Output
-from rbfsolve.model.paths import edited
+from rbfsolve.model.parsing import limits
+from rbfsolve.model.parsing.faults import FieldError, reworded
+from rbfsolve.model.parsing.section import Section, plain
+from rbfsolve.model.parsing.values import Name, one_or_more
 from rbfsolve.model.regime import Regime, name_at
-from rbfsolve.model.section import Section, plain
 from rbfsolve.model.switching import Switching
-from rbfsolve.model.values import Name, one_or_more
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -99,7 +99,9 @@ class Scenario(Section):
         return fault
 
     def _check(self) -> None:
-        check_consistency(self)
+        check_regimes(self.regimes, self.switching)
+        check_expected_assets(self.regimes, self.switching, self.output)
+        check_output(self.output, self.default, self.market, len(self.regimes))
 
 
 def scenario_json(scenario: Scenario) -> str:

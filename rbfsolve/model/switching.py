@@ -8,12 +8,12 @@ from pydantic import Discriminator, Field, Tag
 
 from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioWarning
-from rbfsolve.model import limits
 from rbfsolve.model.chain import Chain, Rows, from_generator, from_transition
-from rbfsolve.model.faults import FieldError
 from rbfsolve.model.jumps import SMALLEST_JUMP
-from rbfsolve.model.section import Section
-from rbfsolve.model.values import AS_FRACTION, Matrix, Number, Numbers, as_tuple, is_list
+from rbfsolve.model.parsing import limits
+from rbfsolve.model.parsing.faults import FieldError
+from rbfsolve.model.parsing.section import Section
+from rbfsolve.model.parsing.values import AS_FRACTION, Matrix, Number, Numbers, as_tuple, is_list
 
 
 def _rank(value: Any) -> str:
@@ -113,3 +113,11 @@ def jump_means(switching: Switching) -> Floats:
     given = np.array(switching.jump_mean)
     means = given if given.ndim == 2 else given.reshape(-1, 1)
     return np.where(np.eye(size, dtype=bool) | (np.abs(means) < SMALLEST_JUMP), 0.0, means)
+
+
+def switches(switching: Switching | None) -> tuple[Floats, Floats]:
+    """The generator per year, and the mean jumps: 0 for a switch that never happens."""
+    if switching is None:
+        return np.zeros((1, 1)), np.zeros((1, 1))
+    generator = chain(switching).generator.copy()
+    return generator, np.where(generator > 0, jump_means(switching), 0.0)

@@ -6,10 +6,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.model.faults import folded, shown, suggestion
 from rbfsolve.plots.labels import QUANTITIES, TIME_LABEL, Unit, title
 from rbfsolve.plots.slices import refuse_empty
 from rbfsolve.plots.style import add_legend, add_title, line_style, panels
+from rbfsolve.wording import folded, shown, suggestion
 
 _UNITS = QUANTITIES | {"equity_volatility": Unit("Equity volatility (%)", 100)}
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rbfsolve.io.dataset import DIMENSIONS
-from rbfsolve.io.misses import PRICE_ERRORS, missed_points
-from rbfsolve.sweeps.batch import MISSED
+from rbfsolve.cluster.job import MISSED
+from rbfsolve.io.results.dataset import DIMENSIONS
+from rbfsolve.io.results.misses import PRICE_ERRORS, missed_points
 from rbfsolve.sweeps.record import ATTRIBUTE
 
 # The variables that `misses` reads.

@@ -7,10 +7,10 @@ import xarray as xr
 
 from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.dataset import DIMENSIONS
-from rbfsolve.model.faults import folded
+from rbfsolve.io.results.dataset import DIMENSIONS
 from rbfsolve.plots.labels import QUANTITIES
 from rbfsolve.plots.provenance import EVIDENCE, misses
+from rbfsolve.wording import folded
 
 
 def choose_quantity(dataset: xr.Dataset, quantity: str | None) -> str:

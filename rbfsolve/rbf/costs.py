@@ -11,9 +11,9 @@ from typing import NamedTuple
 from rbfsolve.arrays import Floats
 from rbfsolve.linalg import krylov
 from rbfsolve.process.problem import Problem
-from rbfsolve.rbf.large_lattice import NEAR_CELLS, MultigridLattice, NearFieldLattice
-from rbfsolve.rbf.lattice import Lattice, jump_cells
-from rbfsolve.rbf.stepped import Stepper
+from rbfsolve.rbf.method_of_lines import Stepper
+from rbfsolve.rbf.uniform.iterative import NEAR_CELLS, MultigridLattice, NearFieldLattice
+from rbfsolve.rbf.uniform.lattice import Lattice, jump_cells
 
 _MAX_BYTES = 1.5e9
 # Implicit steps that the Krylov method takes for one payoff and one stride.
@@ -113,7 +113,7 @@ def cheapest(
     return min((p for p in plans if solver in ("auto", p.solver)), key=lambda plan: plan.seconds)
 
 
-def ring(problem: Problem, times: Floats, nodes: float) -> float:
+def periodic(problem: Problem, times: Floats, nodes: float) -> float:
     """Matrix exponentials wave by wave, and two FFTs for each state."""
     regimes, payoffs = problem.process.regimes, len(problem.payoffs)
     states, lengths = problem.monitoring.effort(times)

@@ -8,14 +8,15 @@ import numpy as np
 from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioWarning
 from rbfsolve.linalg.direct import NotConvergedError
-from rbfsolve.process.problem import Method, Problem, Sample
+from rbfsolve.process.interfaces import Method, Sample
+from rbfsolve.process.problem import Problem
 from rbfsolve.rbf import costs
-from rbfsolve.rbf.passage import Passage
-from rbfsolve.rbf.ring import Ring, ring_size
-from rbfsolve.rbf.wendland import wendland_cells
+from rbfsolve.rbf.graded.method import GradedCollocation
+from rbfsolve.rbf.kernels.wendland import wendland_cells
+from rbfsolve.rbf.uniform.periodic import PeriodicLattice, periodic_size
 from rbfsolve.rbf.window import choose_window, lattice_ends
 
-# Estimated seconds for which a sparse solve is taken without comparing it with a ring.
+# Estimated seconds for which a sparse solve is taken without comparing it with an FFT.
 # A solver that the user named gets longer, but refinement on a front would take it hours.
 _CHEAP_SECONDS = 0.02
 _NAMED_SECONDS = 8.0
@@ -23,11 +24,11 @@ _NAMED_SECONDS = 8.0
 
 def collocation(problem: Problem, linear_solver: str = "auto") -> Method:
     """The kind of collocation that the problem's monitoring calls for."""
-    return Passage(problem) if problem.absorbing else Collocation(problem, linear_solver)
+    return GradedCollocation(problem) if problem.absorbing else Collocation(problem, linear_solver)
 
 
 class Collocation:
-    """Solves on a sparse lattice where that is affordable, and on a ring where it is not."""
+    """Solves on a sparse lattice where that is affordable, and otherwise on a periodic one."""
 
     def __init__(self, problem: Problem, linear_solver: str = "auto") -> None:
         self.problem, self.linear_solver = problem, linear_solver
@@ -61,18 +62,18 @@ class Collocation:
                 self._nodes, self._used = max(self._nodes, nodes.size), plan.solver
                 self._propagators.add("krylov")
                 return sample
-        ring = Ring(self.problem, horizon, points, spacing, self.kernel)
-        self._nodes = max(self._nodes, ring.nodes.size)
+        periodic = PeriodicLattice(self.problem, horizon, points, spacing, self.kernel)
+        self._nodes = max(self._nodes, periodic.nodes.size)
         self._propagators.add("fft")
-        return ring.sample(march(ring, times))
+        return periodic.sample(march(periodic, times))
 
     def check(self, spacing: float, times: Floats, points: Floats) -> Sample:
-        # A ring shares neither the window nor the time stepping, so it checks those as well.
-        ring_seconds = self._ring_seconds(spacing, times, points)
-        if ring_seconds > max(_CHEAP_SECONDS, self._last_seconds):
+        # A periodic lattice shares neither the window nor the time stepping, so it checks those.
+        periodic_seconds = self._periodic_seconds(spacing, times, points)
+        if periodic_seconds > max(_CHEAP_SECONDS, self._last_seconds):
             return self.solve(spacing, times, points)
-        ring = Ring(self.problem, float(times[-1]), points, spacing, self.kernel)
-        return ring.sample(self.problem.monitoring.march(ring, times))
+        periodic = PeriodicLattice(self.problem, float(times[-1]), points, spacing, self.kernel)
+        return periodic.sample(self.problem.monitoring.march(periodic, times))
 
     def report(self) -> dict[str, str | int]:
         propagator = "+".join(sorted(self._propagators, reverse=True))
@@ -84,9 +85,9 @@ class Collocation:
             self._windows[key] = choose_window(self.problem, horizon, points)
         return lattice_ends(self._windows[key], spacing)
 
-    def _ring_seconds(self, spacing: float, times: Floats, points: Floats) -> float:
-        nodes = ring_size(self.problem, float(times[-1]), points, spacing)
-        return costs.ring(self.problem, times, nodes)
+    def _periodic_seconds(self, spacing: float, times: Floats, points: Floats) -> float:
+        nodes = periodic_size(self.problem, float(times[-1]), points, spacing)
+        return costs.periodic(self.problem, times, nodes)
 
     def _affords_any(self, times: Floats) -> bool:
         """With many default dates, even the smallest lattice is too slow for the named solver."""
@@ -97,12 +98,12 @@ class Collocation:
         horizon = float(times[-1])
         first, last = self._ends(spacing, horizon, points)
         sparse = costs.cheapest(self.problem, times, spacing, last - first, self.linear_solver)
-        ring = self._ring_seconds(spacing, times, points)
+        periodic = self._periodic_seconds(spacing, times, points)
         named = self.linear_solver != "auto"
         if named and not self._propagators and self._affords_any(times):
             # Refinement then starts from a lattice that the named solver can afford.
             return sparse if sparse.seconds < _NAMED_SECONDS else sparse._replace(seconds=math.inf)
         patience = _NAMED_SECONDS if named else _CHEAP_SECONDS
-        if spacing > self._too_fine and sparse.seconds < max(patience, ring):
+        if spacing > self._too_fine and sparse.seconds < max(patience, periodic):
             return sparse
-        return costs.Plan(ring, "fft", None)
+        return costs.Plan(periodic, "fft", None)

@@ -10,7 +10,7 @@ import numpy as np
 
 from rbfsolve.arrays import Floats
 from rbfsolve.process.problem import Problem
-from rbfsolve.rbf.cut import CUT_REACH
+from rbfsolve.rbf.smoothed_step import STEP_REACH
 
 _TRIAL_ENDS = np.geomspace(1e-3, 1.0, 90)
 # Nodes beyond the window's ends, within which the ends' ripples die away.
@@ -36,8 +36,8 @@ def choose_window(problem: Problem, horizon: float, points: Floats) -> tuple[flo
 
 
 def lattice_ends(window: tuple[float, float], spacing: float) -> tuple[int, int]:
-    """The window in whole cells from the barrier, with room for the cut and for ripples."""
-    below, above = (max(math.ceil(abs(end) / spacing), CUT_REACH) for end in window)
+    """The window in whole cells from the barrier, with room for the step and for ripples."""
+    below, above = (max(math.ceil(abs(end) / spacing), STEP_REACH) for end in window)
     return -below - _MARGIN, above + _MARGIN
 
 

@@ -1,1 +1,1 @@
-"""Many scenarios in one result: the plan, its batches, the dask run and resumable storage."""
+"""Many scenarios in one result: which there are, what a batch computes, and its labels."""

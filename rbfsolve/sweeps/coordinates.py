@@ -13,15 +13,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.dataset import DIMENSIONS
+from rbfsolve.io.results.dataset import DIMENSIONS
 from rbfsolve.model import Firm, Scenario
-from rbfsolve.model.faults import shown
+from rbfsolve.model.editing.paths import values_at
 from rbfsolve.model.output import levels
-from rbfsolve.model.paths import values_at
-from rbfsolve.model.values import as_number
+from rbfsolve.model.parsing.values import as_number
 from rbfsolve.sweeps.grid import as_data
 from rbfsolve.sweeps.plan import Changes, Plan, overlap, variables
 from rbfsolve.sweeps.record import as_json
+from rbfsolve.wording import shown
 
 _ROWS = "scenario"
 # netCDF allows 256 bytes. This leaves room for a suffix.

@@ -8,15 +8,15 @@ import xarray as xr
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.examples import example, is_example
-from rbfsolve.io.netcdf import is_netcdf, open_result
+from rbfsolve.io.results.netcdf import is_netcdf, open_result
 from rbfsolve.io.scenario_file import load_scenario, read_document
-from rbfsolve.io.scenario_table import ScenarioTable, read_scenario_table
+from rbfsolve.io.tables.scenarios import ScenarioTable, read_scenario_table
 from rbfsolve.io.user_path import is_file
 from rbfsolve.model import Scenario
-from rbfsolve.model.faults import folded
 from rbfsolve.sweeps.grid import read_grid
 from rbfsolve.sweeps.plan import Plan
 from rbfsolve.sweeps.record import recorded
+from rbfsolve.wording import folded
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,14 +8,15 @@ from itertools import combinations, product
 from typing import Any
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.scenario_table import ScenarioTable
+from rbfsolve.io.tables.scenarios import ScenarioTable
 from rbfsolve.model import Scenario
-from rbfsolve.model.draft import Table, places
 from rbfsolve.model.dynamics import regime_names
-from rbfsolve.model.faults import FieldError, dotted, folded
+from rbfsolve.model.editing.draft import Table, places
+from rbfsolve.model.editing.paths import check_path, edited
 from rbfsolve.model.output import horizons, levels
-from rbfsolve.model.paths import check_path, edited
+from rbfsolve.model.parsing.faults import FieldError, dotted
 from rbfsolve.sweeps.grid import Grid
+from rbfsolve.wording import folded
 
 Changes = Mapping[str, Any]
 
@@ -83,9 +84,14 @@ def value_shape(scenario: Scenario) -> tuple[int, int, int]:
     return len(regime_names(scenario)), horizons(output).size, levels(output).size
 
 
+def item_shape(scenario: Scenario) -> tuple[int, ...]:
+    """The shape of all of those arrays, stacked."""
+    return len(variables(scenario)), *value_shape(scenario)
+
+
 def value_bytes(scenario: Scenario) -> int:
     """The size of all of those arrays."""
-    return 8 * len(variables(scenario)) * math.prod(value_shape(scenario))
+    return 8 * math.prod(item_shape(scenario))
 
 
 def columns(rows: Iterable[Changes]) -> list[str]:

@@ -11,7 +11,7 @@ import xarray as xr
 from pydantic import TypeAdapter, ValidationError
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.scenario_table import ScenarioTable
+from rbfsolve.io.tables.scenarios import ScenarioTable
 from rbfsolve.model.archive import CALLABLE_PREFIX, stored_document
 from rbfsolve.model.user_tempering import UserTempering
 from rbfsolve.sweeps.grid import Grid, as_data

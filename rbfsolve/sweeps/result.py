@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from rbfsolve.arrays import Floats
-from rbfsolve.io.dataset import DIMENSIONS, label
-from rbfsolve.io.netcdf import Piece, write_in_pieces
-from rbfsolve.sweeps.batch import FAILED, MISSED, OK
+from rbfsolve.cluster.checkpoints import Checkpoints
+from rbfsolve.cluster.job import FAILED, MISSED, OK
+from rbfsolve.cluster.outcomes import Outcomes
+from rbfsolve.io.results.dataset import DIMENSIONS, label
+from rbfsolve.io.results.netcdf import Piece, write_in_pieces
 from rbfsolve.sweeps.coordinates import Coordinates, asset_values
-from rbfsolve.sweeps.ledger import Ledger
-from rbfsolve.sweeps.parts import Parts
 from rbfsolve.sweeps.plan import Plan, value_shape, variables
 from rbfsolve.sweeps.record import ATTRIBUTE, sweep_json
 
@@ -25,19 +25,22 @@ _STATUS = {
 _MESSAGE = {"long_name": "why the scenario failed, or what it warned of"}
 
 
-def assemble(plan: Plan, coordinates: Coordinates, ledger: Ledger, values: Floats) -> xr.Dataset:
+def assemble(
+    plan: Plan, coordinates: Coordinates, outcomes: Outcomes, values: Floats
+) -> xr.Dataset:
     """Label `values`, shaped (variable, scenario, regime, time, log_asset), without a copy."""
     names, dims = variables(plan.base), coordinates.dims
-    unsolved = {"method": plan.base.numerics.method, "linear_solver": "none"}
-    one = label(plan.base, dict(zip(names, values[:, 0], strict=True)), unsolved | ledger.attrs())
+    unsolved = {"method": plan.base.numerics.method, "linear_solver": "none", "nodes": 0}
+    attrs = unsolved | outcomes.tally.attrs() | {"converged": int((outcomes.status == OK).all())}
+    one = label(plan.base, dict(zip(names, values[:, 0], strict=True)), attrs)
     data = {
         name: xr.Variable(
             (*dims, *DIMENSIONS), array.reshape(*plan.shape, *array.shape[1:]), one[name].attrs
         )
         for name, array in zip(names, values, strict=True)
     }
-    data["status"] = xr.Variable(dims, ledger.status.reshape(plan.shape), _STATUS)
-    data["message"] = xr.Variable(dims, ledger.messages.reshape(plan.shape), _MESSAGE)
+    data["status"] = xr.Variable(dims, outcomes.status.reshape(plan.shape), _STATUS)
+    data["message"] = xr.Variable(dims, outcomes.messages.reshape(plan.shape), _MESSAGE)
     coords = coordinates.variables | {name: one[name].variable for name in DIMENSIONS}
     coords["asset_value"] = xr.Variable(*asset_values(plan, dims), one["asset_value"].attrs)
     return xr.Dataset(data, coords, one.attrs | {ATTRIBUTE: sweep_json(plan)})
@@ -48,15 +51,19 @@ def values_shape(plan: Plan) -> tuple[int, ...]:
     return len(variables(plan.base)), plan.size, *value_shape(plan.base)
 
 
-def merge(plan: Plan, coordinates: Coordinates, ledger: Ledger, parts: Parts, path: Path) -> None:
+def merge(
+    plan: Plan, coordinates: Coordinates, outcomes: Outcomes, parts: Checkpoints, path: Path
+) -> None:
     """Write the result to `path`, holding one part in memory at a time."""
     names = variables(plan.base)
-    outline = assemble(plan, coordinates, ledger, np.broadcast_to(np.nan, values_shape(plan)))
+    outline = assemble(plan, coordinates, outcomes, np.broadcast_to(np.nan, values_shape(plan)))
 
     def pieces() -> Iterator[Piece]:
         for batch in parts.batches():
             for span, box in boxes(batch.span, plan.shape):
-                rows = batch.values[:, span.start - batch.start : span.stop - batch.start]
+                rows = batch.values[span.start - batch.start : span.stop - batch.start].swapaxes(
+                    0, 1
+                )
                 shape = [side.stop - side.start for side in box]
                 for name, array in zip(names, rows, strict=True):
                     yield name, box, array.reshape(*shape, *array.shape[1:])

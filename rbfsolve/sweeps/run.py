@@ -2,43 +2,37 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import closing
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rbfsolve.cluster.checkpoints import claimed
+from rbfsolve.cluster.execution import ClusterLike, Placement
+from rbfsolve.cluster.job import FAILED, MISSED, OK, Batch
+from rbfsolve.cluster.outcomes import Outcomes
+from rbfsolve.cluster.run import run_job
 from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
 from rbfsolve.io.atomic import WriteError, check_writable
-from rbfsolve.io.netcdf import open_result
-from rbfsolve.io.saving import OTHER_FORMATS
+from rbfsolve.io.results.netcdf import open_result
+from rbfsolve.io.results.saving import OTHER_FORMATS
 from rbfsolve.io.user_path import PathLike
 from rbfsolve.model import Scenario
-from rbfsolve.sweeps.backlog import Backlog
-from rbfsolve.sweeps.batch import FAILED, MISSED, OK, Batch
 from rbfsolve.sweeps.capacity import check_disk, check_memory
 from rbfsolve.sweeps.coordinates import Coordinates
-from rbfsolve.sweeps.errors import ClusterError
-from rbfsolve.sweeps.execution import check_execution, execute
 from rbfsolve.sweeps.inputs import make_plan, read_source
-from rbfsolve.sweeps.ledger import Ledger
-from rbfsolve.sweeps.parts import claimed
-from rbfsolve.sweeps.plan import Plan, value_bytes
-from rbfsolve.sweeps.progress import Bar
+from rbfsolve.sweeps.job import SweepJob
+from rbfsolve.sweeps.plan import Plan
 from rbfsolve.sweeps.record import fingerprint
 from rbfsolve.sweeps.result import assemble, merge, values_shape
 
-if TYPE_CHECKING:
-    from distributed import Client
-    from distributed.deploy.cluster import Cluster
-
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Finished:
     """A finished sweep."""
 
     result: xr.Dataset
@@ -51,7 +45,7 @@ def sweep(
     table: pd.DataFrame | PathLike | None = None,
     out: PathLike | None = None,
     workers: int | None = None,
-    client: "Client | Cluster | str | None" = None,
+    client: "ClusterLike | None" = None,
 ) -> xr.Dataset:
     """Solve a scenario for each row of a table, each point of a grid, or the two crossed.
 
@@ -76,60 +70,30 @@ def sweep(
             written, or a cluster that cannot be used. A bad value fails only its own scenarios.
     """
     plan = make_plan(read_source(scenario), grid, table)
-    return run_plan(plan, out, workers, client).result
+    return run_plan(plan, out, Placement(workers, client)).result
 
 
-def run_plan(plan: Plan, out: PathLike | None, workers: int | None, client: Any) -> Outcome:
+def run_plan(plan: Plan, out: PathLike | None, placement: Placement) -> Finished:
     """Run a plan into memory, or into the file `out`."""
-    check_execution(workers, client)
-    coordinates = Coordinates(plan)
-
-    def solve_rest(ledger: Ledger, done: Iterable[range], keep: Callable[[Batch], None]) -> None:
-        backlog = Backlog(plan.size, done, value_bytes(plan.base))
-        with (
-            Bar(plan.size, plan.size - len(backlog)) as bar,
-            closing(execute(plan, backlog, workers, client, bar.watch)) as batches,
-        ):
-            for batch in batches:
-                keep(batch)
-                ledger.add(batch.start, batch.reports)
-                bar.advance(len(batch.span))
-
+    coordinates, job = Coordinates(plan), SweepJob(plan)
     if out is None:
         check_memory(plan)
-        ledger, values = Ledger(plan.size), np.empty(values_shape(plan))
+        values = np.empty(values_shape(plan))
 
         def keep(batch: Batch) -> None:
-            values[:, batch.start : batch.span.stop] = batch.values
+            values[:, batch.start : batch.span.stop] = batch.values.swapaxes(0, 1)
 
-        solve_rest(ledger, (), keep)
-        outcome = Outcome(assemble(plan, coordinates, ledger, values), 0)
+        outcomes = run_job(job, placement, keep)
+        result = assemble(plan, coordinates, outcomes, values)
     else:
         target = _destination(out)
         with claimed(target, fingerprint(plan)) as parts:
-            saved = [(batch.start, batch.reports) for batch in parts.recover()]
-            reused = sum(map(len, parts.spans))
-            check_disk(plan, target, reused)
-            if parts.has_foreign():
-                message = (
-                    f"{parts.folder} holds unfinished work from other inputs or another version. "
-                    "It is not used, and is deleted when this sweep has finished."
-                )
-                warnings.warn(message, ScenarioWarning, stacklevel=3)
-            ledger = Ledger(plan.size)
-            while saved:
-                ledger.add(*saved.pop())
-            try:
-                solve_rest(ledger, parts.spans, parts.add)
-                merge(plan, coordinates, ledger, parts, target)
-            except (WriteError, ClusterError) as error:
-                if parts.spans:
-                    error.args = (f"{error} Finished work is saved: run again to resume.",)
-                raise
-            parts.clear()
-            outcome = Outcome(open_result(target), reused)
-    _warn(plan, coordinates, ledger)
-    return outcome
+            check_disk(plan, target, parts.count())
+            outcomes = run_job(job, placement, parts.add, parts.recover())
+            merge(plan, coordinates, outcomes, parts, target)
+        result = open_result(target)
+    _warn(plan, coordinates, outcomes)
+    return Finished(result, outcomes.reused)
 
 
 def _destination(out: PathLike) -> Path:
@@ -143,11 +107,11 @@ def _destination(out: PathLike) -> Path:
     return check_writable(out)
 
 
-def _warn(plan: Plan, coordinates: Coordinates, ledger: Ledger) -> None:
+def _warn(plan: Plan, coordinates: Coordinates, outcomes: Outcomes) -> None:
     kinds = (
-        (ledger.status == FAILED, "failed, and hold NaN", ScenarioWarning),
-        (ledger.status == MISSED, "missed the tolerance", AccuracyWarning),
-        ((ledger.status == OK) & (ledger.messages != ""), "gave a warning", ScenarioWarning),
+        (outcomes.status == FAILED, "failed, and hold NaN", ScenarioWarning),
+        (outcomes.status == MISSED, "missed the tolerance", AccuracyWarning),
+        ((outcomes.status == OK) & (outcomes.messages != ""), "gave a warning", ScenarioWarning),
     )
     for chosen, what, category in kinds:
         if chosen.any():
@@ -155,6 +119,6 @@ def _warn(plan: Plan, coordinates: Coordinates, ledger: Ledger) -> None:
             where = coordinates.describe([int(i) for i in np.unravel_index(first, plan.shape)])
             message = (
                 f"{chosen.sum():,} of {plan.size:,} scenarios {what}; see the variables status "
-                f"and message. The first is {where}: {ledger.messages[first]}"
+                f"and message. The first is {where}: {outcomes.messages[first]}"
             )
             warnings.warn(message, category, stacklevel=4)

@@ -6,9 +6,9 @@ import pytest
 from scipy import integrate, special
 
 from rbfsolve import Scenario, ScenarioError
-from rbfsolve.calibration.mixture import regime_weights
 from rbfsolve.calibration.pricing import narrowed, price
-from rbfsolve.io.quotes import read_quotes
+from rbfsolve.io.tables.quotes import read_quotes
+from rbfsolve.model.today import regime_weights
 from tests.closed_forms import brownian_passage
 
 SIGMA, WEIGHTS, Y = np.array([0.15, 0.5]), np.array([0.7, 0.3]), np.log(100 / 60)

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import rbfsolve
-from rbfsolve.sweeps.parts import Parts
+from rbfsolve.cluster.checkpoints import Checkpoints
 
 
 @pytest.fixture
@@ -50,13 +50,13 @@ def test_a_failed_scenario_is_exit_status_1(process, grid):
 
 
 def test_the_same_command_resumes_after_ctrl_c(cli, grid, monkeypatch):
-    def add_one(parts, batch, add=Parts.add):
+    def add_one(parts, batch, add=Checkpoints.add):
         add(parts, batch)
         raise KeyboardInterrupt
 
     grid()
     with monkeypatch.context() as patch:
-        patch.setattr(Parts, "add", add_one)
+        patch.setattr(Checkpoints, "add", add_one)
         run = cli("sweep", "firm.toml", "-o", "s.nc")
     assert run.exit_code == 130
     assert "same command to resume" in run.stderr

@@ -15,7 +15,7 @@ import xarray as xr
 import rbfsolve
 from rbfsolve import Scenario, ScenarioError
 from rbfsolve.cli.arguments import with_settings
-from rbfsolve.io.quotes import read_quotes
+from rbfsolve.io.tables.quotes import read_quotes
 from rbfsolve.sweeps.coordinates import Coordinates
 from rbfsolve.sweeps.inputs import make_plan, read_source
 

@@ -1,0 +1,95 @@
+"""Where a job's batches run: in this process, on local workers, or on the user's cluster."""
+
+import sys
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import psutil
+
+from rbfsolve.cluster.job import Batch, Job, run_task
+from rbfsolve.cluster.local import local_cluster
+from rbfsolve.cluster.work_queue import WorkQueue
+from rbfsolve.errors import ScenarioError
+from rbfsolve.wording import shown
+
+if TYPE_CHECKING:
+    from distributed import Client
+    from distributed.deploy.cluster import Cluster
+
+ClusterLike: TypeAlias = "Client | Cluster | str"
+
+# A worker takes about three seconds to start, so it needs more work than that to pay its way.
+_SECONDS_FOR_A_WORKER = 6.0
+# The first solve also warms caches, so a judgement of the cost waits for this much work.
+_SAMPLE_SECONDS = 0.5
+# A worker's libraries take about 200 MB, and a large lattice as much again.
+_WORKER_BYTES = 500 * 2**20
+# Far beyond one machine's cores: a larger number is a typing mistake that would swamp it.
+_MAX_WORKERS = 512
+
+
+@dataclass(frozen=True)
+class Placement:
+    """A number of local workers, or the user's cluster. With neither, the cost decides."""
+
+    workers: int | None = None
+    client: Any = None
+
+    def __post_init__(self) -> None:
+        workers, client = self.workers, self.client
+        if workers is None:
+            return
+        if client is not None:
+            raise ScenarioError("give either local workers or an existing cluster, not both.")
+        whole = isinstance(workers, Integral) and not isinstance(workers, bool)
+        if not (whole and workers in range(_MAX_WORKERS + 1)):
+            raise ScenarioError(
+                f"workers = {shown(workers)}: must be a whole number from 1 to {_MAX_WORKERS}, "
+                "or 0 to stay in this process."
+            )
+
+
+def execute(
+    job: Job, queue: WorkQueue, placement: Placement, watch: Callable[[int], None]
+) -> Generator[Batch]:
+    """Yield batches until the queue is empty. `watch` hears how many workers there are."""
+    workers, client = placement.workers, placement.client
+    if client is None and not workers:
+        chosen, spent = 0, 0.0
+        while queue and chosen < 2:
+            span = queue.take()
+            batch = run_task(job.task(span))
+            queue.settle(span, batch)
+            yield batch
+            spent += batch.seconds
+            if workers is None and spent > _SAMPLE_SECONDS:
+                chosen = _worthwhile_workers(len(queue) * queue.seconds_each)
+        workers = chosen
+    if not queue:
+        return
+    if workers:
+        with local_cluster(min(int(workers), len(queue)), type(job).__module__) as (client, check):
+            from rbfsolve.cluster.dispatch import Dispatcher
+
+            def watch_local(count: int) -> None:
+                check()
+                watch(count)
+
+            yield from Dispatcher(client, job, queue).batches(watch_local)
+    else:
+        from rbfsolve.cluster.dispatch import Dispatcher, connected
+
+        with connected(client) as client:
+            yield from Dispatcher(client, job, queue).batches(watch)
+
+
+def _worthwhile_workers(seconds: float) -> int:
+    wanted = int(seconds / _SECONDS_FOR_A_WORKER)
+    # A frozen or embedded Python has no interpreter to start.
+    if wanted < 2 or not sys.executable or getattr(sys, "frozen", False):
+        return 0
+    from dask.system import CPU_COUNT  # which heeds a container's or a batch job's limits
+
+    return min(wanted, int(CPU_COUNT), psutil.virtual_memory().available // _WORKER_BYTES)

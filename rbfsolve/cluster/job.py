@@ -1,0 +1,123 @@
+"""A job: numbered items, each of which gives an array of one shape, a status and a message."""
+
+import pickle
+import threading
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from rbfsolve.arrays import Floats, Integers
+from rbfsolve.linalg.threads import single_blas_thread
+from rbfsolve.version import __version__
+
+OK, MISSED, FAILED = 0, 1, 2
+
+# A batch is sized from earlier ones. If its own are slower, it hands back the rest after this.
+_MAX_SECONDS = 4.0
+# Messages are stored at the width of the longest.
+_MAX_MESSAGE = 600
+# Warning filters belong to the whole process, and threads only slow a solve down.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass
+class Tally:
+    """Attributes over many items: the largest of each number, and every word used."""
+
+    words: dict[str, list[str]] = field(default_factory=dict)
+    largest: dict[str, int] = field(default_factory=dict)
+
+    def add(self, attrs: Mapping[str, str | int]) -> None:
+        for key, value in attrs.items():
+            if isinstance(value, str):
+                self.words[key] = sorted({value, *self.words.get(key, ())})
+            else:
+                self.largest[key] = max(value, self.largest.get(key, value))
+
+    def join(self, other: "Tally") -> None:
+        self.add(other.largest)
+        for key, words in other.words.items():
+            for word in words:
+                self.add({key: word})
+
+    def attrs(self) -> dict[str, str | int]:
+        return {key: ", ".join(words) for key, words in self.words.items()} | self.largest
+
+
+@dataclass(eq=False)
+class Batch:
+    """The results of consecutive items."""
+
+    start: int
+    values: Floats  # (item, ...)
+    status: Integers
+    messages: dict[int, str] = field(default_factory=dict)  # by the item's number in the job
+    tally: Tally = field(default_factory=Tally)
+    seconds: float = 0.0
+
+    @classmethod
+    def blank(cls, span: range, shape: tuple[int, ...]) -> "Batch":
+        """NaN for each item, to be filled in."""
+        return cls(span.start, np.full((len(span), *shape), np.nan), np.zeros(len(span), np.int8))
+
+    @property
+    def span(self) -> range:
+        """The items' numbers."""
+        return range(self.start, self.start + len(self.status))
+
+    def report(self, item: int, status: int, message: str) -> None:
+        """Say how one item went, in text that any file can hold."""
+        self.status[item - self.start] = status
+        text = " ".join(message.replace("\0", " ").split()).encode(errors="replace").decode()
+        if text:
+            short = len(text) <= _MAX_MESSAGE
+            self.messages[item] = text if short else text[: _MAX_MESSAGE - 3] + "..."
+
+    def until(self, stop: int) -> "Batch":
+        """The items before `stop`."""
+        count = stop - self.start
+        messages = {item: text for item, text in self.messages.items() if item < stop}
+        return Batch(self.start, self.values[:count], self.status[:count], messages, self.tally)
+
+
+# Does at least the first item of its span, and stops early once its argument returns True.
+# An item's own faults come back as its status.
+Task = Callable[[Callable[[], bool]], Batch]
+
+
+class Job(Protocol):
+    """Work that can be done in any order, on any machine."""
+
+    @property
+    def noun(self) -> str:
+        """What an item is called: "scenario"."""
+
+    @property
+    def size(self) -> int:
+        """The number of items."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of one item's values."""
+
+    def task(self, span: range) -> Task:
+        """Some of the work. It is pickled, so it should hold only what those items need."""
+
+
+def run_task(task: Task) -> Batch:
+    """Run a task in this process, and time it."""
+    with _ONE_AT_A_TIME, single_blas_thread():
+        began = time.perf_counter()
+        batch = task(lambda: time.perf_counter() - began > _MAX_SECONDS)
+        batch.seconds = time.perf_counter() - began
+    return batch
+
+
+def run_packed(version: str, packed: bytes) -> Batch:
+    """`run_task` on a worker, which may have another installation than the client."""
+    if version != __version__:
+        raise RuntimeError(f"it has rbfsolve {__version__}, and the client has {version}")
+    return run_task(pickle.loads(packed))

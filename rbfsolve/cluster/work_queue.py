@@ -1,0 +1,51 @@
+"""The items still to do, handed out in batches of about equal cost."""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+
+from rbfsolve.cluster.job import Batch, Job
+
+# Long enough to hide a task's few milliseconds of overhead, and short enough to lose.
+_BATCH_SECONDS = 1.5
+# The client holds a few batches at a time, however long the job is.
+_BATCH_BYTES = 8 * 2**20
+# The share of the measurements that each new batch leaves standing: costs drift along a grid.
+_MEMORY = 0.7
+
+
+class WorkQueue:
+    """Ranges of indices. Saved work records its own ranges, so batch sizes are free to change."""
+
+    def __init__(self, job: Job, done: Iterable[range]) -> None:
+        self._spans: deque[range] = deque()
+        start = 0
+        for span in [*sorted(done, key=lambda span: span.start), range(job.size, job.size)]:
+            if span.start > start:
+                self._spans.append(range(start, span.start))
+            start = span.stop
+        self._most = max(1, _BATCH_BYTES // (8 * math.prod(job.shape)))
+        self._seconds = self._solved = 0.0
+
+    def __len__(self) -> int:
+        return sum(map(len, self._spans))
+
+    @property
+    def seconds_each(self) -> float:
+        """The recent cost of an item: infinite until one has been measured."""
+        return self._seconds / self._solved if self._seconds else math.inf
+
+    def take(self, shares: int = 1) -> range:
+        """The next batch: at most one of `shares` parts of the rest, so workers end together."""
+        count = min(_BATCH_SECONDS / self.seconds_each, self._most, len(self) / shares)
+        span, count = self._spans.popleft(), math.ceil(count) or 1
+        if len(span) > count:
+            self._spans.appendleft(span[count:])
+        return span[:count]
+
+    def settle(self, asked: range, batch: Batch) -> None:
+        """Learn from a batch's cost, and take back what it had no time for."""
+        self._seconds = _MEMORY * self._seconds + batch.seconds
+        self._solved = _MEMORY * self._solved + len(batch.span)
+        if rest := asked[len(batch.span) :]:
+            self._spans.appendleft(rest)

@@ -1,0 +1,52 @@
+"""The program that a local worker runs.
+
+It reads the scheduler's address from standard input, and lives only as long as that pipe is open.
+The system closes the pipe however the client ends, so even kill -9 leaves no worker behind.
+"""
+
+import asyncio
+import os
+import shutil
+import sys
+import threading
+from importlib import import_module
+from queue import SimpleQueue
+
+
+def _watch_client(folder: str, address: SimpleQueue[str]) -> None:
+    # Unbuffered, because a thread that waits inside sys.stdin stops Python from exiting cleanly.
+    with os.fdopen(0, "rb", buffering=0) as pipe:
+        if line := pipe.readline():
+            address.put(line.decode().strip())
+            pipe.read()
+    shutil.rmtree(folder, ignore_errors=True)
+    os._exit(0)
+
+
+async def _serve(folder: str, preload: str, address: SimpleQueue[str]) -> None:
+    from distributed import Worker
+
+    import_module(preload)  # now, so that a broken installation is a false start
+    worker = await Worker(
+        address.get(),
+        nthreads=1,
+        host="127.0.0.1",
+        dashboard=False,
+        dashboard_address="127.0.0.1:0",
+        local_directory=folder,
+        memory_limit=0,  # it holds two batches at most, so there is nothing to spill
+    )
+    print("ready", flush=True)
+    os.dup2(2, 1)  # nobody reads the pipe until we end, so later output could fill it
+    await worker.finished()
+
+
+def main(folder: str, preload: str) -> None:
+    """Work for the client that started this process, with `folder` as scratch space."""
+    address: SimpleQueue[str] = SimpleQueue()
+    threading.Thread(target=_watch_client, args=(folder, address), daemon=True).start()
+    asyncio.run(_serve(folder, preload, address))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

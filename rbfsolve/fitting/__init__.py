@@ -1,0 +1,1 @@
+"""Free parameters and the optimiser, for any objective."""

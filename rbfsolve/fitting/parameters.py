@@ -1,0 +1,117 @@
+"""The free parameters, and the coordinates in which the search moves them."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from statistics import fmean
+
+from rbfsolve.errors import ScenarioError
+from rbfsolve.model import Scenario
+from rbfsolve.model.dynamics import build_process, regime_names
+from rbfsolve.model.editing.paths import bounds_at, check_path, values_at
+from rbfsolve.wording import shown
+
+# By a path's last key: the size below which its coordinate is linear and above which it is
+# logarithmic, and the range in which restarts look. A size of 0 means logarithmic throughout.
+_HABITS: dict[str, tuple[float, float, float]] = {
+    key: habit
+    for keys, habit in {
+        "assets debt": (0, 1.03, 6),  # the range is of assets over debt
+        "volatility sigma": (0.05, 0.04, 0.6),
+        "recovery cds_recovery p_up p q": (0.5, 0.1, 0.9),
+        "rate payout growth mean_log_return": (0.05, -0.03, 0.1),
+        "intensity generator C c_up c_down": (0.02, 0.03, 2),
+        "transition": (0.002, 0.005, 0.3),
+        "G M lambda beta_up beta_down": (0, 2, 25),
+        "Y alpha_up alpha_down": (1, 0.1, 1.5),
+        "kappa": (0, 0.03, 1.5),
+        "mean_up mean_down std": (0.05, 0.04, 0.6),
+        "theta mean jump_mean": (0.1, -0.5, 0.1),
+        "periods_per_year": (0, 1, 252),
+    }.items()
+    for key in keys.split()
+}
+_UNKNOWN_HABIT = (0.1, 0.05, 1.0)
+_MARGIN = 1e-9  # keeps clear of bounds that are themselves excluded
+_SMALLEST = 1e-100
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One number to fit. Its coordinate is asinh(value/unit), or ln(value) if `unit` is 0.
+
+    A step of 1 is then a large change in any parameter, in any currency.
+    """
+
+    path: str
+    start: float
+    unit: float
+    bounds: tuple[float, float]
+    usual: tuple[float, float]
+
+    def coordinate(self, value: float) -> float:
+        return math.asinh(value / self.unit) if self.unit else math.log(max(value, _SMALLEST))
+
+    def value(self, coordinate: float) -> float:
+        low, high = self.limits
+        inside = min(max(coordinate, low), high)
+        return self.unit * math.sinh(inside) if self.unit else math.exp(inside)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The coordinate's range."""
+        low, high = (self.coordinate(min(bound, 1 / _SMALLEST)) for bound in self.bounds)
+        return low + _MARGIN, high - _MARGIN
+
+
+def free_parameters(scenario: Scenario, free: str | Iterable[str]) -> list[Parameter]:
+    """A parameter for each path. A path with `*` is one value that the regimes share."""
+    paths = [free] if isinstance(free, str) else list(free) if isinstance(free, Iterable) else []
+    if not paths or not all(isinstance(path, str) for path in paths):
+        raise ScenarioError(
+            f'free = {shown(free)}: list the paths to fit, as in ["firm.assets", '
+            '"regimes.*.volatility"].'
+        )
+    owners: dict[str, str] = {}
+    parameters = []
+    for path in dict.fromkeys(paths):
+        places = check_path(scenario, path)
+        for place in places:
+            if owners.setdefault(place, path) != path:
+                raise ScenarioError(f"free: {owners[place]} and {path} both set {place}. Keep one.")
+        parameters.append(_parameter(scenario, path, places[0]))
+    return parameters
+
+
+def _parameter(scenario: Scenario, path: str, place: str) -> Parameter:
+    if place.partition(".")[0] in ("output", "numerics", "default"):
+        raise ScenarioError(f"free: {path} is a setting, not a parameter that can be fitted.")
+    starts = []
+    for where, value in values_at(scenario, path).items():
+        number = _implied(scenario, where) if value is None else value
+        if not isinstance(number, float | int):
+            raise ScenarioError(
+                f"free: {path} is {shown(value)}, and only single numbers can be fitted. "
+                "Name one, as in regimes.*.jumps.sigma or switching.generator.0.1."
+            )
+        starts.append(number)
+    key = next(step for step in reversed(place.split(".")) if not step.isdigit())
+    unit, low, high = _HABITS.get(key, _UNKNOWN_HABIT)
+    if key == "assets":
+        low, high = scenario.firm.debt * low, scenario.firm.debt * high
+    elif key == "debt":
+        low, high = scenario.firm.assets / high, scenario.firm.assets / low
+    name = path if "*" in path else place
+    return Parameter(name, fmean(starts), unit, bounds_at(scenario, path), (low, high))
+
+
+def _implied(scenario: Scenario, place: str) -> float | None:
+    """The value in force at an optional key that is unset."""
+    match place.split("."):
+        case ["regimes", _, "recovery"]:
+            return scenario.firm.recovery
+        case ["regimes", _, "growth"]:
+            return scenario.market.rate - scenario.firm.payout
+        case ["regimes", name, "mean_log_return"]:
+            return float(build_process(scenario).drift[regime_names(scenario).index(name)])
+    return None

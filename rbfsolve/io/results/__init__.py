@@ -1,0 +1,1 @@
+"""The labelled result, and the files that hold it."""

@@ -1,0 +1,1 @@
+"""The tables that people bring, and what their columns mean."""

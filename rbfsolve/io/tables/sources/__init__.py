@@ -1,0 +1,1 @@
+"""Delimited text, workbooks and DataFrames, each as rows of cells."""

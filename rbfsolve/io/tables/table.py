@@ -1,0 +1,186 @@
+"""Reads a user's table from a DataFrame, a CSV file or a workbook, however it was saved."""
+
+import math
+import os
+from collections.abc import Callable, Iterable
+
+import pandas as pd
+
+from rbfsolve.errors import ScenarioError
+from rbfsolve.io.tables.sources.cells import (
+    Cell,
+    Mark,
+    Typed,
+    Unit,
+    Written,
+    text_of,
+    written_number,
+)
+from rbfsolve.io.tables.sources.delimited import csv_grid
+from rbfsolve.io.tables.sources.frame import frame_grid
+from rbfsolve.io.tables.sources.grid import MAX_BYTES, Grid, IsKnown, check_size, column_letters
+from rbfsolve.io.text import as_text, read_bytes
+from rbfsolve.wording import shown
+
+TableSource = pd.DataFrame | str | os.PathLike[str]
+
+_ZIP = b"PK\x03\x04"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+
+
+class Table:
+    """Named columns of cells. The caller decides which hold numbers, so "007" can stay text.
+
+    An `index` counts the table's rows from 0, and `rows[index]` is what messages call that row.
+
+    Attributes:
+        source: What messages call the table.
+        columns: The trimmed headers. A column with values and no header is "column C", and a
+            repeat of an unknown header is "Note (column D)".
+        rows: The number of each row as the user sees it. Empty rows are left out.
+    """
+
+    def __init__(self, grid: Grid, is_known: IsKnown) -> None:
+        self.source = grid.source
+        self.rows = [row.number for row in grid.body]
+        self._cells = _columns(grid, is_known)
+        self.columns = list(self._cells)
+        self._known = [column for column in self.columns if is_known(column)]
+        self._implied = grid.mark
+        self._marks: dict[str, set[Mark]] = {}
+
+    def matched(self, meaning: Callable[[str], str | None]) -> dict[str, str]:
+        """The column for each meaning that a header has. Two with one meaning are refused."""
+        found: dict[str, str] = {}
+        for column in self.columns:
+            if (key := meaning(column)) is not None and found.setdefault(key, column) != column:
+                raise ScenarioError(
+                    f"{self.source}: the columns {shown(found[key])} and {shown(column)} "
+                    f"both give {key}. Keep one."
+                )
+        return found
+
+    def texts(self, column: str, *, strict: bool = True) -> list[str]:
+        """The cells as trimmed text. If `strict`, errors and uncalculated formulas are refused."""
+        for index, cell in enumerate(self._cells[column]):
+            if strict and isinstance(cell, Typed) and cell.lost:
+                raise self.error(index, column, f"{shown(cell.text)} {cell.fault}")
+        return [text_of(cell) for cell in self._cells[column]]
+
+    def numbers(self, column: str) -> list[float | None]:
+        """The cells as finite numbers, with None for empty ones. 2.5% is 0.025."""
+        return [self.number(index, column) for index in range(len(self.rows))]
+
+    def number(self, index: int, column: str) -> float | None:
+        """One cell as a number, for columns that mix numbers and text."""
+        cell = self._cells[column][index]
+        if not cell:
+            return None
+        if isinstance(cell, Typed):
+            number, fault = cell.number, cell.fault
+        else:
+            written = written_number(cell)
+            number = self._settled(written, index, column) if written else None
+            fault = "is not a number. Write one such as 1200, 0.025 or 2.5%, or leave it empty."
+        if number is not None and math.isfinite(number):
+            return number
+        fault = fault if number is None else "is not a finite number."
+        raise self.error(index, column, f"{shown(text_of(cell))} {fault}")
+
+    def units(self, column: str) -> list[Unit]:
+        """Whether each cell was written with "%", with "bp", or with neither ("")."""
+        cells = (written_number(c) if isinstance(c, str) else c for c in self._cells[column])
+        return [cell.unit if cell else "" for cell in cells]
+
+    def error(self, index: int, column: str, cause: str) -> ScenarioError:
+        """An error that says where a cell is."""
+        where = f"{self.source}, row {self.rows[index]}, column {shown(column)}"
+        return ScenarioError(f"{where}: {cause}")
+
+    def _settled(self, written: Written, index: int, column: str) -> float:
+        if len(values := set(written.values.values())) == 1:
+            return values.pop()
+        # The nearest evidence counts first, as a label such as "1,2" may be no number at all.
+        marks = self._shown_by([column]) or self._shown_by(self._known)
+        if not marks:
+            marks = self._shown_by(self.columns) | ({self._implied} if self._implied else set())
+        if len(marks) == 1:
+            return written.values[marks.pop()]
+        text = text_of(self._cells[column][index])
+        small, large = sorted(values, key=abs)
+        reason = (
+            "the table uses both decimal points and decimal commas"
+            if marks
+            else "nothing else in the table shows which decimal mark it uses"
+        )
+        raise self.error(
+            index,
+            column,
+            f"{shown(text)} is ambiguous: it could be {shown(small)} or {shown(large)}, and "
+            f"{reason}. Leave out the thousands separator, or add a 0 after the decimals.",
+        )
+
+    def _shown_by(self, columns: Iterable[str]) -> set[Mark]:
+        """The decimal marks that these columns prove, by numbers that only one mark fits."""
+        marks: set[Mark] = set()
+        for column in columns:
+            if column.casefold() == "name":  # A firm called "2.0" proves nothing.
+                continue
+            if column not in self._marks:
+                texts = {cell for cell in self._cells[column] if isinstance(cell, str)}
+                numbers = filter(None, map(written_number, texts))
+                self._marks[column] = {m for n in numbers if len(n.values) == 1 for m in n.values}
+            marks |= self._marks[column]
+        return marks
+
+
+def read_table(source: TableSource, is_known: IsKnown) -> Table:
+    """Read a table. Any fault in it is a ScenarioError.
+
+    `is_known` recognises header cells, which finds the header under a title. A table may come back
+    with no known column or no rows: the caller can best say what it should have held.
+    """
+    return Table(_grid(source, is_known), is_known)
+
+
+def _grid(source: TableSource, is_known: IsKnown) -> Grid:
+    if isinstance(source, pd.DataFrame):
+        return frame_grid(source)
+    if not isinstance(source, (str, os.PathLike)):
+        raise ScenarioError(
+            f"a table must be a DataFrame or the path of a CSV or .xlsx file, not {shown(source)}."
+        )
+    data, name = read_bytes(source, MAX_BYTES), os.fspath(source)
+    # The contents decide, because exports often carry the wrong extension.
+    if data.startswith(_ZIP):
+        from rbfsolve.io.tables.sources.workbook import xlsx_grid  # openpyxl is slow to import
+
+        return xlsx_grid(data, name, is_known)
+    if data.startswith(_OLD_OFFICE):
+        raise ScenarioError(
+            f"{name} is an old .xls workbook, or has a password. Save it as plain .xlsx or CSV."
+        )
+    return csv_grid(as_text(data, name), name, is_known)
+
+
+def _columns(grid: Grid, is_known: IsKnown) -> dict[str, list[Cell]]:
+    rows = [grid.header, *grid.body]
+    used = sorted({index for row in rows for index, cell in enumerate(row.cells) if cell})
+    check_size(grid.source, len(grid.body), len(used), len(grid.body) * len(used))
+    columns: dict[str, list[Cell]] = {}
+    for index in used:
+        heading, *cells = (row.cells[index] if index < len(row.cells) else "" for row in rows)
+        place = f"column {column_letters(index)}"
+        if isinstance(heading, Typed) and heading.lost:
+            where = f"{grid.source}, row {grid.header.number}, {place}"
+            raise ScenarioError(f"{where}: {shown(heading.text)} {heading.fault}")
+        name = text_of(heading) or place
+        if name in columns and is_known(name):
+            raise ScenarioError(
+                f"{grid.source}: the header has {shown(name)} twice, the second time in {place}. "
+                "Keep one."
+            )
+        while name in columns:
+            name = f"{name} ({place})"
+        columns[name] = cells
+    return columns

@@ -1,0 +1,1 @@
+"""Nodes that crowd towards an absorbing barrier, for first passage."""

@@ -1,0 +1,1 @@
+"""Any kernel on any nodes, in dense matrices."""

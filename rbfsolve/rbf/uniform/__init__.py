@@ -1,0 +1,1 @@
+"""Evenly spaced nodes, on which each operator is one stencil."""

@@ -1,0 +1,97 @@
+"""The error estimate: what a sequence of ever finer solutions says about the last of them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbfsolve.arrays import Booleans, Floats, Integers
+from rbfsolve.process.interfaces import Sample
+from rbfsolve.process.problem import Problem
+
+# An error of order h^q is the change from the last resolution over (ratio^q − 1).
+# This allows for q down to about 0.7; slower than that, the error is far beyond any tolerance.
+_SAFETY = 1.5
+# Relative to a payoff: the rounding in one solve, and in every two switches.
+_ROUNDING = 2e-15
+# A sharp feature between the nodes converges erratically, at about second order. Two resolutions
+# can then agree by luck, so the earlier changes count too, each fading as the next is made.
+# The factors cover the worst luck of seeded trials against exact answers, with steps and kinks.
+_STEP_SAFETY = 5.0
+_KINK_SAFETY = 15.0
+_FADING = 0.6
+# A step is such a feature if it keeps this much of its sharpest wave until the next date.
+_SHARP = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Expected payoffs and their slopes, with errors; each (payoff, regime, time, point)."""
+
+    value: Floats
+    error: Floats
+    slope: Floats
+    slope_error: Floats
+
+    @classmethod
+    def zeros(cls, problem: Problem, times: Floats, points: Floats) -> "Estimate":
+        shape = (len(problem.payoffs), problem.process.regimes, times.size, points.size)
+        return cls(*np.zeros((4, *shape)))
+
+    def update(
+        self, rows: Integers, columns: Integers, other: "Estimate", where: Booleans | bool
+    ) -> None:
+        """Take `other`, which covers those times and points, where (time, point) is chosen."""
+        whole = (rows.size, columns.size) == self.value.shape[2:]
+        block = ... if whole else (..., rows[:, None], columns)
+        for name, array in vars(self).items():
+            array[block] = np.where(where, getattr(other, name), array[block])
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """A solution at one spacing, and how far solutions have moved so far, per spacing squared."""
+
+    spacing: float
+    value: Floats
+    slope: Floats
+    moved: Floats | None = None
+
+    def narrowed(self, rows: Integers, columns: Integers) -> "Level":
+        """At some of its times and points only."""
+        block = (..., rows[:, None], columns)
+        moved = None if self.moved is None else self.moved[block]
+        return Level(self.spacing, self.value[block], self.slope[block], moved)
+
+
+def compare(
+    problem: Problem, times: Floats, coarse: Level, fine: Sample, spacing: float
+) -> tuple[Estimate, Level, Booleans]:
+    """The finer solution with its error; its level; and the times that need a third opinion."""
+    # Errors oscillate on the scale of the spacing. Taking the slope along gives their envelope,
+    # so that a point where the two solutions happen to cross does not pass.
+    change = np.hypot(fine.value - coarse.value, (fine.slope - coarse.slope) * coarse.spacing / 1.5)
+    seen = _SAFETY / (coarse.spacing / spacing - 1) * change
+
+    steps, interval = problem.monitoring.shortest_steps(times), problem.monitoring.interval
+    erratic = (times > interval) & (interval > 0)
+    if erratic.any():
+        erratic &= problem.smoothness.surviving(math.pi / coarse.spacing, steps) > _SHARP
+    erratic |= fine.erratic
+    moved = change / coarse.spacing**2
+    if coarse.moved is not None:
+        safety = _KINK_SAFETY if fine.erratic else _STEP_SAFETY
+        seen = np.maximum(seen, safety * spacing**2 * coarse.moved * erratic[:, None])
+        moved = np.maximum(moved, _FADING * coarse.moved)
+
+    sizes = np.array([payoff.size(times[-1]) for payoff in problem.payoffs])[:, None, None, None]
+    floor = _ROUNDING * (1 + problem.process.generator.max() * times / 2)
+    # Every resolution leaves out the same, very rare, longest jumps.
+    floor += problem.risk(float(times[-1])) / 2
+    unseen = sizes * (floor + problem.smoothness.hidden_ripple(steps, coarse.spacing))[:, None]
+    error = seen + fine.error + unseen
+    return (
+        Estimate(fine.value, error, fine.slope, error * 2 / spacing),
+        Level(spacing, fine.value, fine.slope, moved),
+        erratic & (coarse.moved is None),
+    )

@@ -1,0 +1,275 @@
+"""Files of format 1 stay readable. Never write these fixtures again: add new ones beside them."""
+
+import json
+import pickle
+import shutil
+import tomllib
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+from typer.testing import CliRunner
+
+import rbfsolve
+from rbfsolve import Scenario, ScenarioError, ScenarioWarning
+from rbfsolve.cli import app
+from rbfsolve.model import FORMAT_VERSION
+
+FIXTURES = Path(__file__).parents[2] / "fixtures"
+SOLVE = FIXTURES / "solve_format_1.nc"
+SWEEP = FIXTURES / "sweep_format_1.nc"
+TOML = FIXTURES / "every_key.toml"
+JSON = FIXTURES / "every_key.json"
+
+POINT = ("regime", "time", "log_asset")
+CASE = ("scenario", "regimes_calm_jumps_M")
+# Each quantity's units, and its value for the calm firm today, two years ahead.
+QUANTITIES = {
+    "default_probability": ("1", 0.07853999),
+    "bond_price": ("1", 54.11863),
+    "credit_spread": ("year-1", 0.02158304),
+    "default_sensitivity": ("1", -0.4107677),
+    "equity_value": ("1", 45.54751),
+    "cds_spread": ("year-1", 0.02558312),
+}
+SWEPT = ("default_probability", "bond_price", "credit_spread")
+SHARED_ATTRIBUTES = {
+    "Conventions": "CF-1.11",
+    "source": "rbfsolve 0.1.0",
+    "rbfsolve_version": "0.1.0",
+    "format_version": 1,
+    "method": "rbf",
+}
+
+readers = pytest.mark.parametrize("read", [rbfsolve.load_result, xr.load_dataset])
+
+
+def with_errors(names):
+    return [name + suffix for name in names for suffix in ("", "_error")]
+
+
+def coordinates(archive):
+    return {name: values.to_numpy().tolist() for name, values in archive.coords.items()}
+
+
+def assert_same_within_errors(again, archive, names):
+    for name in names:
+        old, new = xr.align(archive[name], again[name], join="exact")
+        np.testing.assert_array_equal(new.isnull(), old.isnull(), err_msg=name)
+        allowed = archive[f"{name}_error"] + again[f"{name}_error"]
+        assert (old.isnull() | (abs(new - old) <= allowed)).all(), name
+
+
+def keys_in(data):
+    """The keys of each table in a document, as (the table's name or jump type, key)."""
+    tables = [("scenario", data)]
+    while tables:
+        name, table = tables.pop()
+        for key, value in table.items():
+            yield table.get("type", name), key
+            items = value if isinstance(value, list) else [value]
+            tables += [(key, item) for item in items if isinstance(item, dict)]
+
+
+@readers
+def test_the_solve_archive_opens_whole(read):
+    archive = read(SOLVE)
+    assert coordinates(archive) == {
+        "regime": ["calme", "agité"],
+        "time": [0, 0.5, 2],
+        "log_asset": [-0.2, 0, 0.2],
+        "asset_value": pytest.approx(100 * np.exp([-0.2, 0, 0.2])),
+    }
+    assert {name: array.dims for name, array in archive.items()} == dict.fromkeys(
+        with_errors(QUANTITIES), POINT
+    )
+    today = archive.sel(regime="calme", time=2, log_asset=0)
+    for name, (units, value) in QUANTITIES.items():
+        assert today[name].item() == pytest.approx(value, rel=2e-7)
+        assert 0 < today[f"{name}_error"] < 1e-6
+        assert archive[name].units == archive[f"{name}_error"].units == units
+    assert all(variable.attrs["long_name"] for variable in archive.variables.values())
+    assert archive.attrs == SHARED_ATTRIBUTES | {
+        "title": "Société d'essai",
+        "measure": "real-world",
+        "nodes": 320,
+        "linear_solver": "fft",
+        "propagator": "fft",
+        "converged": 1,
+        "scenario_json": archive.scenario_json,
+    }
+    source = rbfsolve.load_scenario(TOML).updated({"numerics": {"tolerance": 1e-5}})
+    assert Scenario.from_dataset(archive) == source
+
+
+@readers
+def test_the_sweep_archive_opens_whole(read):
+    archive = read(SWEEP)
+    assert coordinates(archive) == {
+        "scenario": ["Alder Freight", "Brume Énergie"],
+        "sector": ["Transport", "Électricité"],
+        "firm_debt": [50, 70],
+        "firm_recovery": [0.4, 0.5],
+        "regimes_calm_jumps_Y": [0.5, 0],
+        "regimes_calm_jumps_M": [1, 5, 10],
+        "regime": ["calm"],
+        "time": [1, 5],
+        "log_asset": [0, 0.1],
+        "asset_value": pytest.approx(100 * np.exp([0, 0.1])),
+    }
+    assert {name: array.dims for name, array in archive.items()} == {
+        "status": CASE,
+        "message": CASE,
+        **dict.fromkeys(with_errors(SWEPT), CASE + POINT),
+    }
+    np.testing.assert_allclose(
+        archive.default_probability.sel(regime="calm", time=5, log_asset=0),
+        [
+            [0.708864260566, 0.208021970625, 0.193101498234],
+            [np.nan, 0.378300573417, 0.368472955263],
+        ],
+        rtol=1e-11,
+    )
+    assert archive.status.to_numpy().tolist() == [[0, 0, 0], [2, 0, 0]]
+    assert archive.status.flag_meanings == "ok tolerance_missed failed"
+    assert archive.status.flag_values.tolist() == [0, 1, 2]
+    failed = archive.status == 2
+    assert ((archive.message != "") == failed).all()
+    assert "expected assets are infinite" in archive.message[1, 0].item()
+    for name in SWEPT:
+        assert archive[name].units == QUANTITIES[name][0]
+    for name in with_errors(SWEPT):
+        assert (archive[name].isnull() == failed).all()
+    assert all(variable.attrs["long_name"] for variable in archive.variables.values())
+    assert archive.attrs == SHARED_ATTRIBUTES | {
+        "title": "Two firms",
+        "measure": "risk-neutral",
+        "nodes": 250,
+        "linear_solver": "lu",
+        "propagator": "krylov",
+        "converged": 0,
+        "scenario_json": archive.scenario_json,
+        "sweep_json": archive.sweep_json,
+    }
+    assert Scenario.from_dataset(archive).firm == rbfsolve.Firm(assets=100, debt=60, recovery=0.5)
+    assert json.loads(archive.sweep_json)["grid"] == {"regimes.calm.jumps.M": [1, 5, 10]}
+
+
+def test_the_solve_archive_runs_again():
+    archive = rbfsolve.load_result(SOLVE)
+    again = rbfsolve.solve(Scenario.from_dataset(archive))
+    assert again.converged == 1
+    assert_same_within_errors(again, archive, QUANTITIES)
+
+
+def test_the_sweep_archive_runs_again():
+    archive = rbfsolve.load_result(SWEEP)
+    with pytest.warns(ScenarioWarning, match="1 of 6 scenarios failed"):
+        again = rbfsolve.sweep(SWEEP, workers=0)
+    assert coordinates(again) == coordinates(archive) | {
+        "asset_value": pytest.approx(archive.asset_value.to_numpy())
+    }
+    np.testing.assert_array_equal(again.status, archive.status)
+    assert_same_within_errors(again, archive, SWEPT)
+
+
+@pytest.mark.parametrize("path", [SOLVE, SWEEP], ids=["solve", "sweep"])
+def test_an_archive_is_plotted(path, tmp_path):
+    picture = tmp_path / "picture.png"
+    run = CliRunner().invoke(app, ["plot", str(path), "-o", str(picture)])
+    assert run.exit_code == 0, run.output
+    assert picture.read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_scenario_files_use_every_key():
+    sections = {
+        "scenario": Scenario,
+        "firm": rbfsolve.Firm,
+        "market": rbfsolve.Market,
+        "regimes": rbfsolve.Regime,
+        "switching": rbfsolve.Switching,
+        "default": rbfsolve.Default,
+        "output": rbfsolve.Output,
+        "log_asset": rbfsolve.Range,
+        "numerics": rbfsolve.Numerics,
+        "gts": rbfsolve.GTS,
+        "cgmy": rbfsolve.CGMY,
+        "vg": rbfsolve.VG,
+        "kobol": rbfsolve.KoBoL,
+        "kou": rbfsolve.Kou,
+        "merton": rbfsolve.Merton,
+    }
+    known = {
+        (name, key.removesuffix("_"))
+        for name, section in sections.items()
+        for key in section.model_fields
+    }
+    used = {
+        *keys_in(tomllib.loads(TOML.read_text(encoding="utf-8"))),
+        *keys_in(json.loads(JSON.read_text(encoding="utf-8"))),
+    }
+    assert used == known | {("vg", "nu")}
+
+
+def test_the_toml_scenario_gives_the_archived_values_by_the_other_method():
+    result = rbfsolve.solve(rbfsolve.load_scenario(TOML))
+    assert result.method == "fourier"
+    assert_same_within_errors(result, rbfsolve.load_result(SOLVE), QUANTITIES)
+
+
+def test_the_json_scenario_keeps_its_meaning():
+    result = rbfsolve.solve(rbfsolve.load_scenario(JSON)).squeeze()
+    by_fourier = [0.02658376, 0.02324344, 0.0231852, 0.01783725, 0.02131505]
+    np.testing.assert_allclose(result.default_probability, by_fourier, atol=1e-5, rtol=0)
+    assert (result.propagator, result.steps, result.nodes) == ("theta", 100, 128)
+
+
+@pytest.fixture(params=[SOLVE, SWEEP], ids=["solve", "sweep"])
+def newer(request, tmp_path):
+    """An archive of the next format, whose scenario this release could not parse."""
+    path = shutil.copyfile(request.param, tmp_path / "newer.nc")
+    with netCDF4.Dataset(path, "a") as file:
+        file.format_version = FORMAT_VERSION + 1
+        file.scenario_json = '{"issuer": {}}'
+    return path
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        pytest.param(rbfsolve.load_result, id="load_result"),
+        pytest.param(lambda path: Scenario.from_dataset(xr.load_dataset(path)), id="from_dataset"),
+        pytest.param(rbfsolve.sweep, id="sweep of a file"),
+        pytest.param(lambda path: rbfsolve.sweep(xr.load_dataset(path)), id="sweep of a Dataset"),
+        pytest.param(
+            lambda path: rbfsolve.sweep(rbfsolve.example("merton"), grid=xr.load_dataset(path)),
+            id="sweep over its grid",
+        ),
+    ],
+)
+def test_a_newer_format_asks_for_an_upgrade(newer, use):
+    message = rf"format_version (= )?{FORMAT_VERSION + 1}\b.*Upgrade rbfsolve"
+    with pytest.raises(ScenarioError, match=message):
+        use(newer)
+
+
+@pytest.mark.parametrize(("command", "output"), [("plot", "out.png"), ("sweep", "out.nc")])
+def test_commands_ask_for_an_upgrade(newer, command, output):
+    run = CliRunner().invoke(app, [command, str(newer), "-o", str(newer.with_name(output))])
+    assert run.exit_code == 2
+    message = " ".join(run.output.split())
+    assert f"format_version {FORMAT_VERSION + 1}" in message
+    assert "Upgrade rbfsolve" in message
+    assert list(newer.parent.iterdir()) == [newer]
+
+
+def test_pickles_of_format_1_still_work():
+    stored = pickle.loads((FIXTURES / "objects_format_1.pickle").read_bytes())
+    assert stored["every_key"] == rbfsolve.load_scenario(TOML)
+    assert hash(stored["socgen"]) == hash(rbfsolve.example("socgen"))
+    expected = rbfsolve.solve(rbfsolve.example("socgen"))
+    xr.testing.assert_identical(rbfsolve.solve(stored["socgen"]), expected)
+    assert rbfsolve.solve(stored["tempered"].updated({"firm.debt": 50})).converged
+    assert stored["fit"].scenario.firm.assets == pytest.approx(12.3954, abs=5e-5)

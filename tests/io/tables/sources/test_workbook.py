@@ -1,0 +1,92 @@
+import datetime
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+import pytest
+
+from rbfsolve import ScenarioError
+from rbfsolve.io.tables.table import Table, read_table
+
+
+def workbook(**sheets: list[list[object]]) -> Any:
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    return book
+
+
+def read(folder: Path, book: Any, edits: dict[bytes, bytes] | None = None) -> Table:
+    """Save and read a workbook, with `edits` to its XML for what openpyxl cannot write."""
+    book.save(folder / "draft.xlsx")
+    with (
+        zipfile.ZipFile(folder / "draft.xlsx") as old,
+        zipfile.ZipFile(folder / "t.xlsx", "w") as new,
+    ):
+        for name in old.namelist():
+            part = old.read(name).replace(b" />", b"/>").replace(b"<v></v>", b"<v/>")
+            for before, after in (edits or {}).items():
+                part = part.replace(before, after)
+            new.writestr(name, part)
+    return read_table(folder / "t.xlsx", lambda header: header in ("name", "debt", "rate"))
+
+
+def test_cells_are_read_as_shown(tmp_path: Path) -> None:
+    rows = [["Book"], [], ["name", "rate"], [7, 0.025], ["1e5", 2.5], [], [8, 120], ["NA", "1,5%"]]
+    book = workbook(notes=[["name", "who it is"]], firms=rows)
+    for cell, style in {"A4": "000", "B4": "0.0%", "B5": '0.0"%"', "B7": '0" bp"'}.items():
+        book["firms"][cell].number_format = style
+    table = read(tmp_path, book, {b'<dimension ref="A1:B8"': b'<dimension ref="A1:A1"'})
+    assert table.rows == [4, 5, 7, 8]
+    assert table.texts("name") == ["007", "1e5", "8", "NA"]
+    assert table.numbers("rate") == [0.025, 0.025, 0.012, 0.015]
+    assert table.units("rate") == ["%", "%", "bp", "%"]
+
+
+def test_formulas_give_their_saved_values(tmp_path: Path) -> None:
+    book = workbook(firms=[["name", "debt"], ["A", "=6*7"], ["B", '=""']])
+    saved = {b"6*7</f><v/>": b"6*7</f><v>42</v>", b'<c r="B3"': b'<c r="B3" t="str"'}
+    assert read(tmp_path, book, saved).numbers("debt") == [42, None]
+
+
+def test_a_merged_value_applies_to_each_of_its_rows(tmp_path: Path) -> None:
+    book = workbook(firms=[["name", "debt"], ["A", 1.234], ["B"], ["C"]])
+    book["firms"].merge_cells("B2:B3")
+    assert read(tmp_path, book).numbers("debt") == [1.234, 1.234, None]
+
+
+@pytest.mark.parametrize(
+    ("value", "cause"),
+    [
+        ("=6*7", "is a formula with no saved value"),
+        ("#DIV/0!", "is a spreadsheet error"),
+        (datetime.date(2026, 5, 1), "'2026-05-01' is a date"),
+        (True, "is not a number"),
+        ("1,234", "is ambiguous"),
+    ],
+)
+def test_cells_that_are_no_numbers(tmp_path: Path, value: object, cause: str) -> None:
+    table = read(tmp_path, workbook(firms=[["name", "debt"], ["A", value]]))
+    with pytest.raises(ScenarioError, match=f"t.xlsx, row 2, column 'debt': .*{cause}"):
+        table.numbers("debt")
+
+
+def test_two_tables_are_refused_until_one_is_hidden(tmp_path: Path) -> None:
+    book = workbook(new=[["name", "debt"], ["A", 1]], old=[["name", "debt", "rate"], ["A", 2]])
+    with pytest.raises(ScenarioError, match="each of the sheets 'new', 'old'"):
+        read(tmp_path, book)
+    book["old"].sheet_state = "hidden"
+    assert read(tmp_path, book).numbers("debt") == [1]
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"), [(b"PK\x03\x04cut off", "is damaged"), (b"\xd0\xcf\x11\xe0", "old .xls")]
+)
+def test_files_that_are_no_workbooks(tmp_path: Path, data: bytes, cause: str) -> None:
+    (tmp_path / "t.xlsx").write_bytes(data)
+    with pytest.raises(ScenarioError, match=cause):
+        read_table(tmp_path / "t.xlsx", bool)

@@ -1,0 +1,127 @@
+import io
+import random
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import rbfsolve
+from rbfsolve import ScenarioError
+from rbfsolve.io.tables.scenarios import ScenarioTable, read_scenario_table
+
+BASE = rbfsolve.example("socgen")
+
+
+def read(folder: Path, text: str, base: rbfsolve.Scenario = BASE) -> ScenarioTable:
+    (folder / "t.csv").write_text(text, encoding="utf-8")
+    return read_scenario_table(folder / "t.csv", base)
+
+
+def test_names_changes_and_labels(tmp_path: Path) -> None:
+    text = (
+        "Stress test\n"
+        " NAME ;Firm.Debt;REGIMES.CALM.JUMPS.NU;regimes.*.Volatility;default.rule; No. \n"
+        "007;1.200;0,01;20%;Continuous;01\n\n;-5;;;;02\n1e5;;;;;\n"
+    )
+    first = {
+        "firm.debt": 1200,
+        "regimes.calm.jumps.kappa": 0.01,
+        "regimes.*.volatility": 0.2,
+        "default.rule": "Continuous",
+    }
+    assert read(tmp_path, text) == ScenarioTable(
+        ["007", "row 5", "1e5"], [first, {"firm.debt": -5}, {}], {"No.": ["01", "02", ""]}
+    )
+    assert BASE.updated(first).default.rule == "continuous"
+
+
+def test_rows_may_change_the_jump_family(tmp_path: Path) -> None:
+    header = ",".join(f"regimes.calm.jumps.{key}" for key in ("c", "g", "m", "y", "Type", "sigma"))
+    first, second = read(tmp_path, f"{header}\n1,5,6,0.5,cgmy,\n,,,,,0.3").changes
+    assert first["regimes.calm.jumps.C"] == 1
+    assert BASE.updated(first).to_dict()["regimes"][1]["jumps"]["M"] == 6
+    assert second == {"regimes.calm.jumps.sigma": 0.3}
+
+
+def test_entries_of_lists(tmp_path: Path) -> None:
+    table = read(tmp_path, "switching.jump_mean.0,switching.transition.0.1\n1%,0.2")
+    assert table.changes == [{"switching.jump_mean.0": 0.01, "switching.transition.0.1": 0.2}]
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Sector", "No.", "Rating", "Date", "Dept", "Firm", "Firm No.", "Market cap", "Type", "Beta"],
+)
+def test_harmless_headers_are_labels(tmp_path: Path, header: str) -> None:
+    assert read(tmp_path, f"firm.debt,{header}\n1,x").labels == {header: ["x"]}
+
+
+@pytest.mark.parametrize(
+    ("header", "meant"),
+    [
+        ("firm.dept", "debt"),
+        ("frim.debt", "firm.debt"),
+        ("firm_debt", "firm.debt"),
+        ("Debt", "firm.debt"),
+        ("Debt (EUR m)", "firm.debt"),
+        ("nmae", "name"),
+        ("regimes.clam.volatility", "calm"),
+        ("calm.volatility", "regimes.calm.volatility"),
+        ("volatility", "regimes.*.volatility"),
+    ],
+)
+def test_near_misses_get_a_suggestion(tmp_path: Path, header: str, meant: str) -> None:
+    with pytest.raises(ScenarioError) as caught:
+        read(tmp_path, f"market.rate,{header}\n0,1")
+    assert f"column {header!r}" in str(caught.value)
+    assert f"Did you mean {meant!r}?" in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("name\nA\nB\n A", "row 4, column 'name': 'A' is also the name in row 2"),
+        ("firm.debt,FIRM.DEBT\n1,2", "both give firm.debt"),
+        ("name,firm.debt\nA,high", "row 2, column 'firm.debt': 'high' is not a number"),
+        ("firm.debt\n60%", "'60%' is a share"),
+        ("name,firm.debt\n\n", "has no rows"),
+        ("Sector,Rating\nBanks,A", "no column that is 'name' or a path"),
+        ("name,firm.debt\nA,1\nB,2\nTotal,3", "row 4, column 'name': this row adds up"),
+        ("output.times\n1", "change the result's shape"),
+        ("regimes.calm.jumps\n1", "holds several values"),
+    ],
+)
+def test_refusals(tmp_path: Path, text: str, message: str) -> None:
+    with pytest.raises(ScenarioError, match=message):
+        read(tmp_path, text)
+
+
+def test_a_firm_may_be_called_total(tmp_path: Path) -> None:
+    assert read(tmp_path, "name,firm.debt\nA,1\nB,2\nTotal,4").names == ["A", "B", "Total"]
+
+
+def test_a_frame_without_names_keeps_its_empty_rows() -> None:
+    table = read_scenario_table(pd.DataFrame({"firm.debt": [40, None, 60]}), BASE)
+    assert table == ScenarioTable(None, [{"firm.debt": 40}, {}, {"firm.debt": 60}], {})
+
+
+def test_any_bytes_give_a_table_or_a_scenario_error(tmp_path: Path) -> None:
+    text = 'name,firm.debt,regimes.*.jumps.type,Sector\n"A, é","1,200.5",vg,x\nB,2e3,,y\n'
+    book = io.BytesIO()
+    pd.read_csv(io.StringIO(text)).to_excel(book, index=False)
+    samples = [text.encode(), f"sep=,\n{text}".encode(), text.encode("utf-16"), book.getvalue()]
+    rng, read_well = random.Random(1), 0
+    for _ in range(400):
+        data = bytearray(rng.choice(samples))
+        for _ in range(rng.randint(1, 4)):
+            at = rng.randrange(len(data))
+            new = rng.choice([rng.randbytes(1), bytes(rng.choices(b',;."\n\t%-e0* ', k=2)), b""])
+            data[at : at + rng.randint(0, 2)] = new
+        (tmp_path / "t").write_bytes(data)
+        try:
+            table = read_scenario_table(tmp_path / "t", BASE)
+        except ScenarioError:
+            continue
+        read_well += 1
+        assert all(len(column) == len(table.changes) for column in table.labels.values())
+    assert read_well > 10
