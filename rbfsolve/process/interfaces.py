@@ -61,6 +61,7 @@ class Sample(NamedTuple):
     slope: Floats  # ∂value/∂y
     error: Floats  # the part of the error that comparing two resolutions cannot see
     erratic: bool = False  # whether the error jumps about as the spacing shrinks
+    local_spacing: Floats | None = None  # at each point, if the nodes are uneven
 
 
 class Space(Protocol[State]):

@@ -14,6 +14,7 @@ from rbfsolve.process.problem import Problem
 _SAFETY = 1.5
 # Relative to a payoff: the rounding in one solve, and in every two switches.
 _ROUNDING = 2e-15
+_CROWDED_ROUNDING = 1e-13
 # A sharp feature between the nodes converges erratically, at about second order. Two resolutions
 # can then agree by luck, so the earlier changes count too, each fading as the next is made.
 # The factors cover the worst luck of seeded trials against exact answers, with steps and kinks.
@@ -90,8 +91,12 @@ def compare(
     floor += problem.risk(float(times[-1])) / 2
     unseen = sizes * (floor + problem.smoothness.hidden_ripple(steps, coarse.spacing))[:, None]
     error = seen + fine.error + unseen
+    slope_error = error * 2 / spacing
+    if fine.local_spacing is not None:
+        # Where nodes crowd, the slope magnifies their rounding, which two solves may share.
+        slope_error += _CROWDED_ROUNDING * sizes / fine.local_spacing
     return (
-        Estimate(fine.value, error, fine.slope, error * 2 / spacing),
+        Estimate(fine.value, error, fine.slope, slope_error),
         Level(spacing, fine.value, fine.slope, moved),
         erratic & (coarse.moved is None),
     )

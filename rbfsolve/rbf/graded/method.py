@@ -92,7 +92,9 @@ class GradedCollocation:
         )
         self._nodes = max(self._nodes, t.size)
         sample = space.sample(problem.monitoring.march(space, times))
-        sample = sample._replace(erratic=self._copies_the_kink(grading, times))
+        sample = sample._replace(
+            erratic=self._copies_the_kink(grading, times), local_spacing=grading.stretch(points)
+        )
         if grading.rate < _RATE * (0.9 * _COARSEST) ** _RATE_EXPONENT:
             return sample
         return sample._replace(error=sample.error + _COARSEST_ERROR)
