@@ -1,19 +1,14 @@
 """What the commands' arguments mean: SCENARIO, --set, and a safe place for the output."""
 
 import json
-import os.path
 import re
 import tomllib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from difflib import get_close_matches
 from pathlib import Path
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.examples import NAMES, example, is_example
-from rbfsolve.io.results.netcdf import is_netcdf, open_result
-from rbfsolve.io.scenario_file import load_scenario
-from rbfsolve.io.text import not_found
+from rbfsolve.examples.sources import as_scenario
 from rbfsolve.io.user_path import is_file, user_path
 from rbfsolve.model import Scenario
 from rbfsolve.wording import folded
@@ -27,7 +22,7 @@ _VALUE_READERS: tuple[Callable[[str], object], ...] = (
 
 def read_scenario(source: str, settings: Sequence[str] = ()) -> Scenario:
     """Load a scenario file, an archive or an example, and apply each `PATH=VALUE` setting."""
-    return with_settings(_load(source), settings)
+    return with_settings(as_scenario(source), settings)
 
 
 def with_settings(scenario: Scenario, settings: Sequence[str]) -> Scenario:
@@ -65,21 +60,3 @@ def refuse_overwriting(source: str, target: Path) -> None:
     """Raise `ScenarioError` if the output `target` is the input file `source`, under any name."""
     if is_file(source) and target.exists() and target.samefile(user_path(source)):
         raise ScenarioError(f"The output would overwrite the input {source}. Choose another name.")
-
-
-def _load(source: str) -> Scenario:
-    if is_example(source) and not is_file(source):
-        return example(source)
-    if is_netcdf(source):
-        with open_result(source) as result:
-            return Scenario.from_dataset(result)
-    file = user_path(source)
-    if source and os.path.exists(file):  # noqa: PTH110 (pathlib's raises on an overlong name)
-        return load_scenario(source)
-    nearest = get_close_matches(source.lower(), NAMES, n=1)
-    hint = f" Did you mean {nearest[0]}?" if nearest else ""
-    if not nearest and (file.suffix or len(file.parts) > 1):
-        raise ScenarioError(not_found(file))
-    raise ScenarioError(
-        f"There is no file or example called {source!r}.{hint} The examples are {', '.join(NAMES)}."
-    )

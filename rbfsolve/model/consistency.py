@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from rbfsolve.model.firm import Default, Market
-from rbfsolve.model.jumps import measure
+from rbfsolve.model.jumps import jump_deviation, jump_sizes, measure
 from rbfsolve.model.output import Output, horizons, levels
 from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.faults import FieldError
@@ -29,14 +29,58 @@ def check_regimes(regimes: Sequence[Regime], switching: Switching | None) -> Non
         raise FieldError(problem, "switching", key, value=rows)
 
 
+def check_probabilities(regimes: Sequence[Regime]) -> None:
+    """Raise FieldError unless no regime has a `probability`, or all do and they sum to 1."""
+    given = [regime.probability for regime in regimes if regime.probability is not None]
+    if not given:
+        return
+    for index, regime in enumerate(regimes):
+        if regime.probability is None:
+            raise FieldError(
+                "is required, since another regime has one. Give it in every regime or in none.",
+                *("regimes", name_at(index, regime), "probability"),
+            )
+    if abs(sum(given) - 1) > limits.TYPED_ROUNDING:
+        raise FieldError(
+            f"must sum to 1 over the regimes, not to {sum(given):g}. Set them all together.",
+            *("regimes", "*", "probability"),
+            value=given,
+        )
+
+
+def check_scale(regimes: Sequence[Regime], switching: Switching | None, scale: float) -> None:
+    """Raise FieldError if the firm's scale takes a shock beyond the limit for a typed one."""
+    if scale <= 1:
+        return
+
+    def check(what: str, scaled: float, limit: float) -> None:
+        if not abs(scaled) < limit:
+            raise FieldError(
+                f"takes {what} to {scaled:.3g}, but that must be below {limit} in size. "
+                "Use a smaller scale: 1.5 makes every shock half as large again.",
+                *("firm", "volatility_scale"),
+                value=scale,
+            )
+
+    for index, regime in enumerate(regimes):
+        path = f"regimes.{name_at(index, regime)}"
+        check(f"{path}.volatility", scale * regime.volatility, limits.MAX_VOLATILITY)
+        for key, size in jump_sizes(regime.jumps).items():
+            check(f"{path}.jumps.{key}", scale * size, limits.MAX_JUMP_SIZE)
+        deviation = jump_deviation(regime.jumps, scale)
+        check(f"the standard deviation of {path}.jumps", deviation, limits.MAX_JUMP_DEVIATION)
+    means = switches(switching, scale)[1]
+    check("switching.jump_mean", max(means.flat, key=abs), limits.MAX_JUMP_SIZE)
+
+
 def check_expected_assets(
-    regimes: Sequence[Regime], switching: Switching | None, output: Output
+    regimes: Sequence[Regime], switching: Switching | None, scale: float, output: Output
 ) -> None:
     """Raise FieldError if expected assets are infinite, where something needs them."""
-    largest_means = switches(switching)[1].max(axis=1)
+    largest_means = switches(switching, scale)[1].max(axis=1)
     for index, (regime, mean) in enumerate(zip(regimes, largest_means, strict=True)):
         name = name_at(index, regime)
-        if not math.isfinite(measure(regime.jumps).convexity):
+        if not math.isfinite(measure(regime.jumps, scale).convexity):
             fault = FieldError(
                 "the upward tail is so heavy that expected assets are infinite",
                 *("regimes", name, "jumps"),
@@ -51,6 +95,9 @@ def check_expected_assets(
             remedy = "Keep it below 1 (0.05 means about 5%)"
         else:
             continue
+        if scale != 1:
+            fault.problem = f"with firm.volatility_scale = {scale:g}, {fault.problem}"
+            remedy += ", or lower the scale"
         if regime.mean_log_return is None:
             fault.problem += (
                 f", so no drift gives them a growth rate. {remedy}, or set the drift with "

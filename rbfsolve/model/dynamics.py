@@ -15,22 +15,26 @@ def build_process(scenario: Scenario) -> Process:
 
     For an expected growth rate g, a regime's mean log-return is
     g − σ²/2 − ∫(e^z − 1 − z) dν − Σ q·(E[e^jump] − 1), summed over the switches out of it.
+    σ, z and the jumps at switches are the typed ones times the firm's `volatility_scale`.
     """
-    generator, jump_mean = switches(scenario.switching)
+    scale = scenario.firm.volatility_scale
+    volatility = scale * np.array([regime.volatility for regime in scenario.regimes])
+    measures = [measure(regime.jumps, scale) for regime in scenario.regimes]
+    generator, jump_mean = switches(scenario.switching, scale)
     from_switches = switch_growth(generator, jump_mean).sum(axis=1)
     risk_neutral = scenario.market.rate - scenario.firm.payout
     drift = []
-    for regime, switching in zip(scenario.regimes, from_switches, strict=True):
+    for i, regime in enumerate(scenario.regimes):
         if regime.mean_log_return is not None:
             drift.append(regime.mean_log_return)
         else:
             growth = risk_neutral if regime.growth is None else regime.growth
-            convexity = regime.volatility**2 / 2 + measure(regime.jumps).convexity
-            drift.append(growth - convexity - switching)
+            convexity = volatility[i] ** 2 / 2 + measures[i].convexity
+            drift.append(growth - convexity - from_switches[i])
     return Process(
         drift=np.array(drift),
-        volatility=np.array([regime.volatility for regime in scenario.regimes]),
-        jumps=tuple(measure(regime.jumps).sides for regime in scenario.regimes),
+        volatility=volatility,
+        jumps=tuple(jumps.sides for jumps in measures),
         generator=generator,
         jump_mean=jump_mean,
     )

@@ -20,6 +20,8 @@ class Firm(Section):
         debt: The debt's face value in the same unit, and the level below which the firm defaults.
         recovery: The fraction of the assets that creditors receive at default.
         payout: The fraction of the assets paid out each year, continuously compounded.
+        volatility_scale: Multiplies every shock to log-assets: volatilities, jump sizes and the
+            jumps at switches. One set of regimes can then serve firms of different risk.
     """
 
     assets: Number = Field(gt=0, le=limits.MAX_AMOUNT)
@@ -27,6 +29,12 @@ class Firm(Section):
     recovery: Number = Field(default=1.0, ge=0, le=1, description=AS_FRACTION)
     payout: Number = Field(
         default=0.0, gt=-limits.MAX_RATE, lt=limits.MAX_RATE, description=AS_FRACTION
+    )
+    volatility_scale: Number = Field(
+        default=1.0,
+        ge=limits.MIN_SCALE,
+        le=limits.MAX_SCALE,
+        description="It is a factor: 1 leaves the regimes as they are.",
     )
 
     def _check(self) -> None:

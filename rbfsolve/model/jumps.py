@@ -43,16 +43,15 @@ Size = Annotated[Number, Field(lt=limits.MAX_JUMP_SIZE, description=AS_FRACTION)
 class Family(Section):
     """A Lévy measure for the jumps z in log-assets."""
 
+    # The fields that are sizes in log-assets, whose limit holds for a firm's scaled jumps too.
+    _sizes: ClassVar[tuple[str, ...]] = ()
+
     @abstractmethod
     def _sides(self) -> Iterator[Side]:
         """The sides that have any weight."""
 
     def _check(self) -> None:
-        try:
-            with np.errstate(all="ignore"):
-                deviation = math.sqrt(sum(side.variance() for side in measure(self).sides))
-        except (ArithmeticError, ValueError, IndexError):
-            deviation = math.inf
+        deviation = jump_deviation(self)
         if not deviation <= limits.MAX_JUMP_DEVIATION:
             size = f"{deviation:.3g}" if math.isfinite(deviation) else "too large to compute"
             raise FieldError(
@@ -70,10 +69,24 @@ class Measure(NamedTuple):
 
 
 @lru_cache(maxsize=1024)
-def measure(jumps: Family | None) -> Measure:
-    """The Lévy measure of `jumps`, cached because a sweep leaves most regimes as they were."""
-    sides = () if jumps is None else tuple(jumps._sides())
+def measure(jumps: Family | None, scale: float = 1.0) -> Measure:
+    """The Lévy measure of `scale` times the jumps, cached as a sweep leaves most regimes alone."""
+    sides = () if jumps is None else tuple(side.scaled(scale) for side in jumps._sides())
     return Measure(sides, sum((side.convexity() for side in sides), 0.0))
+
+
+def jump_deviation(jumps: Family | None, scale: float = 1.0) -> float:
+    """The yearly standard deviation of the scaled jumps; inf if it is too large to compute."""
+    try:
+        with np.errstate(all="ignore"):
+            return math.sqrt(sum(side.variance() for side in measure(jumps, scale).sides))
+    except (ArithmeticError, ValueError, IndexError):
+        return math.inf
+
+
+def jump_sizes(jumps: Family | None) -> dict[str, float]:
+    """The parameters that are sizes in log-assets, by key."""
+    return {} if jumps is None else {key: getattr(jumps, key) for key in jumps._sizes}
 
 
 def _tempered(
@@ -151,6 +164,7 @@ class VG(Family):
     """
 
     _aliases: ClassVar[Mapping[str, str]] = {"nu": "kappa"}
+    _sizes: ClassVar[tuple[str, ...]] = ("sigma", "theta")
 
     type: Literal["vg"] = "vg"
     sigma: Number = Field(ge=0, lt=limits.MAX_VOLATILITY, description=AS_FRACTION)
@@ -200,6 +214,8 @@ class Kou(Family):
         mean_up, mean_down: The mean sizes in log-assets, both positive.
     """
 
+    _sizes: ClassVar[tuple[str, ...]] = ("mean_up", "mean_down")
+
     type: Literal["kou"] = "kou"
     intensity: Intensity
     p_up: Number = Field(ge=0, le=1, description=AS_FRACTION)
@@ -219,6 +235,8 @@ class Merton(Family):
         intensity: Jumps per year.
         mean, std: The mean and standard deviation of a jump in log-assets. `std` may be 0.
     """
+
+    _sizes: ClassVar[tuple[str, ...]] = ("mean", "std")
 
     type: Literal["merton"] = "merton"
     intensity: Intensity

@@ -25,6 +25,8 @@ class Regime(Section):
         recovery: Replaces the firm's recovery when default happens in this regime.
         growth: The expected growth rate of assets per year, with the jumps at switches.
         mean_log_return: The mean change in log-assets per year, without the jumps at switches.
+        probability: The chance that this is today's regime. Give it in every regime or in none;
+            the default is the chain's long-run distribution.
     """
 
     name: Name | None = None
@@ -40,6 +42,7 @@ class Regime(Section):
         le=limits.MAX_MEAN_LOG_RETURN,
         description=AS_FRACTION,
     )
+    probability: Number | None = Field(default=None, ge=0, le=1, description=AS_FRACTION)
 
     @classmethod
     def _located(cls, fault: FieldError, values: Mapping[str, Any]) -> FieldError:

@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import BeforeValidator, Field, ValidationError
 
 from rbfsolve.model.archive import Temperings, archived, restore_temperings, stored_document
-from rbfsolve.model.consistency import check_expected_assets, check_output, check_regimes
+from rbfsolve.model.consistency import (
+    check_expected_assets,
+    check_output,
+    check_probabilities,
+    check_regimes,
+    check_scale,
+)
 from rbfsolve.model.editing.paths import edited
 from rbfsolve.model.firm import Default, Firm, Market
 from rbfsolve.model.numerics import Numerics
@@ -38,7 +44,7 @@ class Scenario(Section):
 
     Attributes:
         name: A title for tables and plots.
-        firm: Assets, debt, recovery and payout.
+        firm: Assets, debt, recovery, payout, and the scale of its shocks.
         market: The riskless rate, and the recovery that CDS quotes assume.
         regimes: How assets move in each regime.
         switching: How regimes follow each other. It is required with two or more.
@@ -100,7 +106,10 @@ class Scenario(Section):
 
     def _check(self) -> None:
         check_regimes(self.regimes, self.switching)
-        check_expected_assets(self.regimes, self.switching, self.output)
+        check_probabilities(self.regimes)
+        scale = self.firm.volatility_scale
+        check_scale(self.regimes, self.switching, scale)
+        check_expected_assets(self.regimes, self.switching, scale, self.output)
         check_output(self.output, self.default, self.market, len(self.regimes))
 
 

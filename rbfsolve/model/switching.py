@@ -115,9 +115,9 @@ def jump_means(switching: Switching) -> Floats:
     return np.where(np.eye(size, dtype=bool) | (np.abs(means) < SMALLEST_JUMP), 0.0, means)
 
 
-def switches(switching: Switching | None) -> tuple[Floats, Floats]:
-    """The generator per year, and the mean jumps: 0 for a switch that never happens."""
+def switches(switching: Switching | None, scale: float = 1.0) -> tuple[Floats, Floats]:
+    """The generator per year, and the scaled mean jumps: 0 for a switch that never happens."""
     if switching is None:
         return np.zeros((1, 1)), np.zeros((1, 1))
     generator = chain(switching).generator.copy()
-    return generator, np.where(generator > 0, jump_means(switching), 0.0)
+    return generator, np.where(generator > 0, scale * jump_means(switching), 0.0)

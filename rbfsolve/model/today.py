@@ -9,6 +9,7 @@ from rbfsolve.arrays import Floats
 from rbfsolve.credit.averaging import long_run
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model.dynamics import regime_names
+from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.values import as_number
 from rbfsolve.model.scenario import Scenario
 from rbfsolve.model.switching import switches
@@ -16,12 +17,16 @@ from rbfsolve.wording import folded, shown, suggestion
 
 Today = str | Mapping[str, float] | None
 
-_ROUNDING = 2e-3  # lets three thirds be typed as 0.333
-
 
 def regime_weights(scenario: Scenario, regime: Today) -> Floats:
-    """Probabilities in the order of the regimes. None means the chain's long-run distribution."""
+    """Probabilities in the order of the regimes.
+
+    None means each regime's own `probability`, or else the chain's long-run distribution.
+    """
     if regime is None:
+        typed = [r.probability for r in scenario.regimes if r.probability is not None]
+        if typed:
+            return np.array(typed) / sum(typed)
         return long_run(switches(scenario.switching)[0])
     given = {regime: 1.0} if isinstance(regime, str) else regime
     if not isinstance(given, Mapping):
@@ -42,6 +47,6 @@ def regime_weights(scenario: Scenario, regime: Today) -> Floats:
                 "but must be from 0 to 1."
             )
         weights[names.index(name if name in names else alike[0])] += number
-    if abs(weights.sum() - 1) > _ROUNDING:
+    if abs(weights.sum() - 1) > limits.TYPED_ROUNDING:
         raise ScenarioError(f"regime: the probabilities sum to {weights.sum():g}, not to 1.")
     return np.asarray(weights / weights.sum())

@@ -5,8 +5,9 @@ Every jump family is a sum of these. Sizes z are positive; the jump itself is si
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -45,6 +46,10 @@ class Side(ABC):
     @abstractmethod
     def edges(self) -> Floats:
         """Sizes from 0 to the largest that matters, with that product smooth between them."""
+
+    @abstractmethod
+    def scaled(self, factor: float) -> Self:
+        """The same jumps, just as frequent, with each `factor` times as large."""
 
     def panels(self, first: float) -> Floats:
         """`edges`, with a first panel no wider than `first`, and none that more than doubles z."""
@@ -159,6 +164,9 @@ class TemperedSide(Side):
             edges = np.union1d(edges, np.linspace(0, stretch * edges[-1], 40))
         return edges / self.beta
 
+    def scaled(self, factor: float) -> Self:
+        return replace(self, c=self.c * factor**self.alpha, beta=self.beta / factor)
+
     def convexity(self) -> float:
         if self.tempering is exponential:
             return self._exponential_convexity()
@@ -218,6 +226,9 @@ class NormalSide(Side):
     @property
     def singularity(self) -> float:
         return -1.0
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, mean=self.mean * factor, std=self.std * factor)
 
     def smoothing(self, frequency: Floats) -> Floats:
         # Only the scatter of the sizes smooths: waves as long as the mean pass unharmed.

@@ -12,6 +12,7 @@ from rbfsolve.credit.claims import CDS_LEGS, Claims
 from rbfsolve.credit.promise import PRICES
 from rbfsolve.credit.rules import default_rule
 from rbfsolve.errors import AccuracyWarning, ScenarioError
+from rbfsolve.examples.sources import ScenarioSource, as_scenario
 from rbfsolve.fourier.method import Fourier
 from rbfsolve.io.results.dataset import label
 from rbfsolve.linalg.threads import single_blas_thread
@@ -37,18 +38,16 @@ class Solution:
     warning: str  # empty if the promise is kept everywhere
 
 
-def solve(scenario: Scenario) -> xr.Dataset:
+def solve(scenario: ScenarioSource) -> xr.Dataset:
     """Default probabilities and prices over (regime, time in years, log_asset = ln(V/V0)).
+
+    `scenario` may also be a scenario file's path, an example's name, or a result to run again.
 
     Probabilities and spreads are fractions, and prices are in the unit of the debt. Each quantity
     comes with `<name>_error`, an estimate of its absolute error. Where the scenario's tolerance is
     missed, `attrs["converged"]` is 0 and an `AccuracyWarning` says where.
     """
-    if not isinstance(scenario, Scenario):
-        raise ScenarioError(
-            f"solve takes a Scenario, not {type(scenario).__name__}. "
-            "Make one with load_scenario, example or Scenario.from_dict."
-        )
+    scenario = as_scenario(scenario)
     solution = compute(scenario)
     if solution.warning:
         warnings.warn(solution.warning, AccuracyWarning, stacklevel=2)

@@ -150,8 +150,8 @@ def test_equity_plus_debt_equals_assets(name, method):
 
 
 def test_solve_wants_a_scenario():
-    with pytest.raises(rbfsolve.ScenarioError, match="load_scenario"):
-        rbfsolve.solve("firm.toml")
+    with pytest.raises(rbfsolve.ScenarioError, match="Scenario.from_dict"):
+        rbfsolve.solve({"firm": {"assets": 100, "debt": 60}})
 
 
 @METHODS

@@ -37,6 +37,12 @@ class Section(BaseModel):
                 'as in scenario.updated({"firm.debt": 70}).'
             )
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        # A pickle from an earlier release lacks the fields that were added since.
+        stored, fields = state["__dict__"], type(self).model_fields
+        values = {name: stored.get(name, field.default) for name, field in fields.items()}
+        super().__setstate__(state | {"__dict__": values})
+
     @model_validator(mode="wrap")
     @classmethod
     def _validated(cls, values: Any, build: Callable[[Any], Self]) -> Self:

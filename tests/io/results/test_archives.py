@@ -16,12 +16,14 @@ import rbfsolve
 from rbfsolve import Scenario, ScenarioError, ScenarioWarning
 from rbfsolve.cli import app
 from rbfsolve.model import FORMAT_VERSION
+from tests.closed_forms import brownian_probability
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 SOLVE = FIXTURES / "solve_format_1.nc"
 SWEEP = FIXTURES / "sweep_format_1.nc"
 TOML = FIXTURES / "every_key.toml"
 JSON = FIXTURES / "every_key.json"
+LATER_KEYS = FIXTURES / "keys_of_format_2.toml"
 
 POINT = ("regime", "time", "log_asset")
 CASE = ("scenario", "regimes_calm_jumps_M")
@@ -208,6 +210,7 @@ def test_the_scenario_files_use_every_key():
     }
     used = {
         *keys_in(tomllib.loads(TOML.read_text(encoding="utf-8"))),
+        *keys_in(tomllib.loads(LATER_KEYS.read_text(encoding="utf-8"))),
         *keys_in(json.loads(JSON.read_text(encoding="utf-8"))),
     }
     assert used == known | {("vg", "nu")}
@@ -224,6 +227,11 @@ def test_the_json_scenario_keeps_its_meaning():
     by_fourier = [0.02658376, 0.02324344, 0.0231852, 0.01783725, 0.02131505]
     np.testing.assert_allclose(result.default_probability, by_fourier, atol=1e-5, rtol=0)
     assert (result.propagator, result.steps, result.nodes) == ("theta", 100, 128)
+
+
+def test_the_later_keys_keep_their_meaning():
+    exact = brownian_probability(np.log(100 / 60), 1, -(0.25**2) / 2, 0.25)
+    assert rbfsolve.solve(LATER_KEYS).default_probability.item() == pytest.approx(exact, abs=1e-6)
 
 
 @pytest.fixture(params=[SOLVE, SWEEP], ids=["solve", "sweep"])
@@ -269,6 +277,7 @@ def test_pickles_of_format_1_still_work():
     stored = pickle.loads((FIXTURES / "objects_format_1.pickle").read_bytes())
     assert stored["every_key"] == rbfsolve.load_scenario(TOML)
     assert hash(stored["socgen"]) == hash(rbfsolve.example("socgen"))
+    assert stored["socgen"].to_dict() == rbfsolve.example("socgen").to_dict()
     expected = rbfsolve.solve(rbfsolve.example("socgen"))
     xr.testing.assert_identical(rbfsolve.solve(stored["socgen"]), expected)
     assert rbfsolve.solve(stored["tempered"].updated({"firm.debt": 50})).converged

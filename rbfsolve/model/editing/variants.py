@@ -1,0 +1,25 @@
+"""Many changes to one scenario, held by column so that none needs a dict of its own."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from rbfsolve.arrays import Floats, Integers
+
+Changes = Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Variants:
+    """Each variant takes a row from every list of changes, and a value from each of `numbers`."""
+
+    picks: Sequence[tuple[Sequence[Changes], Integers]]
+    numbers: Mapping[str, Floats] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.picks[0][1])
+
+    def changes(self, index: int) -> Changes:
+        """What one variant passes to `Scenario.updated`."""
+        changes = {path: v for rows, picks in self.picks for path, v in rows[picks[index]].items()}
+        return changes | {path: float(values[index]) for path, values in self.numbers.items()}
