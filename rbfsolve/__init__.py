@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from rbfsolve.calibration.run import calibrate
     from rbfsolve.examples import example
     from rbfsolve.io.results.netcdf import load_result
+    from rbfsolve.io.results.overall import overall
     from rbfsolve.io.results.saving import save
+    from rbfsolve.io.results.summary import summary
     from rbfsolve.io.scenario_file import load_scenario
     from rbfsolve.model import (
         CGMY,
@@ -66,12 +68,14 @@ __all__ = [
     "example",
     "load_result",
     "load_scenario",
+    "overall",
     "plot",
     "plot_surface",
     "plot_sweep",
     "plot_term_structure",
     "save",
     "solve",
+    "summary",
     "sweep",
 ]
 
@@ -84,12 +88,14 @@ _HOMES = {
     "example": "rbfsolve.examples",
     "load_result": "rbfsolve.io.results.netcdf",
     "load_scenario": "rbfsolve.io.scenario_file",
+    "overall": "rbfsolve.io.results.overall",
     "plot": "rbfsolve.plots.figures",
     "plot_surface": "rbfsolve.plots.figures",
     "plot_sweep": "rbfsolve.plots.figures",
     "plot_term_structure": "rbfsolve.plots.figures",
     "save": "rbfsolve.io.results.saving",
     "solve": "rbfsolve.solver",
+    "summary": "rbfsolve.io.results.summary",
     "sweep": "rbfsolve.sweeps.run",
 }
 

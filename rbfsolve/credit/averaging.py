@@ -4,8 +4,11 @@ Probabilities and prices average. Ratios do not: they are formed from the averag
 """
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import special
 from scipy.sparse.csgraph import connected_components
 
 from rbfsolve.arrays import Floats
@@ -20,10 +23,93 @@ def mean(values: Floats, weights: Floats) -> Floats:
 def averaged(name: str, values: Mapping[str, Floats], weights: Floats, times: Floats) -> Floats:
     """One quantity. `values` holds it by regime, and for `cds_spread` the swap's two legs."""
     if name == "credit_spread":
-        return np.asarray(-np.log1p(mean(np.expm1(-values[name] * times), weights)) / times)
+        return credit_spread(values[name], weights, times)
     if name == "cds_spread":
         return mean(values["protection_leg"], weights) / mean(values["premium_leg"], weights)
     return mean(values[name], weights)
+
+
+def credit_spread(spread: Floats, weights: Floats, times: Floats) -> Floats:
+    """The spread of the average bond."""
+    lost = -mean(np.expm1(-spread * times), weights)
+    repaid = mean(np.exp(-spread * times), weights)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # Each form keeps its digits where the other cancels.
+        return np.asarray((0 - np.where(lost < 0.5, np.log1p(-lost), np.log(repaid))) / times)
+
+
+def credit_spread_error(
+    spread: Floats, error: Floats, p_error: Floats, weights: Floats, times: Floats
+) -> Floats:
+    """The average bond's relative error, by the year. A worthless bond errs as p does."""
+    repaid = np.exp(-spread * times)
+    spoilt = np.where(repaid == 0, p_error / times, repaid * error)
+    return np.asarray(mean(spoilt, weights) / mean(repaid, weights))
+
+
+@dataclass(frozen=True, eq=False)
+class QuotedSwaps:
+    """Each regime's CDS, known only by its par spread s and the probability of default p.
+
+    By parts, protection is worth loss·(e^(−rτ)·p + r·(A₀ − A)), where A is the premium leg for a
+    spread of 1 and A₀ the riskless annuity. That equals s·A, which gives A.
+    """
+
+    spread: Floats
+    p: Floats
+    times: Floats
+    rate: Floats
+    loss: Floats
+
+    @cached_property
+    def _riskless(self) -> Floats:
+        return np.asarray(self.times * special.exprel(-self.rate * self.times))
+
+    @cached_property
+    def _legs(self) -> dict[str, Floats]:
+        known = np.exp(-self.rate * self.times) * self.p + self.rate * self._riskless
+        annuity = known / (self.rate + self.spread / self.loss)
+        # The quotient is 0/0 for a safe firm at a zero rate, where the bounds meet.
+        annuity = np.fmax(np.fmin(annuity, self._riskless), (1 - self.p) * self._riskless)
+        return {"premium_leg": annuity, "protection_leg": self.spread * annuity}
+
+    def par_spread(self, weights: Floats) -> Floats:
+        """The spread at which the average legs balance."""
+        return averaged("cds_spread", self._legs, weights, self.times)
+
+    def error(self, error: Floats, p_error: Floats, weights: Floats) -> Floats:
+        """The error of `par_spread`: that of each spread, and of the annuity that weights it."""
+        annuity = self._legs["premium_leg"]
+        # A spread's error includes its annuity's, which also lies between the bounds above.
+        annuity_error = np.fmin(
+            error * annuity / (self.loss * np.abs(self.rate) + self.spread),
+            (self.p + p_error) * self._riskless,
+        )
+        spoilt = annuity * error + np.abs(self.spread - self.par_spread(weights)) * annuity_error
+        return mean(spoilt, weights) / mean(annuity, weights)
+
+
+def given_default(values: Floats, p: Floats, weights: Floats) -> Floats:
+    """The mean of a fraction that is conditional on default: each regime counts by its defaults.
+
+    A regime where default is too rare to give a value is left out, and counts in the error.
+    """
+    shares = np.where(np.isnan(values), 0.0, weights * p)
+    total = shares.sum(axis=0)
+    return np.where(total > 0, mean(values, shares) / total, mean(values, weights))
+
+
+def given_default_error(
+    values: Floats, error: Floats, p: Floats, p_error: Floats, weights: Floats
+) -> Floats:
+    """The error of `given_default`: that of each value, and of the probability that weights it."""
+    centre, unknown = given_default(values, p, weights), np.isnan(values)
+    gap, error = np.where(unknown, 0.0, np.abs(values - centre)), np.where(unknown, 1.0, error)
+    spoilt = mean((p + p_error) * error + p_error * gap, weights)
+    bound = spoilt / mean(np.maximum(p - p_error, 0), weights)
+    # However the regimes are weighted, the mean lies among their values.
+    widest = np.where(weights > 0, gap + error, 0.0).max(axis=0)
+    return np.where(np.isnan(centre), np.nan, np.fmin(bound, widest))
 
 
 def equity_volatility(equity: Floats, deviation: Floats, weights: Floats) -> Floats:

@@ -1,0 +1,133 @@
+"""What a result rests on, in an analyst's words."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rbfsolve.errors import ScenarioError
+from rbfsolve.io.results.overall import AVERAGED
+from rbfsolve.io.results.settings import PROBABILITIES, Settings, recorded
+
+_DRIFTS = ("growth", "mean_log_return")
+_RULES = {
+    "maturity": "at maturity: the probability is that assets are below the debt at the horizon "
+    "itself, whatever happened before, so it can fall as the horizon grows",
+    "discrete": "on {dates}: the probability is that assets are below the debt on any of those "
+    "dates up to the horizon, or at the horizon",
+    "continuous": "first passage: the probability is that assets fall to the debt at any time up "
+    "to the horizon",
+}
+_RISK_NEUTRAL = (
+    "risk-neutral: the probabilities are those that market prices imply, which are usually above "
+    "real-world default rates"
+)
+_REAL_WORLD = "real-world: assets grow as the scenario says, so prices are not market prices"
+
+
+def assumptions(result: xr.Dataset) -> dict[str, str]:
+    """A short heading and a phrase for each assumption, in the order in which to show them.
+
+    What a table or a fit sets is "by firm", and what a grid sets "varies".
+    """
+    settings, book = Settings(result), recorded(result, "book_json")
+    rate, payout = _fraction(settings, "market.rate"), _fraction(settings, "firm.payout")
+    lines = {
+        "Riskless rate": f"{rate} a year, continuously compounded",
+        "Debt recovery": _debt_recovery(settings),
+        "CDS recovery": f"{_fraction(settings, 'market.cds_recovery')} of the notional",
+        "Payout": f"{payout} of the assets a year",
+    }
+    if (due := book.get("due")) is not None:
+        lines["Debt due"] = f"in {due:g} year{'' if due == 1 else 's'}, for valuing equity"
+    lines |= {"Measure": _measure(settings), "Default rule": _rule(settings)}
+    lines["Regimes"] = _regimes(result, settings)
+    notes = book.get("notes") or []
+    for number, note in enumerate(notes, start=1):
+        lines[f"Note {number}" if len(notes) > 1 else "Note"] = str(note)
+    return lines
+
+
+def _percent(value: float) -> str:
+    return f"{100 * value:z.4g}%"
+
+
+def _how(settings: Settings, *paths: str) -> str:
+    """How these settings differ between scenarios, or "" if they do not."""
+    varied = settings.varied(*paths)
+    kinds = {"varies" if path in settings.grid else "by firm" for path in varied}
+    return "varies, and by firm" if len(kinds) > 1 else "".join(kinds)
+
+
+def _fraction(settings: Settings, path: str) -> str:
+    if not (how := _how(settings, path)):
+        section, key = path.split(".")
+        return _percent(settings.base[section][key])
+    coordinate = settings.coordinate(path)
+    if coordinate is None or coordinate.dtype.kind not in "fiu":
+        return f"{how}, as a share"
+    values = coordinate.values[np.isfinite(coordinate.values)]
+    ends = dict.fromkeys(map(_percent, [values.min(), values.max()] if values.size else []))
+    return f"{how}, {' to '.join(ends) or 'as a share'}"
+
+
+def _debt_recovery(settings: Settings) -> str:
+    text = f"{_fraction(settings, 'firm.recovery')} of the assets at default"
+    if how := _how(settings, "regimes.*.recovery"):
+        return f"{text}, unless the regime has its own ({how})"
+    own = [
+        f"{_percent(regime['recovery'])} in {name}"
+        for name, regime in zip(settings.regimes, settings.base["regimes"], strict=True)
+        if regime.get("recovery") is not None
+    ]
+    if len(own) == len(settings.regimes):
+        return f"of the assets at default, {', '.join(own)}"
+    return f"{text}, but {', '.join(own)}" if own else text
+
+
+def _measure(settings: Settings) -> str:
+    if how := _how(settings, *(f"regimes.*.{key}" for key in _DRIFTS)):
+        return f"real-world where the assets' growth is set ({how}), and otherwise risk-neutral"
+    regimes = settings.base["regimes"]
+    real = any(regime.get(key) is not None for regime in regimes for key in _DRIFTS)
+    return _REAL_WORLD if real else _RISK_NEUTRAL
+
+
+def _rule(settings: Settings) -> str:
+    default: dict[str, Any] = settings.base["default"]
+    count, how = default.get("dates_per_year"), _how(settings, "default.dates_per_year")
+    if count is None or how:
+        dates = f"regular dates (their number: {how})" if how else "regular dates"
+    else:
+        dates = f"{count} date{'' if count == 1 else 's'} a year"
+    if how := _how(settings, "default.rule"):
+        return (
+            f"{how}: the probability is that assets are below the debt at the horizon (maturity), "
+            "on any date up to it (discrete), or at any time up to it (continuous)"
+        )
+    return _RULES[default["rule"]].format(dates=dates)
+
+
+def _regimes(result: xr.Dataset, settings: Settings) -> str:
+    names = settings.regimes
+    if len(names) == 1:
+        return "one, with no switching"
+    listed = ", ".join(names)
+    if "regime" in result.coords and result["regime"].size == 1:
+        return f"{listed}; today's is taken to be {result['regime'].item()}"
+    if "regime" not in result.dims and AVERAGED not in result.attrs:
+        return listed
+    source = "as given" if settings.stated else "the long-run shares of time"
+    if weights := recorded(result, AVERAGED):
+        source = "as given"
+    elif how := _how(settings, PROBABILITIES):
+        return f"{listed}; today's weights: {how}"
+    elif how := _how(settings, *settings.weight_paths()):
+        return f"{listed}; today's weights are {source} ({how})"
+    else:
+        try:
+            weights = dict(zip(names, settings.weights(None).values, strict=True))
+        except ScenarioError:
+            return f"{listed}; today's weights are not given, and there are no long-run shares"
+    shares = ", ".join(f"{name} {_percent(weight)}" for name, weight in weights.items())
+    return f"{shares} today ({source})"
