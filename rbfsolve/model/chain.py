@@ -9,6 +9,7 @@ from scipy import linalg
 from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.faults import FieldError
+from rbfsolve.wording import shown
 
 Rows = tuple[tuple[float, ...], ...]
 
@@ -17,8 +18,12 @@ Rows = tuple[tuple[float, ...], ...]
 _NOISE = 1e-10
 _ROUNDING = 2e-3
 _COARSE_ROUNDING = 2e-2
-# Clearing negative rates may move a transition probability by half its third decimal.
+# However many digits it shows, a matrix may have been computed in single precision.
+_SINGLE_PRECISION = 1e-6
+# How far clearing negative rates may move a transition probability: as rounding would, by half
+# its third decimal, and before the chain is no longer the one that was meant.
 _EMBEDDING_SLACK = 5e-4
+_LARGEST_MOVE = 0.1
 # Eight Gauss points give log(I + X) to full precision while ‖X‖ is below this.
 _NEAR_IDENTITY = 0.25
 _LOG_RULE = np.polynomial.legendre.leggauss(8)
@@ -48,7 +53,7 @@ def from_generator(rows: Rows) -> Chain:
 
 @lru_cache(maxsize=256)
 def from_transition(rows: Rows, periods_per_year: float) -> Chain:
-    """The generator periods_per_year·log(P) of a square transition matrix P."""
+    """The generator periods_per_year·log(P) of a square transition matrix P, or one near it."""
     given = np.array(rows)
     _refuse(
         (given < 0) | (given > 1),
@@ -60,11 +65,10 @@ def from_transition(rows: Rows, periods_per_year: float) -> Chain:
     notes = _check_sums(given, 1, "transition", remedy)
     transition = given / given.sum(axis=1, keepdims=True)
 
-    no_generator = "no chain in continuous time has this matrix, as {}. Give generator instead."
     eigenvalues = np.linalg.eigvals(transition)
     if ((eigenvalues.real < _NOISE) & (np.abs(eigenvalues.imag) < 1e-6)).any():
         reason = "it has no real logarithm (the chances of staying are too low)"
-        raise FieldError(no_generator.format(reason), "transition", value=rows)
+        raise _no_generator(reason, rows, periods_per_year)
     logarithm = _logarithm(transition)
     # Noise must not open a route, such as out of an absorbing regime, that the matrix lacks.
     rates = _balanced(np.where(logarithm > 1e-14, logarithm, 0.0))
@@ -73,13 +77,29 @@ def from_transition(rows: Rows, periods_per_year: float) -> Chain:
         i, j = np.unravel_index(negative.argmin(), negative.shape)
         reason = f"its logarithm has the negative rate {negative[i, j]:.3g} at entry {i}.{j}"
         change = np.abs(linalg.expm(rates) - transition).max()
+        if change > _LARGEST_MOVE:
+            reason += f", and setting such rates to 0 would move a probability by {change:.2g}"
+            raise _no_generator(reason, rows, periods_per_year)
+        repair = "Negative rates were taken as rounding and set to 0"
         if change > _EMBEDDING_SLACK:
-            raise FieldError(no_generator.format(reason), "transition", value=rows)
+            reason = f"no chain in continuous time has exactly this matrix, as {reason}"
+            repair = "The nearest generator is used, with negative rates set to 0"
         notes += (
-            f"switching.transition: {reason}. Negative rates were taken as rounding and set to "
-            f"0, which moves no probability by more than {change:.1e}.",
+            f"switching.transition: {reason}. {repair}, which moves the matrix's probabilities "
+            f"by up to {change:.2g}.",
         )
     return Chain(periods_per_year * rates, notes)
+
+
+def _no_generator(reason: str, rows: Rows, periods_per_year: float) -> FieldError:
+    rates = _balanced(periods_per_year * np.array(rows))
+    return FieldError(
+        f"no chain in continuous time has this matrix, as {reason}. In place of transition and "
+        f"periods_per_year, give generator = {shown(rates.round(10).tolist())}. That is "
+        "periods_per_year·(P − I), which keeps each regime's mean length and long-run share.",
+        "transition",
+        value=rows,
+    )
 
 
 def _logarithm(matrix: Floats) -> Floats:
@@ -111,19 +131,40 @@ def _refuse(bad: Booleans, matrix: Floats, key: str, problem: str) -> None:
 
 def _check_sums(matrix: Floats, total: int, key: str, remedy: str) -> tuple[str, ...]:
     """Refuse rows that miss their total by more than rounding, and note those that miss by less."""
-    gaps = np.abs(matrix.sum(axis=1) - total)
-    sizes = np.maximum(np.abs(matrix).max(axis=1), total)
+    gaps, sizes, printed = _row_gaps(matrix, total)
     inexact = np.flatnonzero(gaps > _NOISE * sizes).tolist()
     if not inexact:
         return ()
-    decimals = next((d for d in range(2, 12) if (matrix.round(d) == matrix).all()), 12)
+    # A daily matrix is so near the identity that its transpose would pass for rounding below.
+    if not _sums_as_printed(matrix, total) and _sums_as_printed(matrix.T, total):
+        raise FieldError(
+            f"its columns sum to {total} and its rows do not, so it looks transposed. Row i must "
+            f"be for leaving regime i. Transpose it: {shown(matrix.T.tolist())}.",
+            key,
+        )
     for i in inexact:
-        # Each printed entry is off by less than half of its last digit.
-        printed = 0.499 * np.count_nonzero(matrix[i]) * 10.0**-decimals
-        if gaps[i] > np.clip(printed, _ROUNDING * sizes[i], _COARSE_ROUNDING * sizes[i]):
+        if gaps[i] > np.clip(printed[i], _ROUNDING * sizes[i], _COARSE_ROUNDING * sizes[i]):
             problem = f"the row must sum to {total}, not {matrix[i].sum():.6g}. {remedy}."
             raise FieldError(problem, key, i, value=matrix[i].tolist())
-    return (
+    note = (
         f"switching.{key}: rows {inexact} miss a sum of {total} by up to {gaps.max():.2g}. "
-        "This was taken as rounding, and evened out.",
+        "This was taken as rounding, and evened out."
     )
+    if (np.abs(matrix.sum(axis=0) - total) <= _NOISE * sizes).all():
+        note += f" The columns do sum to {total}, so check that row i is for leaving regime i."
+    return (note,)
+
+
+def _row_gaps(matrix: Floats, total: int) -> tuple[Floats, Floats, Floats]:
+    """By row: how far its sum misses, its size, and the gap that the digits printed explain."""
+    decimals = next((d for d in range(2, 12) if (matrix.round(d) == matrix).all()), 12)
+    # Each printed entry is off by less than half of its last digit.
+    printed = 0.499 * np.count_nonzero(matrix, axis=1) * 10.0**-decimals
+    sizes = np.maximum(np.abs(matrix).max(axis=1), total)
+    return np.abs(matrix.sum(axis=1) - total), sizes, printed
+
+
+def _sums_as_printed(matrix: Floats, total: int) -> bool:
+    gaps, sizes, printed = _row_gaps(matrix, total)
+    slack = np.clip(printed, _SINGLE_PRECISION * sizes, _COARSE_ROUNDING * sizes)
+    return bool((gaps <= slack).all())

@@ -87,7 +87,7 @@ def test_rounding_is_accepted_with_a_warning(matrix):
     [
         ([[0.3, 0.7], [0.7, 0.3]], "no real logarithm"),
         ([[0.5, 0.5], [0.5, 0.5]], "no real logarithm"),
-        ([[0.8, 0.2, 0], [0, 0.8, 0.2], [0, 0, 1]], "negative rate"),
+        ([[0.3, 0.7, 0], [0, 0.3, 0.7], [0, 0, 1]], "negative rate.*give generator"),
         ([[0.8, 0.19], [0.1, 0.9]], "must sum to 1, not 0.99"),
         ([[80, 20], [10, 90]], "5% as 0.05"),
     ],
