@@ -7,6 +7,7 @@ import xarray as xr
 
 from rbfsolve.cli.terminal import show, tell
 from rbfsolve.errors import AccuracyWarning, ScenarioError
+from rbfsolve.io.results.misses import without_noise
 from rbfsolve.model import Scenario
 from rbfsolve.solver import solve
 
@@ -25,8 +26,11 @@ def show_cross_check(scenario: Scenario, result: xr.Dataset) -> None:
         show(f"\nNot checked: the {method} method cannot solve this scenario. {error}")
         return
     show(f"\nCheck against the {method} method, over the whole grid:")
+    result, other = without_noise(result), without_noise(other)
     for name in result.data_vars:
-        if f"{name}_error" in result:
+        if name == "distance_to_default":
+            show(f"  {name}: not checked, as both methods use the same exact formula")
+        elif f"{name}_error" in result:
             show(f"  {name}: {_largest_difference(str(name), result, other)}")
     if not other.attrs["converged"]:
         tell(f"Warning: the check by the {method} method misses the tolerance at some points.")

@@ -8,7 +8,7 @@ import xarray as xr
 
 from rbfsolve.cli.terminal import show, show_table, tell
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.results.misses import missed_points
+from rbfsolve.io.results.misses import missed_points, without_noise
 from rbfsolve.model import Scenario
 from rbfsolve.solver import solve
 
@@ -46,7 +46,7 @@ def show_term_structure(scenario: Scenario, firm: xr.Dataset) -> None:
     for row, regime in enumerate(firm["regime"].values):
         show()
         show(f"Today's regime: {regime}", style="bold")
-        show_table(_columns(firm.isel(regime=row), list(misses[row])))
+        show_table(_columns(without_noise(firm.isel(regime=row)), list(misses[row])))
     if misses.any():
         show(f"\n{_MISS} This row misses the accuracy promised for tolerance {tolerance:g}.")
 
@@ -70,6 +70,11 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "default_probability_error": ("Error (%)", lambda error: f"{100 * error:.1e}"),
     "credit_spread": ("Spread (bp)", basis_points),
     "cds_spread": ("CDS (bp)", basis_points),
+    "distance_to_default": ("Distance", "{:z.3f}".format),
+    "loss_given_default": (
+        "LGD (%)",
+        lambda loss: "n/a" if math.isnan(loss) else f"{100 * loss:.1f}",
+    ),
 }
 
 

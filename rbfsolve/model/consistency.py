@@ -70,7 +70,7 @@ def check_scale(regimes: Sequence[Regime], switching: Switching | None, scale: f
         deviation = jump_deviation(regime.jumps, scale)
         check(f"the standard deviation of {path}.jumps", deviation, limits.MAX_JUMP_DEVIATION)
     means = switches(switching, scale)[1]
-    check("switching.jump_mean", max(means.flat, key=abs), limits.MAX_JUMP_SIZE)
+    check("switching.jump_mean", float(max(means.flat, key=abs)), limits.MAX_JUMP_SIZE)
 
 
 def check_expected_assets(

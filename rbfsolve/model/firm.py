@@ -18,6 +18,7 @@ class Firm(Section):
     Attributes:
         assets: Today's value of the assets, in any currency unit.
         debt: The debt's face value in the same unit, and the level below which the firm defaults.
+            With 0 it never does.
         recovery: The fraction of the assets that creditors receive at default.
         payout: The fraction of the assets paid out each year, continuously compounded.
         volatility_scale: Multiplies every shock to log-assets: volatilities, jump sizes and the
@@ -25,7 +26,7 @@ class Firm(Section):
     """
 
     assets: Number = Field(gt=0, le=limits.MAX_AMOUNT)
-    debt: Number = Field(gt=0, le=limits.MAX_AMOUNT)
+    debt: Number = Field(ge=0, le=limits.MAX_AMOUNT)
     recovery: Number = Field(default=1.0, ge=0, le=1, description=AS_FRACTION)
     payout: Number = Field(
         default=0.0, gt=-limits.MAX_RATE, lt=limits.MAX_RATE, description=AS_FRACTION
@@ -39,9 +40,9 @@ class Firm(Section):
 
     def _check(self) -> None:
         ratio = limits.MAX_LEVERAGE
-        if self.debt > ratio * self.assets or self.assets > ratio * self.debt:
+        if self.debt > ratio * self.assets or 0 < ratio * self.debt < self.assets:
             raise FieldError(
-                f"must be within a factor {ratio:g} of assets = {self.assets:g}. "
+                f"must be 0, or within a factor {ratio:g} of assets = {self.assets:g}. "
                 "Give both in the same unit.",
                 "debt",
                 value=self.debt,

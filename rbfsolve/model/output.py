@@ -19,6 +19,8 @@ Quantity = Literal[
     "default_sensitivity",
     "equity_value",
     "cds_spread",
+    "distance_to_default",
+    "loss_given_default",
 ]
 
 

@@ -26,7 +26,7 @@ def regime_weights(scenario: Scenario, regime: Today) -> Floats:
     if regime is None:
         typed = [r.probability for r in scenario.regimes if r.probability is not None]
         if typed:
-            return np.array(typed) / sum(typed)
+            return np.array([probability / sum(typed) for probability in typed])
         return long_run(switches(scenario.switching)[0])
     given = {regime: 1.0} if isinstance(regime, str) else regime
     if not isinstance(given, Mapping):

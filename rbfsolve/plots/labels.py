@@ -22,6 +22,8 @@ QUANTITIES = {
     "bond_price": Unit("Bond price (currency)", 1),
     "equity_value": Unit("Equity value (currency)", 1),
     "default_sensitivity": Unit("Default sensitivity (% per unit log-asset)", 100),
+    "distance_to_default": Unit("Distance to default (standard deviations)", 1),
+    "loss_given_default": Unit("Loss given default (%)", 100),
 }
 TIME_LABEL = "Horizon (years)"
 
@@ -29,12 +31,13 @@ _AXES = {"time": TIME_LABEL, "log_asset": "Log-asset, ln(V/V₀)", "scenario": "
 # By the last key of a path. Swept values are shown as they were typed.
 _PATH_UNITS = {
     **dict.fromkeys(("assets", "debt"), "currency"),
-    **dict.fromkeys(("recovery", "cds_recovery", "p_up"), "fraction"),
+    **dict.fromkeys(("recovery", "cds_recovery", "p_up", "probability"), "fraction"),
     **dict.fromkeys(("rate", "payout", "growth", "mean_log_return", "intensity"), "per year"),
     **dict.fromkeys(("volatility", "sigma"), "per √year"),
     **dict.fromkeys(("jump_mean", "mean_up", "mean_down", "mean", "std"), "log-asset"),
     **dict.fromkeys(("generator", "theta"), "per year"),
     **dict.fromkeys(("kappa", "nu"), "years"),
+    "volatility_scale": "factor",
 }
 _DRIFTS = (".growth", ".mean_log_return")
 

@@ -11,8 +11,14 @@ from rbfsolve.io.results.dataset import DIMENSIONS
 from rbfsolve.io.results.misses import PRICE_ERRORS, missed_points
 from rbfsolve.sweeps.record import ATTRIBUTE
 
-# The variables that `misses` reads.
-EVIDENCE = ("default_probability", "default_probability_error", *PRICE_ERRORS, "status")
+# The variables that say how far a value can be trusted.
+EVIDENCE = (
+    "default_probability",
+    "default_probability_error",
+    *PRICE_ERRORS,
+    "loss_given_default_error",
+    "status",
+)
 
 
 def setting(data: xr.Dataset, path: str) -> Any:

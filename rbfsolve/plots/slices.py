@@ -8,6 +8,7 @@ import xarray as xr
 from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.dataset import DIMENSIONS
+from rbfsolve.io.results.misses import without_noise
 from rbfsolve.plots.labels import QUANTITIES
 from rbfsolve.plots.provenance import EVIDENCE, misses
 from rbfsolve.wording import folded
@@ -75,7 +76,7 @@ def cut(dataset: xr.Dataset, quantities: Sequence[str], dims: Sequence[str]) -> 
 
 def shown(data: xr.Dataset, quantity: str) -> tuple[Floats, Booleans]:
     """A slice's values in the unit of their label, NaN unless finite, and which of them miss."""
-    array = data[quantity]
+    array = without_noise(data)[quantity]
     finite = np.isfinite(array.values)
     missed = misses(data).broadcast_like(array).transpose(*array.dims).values
     return np.where(finite, QUANTITIES[quantity].scale * array.values, np.nan), missed & finite

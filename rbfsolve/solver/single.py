@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from rbfsolve.arrays import Booleans, Floats
-from rbfsolve.credit.claims import CDS_LEGS, Claims
+from rbfsolve.credit.claims import CDS_LEGS, Claims, Estimated
 from rbfsolve.credit.promise import PRICES
 from rbfsolve.credit.rules import default_rule
 from rbfsolve.errors import AccuracyWarning, ScenarioError
@@ -19,13 +19,14 @@ from rbfsolve.linalg.threads import single_blas_thread
 from rbfsolve.model import Numerics, Scenario
 from rbfsolve.model.dynamics import build_process, recoveries, regime_names
 from rbfsolve.model.output import horizons, levels
-from rbfsolve.process.problem import Problem
+from rbfsolve.process.interfaces import Monitoring
 from rbfsolve.rbf.method import collocation
 from rbfsolve.solver.estimate import Estimate
 from rbfsolve.solver.expert import is_expert, solve_as_set
 from rbfsolve.solver.refinement import refine
 
 _SPREADS = ("credit_spread", "cds_spread")
+_NOTHING_SOLVED: dict[str, str | int] = {"nodes": 0, "linear_solver": "none"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,29 +57,53 @@ def solve(scenario: ScenarioSource) -> xr.Dataset:
 
 def compute(scenario: Scenario) -> Solution:
     """`solve` without the labels and the warning, for callers that solve many times."""
-    claims, firm = claims_of(scenario), scenario.firm
+    claims = claims_of(scenario)
+    _refuse_what_cannot_be_done(scenario.numerics, claims.rule)
+    with single_blas_thread():
+        return (_with_debt if scenario.firm.debt else _without_debt)(scenario, claims)
+
+
+def _with_debt(scenario: Scenario, claims: Claims) -> Solution:
     times = horizons(scenario.output)
     points = levels(scenario.output) + _offset(scenario)
     # A level typed as ln(debt/assets) is the debt itself, whichever way the logarithms round.
     points[np.abs(points) < 1e-14] = 0
     defaulted = claims.defaulted(times, points)
-    with single_blas_thread():
-        estimate, attrs = _estimate(scenario, claims, times, points, defaulted)
+    estimate, report = _estimate(scenario, claims, times, points, defaulted)
 
     results = claims.values(times, points, estimate.value, estimate.error)
-    excess = claims.excess(results)
+    warning = _describe_misses(scenario, claims.excess(results), results["default_probability"][1])
     if "default_sensitivity" in claims.quantities:
         results["default_sensitivity"] = np.minimum(estimate.slope[0], 0), estimate.slope_error[0]
+    if "distance_to_default" in claims.quantities:
+        results["distance_to_default"] = claims.distance_to_default(times, points)
+    return _solution(scenario, results, scenario.firm.debt, defaulted, report, warning)
+
+
+def _without_debt(scenario: Scenario, claims: Claims) -> Solution:
+    results = claims.without_debt(horizons(scenario.output), levels(scenario.output))
+    never = np.zeros((1, 1), dtype=bool)
+    return _solution(scenario, results, scenario.firm.assets, never, _NOTHING_SOLVED, "")
+
+
+def _solution(
+    scenario: Scenario,
+    results: dict[str, Estimated],
+    money: float,
+    defaulted: Booleans,
+    report: dict[str, str | int],
+    warning: str,
+) -> Solution:
+    """The quantities asked for, from results whose prices are in units of `money`."""
     values: dict[str, Floats] = {}
     for name in scenario.output.quantities:
-        scale: Floats | float = firm.debt if name in PRICES else 1.0
+        scale: Floats | float = money if name in PRICES else 1.0
         if name in _SPREADS:
-            scale = np.where(defaulted | (times[:, None] == 0), np.nan, 1.0)
+            scale = np.where(defaulted | (horizons(scenario.output)[:, None] == 0), np.nan, 1.0)
         if name == "equity_value":
             scale = scale * ~defaulted
         values[name], values[f"{name}_error"] = (scale * array for array in results[name])
-    warning = _describe_misses(scenario, excess, values["default_probability_error"])
-    attrs = {"method": scenario.numerics.method, **attrs, "converged": int(not warning)}
+    attrs = {"method": scenario.numerics.method, **report, "converged": int(not warning)}
     legs = {name: results[name][0] for name in CDS_LEGS if name in results}
     return Solution(values, legs, attrs, warning)
 
@@ -100,13 +125,12 @@ def _estimate(
     scenario: Scenario, claims: Claims, times: Floats, points: Floats, defaulted: Booleans
 ) -> tuple[Estimate, dict[str, str | int]]:
     problem, numerics = claims.problem(), scenario.numerics
-    _refuse_what_cannot_be_done(numerics, problem)
     estimate = Estimate.zeros(problem, times, points)
     if defaulted.any():
         estimate.value[...] = claims.settled(times, points) * defaulted
     rows, columns = np.flatnonzero(times > 0), np.flatnonzero(~defaulted[-1])
     if rows.size == 0 or columns.size == 0:
-        return estimate, {"nodes": 0, "linear_solver": "none"}
+        return estimate, _NOTHING_SOLVED
 
     def excess(*arrays: Floats) -> Floats:
         return claims.excess(claims.values(*arrays))
@@ -123,13 +147,13 @@ def _estimate(
     return estimate, report
 
 
-def _refuse_what_cannot_be_done(numerics: Numerics, problem: Problem) -> None:
-    if problem.absorbing and numerics.method == "fourier":
+def _refuse_what_cannot_be_done(numerics: Numerics, rule: Monitoring) -> None:
+    if rule.interval == 0 and numerics.method == "fourier":
         raise ScenarioError(
             'numerics.method = "fourier" cannot do default.rule = "continuous". '
             'Use method = "rbf", or rule = "discrete" with many dates_per_year.'
         )
-    if problem.absorbing and numerics.linear_solver == "amg":
+    if rule.interval == 0 and numerics.linear_solver == "amg":
         raise ScenarioError(
             'numerics.linear_solver = "amg" cannot do default.rule = "continuous", whose graded '
             'lattice is small and dense. Use "lu" or "auto".'

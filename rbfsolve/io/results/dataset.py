@@ -31,6 +31,8 @@ _QUANTITIES = {
     "default_sensitivity": {"long_name": "slope of default probability in log_asset", "units": "1"},
     "equity_value": {"long_name": "equity value", **_MONEY},
     "cds_spread": {"long_name": "par CDS spread", "units": "year-1"},
+    "distance_to_default": {"long_name": "distance to default", "units": "1"},
+    "loss_given_default": {"long_name": "loss given default", "units": "1"},
 }
 _VARIABLES = _QUANTITIES | {
     f"{name}_error": attrs | {"long_name": f"estimated absolute error of the {attrs['long_name']}"}

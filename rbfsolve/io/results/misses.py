@@ -2,9 +2,11 @@
 
 import xarray as xr
 
-from rbfsolve.credit.promise import PRICES, allowed_error
+from rbfsolve.credit.promise import PRICES, allowed_error, allowed_price_error
 
 PRICE_ERRORS = tuple(f"{name}_error" for name in PRICES)
+# A tenth of a percentage point: the last digit that is printed.
+_NOISY_LOSS = 1e-3
 
 
 def missed_points(
@@ -19,5 +21,14 @@ def missed_points(
         missed = ~(data["default_probability_error"] <= allowed)
     for name in PRICE_ERRORS:
         if name in data:
-            missed = missed | ~(data[name] <= tolerance * debt)
+            allowed = xr.apply_ufunc(allowed_price_error, debt, tolerance, keep_attrs=True)
+            missed = missed | ~(data[name] <= allowed)
     return missed
+
+
+def without_noise(data: xr.Dataset) -> xr.Dataset:
+    """For display: NaN for a loss given default where default is too rare to measure it."""
+    name = "loss_given_default"
+    if name not in data or f"{name}_error" not in data:
+        return data
+    return data.assign({name: data[name].where(data[f"{name}_error"] <= _NOISY_LOSS)})
