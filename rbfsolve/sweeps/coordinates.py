@@ -31,8 +31,8 @@ _MAX_NAME_BYTES = 240
 class Coordinates:
     """The names of the leading dimensions, and every coordinate that lies along them."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._taken = {_ROWS, "status", "message", "asset_value", *DIMENSIONS}
+    def __init__(self, plan: Plan, reserved: Sequence[str] = ()) -> None:
+        self._taken = {*reserved, _ROWS, "status", "message", "asset_value", *DIMENSIONS}
         self._taken.update(variables(plan.base))
         self.dims = [_ROWS] if plan.table else []
         self.variables: dict[str, xr.Variable] = {}

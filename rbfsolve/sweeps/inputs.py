@@ -1,15 +1,17 @@
 """What `sweep` accepts as a scenario, a grid and a table."""
 
 import os
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 import xarray as xr
 
-from rbfsolve.errors import ScenarioError
-from rbfsolve.examples import example, is_example
+from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.examples.sources import ScenarioSource, as_scenario
 from rbfsolve.io.results.netcdf import is_netcdf, open_result
 from rbfsolve.io.scenario_file import load_scenario, read_document
+from rbfsolve.io.tables.columns import NO_HINTS, Hints
 from rbfsolve.io.tables.scenarios import ScenarioTable, read_scenario_table
 from rbfsolve.io.user_path import is_file
 from rbfsolve.model import Scenario
@@ -28,19 +30,12 @@ class Source:
     table: ScenarioTable | None = None
 
 
-def read_source(source: object) -> Source:
+def read_source(source: ScenarioSource) -> Source:
     """Read a scenario, a scenario file, an example's name, or an earlier result or its file."""
-    if isinstance(source, Scenario):
-        return Source(source)
     if isinstance(source, xr.Dataset):
         return Source(Scenario.from_dataset(source), *recorded(source))
-    if not isinstance(source, str | os.PathLike):
-        raise ScenarioError(
-            "sweep takes a Scenario, a scenario file or an earlier sweep's result, not "
-            f"{type(source).__name__}. Make a Scenario from a dict with Scenario.from_dict."
-        )
-    if is_example(source) and not is_file(source):
-        return Source(example(str(source)))
+    if not (isinstance(source, str | os.PathLike) and is_file(source)):
+        return Source(as_scenario(source))
     if is_netcdf(source):
         with open_result(source) as result:
             return read_source(result)
@@ -50,11 +45,17 @@ def read_source(source: object) -> Source:
     return Source(load_scenario(source), *grids)
 
 
-def make_plan(source: Source, grid: object = None, table: Any = None) -> Plan:
+def make_plan(
+    source: Source, grid: object = None, table: Any = None, hints: Hints = NO_HINTS
+) -> Plan:
     """The plan for a source. A `grid` or a `table` replaces the source's own."""
     rows = source.table
     if isinstance(grid, xr.Dataset):
         grid, rows = recorded(grid)
+    swept = read_grid(source.grid if grid is None else grid)
     if table is not None:
-        rows = read_scenario_table(table, source.base)
-    return Plan(source.base, read_grid(source.grid if grid is None else grid), rows)
+        rows = read_scenario_table(table, source.base, hints, swept=list(swept))
+    elif hints.columns or hints.unit or hints.quantity:
+        message = "columns, unit and quantity have no effect, since no table is being read."
+        warnings.warn(message, ScenarioWarning, stacklevel=3)
+    return Plan(source.base, swept, rows)

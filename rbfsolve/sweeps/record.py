@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import xarray as xr
 from pydantic import TypeAdapter, ValidationError
 
 from rbfsolve.errors import ScenarioError
+from rbfsolve.io.tables import columns
 from rbfsolve.io.tables.scenarios import ScenarioTable
 from rbfsolve.model.archive import CALLABLE_PREFIX, stored_document
 from rbfsolve.model.user_tempering import UserTempering
@@ -51,6 +53,8 @@ def recorded(result: xr.Dataset) -> tuple[Grid, ScenarioTable | None]:
             "this sweep varied Python callables, which are archived by name only. Pass them "
             "again: sweep(Scenario.from_dataset(result), grid=..., table=...)."
         )
+    if table and columns.ATTRIBUTE in result.attrs:
+        table = replace(table, account=columns.Account.from_json(result.attrs[columns.ATTRIBUTE]))
     return grid, table
 
 
@@ -59,15 +63,15 @@ def _table(data: object) -> ScenarioTable:
         table = TypeAdapter(ScenarioTable).validate_python(data)
     except ValidationError:
         raise ValueError("its table must hold lists of names, changes and labels.") from None
-    columns = [*table.labels.values(), *([] if table.names is None else [table.names])]
-    if not table.changes or any(len(column) != len(table.changes) for column in columns):
+    lists = [*table.labels.values(), *([] if table.names is None else [table.names])]
+    if not table.changes or any(len(column) != len(table.changes) for column in lists):
         raise ValueError("its table has lost rows.")
     return table
 
 
-def fingerprint(plan: Plan) -> str:
+def fingerprint(plan: Plan, more: str = "") -> str:
     """A digest of all that the numbers depend on. Names and labels are not part of it."""
-    inputs = [__version__, plan.base.to_dict(), [axis.changes for axis in plan.axes]]
+    inputs = [__version__, plan.base.to_dict(), [axis.changes for axis in plan.axes], more]
     return hashlib.sha256(as_json(inputs, _by_values).encode()).hexdigest()[:32]
 
 

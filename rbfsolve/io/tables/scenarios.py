@@ -1,21 +1,32 @@
 """A table with a scenario in each row: its name, its changes to a base, and its labels."""
 
-import math
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.path_headers import PathColumn, is_known, is_name, path_column
+from rbfsolve.io.tables.columns import LABEL, NO_HINTS, Account, Hints, how_to_say
+from rbfsolve.io.tables.headers.paths import is_name, is_path, letters, meant_path
+from rbfsolve.io.tables.headers.vocabulary import AMOUNTS, EQUITY, QUOTED
+from rbfsolve.io.tables.layout import EXACT, Column, Layout, is_hinted, is_known, listed
+from rbfsolve.io.tables.quote_columns import settle_quotes
+from rbfsolve.io.tables.settings import (
+    Settings,
+    check_asset_volatility,
+    choose_settings,
+    lone_debt,
+    numeric,
+    read_settings,
+)
 from rbfsolve.io.tables.table import Table, TableSource, read_table
+from rbfsolve.io.tables.totals import drop_totals, totals
+from rbfsolve.io.tables.values import Faults, read_numbers
 from rbfsolve.model.scenario import Scenario
-from rbfsolve.wording import shown
+from rbfsolve.wording import folded, shown
 
-_AMOUNTS = ("firm.assets", "firm.debt")
-_TOTAL = re.compile(r"(grand |sub-?)?(totals?|totaal|totale|sum|summe|somme|gesamt):?", re.I)
-_SUM_TOLERANCE = 1e-3  # Totals are saved rounded, as the sheet showed them.
+_USE_BOOK = "To fit each firm to its quotes, use `rbfsolve book` or fit_book."
 
 
 @dataclass(frozen=True)
@@ -23,85 +34,151 @@ class ScenarioTable:
     """The rows of a table of scenarios.
 
     Attributes:
-        names: Each row's name, or None if the table has no `name` column.
+        names: Each row's name, or None if no column names the rows.
         changes: For each row, what to pass to `Scenario.updated`. Paths are spelt exactly and keep
             any `*`. Empty cells are left out, and ranges are not checked.
-        labels: The other columns, such as a sector, by their trimmed headers.
+        labels: The columns that are not headed by `name` or a path, by their trimmed headers.
+        account: How each column was read.
     """
 
     names: list[str] | None
     changes: list[dict[str, object]]
     labels: dict[str, list[str]]
+    account: Account = field(default_factory=Account, compare=False)
 
 
-def read_scenario_table(source: TableSource, base: Scenario) -> ScenarioTable:
-    """Read a DataFrame, CSV file or workbook headed by `name`, paths in `base`, and labels."""
-    table = read_table(source, is_known)
-    paths = _path_columns(table, base)
-    meanings = {column: "name" for column in table.columns if is_name(column)}
-    meanings |= {column: target.path for column, target in paths.items()}
-    name_column = table.matched(meanings.get).get("name")
-    if not meanings:
-        raise ScenarioError(
-            f"{table.source} has no column that is 'name' or a path such as 'firm.debt'. "
-            f"Its header seems to be {shown(table.columns)}."
-        )
+def read_scenario_table(
+    source: TableSource, base: Scenario, hints: Hints = NO_HINTS, *, swept: Collection[str] = ()
+) -> ScenarioTable:
+    """Read a DataFrame, CSV file or workbook of names, values to set in `base`, and labels.
+
+    `swept` are the paths that a grid sets. A column with the usual name of one stays a label.
+    """
+    table = _table(source, hints)
+    layout = Layout(table, hints, base)
+    _refuse_near_misses(layout)
+    settle_quotes(layout)
+    layout.needed.clear()  # Quotes are only labels here.
+    settings = choose_settings(layout, bool(layout.offered("cds_spread")), swept)
+    _refuse_quotes(layout, [*settings, *map(folded, swept)])
+    check_asset_volatility(layout, settings)
+    if lone := lone_debt(layout, settings):
+        layout.warn(*lone)
+    length = len(table.rows)
+    _leave_out_totals(layout, settings)
+
+    named = layout.best(column for column in layout.offered("name") if column.rank < 0)
     rows: Sequence[int] = table.rows
-    if isinstance(source, pd.DataFrame) and name_column is None:
+    if isinstance(source, pd.DataFrame) and not named and length == len(rows):
         # Results are then matched to the frame by position, so even empty rows must stay.
         rows = range(1, len(source) + 1)
+    named = named or _usual_name(layout, len(rows))
+    if not (named or settings):
+        advice = _USE_BOOK if layout.offered(*QUOTED, "tenor") else "Use columns= or --column."
+        raise ScenarioError(
+            f"{table.source} has no column that is 'name' or a path such as 'firm.debt'. "
+            f"Its header seems to be {listed(table.columns)}. {advice}"
+        )
     if not rows:
         raise ScenarioError(f"{table.source} has no rows under its header. Add one per scenario.")
+    if named:
+        layout.use(named.header, "name")
 
-    changes: dict[int, dict[str, object]] = {row: {} for row in rows}
-    for column, target in paths.items():
-        for row, value in zip(table.rows, _values(table, column, target), strict=True):
-            if value is not None:
-                changes[row][target.path] = value
-    _refuse_total(table, [changes[row] for row in table.rows])
+    changes = dict(zip(table.rows, _changes(layout, settings), strict=True))
+    used = [*filter(None, [named]), *(column for group in settings.values() for column in group)]
+    # These are coordinates already, under the same name.
+    spelt = {c.header for c in used if c.rank == EXACT or letters(c.header) == letters(c.meaning)}
     labels = {}
-    for column in table.columns:
-        if column not in meanings:
-            texts = dict(zip(table.rows, table.texts(column, strict=False), strict=True))
-            labels[column] = [texts.get(row, "") for row in changes]
-    names = None if name_column is None else _names(table, name_column)
-    return ScenarioTable(names, list(changes.values()), labels)
+    for header in table.columns:
+        if header not in spelt:
+            texts = dict(zip(table.rows, table.texts(header, strict=False), strict=True))
+            labels[header] = [texts.get(row, "") for row in rows]
+    names = _names(table, named.header) if named else None
+    return ScenarioTable(names, [changes.get(row, {}) for row in rows], labels, layout.close())
 
 
-def _path_columns(table: Table, base: Scenario) -> dict[str, PathColumn]:
-    paths = {}
-    for column in table.columns:
-        try:
-            target = path_column(column, table.columns, base)
-        except ScenarioError as error:
-            raise ScenarioError(f"{table.source}, column {shown(column)}: {error}") from None
-        if target:
-            paths[column] = target
-    return paths
+def _table(source: TableSource, hints: Hints) -> Table:
+    """Paths find the header first, since a row of labels or another sheet may hold usual names."""
+
+    def is_exact(header: str) -> bool:
+        return is_name(header) or is_path(header) or is_hinted(header, hints)
+
+    with suppress(ScenarioError):
+        table = read_table(source, is_exact)
+        known = [header for header in table.columns if is_known(header, hints)]
+        if any(map(is_path, known)) or (len(known) > 1 and any(map(is_exact, known))):
+            return table
+
+    def is_usual(header: str) -> bool:
+        return is_exact(header) or (not header[:1].isdigit() and is_known(header, hints))
+
+    return read_table(source, is_usual)
 
 
-def _values(table: Table, column: str, target: PathColumn) -> Sequence[float | str | None]:
-    if target.takes_text:
-        return [text or None for text in table.texts(column)]
-    # A debt of 60% would be read as 0.6 and give a safe firm, when a share of assets was meant.
-    for index, unit in enumerate(table.units(column) if target.path in _AMOUNTS else ()):
-        if unit:
-            text = shown(table.texts(column, strict=False)[index])
-            raise table.error(index, column, f"{text} is a share. Give an amount of money.")
-    return table.numbers(column)
+def _refuse_near_misses(layout: Layout) -> None:
+    for header in [*layout.unknown, *(column.header for column in layout.offered("volatility"))]:
+        if guess := meant_path(header, layout.table.columns, layout.base):
+            if layout.offered(*EQUITY) and header not in layout.unknown:
+                continue  # It is then the volatility of that equity.
+            raise layout.error(
+                header,
+                f"is not a path. Did you mean {guess!r}? Say what it is, as in "
+                f"{how_to_say(header, guess)}, or call it {LABEL!r}.",
+            )
 
 
-def _refuse_total(table: Table, changes: list[dict[str, object]]) -> None:
-    """Refuse a last row of totals. It must add up too, since Total is also a firm."""
-    for path, total in changes[-1].items() if changes else ():
-        above = [value for row in changes[:-1] if isinstance(value := row.get(path), float)]
-        if not (total and isinstance(total, float) and len(above) > 1):
-            continue
-        if math.isclose(sum(above), total, rel_tol=_SUM_TOLERANCE):
-            for column in table.columns:
-                if _TOTAL.fullmatch(table.texts(column, strict=False)[-1]):
-                    cause = "this row adds up the others, so it is no scenario. Remove it."
-                    raise table.error(-1, column, cause)
+def _refuse_quotes(layout: Layout, paths: list[str]) -> None:
+    """Without assets, each firm would get those of the base, whatever the market says of it."""
+    quotes = [column.header for column in layout.offered(*EQUITY, "cds_spread")]
+    if quotes and not {"firm", "firm.assets"} & set(paths):
+        raise ScenarioError(
+            f"{layout.table.source} has market quotes under {listed(quotes)} and no assets, so a "
+            f"sweep would give every firm the assets of the base scenario. {_USE_BOOK} To sweep "
+            f"all the same, call the quotes labels, as in {how_to_say(quotes[0], LABEL)}."
+        )
+
+
+def _leave_out_totals(layout: Layout, settings: Settings) -> None:
+    table, columns = layout.table, numeric(settings)
+    exact = [column.header for column in columns if column.rank == EXACT]
+    last = len(table.rows) - 1
+    if header := totals(table, exact).get(last):
+        cause = "this row adds up the others, so it is no scenario. Remove it."
+        raise table.error(last, header, cause)
+    found = totals(table, [column.header for column in columns if column.meaning in AMOUNTS])
+    for index, header in found.items():
+        layout.warn(header, f"row {table.rows[index]} adds up other rows, so it is left out.")
+    drop_totals(layout, found)
+
+
+def _usual_name(layout: Layout, count: int) -> Column | None:
+    """The best column, such as "Ticker", that gives each of `count` rows a name of its own."""
+    for column in layout.offered("name"):
+        if len(set(layout.table.texts(column.header, strict=False)) - {""}) == count:
+            with suppress(ScenarioError):  # a spreadsheet's error
+                layout.table.texts(column.header)
+                return column
+        layout.note(column.header, "not the name, since some are empty or repeat")
+    return None
+
+
+def _changes(layout: Layout, settings: Settings) -> list[dict[str, object]]:
+    table, indices = layout.table, range(len(layout.table.rows))
+    faults: Faults = {}
+    numbers = read_numbers(layout, numeric(settings), faults)
+    values = read_settings(layout, settings, numbers, faults)
+    if faults:
+        raise faults[min(faults)]
+    for header, column in numbers.items():
+        # An empty cell asks for the base's value, but "n/a" says that the true one is unknown.
+        if marked := [i for i in indices if column[i] is None and table.text(i, header)]:
+            more = f" and {len(marked) - 1:,} more" if marked[1:] else ""
+            cause = f"{shown(table.text(marked[0], header))} in row {table.rows[marked[0]]}{more}"
+            layout.warn(header, f"{cause} is missing, so the base scenario's value is used.")
+    return [
+        {path: column[index] for path, column in values.items() if column[index] is not None}
+        for index in indices
+    ]
 
 
 def _names(table: Table, column: str) -> list[str]:

@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Collection, Iterable
+from itertools import islice
 
 import pandas as pd
 
@@ -13,6 +14,7 @@ from rbfsolve.io.tables.sources.cells import (
     Typed,
     Unit,
     Written,
+    is_missing,
     text_of,
     written_number,
 )
@@ -25,6 +27,7 @@ from rbfsolve.wording import shown
 TableSource = pd.DataFrame | str | os.PathLike[str]
 
 _ZIP = b"PK\x03\x04"
+_SAMPLE = 200  # cells that show what kind of column it is
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
 
@@ -38,34 +41,45 @@ class Table:
         columns: The trimmed headers. A column with values and no header is "column C", and a
             repeat of an unknown header is "Note (column D)".
         rows: The number of each row as the user sees it. Empty rows are left out.
+        titles: The text of each line above the header.
     """
 
     def __init__(self, grid: Grid, is_known: IsKnown) -> None:
         self.source = grid.source
         self.rows = [row.number for row in grid.body]
+        self.titles = [", ".join(map(text_of, filter(None, row.cells))) for row in grid.titles]
         self._cells = _columns(grid, is_known)
         self.columns = list(self._cells)
         self._known = [column for column in self.columns if is_known(column)]
         self._implied = grid.mark
         self._marks: dict[str, set[Mark]] = {}
 
-    def matched(self, meaning: Callable[[str], str | None]) -> dict[str, str]:
-        """The column for each meaning that a header has. Two with one meaning are refused."""
-        found: dict[str, str] = {}
-        for column in self.columns:
-            if (key := meaning(column)) is not None and found.setdefault(key, column) != column:
-                raise ScenarioError(
-                    f"{self.source}: the columns {shown(found[key])} and {shown(column)} "
-                    f"both give {key}. Keep one."
-                )
-        return found
-
     def texts(self, column: str, *, strict: bool = True) -> list[str]:
         """The cells as trimmed text. If `strict`, errors and uncalculated formulas are refused."""
-        for index, cell in enumerate(self._cells[column]):
-            if strict and isinstance(cell, Typed) and cell.lost:
-                raise self.error(index, column, f"{shown(cell.text)} {cell.fault}")
-        return [text_of(cell) for cell in self._cells[column]]
+        return [self.text(index, column, strict=strict) for index in range(len(self.rows))]
+
+    def text(self, index: int, column: str, *, strict: bool = True) -> str:
+        """One cell of `texts`."""
+        cell = self._cells[column][index]
+        if strict and isinstance(cell, Typed) and cell.lost:
+            raise self.error(index, column, f"{shown(cell.text)} {cell.fault}")
+        return text_of(cell)
+
+    def is_missing(self, index: int, column: str) -> bool:
+        """Whether a cell is empty, or marked as having no value."""
+        return is_missing(self._cells[column][index])
+
+    def holds_numbers(self, column: str) -> bool:
+        """Whether at least half of the column's first values are numbers."""
+        cells = islice((cell for cell in self._cells[column] if not is_missing(cell)), _SAMPLE)
+        found = [(c.number if isinstance(c, Typed) else written_number(c)) for c in cells]
+        return bool(found) and 2 * found.count(None) <= len(found)
+
+    def drop(self, indices: Collection[int]) -> None:
+        """Leave these rows out from now on."""
+        kept = [index for index in range(len(self.rows)) if index not in indices]
+        self.rows = [self.rows[index] for index in kept]
+        self._cells = {name: [cells[i] for i in kept] for name, cells in self._cells.items()}
 
     def numbers(self, column: str) -> list[float | None]:
         """The cells as finite numbers, with None for empty ones. 2.5% is 0.025."""
@@ -73,17 +87,20 @@ class Table:
 
     def number(self, index: int, column: str) -> float | None:
         """One cell as a number, for columns that mix numbers and text."""
+        return self.measure(index, column)[0] if self._cells[column][index] else None
+
+    def measure(self, index: int, column: str) -> tuple[float, Unit]:
+        """A filled cell as a number, and whether it was written with "%", "bp" or neither."""
         cell = self._cells[column][index]
-        if not cell:
-            return None
         if isinstance(cell, Typed):
-            number, fault = cell.number, cell.fault
+            number, unit, fault = cell.number, cell.unit, cell.fault
         else:
             written = written_number(cell)
             number = self._settled(written, index, column) if written else None
+            unit = written.unit if written else ""
             fault = "is not a number. Write one such as 1200, 0.025 or 2.5%, or leave it empty."
         if number is not None and math.isfinite(number):
-            return number
+            return number, unit
         fault = fault if number is None else "is not a finite number."
         raise self.error(index, column, f"{shown(text_of(cell))} {fault}")
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import rbfsolve
-from rbfsolve import ScenarioError
+from rbfsolve import ScenarioError, ScenarioWarning
 from rbfsolve.io.tables.scenarios import ScenarioTable, read_scenario_table
 
 BASE = rbfsolve.example("socgen")
@@ -29,7 +29,9 @@ def test_names_changes_and_labels(tmp_path: Path) -> None:
         "regimes.*.volatility": 0.2,
         "default.rule": "Continuous",
     }
-    assert read(tmp_path, text) == ScenarioTable(
+    with pytest.warns(ScenarioWarning, match="the numbers under 'No.' set nothing"):
+        table = read(tmp_path, text)
+    assert table == ScenarioTable(
         ["007", "row 5", "1e5"], [first, {"firm.debt": -5}, {}], {"No.": ["01", "02", ""]}
     )
     assert BASE.updated(first).default.rule == "continuous"
@@ -61,9 +63,8 @@ def test_harmless_headers_are_labels(tmp_path: Path, header: str) -> None:
     [
         ("firm.dept", "debt"),
         ("frim.debt", "firm.debt"),
-        ("firm_debt", "firm.debt"),
-        ("Debt", "firm.debt"),
-        ("Debt (EUR m)", "firm.debt"),
+        ("Debt (%)", "firm.debt"),
+        ("Debtt (EUR m)", "firm.debt"),
         ("nmae", "name"),
         ("regimes.clam.volatility", "calm"),
         ("calm.volatility", "regimes.calm.volatility"),

@@ -29,6 +29,10 @@ _WHOLE: dict[Mark, re.Pattern[str]] = {
     ".": re.compile(r"\d*|[1-9]\d{0,2}([,' ])\d{3}(\1\d{3})*|[1-9]\d?(,\d\d)+,\d{3}"),
     ",": re.compile(r"\d*|[1-9]\d{0,2}([.' ])\d{3}(\1\d{3})*"),
 }
+_MISSING = re.compile(
+    r"#?n[./]? ?a\.?|#n/a .*|<na>|nan|null|none|missing|n\.?[mdq]\.?|n/[mdq]|[-–—−]{1,3}|\.{1,3}",
+    re.IGNORECASE,
+)
 _LONGEST_NUMBER = 400  # the largest float has 309 digits
 
 
@@ -63,6 +67,11 @@ class Written(NamedTuple):
 def text_of(cell: Cell) -> str:
     """The cell as a name or a label."""
     return cell if isinstance(cell, str) else cell.text
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether the cell is empty, or holds one of the usual marks for no value."""
+    return not cell or bool(_MISSING.fullmatch(text_of(cell)))
 
 
 def trimmed(text: str) -> str:

@@ -42,7 +42,7 @@ def csv_grid(text: str, source: str, is_known: IsKnown) -> Grid:
         _check_widths(header, body, delimiter, source)
     # Where the comma is the decimal mark, spreadsheets separate by semicolons. The converse
     # fails: Swiss files, and many exports, have semicolons and decimal points.
-    return Grid(source, header, body, "." if delimiter == "," else None)
+    return Grid(source, header, body, "." if delimiter == "," else None, rows[: found.position])
 
 
 def _delimiter(text: str, source: str, is_known: IsKnown) -> str:

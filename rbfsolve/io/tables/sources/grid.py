@@ -1,6 +1,6 @@
 """Rows of cells as a source holds them, and the search for the header among them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -24,12 +24,16 @@ class Row(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """A header and the filled rows under it. `mark` is the decimal mark that the format implies."""
+    """A header and the filled rows under it.
+
+    `mark` is the decimal mark that the format implies, and `titles` are the rows above the header.
+    """
 
     source: str
     header: Row
     body: list[Row]
     mark: Mark | None = None
+    titles: Sequence[Row] = ()
 
 
 class Header(NamedTuple):
@@ -41,7 +45,7 @@ class Header(NamedTuple):
 
 
 def find_header(rows: Iterable[Row], is_known: IsKnown) -> Header:
-    """The first row with the most known cells.
+    """The first row with the most known cells. A lone cell, as of a title, loses a tie.
 
     If nothing is known it is the first of the fullest rows, so that the caller can say what is
     wrong with its spelling.
@@ -52,7 +56,7 @@ def find_header(rows: Iterable[Row], is_known: IsKnown) -> Header:
         found.append(Header(sum(map(is_known, set(texts))), len(texts), position))
     return max(
         found,
-        key=lambda header: (header.known, 0 if header.known else header.filled),
+        key=lambda header: (header.known, header.filled > 1 if header.known else header.filled),
         default=Header(0, 0, 0),
     )
 

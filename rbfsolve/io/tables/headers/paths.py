@@ -1,4 +1,4 @@
-"""Tells the headers of a table of scenarios apart: paths, misspelt paths and harmless labels."""
+"""Tells headers apart: paths, misspelt paths and harmless labels."""
 
 import difflib
 import re
@@ -36,23 +36,14 @@ def is_name(header: str) -> bool:
     return folded(header) == "name"
 
 
-def is_known(header: str) -> bool:
-    """Whether this cell looks like part of the header, be it right or wrong in detail."""
+def is_path(header: str) -> bool:
+    """Whether this cell starts like a path, be it right or wrong in detail."""
     first, _, rest = header.partition(".")
-    return is_name(header) or (bool(rest) and folded(first) in _SECTIONS)
+    return bool(rest) and folded(first) in _SECTIONS
 
 
-def path_column(header: str, headers: Sequence[str], base: Scenario) -> PathColumn | None:
-    """What a column sets, or None for names and labels. Raises ScenarioError for a near miss."""
-    if is_name(header):
-        return None
-    if not is_known(header):
-        if guess := _meant(header, headers, base):
-            raise ScenarioError(
-                f"is not a path. Did you mean {guess!r}? To keep the column as a label, give it "
-                "a header less like that."
-            )
-        return None
+def path_column(header: str, headers: Sequence[str], base: Scenario) -> PathColumn:
+    """What a column that `is_path` sets. Raises ScenarioError if a cell cannot set that."""
     found = _places(header, headers, base)
     if found[0].where[0] == "output":
         raise ScenarioError("would change the result's shape. Set it in the scenario instead.")
@@ -65,7 +56,7 @@ def path_column(header: str, headers: Sequence[str], base: Scenario) -> PathColu
 
 def _places(header: str, headers: Sequence[str], base: Scenario) -> list[Place]:
     # With a column for the jumps' type, rows may use the keys of families that the base lacks.
-    types = [other for other in headers if is_known(other) and folded(other).endswith("type")]
+    types = [other for other in headers if is_path(other) and folded(other).endswith("type")]
     try:
         check_path(base, header)
     except ScenarioError:
@@ -85,29 +76,29 @@ def _is_single(place: Place) -> bool:
     return not (isinstance(place.value, (Section, dict)) or is_list(place.value))
 
 
-def _meant(header: str, headers: Sequence[str], base: Scenario) -> str | None:
+def meant_path(header: str, headers: Sequence[str], base: Scenario) -> str | None:
     """The path that a header seems to be trying to spell, if any."""
     # A unit in brackets, as in "Debt (EUR m)", does not make it another word.
     header = re.sub(r"[(\[].*", "", header[:_LONGEST_HEADER])
-    typed = _letters(header)
+    typed = letters(header)
     if not typed:
         return None
     if _near(typed, "name") and not any(map(is_name, headers)):
         return "name"
     paths = list(_paths(base))
     first, dot, rest = header.partition(".")
-    like_section = _letters(rest) and any(_near(_letters(first), name) for name in _SECTIONS)
+    like_section = letters(rest) and any(_near(letters(first), name) for name in _SECTIONS)
     # "calm.volatility" ends in a key, but "Avg. rate" is only abbreviated.
-    last = _letters(header.rpartition(".")[2]) if dot and ". " not in header else typed
+    last = letters(header.rpartition(".")[2]) if dot and ". " not in header else typed
     near = [
         path
         for path in paths
-        if _near(typed, _letters(path))
-        or typed == _letters(path.removeprefix("regimes."))
-        or ((key := path.rpartition(".")[2]) not in _EVERYDAY_WORDS and _near(last, _letters(key)))
+        if _near(typed, letters(path))
+        or typed == letters(path.removeprefix("regimes."))
+        or ((key := path.rpartition(".")[2]) not in _EVERYDAY_WORDS and _near(last, letters(key)))
     ]
     candidates = near or (paths if like_section else [])
-    return max(candidates, key=lambda path: _likeness(typed, _letters(path)), default=None)
+    return max(candidates, key=lambda path: _likeness(typed, letters(path)), default=None)
 
 
 def _paths(base: Scenario) -> Iterator[str]:
@@ -124,7 +115,8 @@ def _paths(base: Scenario) -> Iterator[str]:
                 yield f"{prefix}.{key_of(field)}"
 
 
-def _letters(text: str) -> str:
+def letters(text: str) -> str:
+    """Text without its case and punctuation."""
     return "".join(filter(str.isalnum, text.casefold()))
 
 

@@ -1,0 +1,130 @@
+"""A table of many firms, each with its own quotes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from rbfsolve.errors import ScenarioError
+from rbfsolve.io.tables.columns import Account, Hints
+from rbfsolve.io.tables.headers.vocabulary import CURVES, EQUITY
+from rbfsolve.io.tables.quotes import Quotes, as_quotes
+from rbfsolve.io.tables.settings import DEBT, lone_debt
+from rbfsolve.io.tables.sheet import Found, Sheet
+from rbfsolve.io.tables.table import TableSource
+from rbfsolve.model.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One firm of a book. If its rows cannot be read, `fault` says why and `quotes` is None."""
+
+    name: str
+    quotes: Quotes | None
+    exposure: float | None = None
+    fault: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """The firms of a table, in its order.
+
+    Attributes:
+        labels: For each column that is not used, one text a firm.
+        named: Whether a column names the firms. If not, they are called "row 2" and so on.
+    """
+
+    source: str
+    firms: list[Entry]
+    labels: dict[str, list[str]]
+    account: Account
+    named: bool
+
+
+def read_book(source: TableSource, base: Scenario | None, hints: Hints, due: float) -> Book:
+    """Read a firm from each row, or from the rows that share a name.
+
+    A fault of the whole table is a ScenarioError, and a fault in a row costs only its firm.
+    Equity quotes without a time are for debt that is due in `due` years.
+    """
+    sheet = Sheet(source, base, hints, due, book=True)
+    layout, table = sheet.layout, sheet.table
+    if lone := lone_debt(layout, sheet.settings):
+        if any(column.meaning == "equity_value" for column in sheet.quotes):
+            raise layout.error(*lone)
+        layout.warn(*lone)
+    groups = _groups(sheet)
+    if not any(map(sheet.has, range(len(table.rows)))):
+        raise ScenarioError(f"{table.source} has no quotes under its header.")
+
+    read: dict[str, tuple[Found, dict[str, object], float | None]] = {}
+    faults = {}
+    for name, rows in groups.items():
+        try:
+            read[name] = _firm(sheet, rows)
+        except ScenarioError as error:
+            faults[name] = str(error)
+    for path, (column, *_) in sheet.settings.items():
+        if count := sum(path not in changes for _, changes, _ in read.values()):
+            layout.note(column.header, f"empty for {count:,} of the firms, which keep the model's")
+    account = layout.close()
+
+    def entry(name: str) -> Entry:
+        if name in faults:
+            return Entry(name, None, fault=faults[name])
+        found, changes, exposure = read[name]
+        return Entry(name, as_quotes(table.source, found, changes, account), exposure)
+
+    labels = {}
+    for header in layout.unused():
+        texts = table.texts(header, strict=False)
+        labels[header] = [
+            ", ".join(dict.fromkeys(texts[index] for index in rows if texts[index]))
+            for rows in groups.values()
+        ]
+    return Book(table.source, list(map(entry, groups)), labels, account, sheet.name is not None)
+
+
+def _groups(sheet: Sheet) -> dict[str, list[int]]:
+    """The rows of each firm."""
+    table, count = sheet.table, len(sheet.table.rows)
+    names = table.texts(sheet.name, strict=False) if sheet.name else [""] * count
+    # Where a curve runs down the rows, its name is often written only once.
+    runs_down = sheet.time and any(c.meaning in CURVES and not c.words.tenor for c in sheet.quotes)
+    if runs_down and not sheet.name:
+        runs_down = not all(sheet.has(index, EQUITY) for index in range(count))
+    groups: dict[str, list[int]] = {}
+    taken, name = set(names), ""
+    for index, text in enumerate(names):
+        if text.startswith(("#", "=")) and sheet.name and not _is_readable(sheet, index):
+            text, name = "", ""
+        if text:
+            name = text
+        elif not (runs_down and name):
+            name = f"row {table.rows[index]}"
+            while name in taken:
+                name += "'"
+        elif sheet.name:
+            sheet.layout.note(sheet.name, "a row without one belongs to the firm above")
+        groups.setdefault(name, []).append(index)
+    return groups
+
+
+def _is_readable(sheet: Sheet, index: int) -> bool:
+    """Whether a row's name is one, and not a spreadsheet's error that other rows may share."""
+    try:
+        return bool(sheet.name and sheet.table.text(index, sheet.name))
+    except ScenarioError:
+        return False
+
+
+def _firm(sheet: Sheet, rows: Sequence[int]) -> tuple[Found, dict[str, object], float | None]:
+    table = sheet.table
+    if sheet.name:
+        table.text(rows[0], sheet.name)  # refuses a spreadsheet's error
+    found, changes = sheet.found(rows), sheet.changes(rows)
+    if not found:
+        raise table.error(rows[0], sheet.quotes[0].header, "this firm has no quotes.")
+    # The model's own debt is in another unit, and would give a wrong answer that looks right.
+    if DEBT in sheet.settings and DEBT not in changes and any(q in EQUITY for q, _ in found):
+        cause = "the debt is missing, and equity quotes need it. Write 0 if there is none."
+        raise table.error(rows[0], sheet.settings[DEBT][0].header, cause)
+    return found, changes, sheet.exposure(rows)

@@ -1,0 +1,108 @@
+"""What users say about their table's columns, and what we tell them in return."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from rbfsolve.errors import ScenarioError
+from rbfsolve.io.tables.headers.paths import is_path
+from rbfsolve.io.tables.headers.vocabulary import DEBTS, QUOTED, term_of
+from rbfsolve.io.tables.headers.words import words_of
+from rbfsolve.io.tables.sources.cells import cell_of, text_of
+from rbfsolve.wording import folded, shown, suggestion
+
+ATTRIBUTE = "columns_json"
+LABEL = "label"
+
+_MEANINGS = (LABEL, "name", "time", "weight", "exposure", *QUOTED, "firm.assets", *DEBTS)
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What a table does not say for itself.
+
+    Attributes:
+        columns: The meaning of a column, by its header: a path, "label", or any known header.
+        unit: "bp", "%" or "fraction", for bare quotes whose header and title give no unit.
+        quantity: What the columns that are headed only by a tenor hold.
+    """
+
+    columns: Mapping[str, str] | None = None
+    unit: str | None = None
+    quantity: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, checked in (("columns", _columns), ("unit", _unit), ("quantity", _quantity)):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, checked(value))
+
+
+@dataclass(frozen=True)
+class Account:
+    """How each column of a table was read, in words, by its header."""
+
+    readings: dict[str, str] = field(default_factory=dict)
+
+    def lines(self) -> list[str]:
+        """A line for each column that is used or has a remark, and one for the plain labels."""
+        told = {header: text for header, text in self.readings.items() if text != LABEL}
+        lines = [f"{header}: {text}" for header, text in told.items()]
+        if labels := [header for header in self.readings if header not in told]:
+            lines.append(f"{', '.join(labels)}: {LABEL}{'s' * (len(labels) > 1)}")
+        return lines
+
+    def to_json(self) -> str:
+        """A JSON object keyed by header."""
+        return json.dumps(self.readings, ensure_ascii=False)
+
+    @classmethod
+    def from_json(cls, text: str) -> "Account":
+        """The account that `to_json` wrote."""
+        try:
+            readings = json.loads(text)
+        except (TypeError, ValueError, RecursionError):
+            readings = None
+        if not isinstance(readings, dict) or not all(isinstance(v, str) for v in readings.values()):
+            raise ScenarioError(f"the attribute {ATTRIBUTE} is damaged. Delete it.")
+        return cls(readings)
+
+
+def how_to_say(header: str, meaning: str) -> str:
+    """The option that gives a column its meaning, for Python and for the command line."""
+    return f"columns={{{shown(header)}: {meaning!r}}} or --column {shown(f'{header}={meaning}')}"
+
+
+def _columns(columns: object) -> dict[str, str]:
+    if not isinstance(columns, Mapping):
+        raise ScenarioError(
+            f"columns must map headers to meanings, as in {{'Size': 'firm.assets'}}, "
+            f"not {shown(columns)}."
+        )
+    for header, meaning in columns.items():
+        if not isinstance(meaning, str) or not (
+            folded(meaning) == LABEL or is_path(meaning) or term_of(meaning)
+        ):
+            raise ScenarioError(
+                f"columns: {shown(header)} cannot be read as {shown(meaning)}. "
+                f"{suggestion(meaning, _MEANINGS)} Any other path will also do."
+            )
+    # A DataFrame's headers may be numbers.
+    return {text_of(cell_of(header)): meaning.strip() for header, meaning in columns.items()}
+
+
+def _unit(unit: object) -> str:
+    if isinstance(unit, str) and (words := words_of(unit)).unit and not words.key:
+        return words.unit
+    raise ScenarioError(f"unit = {shown(unit)}: must be 'bp', '%' or 'fraction'.")
+
+
+def _quantity(quantity: object) -> str:
+    term = term_of(quantity) if isinstance(quantity, str) else None
+    if term and term.meaning in QUOTED and not term.words.unit and term.words.tenor is None:
+        return term.meaning
+    raise ScenarioError(
+        f"quantity = {shown(quantity)} is not quoted. {suggestion(quantity, QUOTED)}"
+    )
+
+
+NO_HINTS = Hints()

@@ -1,0 +1,1 @@
+"""What the words in a header, or in a title above it, mean."""

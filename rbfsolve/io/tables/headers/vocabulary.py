@@ -1,0 +1,141 @@
+"""The usual spellings of headers, for every kind of table.
+
+A reader asks only for the meanings that it can use, so a new kind of table adds its words here
+and disturbs no other. A word that means several things ("Spread", "Recovery") has a meaning of its
+own, which the reader settles from the other columns.
+"""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from rbfsolve.io.tables.headers.words import Words, words_of
+
+CURVES = ("default_probability", "credit_spread", "cds_spread")
+EQUITY = ("equity_value", "equity_volatility")
+QUOTED = (*CURVES, *EQUITY)
+DEBTS = ("default_point", "short_term_debt", "long_term_debt", "firm.debt", "total_liabilities")
+AMOUNTS = ("firm.assets", *DEBTS, "equity_value", "exposure")
+ASSET_VOLATILITY = "regimes.*.volatility"
+
+_VOL = "(annual|annuali[sz]ed|ann)?(vol|vola|volatility|volatilities|sigma|σ)(annual(i[sz]ed)?|pa)?"
+_PAST = "(hist|historic|historical|reali[sz]ed|implied)"
+_SHARE = "(equity|eq|stock|share)s?(price|returns?)?"
+_MARKET = "(market|mkt)"
+_OWED = "(debts?|borrowings?|loans)"
+_LIABILITIES = "(liabilities|liabs?)"
+_SPREAD = "(mid|last)?(spreads?|sprd)(mid|last)?"
+_CUMULATIVE = "(average|avg)?(cumulative|cum|cumul)?"
+_PROBABILITY = "(probability|probabilities|prob)"
+_PERIODS = "(years?|yrs?|y|months?|mths|weeks|days)"
+_RECOVERY = "(assumed|expected)?(recovery|recov|rec(?=rate))(rate|assumption)?"
+
+# Patterns for `Words.key`. Where a table has several for one meaning, the earliest wins.
+_SPELLINGS = {
+    "name": (
+        "names?",
+        "(bloomberg|bbg|stock|equity)?ticker(symbol)?|tic",
+        "(company|firm)(name)?",
+        "issuer(name)?",
+        "(reference|ref|legal)?(entity|obligor|counterparty|borrower)(name)?|(short|long)name",
+        "symbol|ric|isin|cusip|lei|(company|firm|issuer|entity|obligor)(id|code)",
+    ),
+    "rating": ("(credit|issuer|sp|moodys?|fitch)?(ratings?|grade)(class|category|grade)?",),
+    "firm.assets": (
+        f"{_MARKET}valueassets|assets?{_MARKET}?value|valueassets|firm(assets|value)",
+        "(total|tot|book)?assets?(total)?",
+    ),
+    "default_point": ("(kmv)?default(point|barrier|threshold|boundary)",),
+    "short_term_debt": (
+        f"(total)?(shortterm|short|st|current){_OWED}|{_OWED}(shortterm|st|current)",
+        f"(total)?(shortterm|st|current){_LIABILITIES}",
+    ),
+    "long_term_debt": (
+        f"(total)?(longterm|long|lt|noncurrent){_OWED}|{_OWED}(longterm|lt|noncurrent)",
+        f"(total)?(longterm|lt|noncurrent){_LIABILITIES}",
+    ),
+    "firm.debt": (
+        f"(total|tot|firm){_OWED}(outstanding)?|{_OWED}total",
+        "(gross|financial|book|outstanding|(face|book)value)?(debts?|borrowings)"
+        "(outstanding|(face|book)?value|face|amount)?",
+    ),
+    "total_liabilities": (f"(total|tot|book)?{_LIABILITIES}(total)?",),
+    ASSET_VOLATILITY: (f"(assets?(value)?|firm){_VOL}|{_VOL}assets?",),
+    "market.rate": ("(riskfree|riskless|rf)(interest)?(rate|yield)?(pa)?|rfr|marketrate",),
+    "firm.payout": ("(firm|assets?)?payout(rate|yield)?",),
+    "market.cds_recovery": (f"(market)?cds{_RECOVERY}|{_RECOVERY}cds",),
+    "firm.recovery": (f"(firm|assets?){_RECOVERY}",),
+    "recovery": (f"{_RECOVERY}|rr",),
+    "time": (
+        f"time{_PERIODS}?",
+        f"(tenors?|(time)?horizons?){_PERIODS}?",
+        f"(debt|(time|{_PERIODS})to)?(maturity|maturities|term|due){_PERIODS}?|ttm",
+        "years?|yrs|months|days|t",
+    ),
+    "weight": ("(fit)?weights?",),
+    "exposure": ("(credit|total)?exposures?(atdefault|amount)?|ead",),
+    "cds_spread": (
+        f"(cds|creditdefaultswaps?)(par)?{_SPREAD}|{_SPREAD}cds|par(cds)?{_SPREAD}",
+        "(mid)?(cds|creditdefaultswaps?)(mid|quotes?|premium|rate|level|curves?)?",
+    ),
+    "credit_spread": (f"(credit|bond|yield|z|zero|zerocoupon){_SPREAD}",),
+    "spread": (_SPREAD,),
+    "default_probability": (
+        f"{_CUMULATIVE}((default|def){_PROBABILITY}|{_PROBABILITY}default|pds?)(cumulative|cum)?",
+        f"{_CUMULATIVE}default(rates?|frequency)(cumulative|cum)?",
+    ),
+    "equity_value": (
+        f"equity{_MARKET}?val(ue)?|{_MARKET}(value)?equity|valueequity|mve",
+        f"(equity|cur|current)?{_MARKET}(cap|capitali[sz]ation)|mcap|capitali[sz]ation",
+        f"{_MARKET}value|equity",
+    ),
+    "equity_volatility": (
+        f"{_PAST}?{_SHARE}{_PAST}?{_VOL}|{_VOL}({_SHARE}|e)|(annual|annuali[sz]ed){_SHARE}{_VOL}",
+        f"{_PAST}{_VOL}",
+    ),
+    "volatility": (_VOL,),
+}
+_PATTERNS = [
+    (meaning, rank, re.compile(pattern))
+    for meaning, patterns in _SPELLINGS.items()
+    for rank, pattern in enumerate(patterns)
+]
+# The tenor of a volatility is the window that it was measured over.
+_WITH_TENOR = (
+    *CURVES,
+    "spread",
+    "equity_volatility",
+    "volatility",
+    ASSET_VOLATILITY,
+    "market.rate",
+)
+_WITHOUT_UNIT = (*AMOUNTS, "name", "rating", "time")
+
+
+class Term(NamedTuple):
+    """What a header means. Of two columns with one meaning, that of lower `rank` is taken."""
+
+    meaning: str
+    rank: int
+    words: Words
+
+
+@lru_cache(maxsize=4096)
+def term_of(header: str) -> Term | None:
+    """Look a header up. One that is only a tenor, such as "5Y", has the meaning "tenor"."""
+    words = words_of(header)
+    if not words.key:
+        return None if words.tenor is None or words.scale else Term("tenor", 0, words)
+    for meaning, rank, pattern in _PATTERNS:
+        if pattern.fullmatch(words.key) and _fits(meaning, words):
+            return Term(meaning, rank, words)
+    return None
+
+
+def _fits(meaning: str, words: Words) -> bool:
+    """Whether the units suit the meaning: "Debt (%)" is a ratio, and "Recovery ($m)" an amount."""
+    return not (
+        (words.tenor is not None and meaning not in _WITH_TENOR)
+        or (words.unit and meaning in _WITHOUT_UNIT)
+        or (words.scale and meaning not in AMOUNTS)
+    )

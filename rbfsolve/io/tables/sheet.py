@@ -1,0 +1,263 @@
+"""A table of quotes in any layout, read row by row, for one firm or for a book of them."""
+
+import re
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+from rbfsolve.errors import ScenarioError
+from rbfsolve.io.tables.columns import Hints, how_to_say
+from rbfsolve.io.tables.headers.paths import meant_path
+from rbfsolve.io.tables.headers.vocabulary import AMOUNTS, CURVES, EQUITY, QUOTED
+from rbfsolve.io.tables.headers.words import periods_per_year, tenor_years
+from rbfsolve.io.tables.layout import Column, Layout, is_known
+from rbfsolve.io.tables.quote_columns import choose_quotes, choose_time, is_bare_tenor, years
+from rbfsolve.io.tables.settings import (
+    check_asset_volatility,
+    choose_settings,
+    numeric,
+    read_settings,
+)
+from rbfsolve.io.tables.table import Table, TableSource, read_table
+from rbfsolve.io.tables.totals import drop_totals, totals
+from rbfsolve.io.tables.values import Faults, read_numbers
+from rbfsolve.model.parsing import limits
+from rbfsolve.model.parsing.values import as_number
+from rbfsolve.model.scenario import Scenario
+from rbfsolve.wording import shown
+
+# The value and the weight of each quote, by its quantity and time.
+Found = dict[tuple[str, float], tuple[float, float]]
+
+
+class _Quote(NamedTuple):
+    position: int
+    header: str
+    time: float
+    value: float
+
+
+class Sheet:
+    """The numbers of a table of quotes. Faults of the whole table raise, and those of rows wait.
+
+    Attributes:
+        quotes: The columns of quotes.
+        name: The header of the column that names the firms, if one does.
+        uses_due: Whether any equity quote so far has had no time of its own.
+    """
+
+    def __init__(
+        self, source: TableSource, base: Scenario | None, hints: Hints, due: float, *, book: bool
+    ) -> None:
+        self.table = _table(source, hints)
+        self.layout = layout = Layout(self.table, hints, base or _any_firm())
+        self.due, self.uses_due = _checked(due), False
+        _refuse_misspelt_paths(layout)
+        self.quotes = choose_quotes(layout)
+        self.time = choose_time(layout, self.quotes)
+        for_cds = any(c.meaning in ("cds_spread", "default_probability") for c in self.quotes)
+        self.settings = choose_settings(layout, for_cds)
+        if base:
+            check_asset_volatility(layout, self.settings)
+        self._weight = self._single("weight")
+        self._exposure = self._single("exposure") if book else None
+        self.name = self._name_column()
+        columns = [*self.quotes, *numeric(self.settings)]
+        columns += filter(None, (self._weight, self._exposure))
+        summed = [c.header for c in columns if c.meaning in (*AMOUNTS, *CURVES)]
+        if book:
+            drop_totals(layout, totals(self.table, summed, self.name))
+        self._faults: Faults = {}
+        self._numbers = read_numbers(layout, columns, self._faults)
+        self._values = read_settings(layout, self.settings, self._numbers, self._faults)
+
+    def has(self, index: int, quantities: Sequence[str] = QUOTED) -> bool:
+        """Whether a row has anything under these quantities."""
+        columns = (column for column in self.quotes if column.meaning in quantities)
+        return any(not self.table.is_missing(index, column.header) for column in columns)
+
+    def found(self, rows: Sequence[int]) -> Found:
+        """The quotes in one firm's rows. Raises ScenarioError for the first fault in those rows."""
+        for index in rows:
+            if index in self._faults:
+                raise self._faults[index]
+        found: Found = {}
+        seen: dict[tuple[str, float], _Quote] = {}
+        for column in self.quotes:
+            for quote in self._quotes_in(column, rows):
+                # A month typed as 0.083333 is the same time as 1M.
+                first = seen.setdefault((column.meaning, round(quote.time, 6)), quote)
+                if first is not quote:
+                    raise self.table.error(quote.position, quote.header, self._repeat(first, quote))
+                found[column.meaning, quote.time] = quote.value, self._weight_in(quote.position)
+        return found
+
+    def changes(self, rows: Sequence[int]) -> dict[str, object]:
+        """The values that one firm's rows set in its scenario. The rows must agree."""
+        changes: dict[str, object] = {}
+        for path, values in self._values.items():
+            if (index := self._agreed(rows, values, self.settings[path][0].header)) is not None:
+                changes[path] = values[index]
+        return changes
+
+    def exposure(self, rows: Sequence[int]) -> float | None:
+        """One firm's exposure, if the table gives it."""
+        if self._exposure is None:
+            return None
+        values = self._numbers[self._exposure.header]
+        index = self._agreed(rows, values, self._exposure.header)
+        return None if index is None else values[index]
+
+    def _single(self, meaning: str) -> Column | None:
+        if column := self.layout.best(self.layout.offered(meaning)):
+            self.layout.use(column.header, meaning)
+        return column
+
+    def _name_column(self) -> str | None:
+        layout, table = self.layout, self.table
+        named = [c for c in layout.offered("name") if any(table.texts(c.header, strict=False))]
+        header = best.header if (best := layout.best(named)) else self._stand_in()
+        if header is not None:
+            layout.use(header, "name")
+        return header
+
+    def _stand_in(self) -> str | None:
+        """A rating, or a first column without a header, if it alone tells the curves apart."""
+        table, headers = self.table, [column.header for column in self.layout.offered("rating")]
+        if table.columns[0] == "column A" and not table.holds_numbers("column A"):
+            headers.append("column A")
+        rows = [index for index in range(len(table.rows)) if self.has(index)]
+        if not headers or (headers[0] != "column A" and any(self.has(i, EQUITY) for i in rows)):
+            return None
+        if self.time:
+            times = [table.text(index, self.time.header, strict=False) for index in rows]
+            return headers[0] if len(set(times)) < len(times) else None
+        names = {table.text(index, headers[0], strict=False) for index in rows}
+        return headers[0] if len(names) == len(rows) else None
+
+    def _quotes_in(self, column: Column, rows: Sequence[int]) -> list[_Quote]:
+        header, numbers = column.header, self._numbers[column.header]
+        cells = [(index, value) for index in rows if (value := numbers[index]) is not None]
+        for index, value in cells:
+            if fault := _fault(column.meaning, value):
+                text = shown(self.table.text(index, header))
+                raise self.table.error(index, header, f"{text} {fault}")
+        if (tenor := column.words.tenor) is not None:
+            return [_Quote(index, header, tenor, value) for index, value in cells]
+        # Equity that is repeated beside each point of a curve is one quote, whatever their times.
+        repeated = (
+            len(cells) > 1
+            and column.meaning in EQUITY
+            and all(value == cells[0][1] and self.has(index, CURVES) for index, value in cells)
+        )
+        if self.time and not repeated:
+            return [_Quote(i, header, _time(self.table, i, self.time), v) for i, v in cells]
+        if cells:
+            self.uses_due = True
+            self.layout.note(header, f"with the debt due in {years(self.due)}")
+        return [_Quote(i, header, self.due, v) for i, v in (cells[:1] if repeated else cells)]
+
+    def _weight_in(self, index: int) -> float:
+        if not self._weight or (weight := self._numbers[self._weight.header][index]) is None:
+            return 1.0
+        if weight < 0:
+            cause = f"{shown(weight)} is negative. A weight is at least 0."
+            raise self.table.error(index, self._weight.header, cause)
+        return weight
+
+    def _agreed(self, rows: Sequence[int], values: Sequence[object], header: str) -> int | None:
+        """The first of the rows that has a value, which the others must share."""
+        if not (filled := [index for index in rows if values[index] is not None]):
+            return None
+        first, *others = filled
+        for index in others:
+            if values[index] != values[first]:
+                cause = (
+                    f"this row gives {shown(values[index])}, but row {self.table.rows[first]} of "
+                    f"the same firm gives {shown(values[first])}. Make them agree."
+                )
+                raise self.table.error(index, header, cause)
+        return first
+
+    def _repeat(self, first: _Quote, second: _Quote) -> str:
+        table = self.table
+        cause = (
+            f"row {table.rows[first.position]} has a quote at time {second.time:g} too, so the "
+            "two are ambiguous."
+        )
+        for header in self.layout.unused():
+            ours, theirs = (table.text(q.position, header, strict=False) for q in (first, second))
+            if ours != theirs:
+                return (
+                    f"{cause} The rows differ in {shown(header)} ({shown(ours)} and "
+                    f"{shown(theirs)}), so the table seems to hold several curves. Keep one, or "
+                    f"fit each with `rbfsolve book` and {how_to_say(header, 'name')}."
+                )
+        return f"{cause} Keep one."
+
+
+def _table(source: TableSource, hints: Hints) -> Table:
+    table = read_table(source, lambda header: is_known(header, hints))
+    headed = [header for header in table.columns if not header.startswith("column ")]
+    if len(headed) > 1 and any(is_known(header, hints) for header in headed):
+        return table
+    # The header may be only 1, 2, 3. Rows of quotes look like that too, so it is the last resort.
+    other = read_table(source, lambda header: is_known(header, hints) or is_bare_tenor(header))
+    tenors = [float(h.replace(",", ".")) for h in other.columns if is_bare_tenor(h)]
+    return other if len(tenors) > 1 and tenors == sorted(tenors) else table
+
+
+@cache
+def _any_firm() -> Scenario:
+    """A scenario against which to check paths, when the model is still to be chosen."""
+    jumps = {"type": "kou", "intensity": 1, "p_up": 0, "mean_up": 0.1, "mean_down": 0.1}
+    regimes = [{"volatility": 0.2, "jumps": jumps}]
+    return Scenario.from_dict({"firm": {"assets": 2, "debt": 1}, "regimes": regimes})
+
+
+def _checked(due: object) -> float:
+    try:
+        if limits.MIN_YEARS <= (time := as_number(due)) <= limits.MAX_YEARS:
+            return time
+    except ValueError:
+        pass
+    raise ScenarioError(
+        f"due = {shown(due)}: must be above 0 and at most {limits.MAX_YEARS}. "
+        "It is the years until the debt is due."
+    )
+
+
+def _refuse_misspelt_paths(layout: Layout) -> None:
+    for header in layout.unknown:
+        dotted = re.search(r"\w\.[^\W\d]", header)
+        if dotted and (guess := meant_path(header, layout.table.columns, layout.base)):
+            advice = f"To keep it as a label, pass {how_to_say(header, 'label')}."
+            raise layout.error(header, f"is not a path. Did you mean {guess!r}? {advice}")
+
+
+def _time(table: Table, index: int, column: Column) -> float:
+    header = column.header
+    text = table.text(index, header)
+    advice = "Write years, such as 0.5, or a tenor, such as 6M or 5Y."
+    if (time := tenor_years(text)) is None:
+        if not text:
+            raise table.error(index, header, f"this row has a quote, but no time. {advice}")
+        if re.search(r"[^\W\de]|[/%％]|\d-\d", text, re.IGNORECASE):
+            raise table.error(index, header, f"{shown(text)} is not a time from today. {advice}")
+        time = table.measure(index, header)[0] / periods_per_year(column.words.key)
+    if not limits.MIN_YEARS <= time <= limits.MAX_YEARS:
+        raise table.error(
+            index,
+            header,
+            f"{shown(text)} must be above 0 and at most {limits.MAX_YEARS} years. "
+            "For an equity quote, it is the time until the debt is due.",
+        )
+    return time
+
+
+def _fault(quantity: str, value: float) -> str:
+    if quantity in EQUITY and value <= 0:
+        return "must be above 0."
+    if value < 0:
+        return "is negative, and a quoted spread or probability must be at least 0."
+    return "is a probability above 1." if quantity == "default_probability" and value > 1 else ""
