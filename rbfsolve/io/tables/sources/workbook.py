@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing
 from decimal import Decimal
@@ -11,19 +12,26 @@ from functools import lru_cache
 from typing import Any
 
 import openpyxl
-from openpyxl.utils import range_boundaries
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.sources.cells import Cell, Typed, Unit, cell_of, scaled
-from rbfsolve.io.tables.sources.grid import Grid, IsKnown, Row, filled_rows, find_header
+from rbfsolve.io.tables.sources.grid import (
+    Grid,
+    IsKnown,
+    Row,
+    column_letters,
+    filled_rows,
+    find_header,
+)
+from rbfsolve.io.tables.sources.sheet_xml import Block, Package
 
 MAX_UNPACKED_BYTES = 512 * 2**20
 
-_MERGED = re.compile(rb'<(?:\w+:)?mergeCell\s+ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')  # parts of a number format that do not scale the value
 _NOT_CALCULATED = (
-    "is a formula with no saved value. Open the workbook in a spreadsheet program and save it, "
-    "or type the value."
+    "is a formula with no saved value: cell {cell} has not been calculated. Open the workbook in a "
+    "spreadsheet program, recalculate it (Ctrl+Shift+F9 in LibreOffice) and save it, or type the "
+    "value."
 )
 
 
@@ -63,45 +71,39 @@ def _sheets(data: bytes, source: str) -> dict[str, list[Row]]:
                 f"{source} unpacks to more than {MAX_UNPACKED_BYTES / 2**20:.3g} MiB. "
                 "Save the table alone, as CSV."
             )
-        with closing(_opened(data, values=True)) as book:
+        package = Package(archive)
+        stream = io.BytesIO(data)
+        book: Any = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+        with closing(book):
             for sheet in book.worksheets:
                 if sheet.sheet_state != "visible":
                     continue
-                # When streaming values, openpyxl tells of neither formulas nor merged cells.
-                xml = archive.read(sheet._worksheet_path)
-                rows = filled_rows(_rows(sheet, data, xml), source)
-                _fill_merged(rows, xml)
-                if rows:
+                layout = package.layout(sheet.title)
+                if rows := filled_rows(_rows(sheet, layout.uncalculated), source):
+                    _fill_merged(rows, layout.merged)
                     sheets[sheet.title] = rows
     return sheets
 
 
-def _opened(data: bytes, *, values: bool) -> Any:
-    book: Any = openpyxl.load_workbook(
-        io.BytesIO(data), read_only=True, data_only=values, keep_links=False
-    )
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # Some programs declare a wrong size, which would cut rows off.
-    return book
+def _rows(sheet: Any, uncalculated: list[tuple[Block, str]]) -> Iterator[Row]:
+    sheet.reset_dimensions()  # Some programs declare a wrong size, which would cut rows off.
+    starting = defaultdict(list)
+    for block, formula in uncalculated:
+        starting[block.top].append((block, formula))
+    here: list[tuple[Block, str]] = []
+    for number, row in enumerate(sheet.rows, start=1):
+        cells = [_cell(cell) for cell in row]
+        here = [entry for entry in here if entry[0].bottom >= number] + starting.pop(number, [])
+        for block, formula in here:
+            cells.extend([""] * (block.right - len(cells)))
+            for index in range(block.left - 1, block.right):
+                fault = _NOT_CALCULATED.format(cell=f"{column_letters(index)}{number}")
+                cells[index] = Typed(formula, fault=fault, lost=True)
+        yield Row(number, cells)
 
 
-def _rows(sheet: Any, data: bytes, xml: bytes) -> Iterator[Row]:
-    if not re.search(rb"[<:]f[ >]", xml):
-        for number, row in enumerate(sheet.rows, start=1):
-            yield Row(number, [_cell(cell) for cell in row])
-        return
-    with closing(_opened(data, values=False)) as book:
-        both = zip(sheet.rows, book[sheet.title].rows, strict=True)
-        for number, (row, formulas) in enumerate(both, start=1):
-            yield Row(number, list(map(_cell, row, formulas)))
-
-
-def _cell(cell: Any, formula: Any = None) -> Cell:
+def _cell(cell: Any) -> Cell:
     if cell.value is None:
-        # The type "str" marks a formula that was calculated, and gave empty text.
-        if formula and formula.data_type == "f" and cell.data_type != "str":
-            text = formula.value if isinstance(formula.value, str) else "="
-            return Typed(text, fault=_NOT_CALCULATED, lost=True)
         return ""
     if cell.data_type == "e":
         fault = "is a spreadsheet error. Correct the formula, or empty the cell."
@@ -129,12 +131,10 @@ def _unit(style: str) -> tuple[Unit, bool]:
     return "%" if "%" in shown else "bp" if re.search(r"\bbps?\b|0bps?", shown) else "", False
 
 
-def _fill_merged(rows: list[Row], xml: bytes) -> None:
+def _fill_merged(rows: list[Row], merged: list[Block]) -> None:
     """Give a value merged down a column to each row. Empty, they would keep the base's value."""
     by_number = {row.number: row.cells for row in rows}
-    for reference in _MERGED.findall(xml):
-        bounds: Any = range_boundaries(reference.decode())
-        column, top, _, bottom = bounds
+    for column, top, _, bottom in merged:
         first = by_number.get(top, [])
         if column > len(first):
             continue

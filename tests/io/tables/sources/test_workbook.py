@@ -5,9 +5,12 @@ from typing import Any
 
 import openpyxl
 import pytest
+from openpyxl.worksheet.formula import ArrayFormula
 
 from rbfsolve import ScenarioError
 from rbfsolve.io.tables.table import Table, read_table
+
+HERE = Path(__file__).parent
 
 
 def workbook(**sheets: list[list[object]]) -> Any:
@@ -53,10 +56,55 @@ def test_formulas_give_their_saved_values(tmp_path: Path) -> None:
     assert read(tmp_path, book, saved).numbers("debt") == [42, None]
 
 
-def test_a_merged_value_applies_to_each_of_its_rows(tmp_path: Path) -> None:
+def test_a_placeholder_for_a_formula_is_refused() -> None:
+    table = read_table(HERE / "uncalculated-formula.xlsx", lambda header: header == "name")
+    with pytest.raises(ScenarioError, match=r"row 3, .*'=B2\+0.03' .* cell B3 has not been calc"):
+        table.numbers(table.columns[1])
+
+
+def test_a_formula_that_was_calculated_may_be_zero() -> None:
+    """LibreOffice calculated and saved this workbook."""
+    table = read_table(HERE / "calculated-formulas.xlsx", lambda header: header == "name")
+    assert table.numbers("rate") == [0.02, 0, 0.05, None]
+
+
+@pytest.mark.parametrize(
+    ("request_", "calculated"),
+    [
+        (b"", True),
+        (b'fullCalcOnLoad="0"', True),
+        (b"fullCalcOnLoad='true'", False),
+        (b'calcMode="manual" calcOnSave="0"', False),
+    ],
+)
+def test_a_zero_counts_unless_the_workbook_awaits_calculation(
+    tmp_path: Path, request_: bytes, calculated: bool
+) -> None:
+    book = workbook(firms=[["name", "debt", "rate"], ["A", "=1-1", 0]])
+    edits = {b"</f><v/>": b"</f><v>0</v>", b'fullCalcOnLoad="1"': request_, b' r="B2"': b""}
+    table = read(tmp_path, book, edits)
+    assert table.numbers("rate") == [0]
+    if calculated:
+        assert table.numbers("debt") == [0]
+    else:
+        with pytest.raises(ScenarioError, match="cell B2"):
+            table.numbers("debt")
+
+
+def test_an_uncalculated_array_formula_spoils_its_whole_range(tmp_path: Path) -> None:
+    book = workbook(firms=[["name", "debt", "rate"], ["A", 0, 0]])
+    book["firms"]["B2"] = ArrayFormula("B2:C2", "={1,2}")
+    with pytest.raises(ScenarioError, match="cell C2"):
+        read(tmp_path, book).numbers("rate")
+
+
+@pytest.mark.parametrize("tag", [b'ref="B2:B3"', b"ref='B2:B3'", b'\n ref = "B2:B3" '])
+def test_a_merged_value_applies_to_each_of_its_rows(tmp_path: Path, tag: bytes) -> None:
     book = workbook(firms=[["name", "debt"], ["A", 1.234], ["B"], ["C"]])
     book["firms"].merge_cells("B2:B3")
-    assert read(tmp_path, book).numbers("debt") == [1.234, 1.234, None]
+    book.create_sheet("empty", 0)
+    edits = {b'ref="B2:B3"': tag, b'Target="/xl/worksheets': b'Target="worksheets'}
+    assert read(tmp_path, book, edits).numbers("debt") == [1.234, 1.234, None]
 
 
 @pytest.mark.parametrize(
