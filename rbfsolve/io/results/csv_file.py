@@ -1,16 +1,19 @@
-"""Results as CSV for spreadsheets: one row for each point."""
+"""Results as CSV for spreadsheets: a row for each point, or for each firm of a book."""
 
+import pandas as pd
 import xarray as xr
 from pandas.api.types import is_numeric_dtype
 
 from rbfsolve.io.atomic import atomic_write
+from rbfsolve.io.results.summary import fitted_as_columns, nearest_summary
 from rbfsolve.io.user_path import PathLike
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def write_csv(result: xr.Dataset, path: PathLike) -> None:
-    """Write `result` atomically: coordinates first, then quantities, with NaN as an empty cell."""
+def point_table(result: xr.Dataset) -> pd.DataFrame:
+    """A row for each point: coordinates first, then quantities."""
+    result = fitted_as_columns(result)
     # The widest variable has the dimensions in their documented order; the Dataset may not.
     widest = max((variable.dims for variable in result.data_vars.values()), key=len, default=())
     order = list(dict.fromkeys([*widest, *result.dims]))
@@ -18,7 +21,15 @@ def write_csv(result: xr.Dataset, path: PathLike) -> None:
         table = result.to_dataframe(order).reset_index()
     else:  # a single point, picked with .sel()
         table = result.expand_dims("point").to_dataframe()
-    table = table[list(dict.fromkeys([*order, *result.coords, *result.data_vars]))]
+    return table[list(dict.fromkeys([*order, *result.coords, *result.data_vars]))]
+
+
+def write_csv(result: xr.Dataset, path: PathLike) -> None:
+    """Write `result` atomically, with NaN as an empty cell."""
+    if "book_json" in result.attrs:
+        table = nearest_summary(result).frame().reset_index()
+    else:
+        table = point_table(result)
     for column in table.columns:
         if not is_numeric_dtype(table[column]):
             table[column] = table[column].map(_as_text)

@@ -1,14 +1,22 @@
-"""Saving a result in the format that its file name asks for."""
+"""Saving a result or a scenario in the format that its file name asks for."""
 
+import json
+import math
 from pathlib import Path
 
 import xarray as xr
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.atomic import WriteError, check_writable
+from rbfsolve.io.atomic import WriteError, atomic_write, check_writable
 from rbfsolve.io.results.csv_file import write_csv
 from rbfsolve.io.results.netcdf import write_netcdf
+from rbfsolve.io.results.summary import row_dimensions
+from rbfsolve.io.results.xlsx.limits import check_fits
+from rbfsolve.io.scenario_file import scenario_toml
 from rbfsolve.io.user_path import PathLike, user_path
+from rbfsolve.model import Scenario
+from rbfsolve.model.archive import CALLABLE_PREFIX, archived
+from rbfsolve.model.dynamics import regime_names
 
 # netCDF under one of these names would be a surprise, and might replace a scenario or a table.
 OTHER_FORMATS = {
@@ -18,26 +26,67 @@ OTHER_FORMATS = {
 }
 
 
-def save(result: xr.Dataset, path: PathLike) -> None:
-    """Save a result as netCDF, or as CSV if `path` ends in `.csv`.
+def save(result: xr.Dataset | Scenario, path: PathLike) -> None:
+    """Save a result as netCDF, CSV (`.csv`) or a workbook (`.xlsx`), or a scenario as `.toml`.
 
-    netCDF keeps everything, the scenario included; CSV keeps the numbers, in the same units.
+    netCDF keeps everything, the scenario included. CSV keeps the numbers in the same units: a row
+    for each point, or a book's `summary`. A workbook holds the summary, the assumptions and, if
+    they fit a sheet, all the values. A scenario can also be saved as `.json`.
     If the file cannot be written, an earlier file at `path` stays whole, and the error is both
     a `ScenarioError` and an `OSError`.
     """
+    if isinstance(result, Scenario):
+        _save_scenario(result, path)
+        return
     if not isinstance(result, xr.Dataset):
-        kind = type(result).__name__
-        raise ScenarioError(f"save(result, path) needs an xarray.Dataset, not {kind}.")
+        raise ScenarioError(
+            f"save(result, path) needs an xarray.Dataset or a Scenario, not "
+            f"{type(result).__name__}. Of a fit, save its .residuals or its .scenario."
+        )
     if not result.variables:
         raise ScenarioError("There is nothing to save: the Dataset is empty.")
-    check_destination(path)
-    write = write_csv if Path(path).suffix.lower() == ".csv" else write_netcdf
-    write(result, path)
+    check_destination(path, math.prod(result.sizes[dim] for dim in row_dimensions(result)))
+    suffix = Path(path).suffix.lower()
+    if suffix == ".xlsx":
+        from rbfsolve.io.results.xlsx.workbook import write_xlsx  # openpyxl is slow to import
+
+        write_xlsx(result, path)
+    else:
+        (write_csv if suffix == ".csv" else write_netcdf)(result, path)
 
 
-def check_destination(path: PathLike) -> Path:
-    """Return the file that `save` would write, or raise the error that it would raise."""
+def check_destination(path: PathLike, scenarios: int = 1) -> Path:
+    """Return the file that `save` would write a result to, or raise the error that it would raise.
+
+    Nothing is created, so this can run before the `scenarios` are solved.
+    """
     suffix = user_path(path).suffix.lower()
-    if suffix in OTHER_FORMATS:
-        raise WriteError(f"Cannot write {path}: results are saved as .nc or .csv, not {suffix}.")
+    if suffix == ".xlsx":
+        check_fits(path, scenarios)
+    elif suffix in OTHER_FORMATS:
+        raise WriteError(
+            f"Cannot write {path}: results are saved as .xlsx, .nc or .csv, not {suffix}."
+        )
     return check_writable(path)
+
+
+def _save_scenario(scenario: Scenario, path: PathLike) -> None:
+    suffix = user_path(path).suffix.lower()
+    if suffix not in (".toml", ".json"):
+        raise WriteError(
+            f"Cannot write {path}: a scenario is saved as .toml or .json. "
+            "For a file of results, solve it and save what that returns."
+        )
+    document = archived(scenario)
+    for name, regime in zip(regime_names(scenario), document["regimes"], strict=True):
+        if str(regime.get("jumps", {}).get("tempering")).startswith(CALLABLE_PREFIX):
+            raise WriteError(
+                f"Cannot write {path}: regimes.{name}.jumps.tempering is a Python function, "
+                "which a file cannot hold. Keep this scenario in the script that defines it."
+            )
+    if suffix == ".json":
+        text = json.dumps(document, ensure_ascii=False, indent=2) + "\n"
+    else:
+        text = scenario_toml(scenario)
+    with atomic_write(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from rbfsolve import Scenario, ScenarioError, load_result, save
+from rbfsolve import Scenario, ScenarioError, load_result, load_scenario, save, summary
 from rbfsolve.io.results.dataset import label
 
 
@@ -96,7 +96,7 @@ for path in sys.argv[1:]:
 
 
 def test_running_out_of_room_leaves_the_old_file_whole(tmp_path):
-    paths = [tmp_path / "a.csv", tmp_path / "a.nc"]
+    paths = [tmp_path / "a.csv", tmp_path / "a.nc", tmp_path / "a.xlsx"]
     for path in paths:
         path.write_text("old")
     command = [sys.executable, "-B", "-c", FILL_THE_DISK, *paths]
@@ -104,12 +104,30 @@ def test_running_out_of_room_leaves_the_old_file_whole(tmp_path):
     assert "a.csv: File too large" in run.stdout
     assert "the disk may be full" in run.stdout
     assert sorted(tmp_path.iterdir()) == paths
-    assert [path.read_text() for path in paths] == ["old", "old"]
+    assert [path.read_text() for path in paths] == ["old"] * 3
+    assert "a.xlsx: File too large" in run.stdout
+    assert not run.stderr
 
 
 def test_a_name_that_promises_another_format_is_refused(result, tmp_path):
-    with pytest.raises(ScenarioError, match=".nc or .csv, not .xlsx"):
-        save(result, tmp_path / "a.xlsx")
+    with pytest.raises(ScenarioError, match=".xlsx, .nc or .csv, not .toml"):
+        save(result, tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize("name", ["a.toml", "a.JSON"])
+def test_a_scenario_round_trips(scenario, tmp_path, name):
+    save(scenario, tmp_path / name)
+    assert load_scenario(tmp_path / name) == scenario
+
+
+def test_a_scenario_that_would_not_come_back_is_refused(scenario, tmp_path):
+    with pytest.raises(ScenarioError, match="saved as .toml or .json"):
+        save(scenario, tmp_path / "a.nc")
+    jumps = {"type": "gts", "c_up": 1, "c_down": 1, "alpha_up": 0, "alpha_down": 0}
+    jumps |= {"beta_up": 9, "beta_down": 9, "tempering": lambda u: np.exp(-u)}
+    with pytest.raises(ScenarioError, match="agité.jumps.tempering is a Python function"):
+        save(scenario.updated({"regimes.agité.jumps": jumps}), tmp_path / "a.toml")
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize(
@@ -156,6 +174,19 @@ def test_csv_text_stays_text(stack, tmp_path):
     assert {row["regime"] for row in rows} == {"agité", "'=1+1"}
     assert {row["scenario"] for row in rows} == {'Crédit, "A"', "'@risk", "' +33", "two\rlines"}
     assert {row["message"] for row in rows} == {"", "échec", "'-1 is negative"}
+
+
+def test_a_books_csv_is_its_summary(book, tmp_path):
+    save(book, tmp_path / "a.csv")
+    table = pd.read_csv(tmp_path / "a.csv", index_col="scenario").fillna({"message": ""})
+    pd.testing.assert_frame_equal(table, summary(book), check_dtype=False, check_index_type=False)
+
+
+def test_fitted_values_do_not_multiply_rows(book, tmp_path):
+    save(book.drop_attrs(deep=False), tmp_path / "a.csv")
+    table = pd.read_csv(tmp_path / "a.csv")
+    assert len(table) == book.default_probability.size
+    assert table.firm_volatility_scale[0] == 1.1
 
 
 def test_csv_of_a_single_point(result, tmp_path):

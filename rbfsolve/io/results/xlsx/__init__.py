@@ -1,0 +1,1 @@
+"""Results as a workbook that a colleague can open."""
