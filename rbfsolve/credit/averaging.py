@@ -90,11 +90,8 @@ class QuotedSwaps:
 
 
 def given_default(values: Floats, p: Floats, weights: Floats) -> Floats:
-    """The mean of a fraction that is conditional on default: each regime counts by its defaults.
-
-    A regime where default is too rare to give a value is left out, and counts in the error.
-    """
-    shares = np.where(np.isnan(values), 0.0, weights * p)
+    """The mean of a fraction that is conditional on default: each regime counts by its defaults."""
+    shares = weights * p
     total = shares.sum(axis=0)
     return np.where(total > 0, mean(values, shares) / total, mean(values, weights))
 
@@ -103,13 +100,12 @@ def given_default_error(
     values: Floats, error: Floats, p: Floats, p_error: Floats, weights: Floats
 ) -> Floats:
     """The error of `given_default`: that of each value, and of the probability that weights it."""
-    centre, unknown = given_default(values, p, weights), np.isnan(values)
-    gap, error = np.where(unknown, 0.0, np.abs(values - centre)), np.where(unknown, 1.0, error)
+    gap = np.abs(values - given_default(values, p, weights))
     spoilt = mean((p + p_error) * error + p_error * gap, weights)
     bound = spoilt / mean(np.maximum(p - p_error, 0), weights)
     # However the regimes are weighted, the mean lies among their values.
     widest = np.where(weights > 0, gap + error, 0.0).max(axis=0)
-    return np.where(np.isnan(centre), np.nan, np.fmin(bound, widest))
+    return np.where(np.isnan(spoilt), np.nan, np.fmin(bound, widest))
 
 
 def equity_volatility(equity: Floats, deviation: Floats, weights: Floats) -> Floats:

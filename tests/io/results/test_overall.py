@@ -100,9 +100,22 @@ def test_loss_given_default_counts_each_regime_by_its_defaults(result):
     assert average.distance_to_default == pytest.approx(2.5)
     worst = (0.75 * 0.0099 * 0.501 + 0.25 * 0.0901 * 0.701) / (0.75 * 0.0099 + 0.25 * 0.0901)
     assert worst - 0.65 <= average.loss_given_default_error <= 1.1 * (worst - 0.65)
-    rare = point.assign(loss_given_default=("regime", [np.nan, 0.7]))
-    assert overall(rare).loss_given_default == pytest.approx(0.7)
-    assert overall(rare).loss_given_default_error >= 0.25
+
+
+def test_at_maturity_the_average_bond_loses_the_average_loss():
+    changes = {"output.quantities": ["bond_price", "loss_given_default"], "output.times": [0, 2]}
+    start, later = (overall(solve(BASE.updated(changes))).sel(time=t) for t in (0, 2))
+    lost = 1 - later.bond_price * np.exp(0.06) / 60
+    np.testing.assert_allclose(later.loss_given_default * later.default_probability, lost)
+    assert start.loss_given_default.isnull().all()
+
+
+def test_a_firm_without_debt():
+    quantities = ["cds_spread", "credit_spread", "distance_to_default"]
+    changes = {"firm.debt": 0, "market.rate": 0, "output.quantities": quantities}
+    average = overall(solve(SWAPS.updated(changes)))
+    assert np.isposinf(average.distance_to_default).all()
+    assert (average.drop_vars("distance_to_default").to_dataarray() == 0).all()
 
 
 def test_regimes_can_be_named_reordered_and_picked(result):

@@ -110,7 +110,7 @@ def test_running_out_of_room_leaves_the_old_file_whole(tmp_path):
 
 
 def test_a_name_that_promises_another_format_is_refused(result, tmp_path):
-    with pytest.raises(ScenarioError, match=".xlsx, .nc or .csv, not .toml"):
+    with pytest.raises(ScenarioError, match=".nc, .xlsx or .csv, not .toml"):
         save(result, tmp_path / "a.toml")
 
 

@@ -33,12 +33,18 @@ def _money(value: float) -> str:
     return "#,##0" if abs(value) >= 1000 else f"#,##0.{_decimals(value, 2, 4)}"
 
 
-GENERAL = Format(lambda value: "General")
+def _general(value: float) -> str:
+    """A typed number as it was typed, and a fitted one without all of its digits."""
+    is_short = float(f"{value:.6g}") == value or not 1e-4 < abs(value) < 1e6
+    return "General" if is_short else f"0.{_decimals(value / 10, 1, 8)}"
+
+
+GENERAL = Format(_general)
 _NUMBER = Format(lambda value: f"0.{_decimals(value, 2, 6)}")
 _PERCENT = Format(lambda value: "0.00%")
 _MONEY = Format(_money)
 # No number format multiplies by 10,000, so these cells hold basis points.
-_POINTS = Format(lambda value: f'#,##0.{_decimals(value / 0.1, 1, 3)}" bp"', 1e4)
+_POINTS = Format(lambda value: f'#,##0.{_decimals(10 * value, 1, 3)}" bp"', 1e4)
 
 _VARIABLES = {
     "default_probability": ("Default probability", Format(_probability)),
@@ -79,5 +85,5 @@ def headed(column: Column) -> tuple[str, Format]:
     known = column.name in _VARIABLES and column.values.dtype.kind == "f"
     heading, style = described(column.name if known else column.meaning)
     if column.horizon:
-        heading = f"{heading}, {column.horizon} year{'' if column.horizon == '1' else 's'}"
+        heading = f"{heading}\n{column.horizon} year{'' if column.horizon == '1' else 's'}"
     return heading, style

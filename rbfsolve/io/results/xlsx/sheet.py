@@ -24,6 +24,7 @@ _HEADER_FONT = Font(name="Calibri", size=11, bold=True, color="FFFFFF")
 _HEADER_FILLS = [PatternFill("solid", fgColor=colour) for colour in ("1F3864", "2F5597")]
 _HEADER_ALIGNMENT = Alignment(horizontal="center", vertical="top", wrap_text=True)
 _WRAPPED = Alignment(vertical="top", wrap_text=True)
+_INDENTED = Alignment(horizontal="left", indent=1)  # off the number to its left
 _BOLD = Font(name="Calibri", size=11, bold=True)
 AMBER, RED = (PatternFill("solid", fgColor=colour) for colour in ("FFE699", "F8CBAD"))
 
@@ -69,8 +70,11 @@ class Sheet:
         self, values: Iterable[object], formats: Iterable[Format], fill: PatternFill | None
     ) -> None:
         cells = list(map(self.cell, values, formats))
-        for cell in cells if fill else ():
-            cell.fill = fill
+        for cell in cells:
+            if fill:
+                cell.fill = fill
+            if cell.data_type == "s":
+                cell.alignment = _INDENTED
         self._append(cells)
 
     def plain_row(self, values: Iterable[object]) -> None:
@@ -95,7 +99,8 @@ class Sheet:
 
     def _lines(self, texts: Sequence[str]) -> int:
         counts = (
-            len(textwrap.wrap(t, int(w) - 1)) for t, w in zip(texts, self._widths, strict=False)
+            sum(len(textwrap.wrap(line, int(width) - 1)) for line in text.splitlines())
+            for text, width in zip(texts, self._widths, strict=False)
         )
         return max(counts, default=1)
 

@@ -22,7 +22,7 @@ from rbfsolve.io.results.xlsx.sheet import AMBER, RED, Sheet
 from rbfsolve.io.user_path import PathLike
 
 _FILLS = {"ok": None, "failed": RED}  # any other status is amber
-_NUMBER_WIDTH, _WIDEST = 13, 60
+_NUMBER_WIDTH, _WIDEST = 14, 60
 _MOST_FROZEN = 3  # more would fill a small screen
 _QUOTE_VARIABLES = ("market", "model", "residual")
 
@@ -130,5 +130,5 @@ def _width(heading: str, values: Sequence[Any]) -> float:
     texts = {len(value) for value in values if isinstance(value, str)}
     if not texts:
         finite = (abs(v) for v in values if isinstance(v, int | float) and math.isfinite(v))
-        texts = {len(f"{max(finite, default=0):,.0f}") + 1}
-    return min(max(_NUMBER_WIDTH, longest + 3, max(texts) + 2), _WIDEST)
+        texts = {len(f"{max(finite, default=0):,.0f}")}
+    return min(max(_NUMBER_WIDTH, longest + 3, max(texts) + 4), _WIDEST)

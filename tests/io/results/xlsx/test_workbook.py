@@ -40,11 +40,11 @@ def test_it_opens_on_a_row_for_each_firm(book, saved):
     cells = columns(sheet)
     assert len(cells) == sheet.max_column == 1 + table.shape[1]
     assert [cell.value for cell in cells["Name"]] == ["Alder", "Birch", "Cedar"]
-    _, p, failed = cells["Default probability, 5 years"]
+    _, p, failed = cells["Default probability\n5 years"]
     assert p.value == pytest.approx(table.default_probability_5y["Birch"], rel=1e-14)
     assert (p.number_format, failed.value) == ("0.00%", None)
     assert (p.fill.patternType, failed.fill.patternType) == (None, "solid")
-    spread = cells["Credit spread, 1 year"][1]
+    spread = cells["Credit spread\n1 year"][1]
     assert spread.value == pytest.approx(1e4 * table.credit_spread_1y["Birch"])
     assert spread.number_format.endswith('" bp"')
     assert cells["firm.assets"][0].number_format == cells["Exposure"][0].number_format == "#,##0"
@@ -79,9 +79,9 @@ def test_tiny_and_endless_numbers(book, saved):
         distance_to_default=("scenario", [np.inf, -np.inf, np.nan]),
     )
     cells = columns(saved(result)["Summary"])
-    formats = [cell.number_format for cell in cells["Default probability, 1 year"]]
+    formats = [cell.number_format for cell in cells["Default probability\n1 year"]]
     assert formats == ["0.000000%", '"<0.000001"%', "0.00%"]
-    assert [cell.value for cell in cells["Distance to default, 1 year"]] == ["∞", "−∞", None]
+    assert [cell.value for cell in cells["Distance to default\n1 year"]] == ["∞", "−∞", None]
 
 
 def test_a_result_without_todays_assets_says_which_level_it_shows(two_regimes, saved):
