@@ -65,7 +65,7 @@ def check_destination(path: PathLike, scenarios: int = 1) -> Path:
         check_fits(path, scenarios)
     elif suffix in OTHER_FORMATS:
         raise WriteError(
-            f"Cannot write {path}: results are saved as .xlsx, .nc or .csv, not {suffix}."
+            f"Cannot write {path}: results are saved as .nc, .xlsx or .csv, not {suffix}."
         )
     return check_writable(path)
 
