@@ -7,6 +7,7 @@ to a multiple of the usual number of rounds.
 import json
 import os
 import random
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -14,8 +15,11 @@ import xarray as xr
 
 import rbfsolve
 from rbfsolve import Scenario, ScenarioError
-from rbfsolve.cli.arguments import with_settings
+from rbfsolve.cli.arguments import changes_of
+from rbfsolve.io.tables.book import read_book
+from rbfsolve.io.tables.columns import Hints
 from rbfsolve.io.tables.quotes import read_quotes
+from rbfsolve.io.tables.scenarios import read_scenario_table
 from rbfsolve.sweeps.coordinates import Coordinates
 from rbfsolve.sweeps.inputs import make_plan, read_source
 
@@ -73,6 +77,31 @@ def test_quotes(tmp_path):
     fuzz(400, attempt)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Spreads (bp)\nTicker,6M,5Y,Recovery\nA,14,24,0.4\nB,NA,90,25%\nTotal,14,114,\n",
+        "Name,Assets (bn),Equity (m),Vol,ST Debt (m),LT Debt (m)\nA,1,3,0.3,1,2\nB,2,4,0.4,0,5\n",
+        "Default rates (%)\nRating,1,2\nA,0.1,0.2\nB,1,2\n",
+        "Issuer,Tenor,CDS,Exposure\n,,bp,m\nA,1Y,40,5\n,3,50,\nB,1Y,60,7\n",
+    ],
+)
+def test_books(tmp_path, text):
+    path, base = tmp_path / "book.csv", rbfsolve.example("merton")
+
+    def attempt(rng):
+        path.write_text(mistyped(rng, text), encoding="utf-8")
+        with suppress(ScenarioError):
+            read_scenario_table(path, base)
+        book = read_book(path, None, Hints(), 1.0)
+        assert all(len(column) == len(book.firms) for column in book.labels.values())
+        for firm in book.firms:
+            assert (firm.quotes is None) == bool(firm.fault)
+            assert firm.fault or (np.diff(firm.quotes.times, prepend=0) > 0).all()
+
+    fuzz(100, attempt)
+
+
 def test_settings():
     base = rbfsolve.example("socgen")
     paths = ["firm.debt", "regimes.*.jumps", "regimes.calm.name", "regimes.calm.jumps.type"]
@@ -85,7 +114,7 @@ def test_settings():
         settings = [f"{rng.choice(paths)}={rng.choice(values)}" for _ in range(rng.randint(1, 2))]
         if rng.random() < 0.7:
             settings[0] = mistyped(rng, settings[0])
-        scenario = with_settings(base, settings)
+        scenario = base.updated(changes_of(settings))
         assert Scenario.from_dict(scenario.to_dict()) == scenario
 
     fuzz(600, attempt)

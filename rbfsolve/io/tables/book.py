@@ -11,6 +11,7 @@ from rbfsolve.io.tables.settings import DEBT, lone_debt
 from rbfsolve.io.tables.sheet import Found, Sheet
 from rbfsolve.io.tables.table import TableSource
 from rbfsolve.model.scenario import Scenario
+from rbfsolve.wording import shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +61,11 @@ def read_book(source: TableSource, base: Scenario | None, hints: Hints, due: flo
     for name, rows in groups.items():
         try:
             read[name] = _firm(sheet, rows)
+            if base is None:
+                _require_both(sheet, rows, read[name][0])
         except ScenarioError as error:
             faults[name] = str(error)
+            read.pop(name, None)
     for path, (column, *_) in sheet.settings.items():
         if count := sum(path not in changes for _, changes, _ in read.values()):
             layout.note(column.header, f"empty for {count:,} of the firms, which keep the model's")
@@ -127,4 +131,18 @@ def _firm(sheet: Sheet, rows: Sequence[int]) -> tuple[Found, dict[str, object], 
     if DEBT in sheet.settings and DEBT not in changes and any(q in EQUITY for q, _ in found):
         cause = "the debt is missing, and equity quotes need it. Write 0 if there is none."
         raise table.error(rows[0], sheet.settings[DEBT][0].header, cause)
+    for path in ("firm.assets", DEBT):
+        if isinstance(amount := changes.get(path), float) and amount < 0:
+            cause = f"{shown(amount)} is negative. Give an amount that is at least 0."
+            raise table.error(rows[0], sheet.settings[path][0].header, cause)
     return found, changes, sheet.exposure(rows)
+
+
+def _require_both(sheet: Sheet, rows: Sequence[int], found: Found) -> None:
+    """Refuse a firm with only one of the two equity quotes, where the table has both columns."""
+    quoted = {quantity for quantity, _ in found}
+    if len(quoted) == 1 and quoted <= set(EQUITY):
+        for column in sheet.quotes:
+            if column.meaning in EQUITY and column.meaning not in quoted:
+                cause = "this is missing, and the fit needs both equity's value and its volatility."
+                raise sheet.table.error(rows[0], column.header, cause)

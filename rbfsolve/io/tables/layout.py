@@ -19,6 +19,7 @@ from rbfsolve.wording import folded, shown, suggestion
 HINTED, EXACT = -2, -1
 
 _BRACKET = re.compile(r"(.+?) ?([(\[][^()\[\]]*[)\]])")
+_NAMES = ("name", "rating")
 _OWN_NAMES = ("name", "time", "weight", "exposure", *QUOTED)
 _MOST_LISTED = 12
 
@@ -69,6 +70,8 @@ class Layout:
                 self.columns.append(column)
             else:
                 self.unknown.append(header)
+        self._read_row_of_units()
+        self.columns = list(filter(self._could_be, self.columns))
 
     def offered(self, *meanings: str) -> list[Column]:
         """The columns with any of these meanings, the best first."""
@@ -158,26 +161,34 @@ class Layout:
         else:
             return None
         if header not in self._said:
-            return column if column.rank == EXACT or self._could_be(column) else None
+            return column
         # "Size (EUR m)" keeps its scale, and "Mid 5Y" its tenor, unless the hint has its own.
-        said, own = column.words, words_of(header)
-        words = Words(
-            own.key + said.key,
-            said.unit or own.unit,
-            own.tenor if said.tenor is None else said.tenor,
-            said.scale or own.scale,
-            said.currency or own.currency,
-        )
-        return column._replace(rank=HINTED, words=words)
+        return column._replace(rank=HINTED, words=column.words.completed(words_of(header)))
+
+    def _read_row_of_units(self) -> None:
+        """A first row such as "EUR m, %, bp" is the rest of the header."""
+        table = self.table
+        texts = {h: table.text(0, h, strict=False) for h in table.columns} if table.rows else {}
+        numeric = [c for c in self.columns if c.meaning not in _NAMES and not c.takes_text]
+        cells = {c: words_of(texts[c.header]) for c in numeric if texts.get(c.header)}
+        # "BP" beside "1.5" is a firm, and "5%" a value.
+        figures = any(re.search(r"[1-9]|^0(?!00)", texts[column.header]) for column in cells)
+        if not figures and any(w.unit or w.scale or w.currency for w in cells.values()):
+            self.columns = [
+                c._replace(words=c.words.completed(cells.get(c, Words()))) for c in self.columns
+            ]
+            table.drop([0])
 
     def _could_be(self, column: Column) -> bool:
         """A column of words under "Total Debt", such as high and low, is a label."""
-        if column.meaning in ("name", "rating"):
-            return True
         table, header = self.table, column.header
+        if column.rank < 0 or column.meaning in _NAMES or not table.rows:
+            return True
         filled = (i for i in range(len(table.rows)) if not table.is_missing(i, header))
         texts = (table.text(index, header, strict=False) for index in filled)
-        return any(re.search(r"\d|^[#=]", text) for text in texts)
+        if not (could := any(re.search(r"\d|^[#=]", text) for text in texts)):
+            self.note(header, "it holds no numbers")
+        return could
 
 
 def listed(headers: Iterable[str]) -> str:

@@ -4,10 +4,11 @@ import difflib
 import re
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.columns import LABEL, how_to_say
+from rbfsolve.io.tables.columns import LABEL, Hints, how_to_say
 from rbfsolve.io.tables.headers.vocabulary import CURVES, EQUITY, QUOTED
-from rbfsolve.io.tables.headers.words import words_of
-from rbfsolve.io.tables.layout import Column, Layout, listed
+from rbfsolve.io.tables.headers.words import Words, periods_per_year, words_of
+from rbfsolve.io.tables.layout import Column, Layout, is_known, listed
+from rbfsolve.io.tables.table import Table, TableSource, read_table
 from rbfsolve.model.parsing import limits
 from rbfsolve.wording import folded, shown, suggestion
 
@@ -16,12 +17,22 @@ _OWN_NAMES = ("time", "weight", *QUOTED)
 _LOOKALIKES = ("bond_price", "default_sensitivity", "volatility")
 _LIKENESS = 0.82
 _BARE_TENOR = re.compile(r"(?:[1-9]\d?|0(?=[.,]\d*[1-9]))(?:[.,]\d{1,2})?")
-_INFERRED = 9  # a rank after every spelling in the vocabulary
+_INFERRED = 20  # a rank after every spelling in the vocabulary
 
 
-def is_bare_tenor(header: str) -> bool:
-    """Whether this header is a number that could be years."""
-    return bool(_BARE_TENOR.fullmatch(header))
+def find_table(source: TableSource, hints: Hints) -> Table:
+    """Read a table of quotes, whose header may be no more than the years 1, 2, 3."""
+    table = read_table(source, lambda header: is_known(header, hints))
+    headed = [header for header in table.columns if not header.startswith("column ")]
+    if len(headed) > 1 and any(is_known(header, hints) for header in headed):
+        return table
+    # Rows of quotes look like years too, so no full row may lie above such a header.
+    first_full = read_table(source, lambda _: False)
+    other = read_table(source, lambda header: is_known(header, hints) or _is_bare_tenor(header))
+    tenors = [float(h.replace(",", ".")) for h in other.columns if _is_bare_tenor(h)]
+    if len(tenors) > 1 and tenors == sorted(tenors) and len(other.rows) >= len(first_full.rows):
+        return other
+    return table
 
 
 def settle_quotes(layout: Layout) -> None:
@@ -80,7 +91,12 @@ def choose_quotes(layout: Layout) -> list[Column]:
 def choose_time(layout: Layout, quotes: list[Column]) -> Column | None:
     """The column of times, if a column of quotes needs one."""
     untimed = [column for column in quotes if column.words.tenor is None]
-    offered = [column for column in layout.offered("time") if not _holds_dates(layout, column)]
+    offered = []
+    for column in layout.offered("time"):
+        if _holds_dates(layout, column):
+            layout.note(column.header, "not the time, since it holds dates")
+        else:
+            offered.append(column)
     if time := layout.best(offered if untimed else ()):
         layout.use(time.header, "time")
     elif curves := [column for column in untimed if column.meaning in CURVES]:
@@ -99,21 +115,25 @@ def years(time: float) -> str:
     return f"{time:.6g} year{'s' * (time != 1)}"
 
 
+def _is_bare_tenor(header: str) -> bool:
+    return bool(_BARE_TENOR.fullmatch(header))
+
+
 def _holds_dates(layout: Layout, column: Column) -> bool:
     """Whether a usual name such as "Year" or "Maturity" heads 2024 or 2030-06-20."""
     texts = filter(None, layout.table.texts(column.header, strict=False))
-    in_days = column.words.key.endswith("days")
+    in_days = periods_per_year(column.words.key) > 1
     dated = (re.search(r"\b(19|20)\d\d\b|\d[-/]\w+[-/]\d", text) for text in texts)
-    return column.rank >= 0 and not in_days and all(dated)
+    return column.rank >= 0 and not in_days and bool(layout.table.rows) and all(dated)
 
 
 def _add_unknown(layout: Layout) -> None:
     """With the quantity known, headers 1, 2, 3 are years, and "Mid" beside "Tenor" holds it."""
-    found = {h: float(h.replace(",", ".")) for h in layout.unknown if is_bare_tenor(h)}
+    found = {h: float(h.replace(",", ".")) for h in layout.unknown if _is_bare_tenor(h)}
     lines = " ".join(layout.table.titles).casefold()
     per_year = 12 if re.search(r"\(months\)|in months", lines) else 1
     for header, count in found.items():
-        words = words_of("")._replace(tenor=count / per_year)
+        words = Words(tenor=count / per_year)
         layout.columns.append(Column(header, "tenor", 0, words))
         layout.unknown.remove(header)
     numeric = [header for header in layout.unknown if layout.table.holds_numbers(header)]
@@ -148,7 +168,7 @@ def _refuse_lookalikes(layout: Layout) -> None:
 def _no_quotes(layout: Layout) -> ScenarioError:
     table = layout.table
     tenors = [column.header for column in layout.offered("tenor")]
-    if tenors := tenors or list(filter(is_bare_tenor, layout.unknown)):
+    if tenors := tenors or list(filter(_is_bare_tenor, layout.unknown)):
         return ScenarioError(
             f"{table.source} does not say what the columns {listed(tenors)} hold. Give the "
             f"quantity, as in quantity='cds_spread' or --quantity cds_spread: {', '.join(CURVES)}."

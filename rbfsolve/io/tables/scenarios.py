@@ -55,6 +55,7 @@ def read_scenario_table(
     `swept` are the paths that a grid sets. A column with the usual name of one stays a label.
     """
     table = _table(source, hints)
+    length = len(table.rows)
     layout = Layout(table, hints, base)
     _refuse_near_misses(layout)
     settle_quotes(layout)
@@ -64,7 +65,6 @@ def read_scenario_table(
     check_asset_volatility(layout, settings)
     if lone := lone_debt(layout, settings):
         layout.warn(*lone)
-    length = len(table.rows)
     _leave_out_totals(layout, settings)
 
     named = layout.best(column for column in layout.offered("name") if column.rank < 0)

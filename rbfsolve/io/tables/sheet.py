@@ -10,15 +10,15 @@ from rbfsolve.io.tables.columns import Hints, how_to_say
 from rbfsolve.io.tables.headers.paths import meant_path
 from rbfsolve.io.tables.headers.vocabulary import AMOUNTS, CURVES, EQUITY, QUOTED
 from rbfsolve.io.tables.headers.words import periods_per_year, tenor_years
-from rbfsolve.io.tables.layout import Column, Layout, is_known
-from rbfsolve.io.tables.quote_columns import choose_quotes, choose_time, is_bare_tenor, years
+from rbfsolve.io.tables.layout import Column, Layout
+from rbfsolve.io.tables.quote_columns import choose_quotes, choose_time, find_table, years
 from rbfsolve.io.tables.settings import (
     check_asset_volatility,
     choose_settings,
     numeric,
     read_settings,
 )
-from rbfsolve.io.tables.table import Table, TableSource, read_table
+from rbfsolve.io.tables.table import Table, TableSource
 from rbfsolve.io.tables.totals import drop_totals, totals
 from rbfsolve.io.tables.values import Faults, read_numbers
 from rbfsolve.model.parsing import limits
@@ -49,7 +49,7 @@ class Sheet:
     def __init__(
         self, source: TableSource, base: Scenario | None, hints: Hints, due: float, *, book: bool
     ) -> None:
-        self.table = _table(source, hints)
+        self.table = find_table(source, hints)
         self.layout = layout = Layout(self.table, hints, base or _any_firm())
         self.due, self.uses_due = _checked(due), False
         _refuse_misspelt_paths(layout)
@@ -194,17 +194,6 @@ class Sheet:
                     f"fit each with `rbfsolve book` and {how_to_say(header, 'name')}."
                 )
         return f"{cause} Keep one."
-
-
-def _table(source: TableSource, hints: Hints) -> Table:
-    table = read_table(source, lambda header: is_known(header, hints))
-    headed = [header for header in table.columns if not header.startswith("column ")]
-    if len(headed) > 1 and any(is_known(header, hints) for header in headed):
-        return table
-    # The header may be only 1, 2, 3. Rows of quotes look like that too, so it is the last resort.
-    other = read_table(source, lambda header: is_known(header, hints) or is_bare_tenor(header))
-    tenors = [float(h.replace(",", ".")) for h in other.columns if is_bare_tenor(h)]
-    return other if len(tenors) > 1 and tenors == sorted(tenors) else table
 
 
 @cache

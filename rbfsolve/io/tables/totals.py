@@ -15,6 +15,7 @@ _CERTAIN = re.compile(
     r"(grand total|sub-? ?totals?|totals|(weighted )?(average|avg\.?)|mean|median):?", re.IGNORECASE
 )
 _SUM_TOLERANCE = 1e-3  # Totals are saved rounded, as the sheet showed them.
+_MEAN_TOLERANCE = 1e-2  # A mean shows fewer digits.
 _MOST_CANDIDATES = 200  # Each is compared with all rows.
 
 
@@ -22,7 +23,7 @@ def totals(table: Table, summed: Sequence[str], name: str | None = None) -> dict
     """The index of each row of totals, and the header of the cell that calls it one.
 
     The row must add up in one of the columns `summed`, since Total is also a firm. Under `name`,
-    a word such as "Average" is enough.
+    it may instead be the mean of them all, and a word such as "Average" is enough.
     """
     called: dict[int, str] = {}
     for header in table.columns:
@@ -40,7 +41,11 @@ def totals(table: Table, summed: Sequence[str], name: str | None = None) -> dict
         group = range(max(found, default=-1) + 1, index)
         below = [other for other in range(index + 1, len(table.rows)) if other not in called]
         parts = (above, group) if index else (below,)
-        if certain or any(_adds_up(column, index, rows) for column in columns for rows in parts):
+        summed_up = any(_adds_up(column, index, rows) for column in columns for rows in parts)
+        # The total of a column of spreads is often their mean.
+        is_word = header == name and _WORD.fullmatch(table.text(index, header, strict=False))
+        averaged = is_word and all(_is_mean(column, index, above) for column in columns)
+        if certain or summed_up or averaged:
             found[index] = header
     return found
 
@@ -59,6 +64,13 @@ def _numbers(table: Table, header: str) -> list[float | None]:
         with suppress(ScenarioError):
             numbers[index] = table.number(index, header)
     return numbers
+
+
+def _is_mean(column: list[float | None], index: int, rows: Sequence[int]) -> bool:
+    parts = [value for row in rows if (value := column[row]) is not None]
+    if (mean := column[index]) is None:
+        return True
+    return bool(parts) and math.isclose(sum(parts) / len(parts), mean, rel_tol=_MEAN_TOLERANCE)
 
 
 def _adds_up(column: list[float | None], index: int, rows: Sequence[int]) -> bool:

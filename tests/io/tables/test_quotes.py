@@ -1,8 +1,13 @@
+from pathlib import Path
+
 import numpy as np
+import openpyxl
 import pytest
 
-from rbfsolve import ScenarioError
+from rbfsolve import ScenarioError, ScenarioWarning
 from rbfsolve.io.tables.quotes import read_quotes
+
+FAULTS = Path(__file__).parents[2] / "faults"
 
 
 @pytest.fixture
@@ -47,8 +52,70 @@ def test_a_header_may_give_the_unit(read):
         ("time,cds_spread,bond_price\n1,1%,3", "cannot be fitted"),
         ("when,cds_spread\n1,1%", "needs a column 'time'"),
         ("time,cds_spread\n1,", "no quotes"),
+        ("Ticker,CDS 5Y\nA,1%\nB,2%", "'A', 'B'.*rbfsolve book"),
+        ("time,cds_spread\n1,0.35%\n2,0.45", "row 3.*ambiguous"),
+        ("time,cds_spread,Recovery\n1,1%,20%\n2,1%,40%", "row 3.*agree"),
     ],
 )
 def test_refusals(read, text, message):
     with pytest.raises(ScenarioError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("name", "times", "points", "recovery"),
+    [
+        ("quotes-with-recovery", [1, 3, 5, 7], [47, 73, 101, 124], 0.2),
+        ("percent-in-title", [1, 2, 3, 4, 5], [4, 11, 19, 27, 35], None),
+        ("vendor-row", [0.5, 1, 3, 5, 10], [35, 45, 75, 100, 135], 0.2),
+        ("other-headers", [1, 3, 5], [70, 110, 160], None),
+        ("missing-quote", [1, 3, 5], [70, 110, 160], None),
+    ],
+)
+def test_quotes_as_people_have_them(name, times, points, recovery):
+    quotes = read_quotes(FAULTS / f"{name}.csv")
+    assert quotes.quantities == ("default_probability" if "title" in name else "cds_spread",)
+    assert quotes.times.tolist() == times
+    assert quotes.values[0] * 1e4 == pytest.approx(points)
+    assert quotes.changes == ({"market.cds_recovery": recovery} if recovery else {})
+
+
+@pytest.mark.parametrize("mark", ["NA", "n/a", "N.A.", "NaN", "null", "-", "—", "#N/A", "#N/A N/A"])
+def test_marks_for_a_missing_quote(read, mark):
+    assert read(f"time,cds_spread\n1,{mark}\n2,1%").times.tolist() == [2]
+
+
+def workbook(folder, rows):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(folder / "quotes.xlsx")
+    return folder / "quotes.xlsx"
+
+
+def test_a_workbooks_error_for_no_value_is_missing(tmp_path):
+    path = workbook(tmp_path, [["time", "cds_spread"], [1, "#N/A"], [2, 0.01]])
+    assert read_quotes(path).times.tolist() == [2]
+
+
+def test_a_workbooks_title_gives_the_unit(tmp_path):
+    rows = [["Default rates (%)"], ["time", "default_probability"], [1, 0.04]]
+    assert read_quotes(workbook(tmp_path, rows)).values.item() == pytest.approx(0.0004)
+
+
+def test_a_cell_comes_before_its_header_and_that_before_the_title(read):
+    quotes = read("Spreads (%)\nCDS 1Y (bp),CDS 2Y (bp),CDS 3Y\n1%,2,3")
+    assert quotes.values[0] == pytest.approx([0.01, 0.0002, 0.03])
+
+
+def test_the_recovery_beside_bond_spreads_is_the_firms(read):
+    assert read("time,credit_spread,Recovery\n1,1%,30%").changes == {"firm.recovery": 0.3}
+
+
+def test_equity_without_a_time(read, tmp_path):
+    assert read("Market Cap,1Y Volatility\n3,80%").times.tolist() == [1]
+    assert read_quotes(tmp_path / "quotes.csv", due=4).times.tolist() == [4]
+    with pytest.raises(ScenarioError, match="due = 0"):
+        read_quotes(tmp_path / "quotes.csv", due=0)
+    with pytest.warns(ScenarioWarning, match="due = 4 has no effect"):
+        read_quotes(FAULTS / "other-headers.csv", due=4)

@@ -7,8 +7,13 @@ import pytest
 
 import rbfsolve
 from rbfsolve import ScenarioError, ScenarioWarning
+from rbfsolve.io.tables.columns import Hints
 from rbfsolve.io.tables.scenarios import ScenarioTable, read_scenario_table
+from rbfsolve.sweeps.coordinates import Coordinates
+from rbfsolve.sweeps.inputs import Source, make_plan, read_source
 
+FAULTS = Path(__file__).parents[2] / "faults"
+MERTON = rbfsolve.example("merton")
 BASE = rbfsolve.example("socgen")
 
 
@@ -106,6 +111,7 @@ def test_a_frame_without_names_keeps_its_empty_rows() -> None:
     assert table == ScenarioTable(None, [{"firm.debt": 40}, {}, {"firm.debt": 60}], {})
 
 
+@pytest.mark.filterwarnings("ignore::rbfsolve.ScenarioWarning")
 def test_any_bytes_give_a_table_or_a_scenario_error(tmp_path: Path) -> None:
     text = 'name,firm.debt,regimes.*.jumps.type,Sector\n"A, é","1,200.5",vg,x\nB,2e3,,y\n'
     book = io.BytesIO()
@@ -126,3 +132,74 @@ def test_any_bytes_give_a_table_or_a_scenario_error(tmp_path: Path) -> None:
         read_well += 1
         assert all(len(column) == len(table.changes) for column in table.labels.values())
     assert read_well > 10
+
+
+def test_usual_headers_set_values() -> None:
+    plain = read_scenario_table(FAULTS / "plain-headers.csv", MERTON)
+    assert plain.names == ["Safe Co", "Risky Co"]
+    assert plain.changes[1] == {"firm.assets": 1050, "firm.debt": 1000, "regimes.*.volatility": 0.6}
+    mixed = read_scenario_table(FAULTS / "mixed-headers.csv", MERTON).changes[1]
+    assert (mixed["regimes.*.volatility"], mixed["market.rate"]) == (0.03, 0.05)
+
+
+def test_quotes_without_assets_point_to_book() -> None:
+    with pytest.raises(ScenarioError, match="rbfsolve book"):
+        read_scenario_table(FAULTS / "equity-book.csv", MERTON)
+    labels = dict.fromkeys(["equity_value", "equity_volatility"], "label")
+    table = read_scenario_table(FAULTS / "equity-book.csv", MERTON, Hints(labels))
+    assert list(table.labels) == list(labels)
+
+
+@pytest.mark.parametrize(("left_out", "debt"), [(0, 1), (1, 2), (2, 13), (3, 30), (4, 30)])
+def test_the_order_of_debts(left_out: int, debt: float) -> None:
+    kinds = {"firm.debt": 1, "Default Point": 2, "ST Debt": 3, "LT Debt": 20, "Total Debt": 30}
+    columns = {"Total Liabilities": 40} | dict(list(kinds.items())[left_out:])
+    with pytest.warns(ScenarioWarning, match="'Total Liabilities'.* set nothing"):
+        table = read_scenario_table(pd.DataFrame([columns]), MERTON)
+    assert table.changes == [{"firm.debt": debt}]
+    assert "not used" in table.account.readings["Total Liabilities"]
+
+
+def test_a_column_that_is_used_is_still_a_label() -> None:
+    frame = pd.DataFrame({"Company": ["A", "A"], "Ticker": ["X", "Y"], "Total Assets": [90, 80]})
+    found = Coordinates(make_plan(Source(MERTON), table=frame)).variables
+    assert {name: column.values.tolist() for name, column in found.items()} == {
+        "scenario": ["X", "Y"],
+        "firm_assets": [90, 80],
+        "company": ["A", "A"],
+        "ticker": ["X", "Y"],
+        "total_assets": ["90", "80"],
+    }
+    assert read_scenario_table(frame.drop(columns="Ticker"), MERTON).names is None
+
+
+def test_a_usual_name_gives_way_to_the_grid() -> None:
+    frame = pd.DataFrame({"name": ["A"], "Total Debt": [50]})
+    with pytest.warns(ScenarioWarning, match="'Total Debt' set nothing"):
+        plan = make_plan(Source(MERTON), {"firm.debt": [40]}, frame)
+    assert plan.changes(0) == {"firm.debt": 40}
+
+
+def test_labels_that_look_like_headers_do_not_move_the_header(tmp_path: Path) -> None:
+    table = read(tmp_path, "firm.debt,Kind,Bucket\n1,Equity,Rating\n2,Debt,5Y")
+    assert table.changes == [{"firm.debt": 1}, {"firm.debt": 2}]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("name,Asset Vol\nA,0.2", "same in every regime and has the jumps on top"),
+        ("name,firm.debt\nA,n/a", "'n/a' in row 2 is missing"),
+        ("name,Total Debt\nA,1\nB,2\nTotal,3", "row 4 adds up"),
+    ],
+)
+def test_warnings(tmp_path: Path, text: str, message: str) -> None:
+    with pytest.warns(ScenarioWarning, match=message):
+        assert "Total" not in (read(tmp_path, text).names or ())
+
+
+def test_an_archive_keeps_its_account() -> None:
+    archive = rbfsolve.load_result(FAULTS.parent / "fixtures" / "sweep_format_1.nc")
+    assert make_plan(read_source(archive)).table.account.readings == {}
+    archive.attrs["columns_json"] = '{"Size": "firm.debt"}'
+    assert make_plan(read_source(archive)).table.account.lines() == ["Size: firm.debt"]

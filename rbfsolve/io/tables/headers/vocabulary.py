@@ -28,14 +28,14 @@ _SPREAD = "(mid|last)?(spreads?|sprd)(mid|last)?"
 _CUMULATIVE = "(average|avg)?(cumulative|cum|cumul)?"
 _PROBABILITY = "(probability|probabilities|prob)"
 _PERIODS = "(years?|yrs?|y|months?|mths|weeks|days)"
-_RECOVERY = "(assumed|expected)?(recovery|recov|rec(?=rate))(rate|assumption)?"
+_RECOVERY = "(assumed|expected)?(recovery|recov|rec)(rate|assumption)?"
 
 # Patterns for `Words.key`. Where a table has several for one meaning, the earliest wins.
 _SPELLINGS = {
     "name": (
         "names?",
         "(bloomberg|bbg|stock|equity)?ticker(symbol)?|tic",
-        "(company|firm)(name)?",
+        "(company|firm)(name)?|name(company|firm)",
         "issuer(name)?",
         "(reference|ref|legal)?(entity|obligor|counterparty|borrower)(name)?|(short|long)name",
         "symbol|ric|isin|cusip|lei|(company|firm|issuer|entity|obligor)(id|code)",
@@ -60,7 +60,7 @@ _SPELLINGS = {
         "(outstanding|(face|book)?value|face|amount)?",
     ),
     "total_liabilities": (f"(total|tot|book)?{_LIABILITIES}(total)?",),
-    ASSET_VOLATILITY: (f"(assets?(value)?|firm){_VOL}|{_VOL}assets?",),
+    ASSET_VOLATILITY: (f"(assets?(value)?|firm){_VOL}|{_VOL}(assets?|a|v)",),
     "market.rate": ("(riskfree|riskless|rf)(interest)?(rate|yield)?(pa)?|rfr|marketrate",),
     "firm.payout": ("(firm|assets?)?payout(rate|yield)?",),
     "market.cds_recovery": (f"(market)?cds{_RECOVERY}|{_RECOVERY}cds",),
@@ -70,7 +70,7 @@ _SPELLINGS = {
         f"time{_PERIODS}?",
         f"(tenors?|(time)?horizons?){_PERIODS}?",
         f"(debt|(time|{_PERIODS})to)?(maturity|maturities|term|due){_PERIODS}?|ttm",
-        "years?|yrs|months|days|t",
+        "years?|yrs|months|days",
     ),
     "weight": ("(fit)?weights?",),
     "exposure": ("(credit|total)?exposures?(atdefault|amount)?|ead",),
@@ -94,6 +94,7 @@ _SPELLINGS = {
         f"{_PAST}{_VOL}",
     ),
     "volatility": (_VOL,),
+    "tenor": ("(mid|last|x)?",),
 }
 _PATTERNS = [
     (meaning, rank, re.compile(pattern))
@@ -109,6 +110,9 @@ _WITH_TENOR = (
     ASSET_VOLATILITY,
     "market.rate",
 )
+# Words that do not change what a column is.
+_QUALIFIER = re.compile(r"(fy)?(19|20)\d\d$|latest$|(?<=debt)book$|(?<=assets)book$|^(senior|snr)")
+_QUALIFIED = 4  # Such a header ranks after all plain ones.
 _WITHOUT_UNIT = (*AMOUNTS, "name", "rating", "time")
 
 
@@ -124,18 +128,17 @@ class Term(NamedTuple):
 def term_of(header: str) -> Term | None:
     """Look a header up. One that is only a tenor, such as "5Y", has the meaning "tenor"."""
     words = words_of(header)
-    if not words.key:
-        return None if words.tenor is None or words.scale else Term("tenor", 0, words)
-    for meaning, rank, pattern in _PATTERNS:
-        if pattern.fullmatch(words.key) and _fits(meaning, words):
-            return Term(meaning, rank, words)
+    for key, later in ((words.key, 0), (_QUALIFIER.sub("", words.key), _QUALIFIED)):
+        for meaning, rank, pattern in _PATTERNS:
+            if pattern.fullmatch(key) and _fits(meaning, words):
+                return Term(meaning, rank + later, words)
     return None
 
 
 def _fits(meaning: str, words: Words) -> bool:
     """Whether the units suit the meaning: "Debt (%)" is a ratio, and "Recovery ($m)" an amount."""
     return not (
-        (words.tenor is not None and meaning not in _WITH_TENOR)
+        (meaning == "tenor" if words.tenor is None else meaning not in ("tenor", *_WITH_TENOR))
         or (words.unit and meaning in _WITHOUT_UNIT)
         or (words.scale and meaning not in AMOUNTS)
     )

@@ -16,13 +16,18 @@ _YEAR_FIRST = re.compile(r"\b(?:year|yr|y) ?(\d{1,2})\b", re.I)
 _COUNTS = {"one": 1, "two": 2, "three": 3, "four": 4, "five": 5, "six": 6, "seven": 7, "ten": 10}
 _SPELT = re.compile(rf"\b({'|'.join(_COUNTS)})(?=[ -](?:year|month))")
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z](?!bn|bp|m[nmil])[a-z]{2})")
+_RESPELT = [
+    (re.compile(r"\bm[ .-]*cap\b"), "mcap"),  # not millions
+    (re.compile(r"(?<=\d[ym])(?=cds|pd|spread)|(?<=[a-z]{3})(?=(?:bps?|pct)\b)"), " "),
+    (re.compile(r"(?<=[a-z])['’]s\b|\bas a\b"), ""),
+]
 _UNITS: dict[Stated, re.Pattern[str]] = {
     "%": re.compile(r"[%％]|\b(?:pct|per ?cent(?:age)?s?)\b"),
     "bp": re.compile(r"\b(?:bps?|basis[ -]?(?:points?|pts?))\b"),
     "fraction": re.compile(r"\b(?:fractions?|decimals?)\b"),
 }
 _SCALES = {
-    1e3: "k|thousands?|thsd|tsd|000s?",
+    1e3: "k|thousands?|thsd|tsd|1?000s?",
     1e6: "m|mm|mn|mln|mio|mil|millions?",
     1e9: "b|bn|bln|bil|mrd|billions?",
     1e12: "tn|trn|trillions?",
@@ -31,7 +36,7 @@ _SYMBOLS = {"$": "usd", "€": "eur", "£": "gbp", "¥": "jpy"}
 _CURRENCY = "usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|rmb|hkd|sgd|inr|krw|sek|nok|dkk|pln|brl|mxn|zar"
 _SCALE = "|".join(_SCALES.values())
 _GLUED = re.compile(rf"\b(?:({_CURRENCY})({_SCALE})|({_SCALE})({_CURRENCY}))\b")
-_FILLERS = {"in", "of", "the", "as", "a", "s"}
+_FILLERS = {"in", "of", "the", "as"}
 
 
 class Words(NamedTuple):
@@ -51,11 +56,23 @@ class Words(NamedTuple):
     scale: float | None = None
     currency: str = ""
 
+    def completed(self, other: "Words") -> "Words":
+        """These words, with what they leave unsaid taken from `other`."""
+        return Words(
+            self.key + other.key,
+            self.unit or other.unit,
+            other.tenor if self.tenor is None else self.tenor,
+            self.scale or other.scale,
+            self.currency or other.currency,
+        )
+
 
 @lru_cache(maxsize=4096)
 def words_of(header: str) -> Words:
     """Read a header in any letter case and punctuation."""
     text = plain(header)
+    for pattern, spelling in _RESPELT:
+        text = pattern.sub(spelling, text)
     text = _SPELT.sub(lambda match: str(_COUNTS[match[1]]), text)
     tenor = None
     if match := _TENOR.search(text) or _YEAR_FIRST.search(text):
@@ -102,5 +119,5 @@ def tenor_years(text: str) -> float | None:
 
 def periods_per_year(key: str) -> int:
     """What divides the bare times under a header such as "Tenor (months)" to give years."""
-    match = re.search(r"(day|week|month|mth)s?$", key)
+    match = re.search(r"(day|week|month|mth)(s|$)", key)
     return _PER_YEAR[match[1][0]] if match else 1

@@ -18,6 +18,7 @@ _UNSEEN = re.compile("[\0-\x1f\x7f\ud800-\udfff]")
 _ZERO_WIDTH = re.compile("[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff\xad]")
 _PLAIN_SIGNS = str.maketrans("−–‐‑－’‘ʼ´％，．０１２３４５６７８９", "-----''''%,.0123456789")
 _PLAIN = re.compile(r"-?(?:[0-9]+|(0\.[0-9]+|[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})))")
+_THREE_DECIMALS = re.compile(r"[1-9][0-9]*\.[0-9]{3}")
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?:[$€£¥] ?(?P<inner>-?))?"
     r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.,])?)(?:e(?P<power>[-+]?[0-9]{1,4}))?"
@@ -71,7 +72,8 @@ def text_of(cell: Cell) -> str:
 
 def is_missing(cell: Cell) -> bool:
     """Whether the cell is empty, or holds one of the usual marks for no value."""
-    return not cell or bool(_MISSING.fullmatch(text_of(cell)))
+    text = text_of(cell)
+    return not cell or (not text[:1].isdigit() and bool(_MISSING.fullmatch(text)))
 
 
 def trimmed(text: str) -> str:
@@ -120,6 +122,10 @@ def written_number(text: str) -> Written | None:
     if plain := _PLAIN.fullmatch(text):  # most cells, so worth a short cut
         value = float(text)
         return Written({".": value} if plain[1] else {".": value, ",": value}, "")
+    if _THREE_DECIMALS.fullmatch(text):  # likewise
+        if len(text) > len("123.456"):
+            return Written({".": float(text)}, "")
+        return Written({".": float(text), ",": float(text.replace(".", ""))}, "")
     text = text.translate(_PLAIN_SIGNS)
     if text.startswith("(") and text.endswith(")"):  # an accountant's negative number
         text = f"-{text[1:-1].strip()}"
