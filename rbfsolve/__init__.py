@@ -14,6 +14,7 @@ from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
 from rbfsolve.version import __version__
 
 if TYPE_CHECKING:
+    from rbfsolve.books.run import fit_book
     from rbfsolve.calibration.result import Fit
     from rbfsolve.calibration.run import calibrate
     from rbfsolve.examples import example
@@ -66,6 +67,7 @@ __all__ = [
     "__version__",
     "calibrate",
     "example",
+    "fit_book",
     "load_result",
     "load_scenario",
     "overall",
@@ -86,6 +88,7 @@ _HOMES = {
     "Fit": "rbfsolve.calibration.result",
     "calibrate": "rbfsolve.calibration.run",
     "example": "rbfsolve.examples",
+    "fit_book": "rbfsolve.books.run",
     "load_result": "rbfsolve.io.results.netcdf",
     "load_scenario": "rbfsolve.io.scenario_file",
     "overall": "rbfsolve.io.results.overall",

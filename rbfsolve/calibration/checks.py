@@ -4,25 +4,25 @@ import warnings
 
 import numpy as np
 
+from rbfsolve.calibration.pricing import narrowed
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.io.tables.quotes import Quotes
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import is_risk_neutral
+from rbfsolve.model.today import Today, regime_weights
+from rbfsolve.solver import compute
 
 
-def check_quotes(scenario: Scenario, quotes: Quotes, free: list[str]) -> None:
-    """Refuse quotes that cannot be fitted, and warn of those that can be only in part."""
+def check_model(scenario: Scenario, quotes: Quotes, free: list[str], regime: Today) -> None:
+    """Refuse a model that cannot price such quotes, and warn if it gives no market prices."""
     if "cds_spread" in quotes.quantities and scenario.default.rule == "maturity":
         raise ScenarioError(
             f'{quotes.source}: cds_spread needs a time of default, which the rule "maturity" '
             'lacks. Set default.rule to "discrete" or "continuous".'
         )
-    if (count := np.count_nonzero(quotes.weights)) < len(free):
-        weighted = " with a weight above 0" if count < np.isfinite(quotes.values).sum() else ""
-        raise ScenarioError(
-            f"{quotes.source} has too few quotes: {count}{weighted}, for {len(free)} free "
-            f"parameter{'s' * (len(free) > 1)}. Add quotes, or free fewer parameters."
-        )
+    regime_weights(scenario, regime)
+    # With no horizon this costs nothing, and refuses numerics that the rule cannot use.
+    compute(narrowed(scenario, quotes).updated({"output.times": [0]}))
     drifts = any(path.casefold().endswith(("growth", "mean_log_return")) for path in free)
     if (drifts or not is_risk_neutral(scenario)) and quotes.quantities != ("default_probability",):
         warnings.warn(
@@ -31,11 +31,21 @@ def check_quotes(scenario: Scenario, quotes: Quotes, free: list[str]) -> None:
             ScenarioWarning,
             stacklevel=4,
         )
-    if fall := _fall(scenario, quotes):
-        warnings.warn(fall, ScenarioWarning, stacklevel=4)
 
 
-def _fall(scenario: Scenario, quotes: Quotes) -> str:
+def shortage(quotes: Quotes, free: int) -> str:
+    """Why there are too few quotes for so many parameters, or "" if there are enough."""
+    if (count := np.count_nonzero(quotes.weights)) >= free:
+        return ""
+    weighted = " with a weight above 0" if count < np.isfinite(quotes.values).sum() else ""
+    return (
+        f"too few quotes: {count}{weighted}, for {free} free parameter{'s' * (free > 1)}. "
+        "Add quotes, or free fewer parameters."
+    )
+
+
+def impossible_fall(scenario: Scenario, quotes: Quotes) -> str:
+    """A warning if quoted probabilities fall where they cannot, or else ""."""
     if scenario.default.rule == "maturity" or quotes.quantities[0] != "default_probability":
         return ""
     compared = quotes.weights[0] > 0

@@ -1,23 +1,20 @@
-"""What the search minimises: the scaled differences between model and market."""
+"""What a fit to quotes minimises: the scaled differences between model and market."""
 
-import math
-import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from rbfsolve.arrays import Floats
-from rbfsolve.calibration.pricing import price
-from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.arrays import Floats, Integers
+from rbfsolve.calibration.pricing import Prices, price
 from rbfsolve.fitting.parameters import Parameter
 from rbfsolve.io.tables.quotes import Quotes
 from rbfsolve.model import Scenario
+from rbfsolve.model.dynamics import build_process
+from rbfsolve.model.editing.variants import Variants
 from rbfsolve.model.today import Today
 
-# Called after each solve, with the misfit there.
-Observer = Callable[[float], None]
+# Called after each batch of solves, with the misfit at each.
+Observer = Callable[[Floats], None]
 
 # The largest misfit of a success. With no spare quote, a model that can fit does so exactly.
 _ALLOWED = 0.1
@@ -26,117 +23,119 @@ _SCALE_OF_ZEROS = 1e-4
 # Logarithmic residuals turn linear at this share of the scale, above the solver's own noise.
 _LOG_FLOOR = 1e-4
 _HUGE = 1e50  # a residual whose square and its sums are still finite
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """The model at one point. Its values, (quantity, time), are NaN if the point was refused."""
-
-    values: Floats
-    warning: str = ""
-    refusal: str = ""
+_OVERALL_RISK = ("regimes.*.volatility", "firm.volatility_scale")
 
 
 class QuoteMisfit:
-    """Residuals as a function of the parameters' coordinates. Each point is solved only once."""
+    """Firms that share a model, and whose quotes have the same quantities and times."""
 
     def __init__(
         self,
         base: Scenario,
-        quotes: Quotes,
+        firms: Sequence[Quotes],
         parameters: Sequence[Parameter],
         regime: Today,
-        observer: Observer,
+        observer: Observer | None = None,
     ) -> None:
-        self.base, self.quotes, self.parameters = base, quotes, parameters
-        self.used = quotes.weights > 0
-        self.low, self.high = np.transpose([parameter.limits for parameter in parameters])
-        self._regime, self._observer = regime, observer
-        self._trials: dict[bytes, Trial] = {}
+        self.base, self.firms, self.parameters, self.regime = base, firms, parameters, regime
+        self.quantities, self.times = firms[0].quantities, firms[0].times
+        self.market = np.array([firm.values for firm in firms])  # (firm, quantity, time)
+        weights = np.array([firm.weights for firm in firms])
+        self.weights = weights / weights.max(axis=(1, 2), keepdims=True)
+        self.used = self.weights > 0
+        # The size of each quantity's quotes makes the fit free of units.
+        sizes = self.rms(self.market)[..., None]
+        self.scales = np.where(sizes > 0, sizes, _SCALE_OF_ZEROS)
+        self._roots = np.sqrt(self.weights / self.weights.sum(axis=(1, 2), keepdims=True))
+        self._changes = [firm.changes for firm in firms]
+        self._debts = self._given("firm.debt", base.firm.debt)
+        # What `per_debt` assets are a multiple of. Without debt, the firm's equity is all of them.
+        self._yardsticks = self._debts
+        if "equity_value" in self.quantities:
+            equity = self._first_quote("equity_value", np.arange(len(firms)))[0]
+            self._yardsticks = np.where(self._debts > 0, self._debts, equity)
+        self._observer = observer
+        spare = self.used.sum(axis=(1, 2)) > len(parameters)
+        self.allowed = np.where(spare, _ALLOWED, _ALLOWED_WITHOUT_SPARE)
 
-    @property
-    def solves(self) -> int:
-        return len(self._trials)
+    def starts(self) -> Floats:
+        """Each firm's own value of each parameter, or else the model's, as coordinates."""
+        columns = []
+        for parameter in self.parameters:
+            units = self._yardsticks if parameter.per_debt else 1.0
+            given = self._given(parameter.path, np.nan) / units
+            columns.append(parameter.coordinate(np.where(given >= -np.inf, given, parameter.start)))
+        return np.column_stack(columns)
 
-    def changes(self, point: Floats) -> dict[str, float]:
-        """The value at each free path."""
-        return {p.path: p.value(u) for p, u in zip(self.parameters, point.tolist(), strict=True)}
+    def numbers(self, problems: Integers, points: Floats) -> dict[str, Floats]:
+        """The values at each free path."""
+        return {
+            p.path: p.value(column) * (self._yardsticks[problems] if p.per_debt else 1.0)
+            for p, column in zip(self.parameters, points.T, strict=True)
+        }
 
-    def trial(self, point: Floats) -> Trial:
-        if (key := point.tobytes()) not in self._trials:
-            self._trials[key] = self._solve(point)
-            self._observer(self.misfit(point))
-        return self._trials[key]
+    def prices(self, problems: Integers, points: Floats) -> Prices:
+        variants = Variants([(self._changes, problems)], self.numbers(problems, points))
+        prices = price(self.base, variants, self.firms[0], self.regime)
+        infinite = (~np.isfinite(prices.values) & self.used[problems]).any(axis=(1, 2))
+        prices.values[infinite] = np.nan
+        for point in np.flatnonzero(infinite).tolist():
+            prices.refusals.setdefault(point, "Default is so certain that a quote has no value.")
+        return prices
 
-    def residuals(self, point: Floats, *, logarithmic: bool = False) -> Floats:
-        """One for each quote that has weight; NaN at a point that the model refuses.
+    def values(self, problems: Integers, points: Floats) -> Floats:
+        values = self.prices(problems, points).values.reshape(problems.size, -1)
+        if self._observer:
+            self._observer(np.linalg.norm(self.residuals(problems, values), axis=1))
+        return values
 
-        Far from the quotes, where values are wrong by orders of magnitude, logarithms still slope.
-        """
-        model, market = self.trial(point).values / self._scales, self.quotes.values / self._scales
-        if logarithmic:
-            model, market = np.arcsinh(model / _LOG_FLOOR), np.arcsinh(market / _LOG_FLOOR)
-        weights = self.quotes.weights[self.used] / self.quotes.weights.max()
-        errors = np.clip((model - market)[self.used], -_HUGE, _HUGE)
-        return np.asarray(errors * np.sqrt(weights / weights.sum()))
+    def residuals(self, problems: Integers, values: Floats) -> Floats:
+        return self._weighted(problems, values, np.asarray)
 
-    def misfit(self, point: Floats, *, logarithmic: bool = False) -> float:
-        """The weighted root-mean-square error as a share of the quotes' size; inf if refused."""
-        size = float(np.linalg.norm(self.residuals(point, logarithmic=logarithmic)))
-        return np.inf if np.isnan(size) else size
+    def log_residuals(self, problems: Integers, values: Floats) -> Floats:
+        return self._weighted(problems, values, lambda shares: np.arcsinh(shares / _LOG_FLOOR))
 
-    @property
-    def allowed(self) -> float:
-        """The largest misfit that counts as a success."""
-        spare = self.used.sum() > len(self.parameters)
-        return _ALLOWED if spare else _ALLOWED_WITHOUT_SPARE
+    def rms(self, values: Floats) -> Floats:
+        """The weighted root mean square of (firm, quantity, time) over time: 0 without quotes."""
+        shares = self.weights / np.maximum(self.weights.sum(axis=2, keepdims=True), 1e-300)
+        return np.asarray(np.hypot.reduce(np.where(self.used, values, 0) * np.sqrt(shares), axis=2))
 
-    def improved(self, point: Floats) -> Floats:
-        """`point`, or if it is better, the same with assets of equity plus the discounted debt."""
-        quotes, base = self.quotes, self.base
+    def alternatives(self, problems: Integers, points: Floats) -> Floats:
+        """Assets of equity plus the discounted debt, with the volatility that leverage implies."""
         paths = [parameter.path for parameter in self.parameters]
-        if "equity_value" not in quotes.quantities or "firm.assets" not in paths:
-            return point
-        equity = quotes.values[quotes.quantities.index("equity_value")]
-        first = np.flatnonzero(~np.isnan(equity))[0]
-        years = quotes.times[first] if base.default.rule == "maturity" else 0.0
-        debt = self.changes(point).get("firm.debt", base.firm.debt)
-        guess = point.copy()
-        guess[paths.index("firm.assets")] = math.log(
-            equity[first] + debt * math.exp(-base.market.rate * years)
-        )
-        return min(point, guess, key=lambda start: self.misfit(start, logarithmic=True))
+        if "equity_value" not in self.quantities or "firm.assets" not in paths:
+            return np.empty((problems.size, 0, len(paths)))
+        guess, numbers = points.copy(), self.numbers(problems, points)
+        equity, years = self._first_quote("equity_value", problems)
+        debt = numbers.get("firm.debt", self._debts[problems])
+        rates = self._given("market.rate", self.base.market.rate)[problems]
+        assets = equity + debt * np.exp(-rates * years * (self.base.default.rule == "maturity"))
+        for index, parameter in enumerate(self.parameters):
+            if parameter.path == "firm.assets":
+                units = self._yardsticks[problems] if parameter.per_debt else 1.0
+                guess[:, index] = parameter.coordinate(assets / units)
+            elif parameter.path in _OVERALL_RISK and "equity_volatility" in self.quantities:
+                wanted = self._first_quote("equity_volatility", problems)[0] * equity / assets
+                if parameter.path == "firm.volatility_scale":
+                    usual = build_process(self.base).total_volatility.mean()
+                    wanted = wanted * self.base.firm.volatility_scale / max(usual, 1e-9)
+                guess[:, index] = np.minimum(
+                    parameter.coordinate(wanted), parameter.limits[1] - 0.1
+                )
+        return np.where(np.isnan(guess), points, guess)[:, None]
 
-    def misfits(self, point: Floats) -> dict[str, float]:
-        """The misfit of each quantity by itself."""
-        errors = (self.trial(point).values - self.quotes.values) / self._scales
-        rows = zip(self.quotes.quantities, errors, self.quotes.weights, strict=True)
-        return {name: _rms(row, weights) for name, row, weights in rows if weights.any()}
+    def _first_quote(self, quantity: str, problems: Integers) -> tuple[Floats, Floats]:
+        quotes = self.market[problems, self.quantities.index(quantity)]
+        first = np.isnan(quotes).argmin(axis=1)
+        return quotes[np.arange(problems.size), first], self.times[first]
 
-    @cached_property
-    def _scales(self) -> Floats:
-        """The size of each quantity's quotes, (quantity, 1). It makes the fit free of units."""
-        rows = zip(self.quotes.values, self.quotes.weights, strict=True)
-        return np.array([[_rms(row, weights) or _SCALE_OF_ZEROS] for row, weights in rows])
+    def _given(self, path: str, usual: float) -> Floats:
+        return np.array([changes.get(path, usual) for changes in self._changes], dtype=float)
 
-    def _solve(self, point: Floats) -> Trial:
-        nothing = np.full(self.used.shape, np.nan)
-        try:
-            # A point on the way is no input of the user's, so its oddities are not reported.
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore", ScenarioWarning)
-                warnings.simplefilter("ignore", RuntimeWarning)
-                scenario = self.base.updated(self.changes(point))
-                values, warning = price(scenario, self.quotes, self._regime)
-        except (ScenarioError, ArithmeticError, np.linalg.LinAlgError) as error:
-            return Trial(nothing, refusal=str(error))
-        if not np.isfinite(values[self.used]).all():
-            return Trial(nothing, refusal="Default is so certain that a quote has no finite value.")
-        return Trial(values, warning)
-
-
-def _rms(values: Floats, weights: Floats) -> float:
-    if not (used := weights > 0).any():
-        return 0.0
-    shares = weights[used] / weights.max()
-    return float(np.hypot.reduce(values[used] * np.sqrt(shares / shares.sum()), initial=0))
+    def _weighted(
+        self, problems: Integers, values: Floats, transform: Callable[[Floats], Floats]
+    ) -> Floats:
+        market, scales = self.market[problems], self.scales[problems]
+        errors = transform(values.reshape(market.shape) / scales) - transform(market / scales)
+        errors = np.where(self.used[problems], np.clip(errors, -_HUGE, _HUGE), 0)
+        return np.reshape(errors * self._roots[problems], values.shape)

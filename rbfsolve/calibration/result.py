@@ -55,6 +55,7 @@ def comparison(
             "title": scenario.name or "Calibration",
             "converged": int(converged),
             "message": message,
+            "columns_json": quotes.account.to_json(),
             "scenario_json": scenario_json(scenario),
             "format_version": FORMAT_VERSION,
         },

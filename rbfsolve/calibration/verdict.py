@@ -1,64 +1,133 @@
-"""Whether a fit succeeded, and which of its parameters deserve doubt."""
+"""Whether each fit succeeded, how close it came, and which of its parameters deserve doubt."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
-from rbfsolve.arrays import Floats
+from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.calibration.objective import QuoteMisfit
+from rbfsolve.calibration.pricing import Prices
 from rbfsolve.fitting.descent import Descent
+from rbfsolve.fitting.parameters import limits_of
 
 _ON_BOUND = 2e-3  # in coordinates
 # No quote is known to better than this share of its size.
 _PRECISION = 1e-4
 # A parameter is undetermined if it has this share of a direction that the quotes do not see.
 _SHARE = 0.2
+# The factor to each quantity's usual unit, and that unit's name.
+_UNITS = {
+    "default_probability": (100, " percentage points"),
+    "equity_volatility": (100, " percentage points"),
+    "credit_spread": (1e4, " bp"),
+    "cds_spread": (1e4, " bp"),
+}
 
 
-def failure(objective: QuoteMisfit, end: Descent, slopes: Floats) -> str:
-    """Why the fit failed, or "" if it did not."""
-    if refusal := objective.trial(end.point).refusal:
-        return f"the model could not price the quotes. {refusal}"
-    if np.abs(slopes).max() < _PRECISION**2:
-        return (
-            "the free parameters have no effect on these quotes at any point that was tried. "
-            "Free others, or start nearer."
-        )
-    name, misfit = max(objective.misfits(end.point).items(), key=lambda item: item[1])
-    if misfit > (allowed := objective.allowed):
-        return (
-            f"the best that was found misses {name} by {100 * misfit:.4g}% of the quotes' size, "
-            f"and a success is within {allowed:.0%}. Check the quotes and their units, free more "
-            "parameters, or use a richer model: short-term spreads need jumps."
-        )
-    if not end.settled and misfit > _PRECISION:
-        return (
-            "the search was still improving when it ran out of steps. "
-            "Start again from these values, or free fewer parameters."
-        )
-    return ""
+class Verdict(NamedTuple):
+    """What is to be said of one firm's fit."""
+
+    converged: bool
+    message: str
+    poor: bool  # though it may have converged
+    doubts: list[str]
+    inaccuracy: str  # the solver's warning at the fitted values
 
 
-def doubts(objective: QuoteMisfit, point: Floats, slopes: Floats) -> Iterator[str]:
-    """Warnings of parameters that are on a bound, or that the quotes do not determine."""
-    loose = []
-    for index, parameter in enumerate(objective.parameters):
-        gaps = point[index] - objective.low[index], objective.high[index] - point[index]
-        if min(gaps) > _ON_BOUND:
-            loose.append(index)
-            continue
-        side = int(gaps[1] < gaps[0])
-        yield (
-            f"{parameter.path} ended on its {('lower', 'upper')[side]} bound, "
-            f"{parameter.bounds[side]:g}. Fix it there, or try another model."
-        )
-    if not loose:
-        return
-    # Along these directions, a step of 1 changes the quotes by less than their noise.
-    _, strengths, directions = np.linalg.svd(slopes[:, loose], full_matrices=False)
-    noise = objective.misfit(point) / np.sqrt(max(len(slopes) - len(loose), 1))
-    shares = np.linalg.norm(directions[strengths < max(noise, _PRECISION)], axis=0)
-    if paths := [objective.parameters[loose[i]].path for i in np.flatnonzero(shares > _SHARE)]:
+def verdicts(
+    objective: QuoteMisfit,
+    points: Floats,
+    prices: Prices,
+    found: Descent,
+    advice: Mapping[int, str],
+) -> list[Verdict]:
+    """One for each firm. `found` is the search, and `points` are where its polish ended."""
+    errors = np.where(objective.used, prices.values - objective.market, 0)
+    by_quantity = objective.rms(errors / objective.scales)
+    residuals = objective.residuals(found.end.problems, prices.values.reshape(len(points), -1))
+    misfits = np.linalg.norm(residuals, axis=1)
+    gaps = np.abs(points - limits_of(objective.parameters)[:, None])
+    on_bound = gaps.min(axis=0) <= _ON_BOUND
+    undetermined = _undetermined(objective, found.slopes * ~on_bound[:, None], misfits, on_bound)
+    no_effect = np.abs(found.slopes).max(axis=(1, 2)) < _PRECISION**2
+    doubted = (on_bound | undetermined).any(axis=1)
+
+    def failure(firm: int) -> str:
+        if refusal := prices.refusals.get(firm):
+            return f"the model could not price the quotes. {refusal}"
+        if no_effect[firm]:
+            return (
+                "the free parameters have no effect on these quotes at any point that was tried. "
+                "Free others, or start nearer."
+            )
+        if (worst := by_quantity[firm].max()) > objective.allowed[firm]:
+            return (
+                f"the best that was found misses {objective.quantities[by_quantity[firm].argmax()]}"
+                f" by {100 * worst:.4g}% of the quotes' size, and a success is within "
+                f"{objective.allowed[firm]:.0%}. {_largest(objective, firm, errors[firm])} "
+                f"Check the quotes' units. {advice.get(firm, '')}"
+            )
+        if not found.settled[firm] and worst > _PRECISION:
+            return (
+                "the search was still improving when it ran out of steps. "
+                "Start again from these values, or free fewer parameters."
+            )
+        return ""
+
+    def verdict(firm: int) -> Verdict:
+        if reason := failure(firm):
+            message = f"The fit failed: {reason}"
+        else:
+            message = (
+                f"The fit converged. Its error is {100 * misfits[firm]:.2g}% of the quotes' size."
+            )
+            if misfits[firm] > _PRECISION:
+                message += f" {_largest(objective, firm, errors[firm])} {advice.get(firm, '')}"
+        doubts = []
+        if doubted[firm] and firm not in prices.refusals:
+            doubts = list(_doubts(objective, gaps[:, firm], undetermined[firm]))
+        inaccuracy = prices.warnings.get(firm, "")
+        return Verdict(not reason, message.strip(), firm in advice, doubts, inaccuracy)
+
+    return [verdict(firm) for firm in range(len(points))]
+
+
+def _largest(objective: QuoteMisfit, firm: int, errors: Floats) -> str:
+    row, column = np.unravel_index(np.abs(errors / objective.scales[firm]).argmax(), errors.shape)
+    name, time = objective.quantities[row], float(objective.times[column])
+    factor, unit = _UNITS.get(name, (1, ""))
+    size = np.format_float_positional(
+        float(factor * abs(errors[row, column])), 3, False, False, "-"
+    )
+    side = "above" if errors[row, column] > 0 else "below"
+    return (
+        f"The largest error is {size}{unit}: the model's {name} is {side} the quote at "
+        f"{time:.3g} year{'s' * (time != 1)}."
+    )
+
+
+def _undetermined(
+    objective: QuoteMisfit, slopes: Floats, misfits: Floats, on_bound: Booleans
+) -> Booleans:
+    """Along some directions, a step of 1 changes the quotes by less than their noise."""
+    _, strengths, directions = np.linalg.svd(slopes, full_matrices=False)
+    spare = objective.used.sum(axis=(1, 2)) - (~on_bound).sum(axis=1)
+    noise = np.maximum(misfits / np.sqrt(np.maximum(spare, 1)), _PRECISION)
+    shares = np.linalg.norm(directions * (strengths < noise[:, None])[..., None], axis=1)
+    return np.asarray((shares > _SHARE) & ~on_bound)
+
+
+def _doubts(objective: QuoteMisfit, gaps: Floats, undetermined: Booleans) -> Iterator[str]:
+    for parameter, gap in zip(objective.parameters, gaps.T, strict=True):
+        if gap.min() <= _ON_BOUND:
+            side = int(gap.argmin())
+            yield (
+                f"{parameter.path} ended on its {('lower', 'upper')[side]} bound, "
+                f"{parameter.bounds[side]:g}. Fix it there, or try another model."
+            )
+    if paths := [parameter.path for parameter in compress(objective.parameters, undetermined)]:
         yield (
             f"The quotes cannot determine {', '.join(paths)}: quite different values fit about "
             "as well. Free fewer parameters, or add quotes of another kind."

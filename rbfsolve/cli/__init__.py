@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from rbfsolve.cli import calibrate, example, plot, solve, sweep
+from rbfsolve.cli import book, calibrate, example, plot, solve, sweep
 from rbfsolve.cli.terminal import tolerate_any_encoding
 from rbfsolve.version import __version__
 
@@ -18,6 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,  # usage errors quote what the user typed
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command("book")(book.run)
 app.command("solve")(solve.run)
 app.command("sweep")(sweep.run)
 app.command("calibrate")(calibrate.run)

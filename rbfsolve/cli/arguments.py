@@ -3,12 +3,15 @@
 import json
 import re
 import tomllib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from rbfsolve.cli.terminal import tell
 from rbfsolve.errors import ScenarioError
 from rbfsolve.examples.sources import as_scenario
+from rbfsolve.io.atomic import check_writable
+from rbfsolve.io.results.netcdf import is_netcdf
 from rbfsolve.io.user_path import is_file, user_path
 from rbfsolve.model import Scenario
 from rbfsolve.wording import folded
@@ -22,18 +25,32 @@ _VALUE_READERS: tuple[Callable[[str], object], ...] = (
 
 def read_scenario(source: str, settings: Sequence[str] = ()) -> Scenario:
     """Load a scenario file, an archive or an example, and apply each `PATH=VALUE` setting."""
-    return with_settings(as_scenario(source), settings)
+    scenario = as_scenario(source)
+    # All at once, because one change may be valid only together with another.
+    return scenario.updated(changes_of(settings)) if settings else scenario
 
 
-def with_settings(scenario: Scenario, settings: Sequence[str]) -> Scenario:
-    """Apply each `PATH=VALUE` setting."""
+def changes_of(settings: Sequence[str]) -> dict[str, object]:
+    """What the `PATH=VALUE` settings change."""
     changes: dict[str, object] = {}
     for setting in settings:
         path, value = parse_setting(setting)
         changes.pop(path, None)  # the last one wins, even over a wildcard in between
         changes[path] = value
-    # All at once, because one change may be valid only together with another.
-    return scenario.updated(changes) if changes else scenario
+    return changes
+
+
+def warn_if_overridden(
+    changes: Iterable[str], grid: Iterable[str], rows: Iterable[Mapping[str, object]]
+) -> None:
+    """Say so if the grid, or every row of the table, replaces a setting."""
+    swept = set(map(folded, grid))
+    by_row = [set(map(folded, paths)) for paths in {tuple(row) for row in rows}]
+    for path in changes:
+        if folded(path) in swept:
+            tell(f"Warning: --set {path} has no effect, because the grid sweeps that path.")
+        elif by_row and all(folded(path) in paths for paths in by_row):
+            tell(f"Warning: --set {path} has no effect, because the table sets that path.")
 
 
 def parse_setting(setting: str) -> tuple[str, object]:
@@ -60,3 +77,10 @@ def refuse_overwriting(source: str, target: Path) -> None:
     """Raise `ScenarioError` if the output `target` is the input file `source`, under any name."""
     if is_file(source) and target.exists() and target.samefile(user_path(source)):
         raise ScenarioError(f"The output would overwrite the input {source}. Choose another name.")
+
+
+def refuse_overwriting_inputs(sources: Iterable[str | None], output: str | None) -> None:
+    """`refuse_overwriting` for each source but an archive, which may be run again in place."""
+    for source in sources:
+        if source and output and not is_netcdf(source):
+            refuse_overwriting(source, check_writable(output))

@@ -1,20 +1,19 @@
 """`rbfsolve calibrate`: market quotes to a scenario file."""
 
 import math
-import re
 import time
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from rbfsolve.cli.terminal import reporting, tell
+from rbfsolve.cli.columns import Columns, Quantity, Unit
+from rbfsolve.cli.options import MorePaths, Settings, free_paths
+from rbfsolve.cli.terminal import SOME_FAILED, reporting, tell
 from rbfsolve.errors import ScenarioError
 
-FIT_FAILED = 1
 _SECONDS_BETWEEN_LINES = 3.0
-# Not any comma, because a regime's name may hold one.
-_SEPARATOR = re.compile(r",\s*(?=$|(?:firm|market|regimes|switching)\.)", re.IGNORECASE)
 
 
 def run(
@@ -25,7 +24,7 @@ def run(
         ),
     ],
     quotes: Annotated[
-        str, typer.Argument(metavar="QUOTES", help="A CSV or .xlsx file of quotes by time.")
+        str, typer.Argument(metavar="QUOTES", help="A CSV or .xlsx file of one firm's quotes.")
     ],
     free: Annotated[
         list[str],
@@ -33,11 +32,10 @@ def run(
             metavar="PATH...", help="The values to fit, as in --free firm.assets firm.payout."
         ),
     ],
-    # An option takes one word, so the further paths of --free arrive as arguments.
-    more: Annotated[list[str] | None, typer.Argument(metavar="PATH", hidden=True)] = None,
+    more: MorePaths = None,
     regime: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Today's regime. By default, the long-run mixture."),
+        typer.Option(metavar="NAME", help="Today's regime. By default, a mixture of them."),
     ] = None,
     output: Annotated[
         str | None,
@@ -51,36 +49,43 @@ def run(
             "--plot", metavar="FILE", help="Draw market against model: .png, .svg, .pdf or .jpg."
         ),
     ] = None,
-    settings: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="PATH=VALUE", help="Change a value before the fit. Repeatable."
-        ),
+    settings: Settings = None,
+    due: Annotated[
+        float | None,
+        typer.Option(metavar="YEARS", help="When the debt is due, for equity without a time."),
     ] = None,
+    columns: Columns = None,
+    unit: Unit = None,
+    quantity: Quantity = None,
 ) -> None:
     """Fit a scenario to spreads, default probabilities or equity.
 
     If the fit fails, the exit status is 1 and no scenario is saved.
     """
     from rbfsolve.calibration.run import fit_quotes
-    from rbfsolve.cli.arguments import read_scenario, refuse_overwriting
-    from rbfsolve.cli.calibrate_report import show_fit
-    from rbfsolve.io.atomic import atomic_write
-    from rbfsolve.io.scenario_file import scenario_toml
-    from rbfsolve.model import scenario_json
+    from rbfsolve.cli.arguments import (
+        changes_of,
+        read_scenario,
+        refuse_overwriting,
+        warn_if_overridden,
+    )
+    from rbfsolve.cli.columns import hints_of, show_account
+    from rbfsolve.cli.reports.fit import show_fit
+    from rbfsolve.io.results.saving import save
+    from rbfsolve.io.tables.quotes import read_quotes
 
     with reporting():
         scenario = read_scenario(source, settings or ())
         for target in _targets(output, picture):
             refuse_overwriting(source, target)
             refuse_overwriting(quotes, target)
-        fit = fit_quotes(scenario, quotes, _paths([*free, *(more or ())]), regime, _Progress())
+        market = read_quotes(quotes, hints_of(columns, unit, quantity), due)
+        warn_if_overridden(changes_of(settings or ()), (), [market.changes])
+        fit = fit_quotes(scenario, market, free_paths(free, more), regime, _Progress())
         # Files come before printing, so that a closed pipe cannot cost them.
         saved = []
         if output is not None and fit.converged:
-            text = scenario_json if output.lower().endswith(".json") else scenario_toml
-            with atomic_write(output) as temporary:
-                temporary.write_text(text(fit.scenario), encoding="utf-8")
+            save(fit.scenario, output)
             saved.append(output)
         if picture is not None:
             from rbfsolve.plots.calibration import plot_fit
@@ -88,17 +93,13 @@ def run(
 
             save_picture(plot_fit(fit.residuals), picture)
             saved.append(picture)
+        show_account(market.account)
         show_fit(fit, regime)
     for name in saved:
         tell(f"Saved {name}")
     if not fit.converged:
         tell("Error: the fit failed" + (f", so {output} was not written." if output else "."))
-        raise typer.Exit(FIT_FAILED)
-
-
-def _paths(words: list[str]) -> list[str]:
-    """The paths of --free, which people also separate by commas."""
-    return [path for word in words for path in _SEPARATOR.split(word) if path]
+        raise typer.Exit(SOME_FAILED)
 
 
 def _targets(output: str | None, picture: str | None) -> list[Path]:
@@ -122,9 +123,10 @@ class _Progress:
     def __init__(self) -> None:
         self._solves, self._best, self._due = 0, math.inf, -math.inf
 
-    def __call__(self, misfit: float) -> None:
-        self._solves += 1
-        self._best = min(self._best, misfit)
+    def __call__(self, misfits: Iterable[float]) -> None:
+        for misfit in misfits:
+            self._solves += 1
+            self._best = min(self._best, misfit)
         if time.monotonic() >= self._due:
             self._due = time.monotonic() + _SECONDS_BETWEEN_LINES
             state = f"least error {self._best:.2%}" if self._best < 10 else "far from the quotes"

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from rbfsolve.cli.options import Settings
 from rbfsolve.cli.terminal import reporting, tell
 from rbfsolve.errors import ScenarioError
 
@@ -18,18 +19,13 @@ def run(
     ],
     output: Annotated[
         str | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Save the result: .nc or .csv."),
+        typer.Option("--output", "-o", metavar="FILE", help="Save the result: .nc, .xlsx or .csv."),
     ] = None,
     picture: Annotated[
         str | None,
         typer.Option("--plot", metavar="FILE", help="Draw the result: .png, .svg, .pdf or .jpg."),
     ] = None,
-    settings: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="PATH=VALUE", help="Change a value, as in firm.debt=70. Repeatable."
-        ),
-    ] = None,
+    settings: Settings = None,
     check: Annotated[
         bool,
         typer.Option(
@@ -39,8 +35,8 @@ def run(
 ) -> None:
     """Solve a scenario, and print the firm's term structure."""
     from rbfsolve.cli.arguments import read_scenario, refuse_overwriting
-    from rbfsolve.cli.cross_check import show_cross_check
-    from rbfsolve.cli.term_structure import as_it_stands, show_term_structure
+    from rbfsolve.cli.reports.cross_check import show_cross_check
+    from rbfsolve.cli.reports.term_structure import as_it_stands, show_term_structure
     from rbfsolve.io.results.saving import check_destination, save
     from rbfsolve.solver import solve
 

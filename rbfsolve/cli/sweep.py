@@ -5,10 +5,9 @@ from typing import Annotated
 
 import typer
 
-from rbfsolve.cli.terminal import reporting, show, tell
-
-SOME_FAILED = 1
-INTERRUPTED = 130  # as shells report Ctrl-C
+from rbfsolve.cli.columns import Columns, Quantity, Unit
+from rbfsolve.cli.options import Scheduler, Settings, Workers
+from rbfsolve.cli.terminal import SOME_FAILED, reporting, resumable, show, tell
 
 
 def run(
@@ -21,72 +20,49 @@ def run(
         ),
     ],
     output: Annotated[
-        str, typer.Option("--output", "-o", metavar="FILE", help="The netCDF file to write.")
+        str,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="The file to write: .nc, .xlsx or .csv."
+        ),
     ],
     table: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="A CSV or .xlsx file with a scenario in each row."),
     ] = None,
-    settings: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="PATH=VALUE", help="Change a value in the base scenario. Repeatable."
-        ),
-    ] = None,
-    workers: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N", help="Local processes to start; 0 for none. By default, as many as help."
-        ),
-    ] = None,
-    scheduler: Annotated[
-        str | None,
-        typer.Option(metavar="ADDRESS", help="Use a running dask cluster: tcp://host:8786."),
-    ] = None,
+    settings: Settings = None,
+    columns: Columns = None,
+    unit: Unit = None,
+    quantity: Quantity = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Solve a grid or a table of scenarios into one file.
 
     If it is interrupted, the same command resumes. The exit status is 1 if some scenario failed.
     """
-    from rbfsolve.cli.arguments import (
-        parse_setting,
-        read_scenario,
-        refuse_overwriting,
-        with_settings,
-    )
+    from rbfsolve.cli.arguments import changes_of, refuse_overwriting_inputs, warn_if_overridden
+    from rbfsolve.cli.columns import hints_of, show_account
+    from rbfsolve.cli.reports.book import show_status
     from rbfsolve.cluster.execution import Placement
-    from rbfsolve.cluster.job import FAILED, MISSED, OK
-    from rbfsolve.io.atomic import check_writable
-    from rbfsolve.io.results.netcdf import is_netcdf
-    from rbfsolve.io.user_path import is_file
     from rbfsolve.sweeps.inputs import make_plan, read_source
     from rbfsolve.sweeps.run import run_plan
-    from rbfsolve.wording import folded
 
     with reporting():
-        inputs = read_source(source if is_file(source) else read_scenario(source))
-        inputs = replace(inputs, base=with_settings(inputs.base, settings or ()))
-        for name in (source, table):
-            if name is not None and not is_netcdf(name):  # an archive may be run again in place
-                refuse_overwriting(name, check_writable(output))
-        plan = make_plan(inputs, table=table)
-        swept = {folded(path) for path in plan.grid}
-        for path, _ in map(parse_setting, settings or ()):
-            if folded(path) in swept:
-                tell(f"Warning: --set {path} has no effect, because the grid sweeps that path.")
-        try:
-            outcome = run_plan(plan, output, Placement(workers, scheduler))
-        except KeyboardInterrupt:
-            tell("Interrupted. Finished work is saved: run the same command to resume.")
-            raise typer.Exit(INTERRUPTED) from None
-    with outcome.result as result:
-        status = result["status"].load()
-    ok, missed, failed = (int((status == code).sum()) for code in (OK, MISSED, FAILED))
-    sizes = " × ".join(f"{size:,} {dim}" for dim, size in status.sizes.items())
-    show(f"Scenarios: {plan.size:,} ({sizes})")
-    if outcome.reused:
-        show(f"Resumed: {outcome.reused:,} were already solved")
-    show(f"Status: {ok:,} ok, {missed:,} missed the tolerance, {failed:,} failed")
+        inputs, changes = read_source(source), changes_of(settings or ())
+        inputs = replace(inputs, base=inputs.base.updated(changes)) if changes else inputs
+        refuse_overwriting_inputs((source, table), output)
+        plan = make_plan(inputs, None, table, hints_of(columns, unit, quantity))
+        if plan.table and table:
+            show_account(plan.table.account)
+        warn_if_overridden(changes, plan.grid, plan.table.changes if plan.table else ())
+        with resumable(output):
+            finished = run_plan(plan, output, Placement(workers, scheduler))
+    with finished.result as result:
+        sizes = " × ".join(f"{size:,} {dim}" for dim, size in result["status"].sizes.items())
+        show(f"Scenarios: {plan.size:,} ({sizes})")
+        if finished.reused:
+            show(f"Resumed: {finished.reused:,} were already solved")
+        failed = show_status(result)
     tell(f"Saved {output}")
     if failed:
         raise typer.Exit(SOME_FAILED)

@@ -14,7 +14,9 @@ from rich.table import Table
 
 from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
 
+SOME_FAILED = 1
 BAD_INPUT = 2
+INTERRUPTED = 130  # as shells report Ctrl-C
 
 # rich would shorten numbers to fit the window. With room to spare, the terminal wraps instead.
 _UNLIMITED_WIDTH = 10_000
@@ -72,6 +74,17 @@ def reporting() -> Iterator[None]:
         except ScenarioError as error:
             tell(f"Error: {error}")
             raise typer.Exit(BAD_INPUT) from None
+
+
+@contextmanager
+def resumable(output: str | None) -> Iterator[None]:
+    """Turn Ctrl-C into a line that says what is kept."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        kept = "Finished work is saved: run the same command to resume."
+        tell(f"Interrupted. {kept if output else 'With -o, finished work would be kept.'}")
+        raise typer.Exit(INTERRUPTED) from None
 
 
 def _printable(text: str) -> str:

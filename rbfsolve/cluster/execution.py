@@ -2,9 +2,9 @@
 
 import sys
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from contextlib import ExitStack
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import psutil
 
@@ -30,59 +30,63 @@ _WORKER_BYTES = 500 * 2**20
 _MAX_WORKERS = 512
 
 
-@dataclass(frozen=True)
 class Placement:
-    """A number of local workers, or the user's cluster. With neither, the cost decides."""
+    """A number of local workers, or the user's cluster. With neither, the cost decides.
 
-    workers: int | None = None
-    client: Any = None
+    Workers that one job starts serve the next too, until the `with` block ends.
+    """
 
-    def __post_init__(self) -> None:
-        workers, client = self.workers, self.client
-        if workers is None:
-            return
-        if client is not None:
+    def __init__(self, workers: int | None = None, client: Any = None) -> None:
+        if workers is not None and client is not None:
             raise ScenarioError("give either local workers or an existing cluster, not both.")
         whole = isinstance(workers, Integral) and not isinstance(workers, bool)
-        if not (whole and workers in range(_MAX_WORKERS + 1)):
+        if workers is not None and not (whole and workers in range(_MAX_WORKERS + 1)):
             raise ScenarioError(
                 f"workers = {shown(workers)}: must be a whole number from 1 to {_MAX_WORKERS}, "
                 "or 0 to stay in this process."
             )
+        self._workers, self._cluster = workers, client
+        self._stack = ExitStack()
+        self._client: Any = None
+        self._check: Callable[[], None] = lambda: None
 
+    def __enter__(self) -> Self:
+        return self
 
-def execute(
-    job: Job, queue: WorkQueue, placement: Placement, watch: Callable[[int], None]
-) -> Generator[Batch]:
-    """Yield batches until the queue is empty. `watch` hears how many workers there are."""
-    workers, client = placement.workers, placement.client
-    if client is None and not workers:
-        chosen, spent = 0, 0.0
-        while queue and chosen < 2:
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def execute(self, job: Job, queue: WorkQueue, watch: Callable[[int], None]) -> Generator[Batch]:
+        """Yield batches until the queue is empty. `watch` hears how many workers there are."""
+        if self._cluster is None and not self._workers:
+            yield from self._in_this_process(job, queue)
+        if not queue:
+            return
+        if self._client is None and self._workers:
+            cluster = local_cluster(min(int(self._workers), len(queue)), type(job).__module__)
+            self._client, self._check = self._stack.enter_context(cluster)
+        from rbfsolve.cluster.dispatch import Dispatcher, connected
+
+        if self._client is None:
+            self._client = self._stack.enter_context(connected(self._cluster))
+
+        def census(count: int) -> None:
+            self._check()
+            watch(count)
+
+        yield from Dispatcher(self._client, job, queue).batches(census)
+
+    def _in_this_process(self, job: Job, queue: WorkQueue) -> Generator[Batch]:
+        spent = 0.0
+        while queue and not self._workers:
             span = queue.take()
             batch = run_task(job.task(span))
             queue.settle(span, batch)
             yield batch
             spent += batch.seconds
-            if workers is None and spent > _SAMPLE_SECONDS:
+            if self._workers is None and spent > _SAMPLE_SECONDS:
                 chosen = _worthwhile_workers(len(queue) * queue.seconds_each)
-        workers = chosen
-    if not queue:
-        return
-    if workers:
-        with local_cluster(min(int(workers), len(queue)), type(job).__module__) as (client, check):
-            from rbfsolve.cluster.dispatch import Dispatcher
-
-            def watch_local(count: int) -> None:
-                check()
-                watch(count)
-
-            yield from Dispatcher(client, job, queue).batches(watch_local)
-    else:
-        from rbfsolve.cluster.dispatch import Dispatcher, connected
-
-        with connected(client) as client:
-            yield from Dispatcher(client, job, queue).batches(watch)
+                self._workers = chosen if chosen > 1 else None
 
 
 def _worthwhile_workers(seconds: float) -> int:

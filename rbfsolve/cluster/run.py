@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from contextlib import closing
 
-from rbfsolve.cluster.execution import Placement, execute
+from rbfsolve.cluster.execution import Placement
 from rbfsolve.cluster.job import Batch, Job
 from rbfsolve.cluster.outcomes import Outcomes
 from rbfsolve.cluster.progress import Bar
@@ -22,7 +22,7 @@ def run_job(
     outcomes.reused = job.size - len(queue)
     with (
         Bar(job.size, outcomes.reused, job.noun) as bar,
-        closing(execute(job, queue, placement, bar.watch)) as batches,
+        closing(placement.execute(job, queue, bar.watch)) as batches,
     ):
         for batch in batches:
             keep(batch)

@@ -123,7 +123,8 @@ def long_run(generator: Floats) -> Floats:
     if count - len(left) > 1:
         raise ScenarioError(
             "switching: some regimes never reach each other, so the chain has no unique long-run "
-            "distribution. Name today's regime, with regime= or --regime."
+            "distribution. Name today's regime, with regime= or --regime, or give each regime "
+            "a probability."
         )
     # One balance equation is redundant, and gives way to the sum.
     equations = generator.T / np.abs(generator).max()

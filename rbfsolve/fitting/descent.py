@@ -1,105 +1,150 @@
-"""One run of bounded least squares, from one start."""
+"""Bounded Gauss–Newton descent, with all problems in step so that their solves form batches.
+
+SciPy's optimisers take one problem at a time, and cost more for it than a firm's whole fit.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
 
-from rbfsolve.arrays import Floats
-from rbfsolve.fitting.objective import Objective
+from rbfsolve.arrays import Booleans, Floats, Integers
+from rbfsolve.fitting.objective import Criterion, Objective
+from rbfsolve.fitting.parameters import limits_of
+from rbfsolve.fitting.trust_region import best_step
 
-# The adaptive solver is smooth only to its true error, some 1e-7 of a quote. Forward differences
-# are best at about the square root of that.
-_STEP = 2e-4
-# Starts move this far inside the bounds: a volatility of 0 has no slope, and so would stay.
-_INSIDE = 0.1
-# SciPy lengthens steps by the root of the distance to a bound, so distant ones are kept from it.
-_DISTANT = 6.0
-_EXACT = 1e-8
-# A run has settled when this many steps together gain less than this share of the misfit.
-_PATIENCE = 4
-_LEAST_GAIN = 0.01
-_ROUGH_GAIN = 0.25
+# The solver is smooth only to its true error, some 1e-8 of a quote. Forward differences are best
+# at about the square root of that.
+_BUMP = 1e-4
+# A step goes at most this share of the way to a bound. On one, a volatility has no slope to
+# leave by, and takes long to solve.
+_APPROACH = 0.9
+_NEAR_BOUND = 0.05
+_LONGEST_STEP = 2.0
+_SHORTEST_STEP = 1e-8
+_PATIENCE = 4  # steps, over which a gain is judged
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
+class Position:
+    """A point for each of some problems, and the model's values there."""
+
+    problems: Integers
+    points: Floats
+    values: Floats
+
+    @classmethod
+    def at(cls, objective: Objective, problems: Integers, points: Floats) -> "Position":
+        return cls(problems, points, objective.values(problems, points))
+
+    def __getitem__(self, rows: Integers | Booleans) -> "Position":
+        return Position(self.problems[rows], self.points[rows], self.values[rows])
+
+    def __setitem__(self, rows: Integers | Booleans, other: "Position") -> None:
+        self.points[rows], self.values[rows] = other.points, other.values
+
+    def terms(self, criterion: Criterion) -> Floats:
+        return criterion.terms(self.problems, self.values)
+
+    def cost(self, criterion: Criterion) -> Floats:
+        return criterion.cost(self.terms(criterion))
+
+
+@dataclass(eq=False)
 class Descent:
-    """Where a run ended. It has not `settled` if it ran out of steps while still gaining."""
+    """Where each run ended. It has not `settled` if it ran out of steps while still gaining."""
 
-    point: Floats
-    misfit: float
-    settled: bool
-
-
-class _Settled(Exception):  # noqa: N818
-    """Ends SciPy's iteration from inside."""
+    end: Position
+    slopes: Floats  # of the terms, at or just before the end
+    settled: Booleans
 
 
-def inside(objective: Objective, point: Floats) -> Floats:
-    """`point`, moved off any bound."""
-    return np.asarray(np.clip(point, objective.low + _INSIDE, objective.high - _INSIDE))
+def descend(objective: Objective, criterion: Criterion, start: Position, steps: int) -> Descent:
+    """Go downhill for at most `steps` trial steps."""
+    low, high = limits_of(objective.parameters)
+    here = start[np.arange(start.problems.size)]
+    cost, radius = here.cost(criterion), np.ones(here.problems.size)
+    slopes = np.zeros((*here.terms(criterion).shape, low.size))
+    history = np.full((cost.size, _PATIENCE), np.inf)
+    going = np.isfinite(cost)
+    moved = np.flatnonzero(going)
+    for _ in range(steps):
+        if moved.size:
+            slopes[moved] = jacobian(objective, criterion, here[moved])
+        rows = np.flatnonzero(going)
+        room = (_APPROACH * (bound - here.points[rows]) for bound in (low, high))
+        pull = criterion.pull(here[rows].terms(criterion))
+        step, promised = best_step(slopes[rows], pull, next(room), next(room), radius[rows])
+        length = np.linalg.norm(step, axis=1)
+        # Holding parameters at bounds can spoil a long step, and then a shorter one is tried.
+        spoilt = promised < 0
+        worthwhile = np.abs(promised) > criterion.negligible(cost[rows])
+        going[rows] = worthwhile & (radius[rows] > _SHORTEST_STEP)
+        radius[rows[spoilt]] = np.minimum(length, radius[rows])[spoilt] / 4
+        chosen = going[rows] & ~spoilt
+        rows, step, promised, length = rows[chosen], step[chosen], promised[chosen], length[chosen]
+        moved = rows
+        if not going.any():
+            break
+        if not rows.size:
+            continue
+
+        trial = Position.at(objective, here.problems[rows], here.points[rows] + step)
+        reached = trial.cost(criterion)
+        gain = cost[rows] - reached
+        longer = np.clip(2 * length, radius[rows], _LONGEST_STEP)
+        kept = np.where(gain > 0.75 * promised, longer, radius[rows])
+        radius[rows] = np.where(gain > 0.25 * promised, kept, length / np.where(gain > 0, 2, 4))
+        better = gain > 0
+        moved = rows[better]
+        here[moved] = trial[better]
+        history[moved] = np.column_stack([history[moved, 1:], cost[moved]])
+        cost[moved] = reached[better]
+        going[moved] = ~criterion.stalled(history[moved, 0], cost[moved])
+        moved = moved[going[moved]]
+    _onto_bounds(objective, criterion, here, slopes)
+    return Descent(here, slopes, ~going & np.isfinite(cost))
 
 
-def descend(objective: Objective, start: Floats, steps: int, *, rough: bool = False) -> Descent:
-    """Go downhill for at most `steps` steps. A `rough` run only gets the magnitudes right."""
-    if np.isinf(objective.misfit(start)):
-        return Descent(start, np.inf, settled=False)
-    path: list[tuple[Floats, float]] = []
-
-    # SciPy sizes its first step by the start's norm, and takes 1 at the origin. So it is given
-    # shifts from the start. At a NaN residual, it tries a shorter step.
-    def residuals(shift: Floats) -> Floats:
-        return objective.residuals(start + shift, logarithmic=rough)
-
-    def slopes(shift: Floats) -> Floats:
-        misfit = objective.misfit(start + shift, logarithmic=rough)
-        path.append((start + shift, misfit))
-        gain = 1 - misfit / path[-1 - _PATIENCE][1] if len(path) > _PATIENCE else 1.0
-        if misfit < (0.1 if rough else _EXACT) or gain < (_ROUGH_GAIN if rough else _LEAST_GAIN):
-            raise _Settled
-        matrix = jacobian(objective, start + shift, rough=rough)
-        if not matrix.any():
-            raise _Settled
-        return matrix
-
-    low, high = objective.low - start, objective.high - start
-    bounds = np.where(low < -_DISTANT, -np.inf, low), np.where(high > _DISTANT, np.inf, high)
-    try:
-        with np.errstate(all="ignore"):
-            run = least_squares(
-                residuals,
-                np.zeros(start.size),
-                slopes,
-                bounds,
-                ftol=1e-6,
-                gtol=1e-14,
-                max_nfev=steps,
-            )
-        point: Floats = start + run.x
-        settled = run.status > 0
-    except _Settled:
-        point, settled = path[-1][0], True
-    return Descent(point, objective.misfit(point), settled)
+def _onto_bounds(
+    objective: Objective, criterion: Criterion, here: Position, slopes: Floats
+) -> None:
+    """Steps only ever approach a bound, so try the bound itself where one is pressed against."""
+    low, high = limits_of(objective.parameters)
+    pull = np.nan_to_num(criterion.pull(here.terms(criterion)))
+    lower, upper = low - here.points, high - here.points
+    step = best_step(slopes, pull, lower, upper, np.full(len(pull), _NEAR_BOUND))[0]
+    rows = np.flatnonzero((((step == lower) | (step == upper)) & (step != 0)).any(axis=1))
+    if rows.size:
+        trial = Position.at(objective, here.problems[rows], here.points[rows] + step[rows])
+        better = trial.cost(criterion) <= here[rows].cost(criterion)
+        here[rows[better]] = trial[better]
 
 
-def jacobian(
-    objective: Objective, point: Floats, *, rough: bool = False, central: bool = False
-) -> Floats:
-    """The residuals' slopes, (quote, parameter). Beside a refused point they are one-sided."""
+def sharpen(objective: Objective, criterion: Criterion, run: Descent) -> None:
+    """Take central differences where a flat direction could hide in the forward ones' error."""
+    strengths = np.linalg.svd(run.slopes, compute_uv=False)
+    if (flat := strengths[:, -1] < 20 * _BUMP * strengths[:, 0]).any():
+        both = [jacobian(objective, criterion, run.end[flat], way) for way in (1, -1)]
+        run.slopes[flat] = np.mean(both, axis=0)
 
-    def slope(index: int, step: float) -> Floats | None:
-        moved = point.copy()
-        moved[index] += step
-        if not objective.low[index] <= moved[index] <= objective.high[index]:
-            return None
-        change = objective.residuals(moved, logarithmic=rough) - here
-        return change / step if np.isfinite(change).all() else None
 
-    here = objective.residuals(point, logarithmic=rough)
-    matrix = np.zeros((here.size, point.size))
-    for index in range(point.size):
-        ahead = slope(index, _STEP)
-        behind = slope(index, -_STEP) if central or ahead is None else None
-        if sides := [side for side in (ahead, behind) if side is not None]:
-            matrix[:, index] = np.mean(sides, axis=0)
-    return matrix
+def jacobian(objective: Objective, criterion: Criterion, here: Position, way: int = 1) -> Floats:
+    """The terms' slopes, (problem, term, parameter), from one batch of bumps.
+
+    A bump goes against `way` at a bound or beside a refused point. If both fail, the slope is 0.
+    """
+    low, high = limits_of(objective.parameters)
+    terms = here.terms(criterion)
+    slopes = np.zeros((*here.points.shape, terms.shape[1]))
+    unknown = np.ones(here.points.shape, dtype=bool)
+    for bump in (way * _BUMP, -way * _BUMP):
+        room = high - here.points if bump > 0 else here.points - low
+        rows, columns = np.nonzero(unknown & (room >= _BUMP))
+        if rows.size:
+            points = here.points[rows] + bump * np.eye(low.size)[columns]
+            change = Position.at(objective, here.problems[rows], points).terms(criterion)
+            change -= terms[rows]
+            found = np.isfinite(change).all(axis=1)
+            slopes[rows[found], columns[found]] = change[found] / bump
+            unknown[rows[found], columns[found]] = False
+    return slopes.swapaxes(1, 2)

@@ -1,14 +1,19 @@
 """The free parameters, and the coordinates in which the search moves them."""
 
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import fmean
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import build_process, regime_names
 from rbfsolve.model.editing.paths import bounds_at, check_path, values_at
+from rbfsolve.model.parsing.limits import MAX_LEVERAGE
 from rbfsolve.wording import shown
 
 # By a path's last key: the size below which its coordinate is linear and above which it is
@@ -18,6 +23,7 @@ _HABITS: dict[str, tuple[float, float, float]] = {
     for keys, habit in {
         "assets debt": (0, 1.03, 6),  # the range is of assets over debt
         "volatility sigma": (0.05, 0.04, 0.6),
+        "volatility_scale": (0, 0.2, 3),
         "recovery cds_recovery p_up p q": (0.5, 0.1, 0.9),
         "rate payout growth mean_log_return": (0.05, -0.03, 0.1),
         "intensity generator C c_up c_down": (0.02, 0.03, 2),
@@ -34,13 +40,18 @@ _HABITS: dict[str, tuple[float, float, float]] = {
 _UNKNOWN_HABIT = (0.1, 0.05, 1.0)
 _MARGIN = 1e-9  # keeps clear of bounds that are themselves excluded
 _SMALLEST = 1e-100
+# Starts move this far inside the bounds: a volatility of 0 has no slope, and so would stay.
+_INSIDE = 0.1
+_DISTANCE_UNIT = 0.05  # of ln(assets/debt)
 
 
 @dataclass(frozen=True)
 class Parameter:
     """One number to fit. Its coordinate is asinh(value/unit), or ln(value) if `unit` is 0.
 
-    A step of 1 is then a large change in any parameter, in any currency.
+    A step of 1 is then a large change in any parameter, in any currency. Assets that are
+    `per_debt` are a multiple of the debt, and their logarithm takes the value's place: a fit trades
+    that distance against volatility along a line that is then nearly straight.
     """
 
     path: str
@@ -48,20 +59,41 @@ class Parameter:
     unit: float
     bounds: tuple[float, float]
     usual: tuple[float, float]
+    per_debt: bool = False
 
-    def coordinate(self, value: float) -> float:
-        return math.asinh(value / self.unit) if self.unit else math.log(max(value, _SMALLEST))
+    def coordinate(self, value: ArrayLike) -> Floats:
+        if self.per_debt or not self.unit:
+            value = np.log(np.maximum(value, _SMALLEST))
+        return np.asarray(np.arcsinh(np.divide(value, self.unit)) if self.unit else value)
 
-    def value(self, coordinate: float) -> float:
-        low, high = self.limits
-        inside = min(max(coordinate, low), high)
-        return self.unit * math.sinh(inside) if self.unit else math.exp(inside)
+    def value(self, coordinate: Floats) -> Floats:
+        value = np.clip(coordinate, *self.limits)
+        value = self.unit * np.sinh(value) if self.unit else value
+        return np.asarray(np.exp(value) if self.per_debt or not self.unit else value)
 
-    @property
+    @cached_property
     def limits(self) -> tuple[float, float]:
         """The coordinate's range."""
-        low, high = (self.coordinate(min(bound, 1 / _SMALLEST)) for bound in self.bounds)
+        low, high = self.coordinate(np.minimum(self.bounds, 1 / _SMALLEST)).tolist()
         return low + _MARGIN, high - _MARGIN
+
+
+def limits_of(parameters: Sequence[Parameter]) -> Floats:
+    """The lowest coordinates, and the highest."""
+    return np.transpose([parameter.limits for parameter in parameters])
+
+
+def inside(parameters: Sequence[Parameter], points: Floats) -> Floats:
+    """`points`, moved off any bound."""
+    low, high = limits_of(parameters)
+    return np.asarray(np.clip(points, low + _INSIDE, high - _INSIDE))
+
+
+def usual_points(parameters: Sequence[Parameter], count: int) -> Floats:
+    """A Latin hypercube over the parameters' usual ranges, with a fixed seed."""
+    low, high = np.transpose([parameter.coordinate(parameter.usual) for parameter in parameters])
+    ranks = np.random.default_rng(0).permuted(np.tile(np.arange(count), (low.size, 1)), axis=1)
+    return inside(parameters, low + (high - low) * (ranks.T + 0.5) / count)
 
 
 def free_parameters(scenario: Scenario, free: str | Iterable[str]) -> list[Parameter]:
@@ -80,7 +112,14 @@ def free_parameters(scenario: Scenario, free: str | Iterable[str]) -> list[Param
             if owners.setdefault(place, path) != path:
                 raise ScenarioError(f"free: {owners[place]} and {path} both set {place}. Keep one.")
         parameters.append(_parameter(scenario, path, places[0]))
-    return parameters
+    if "firm.debt" in owners or not scenario.firm.debt:
+        return parameters
+    return [_per_debt(p, scenario) if p.path == "firm.assets" else p for p in parameters]
+
+
+def _per_debt(assets: Parameter, scenario: Scenario) -> Parameter:
+    start, bounds = assets.start / scenario.firm.debt, (1 / MAX_LEVERAGE, MAX_LEVERAGE)
+    return Parameter(assets.path, start, _DISTANCE_UNIT, bounds, _HABITS["assets"][1:], True)
 
 
 def _parameter(scenario: Scenario, path: str, place: str) -> Parameter:

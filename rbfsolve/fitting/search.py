@@ -1,61 +1,96 @@
-"""The search: from the user's start, and from others if that ends poorly."""
+"""The search for least squares: from the given starts, and from others where that ends poorly."""
 
-import math
-from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
 
-from rbfsolve.arrays import Floats
-from rbfsolve.fitting.descent import Descent, descend, inside
-from rbfsolve.fitting.objective import Objective
+from rbfsolve.arrays import Booleans, Floats, Integers
+from rbfsolve.fitting.descent import Descent, Position, descend
+from rbfsolve.fitting.objective import Objective, Squares, misfit
+from rbfsolve.fitting.parameters import inside, usual_points
 
 _STEPS = 120
 _ROUGH_STEPS = 20
 _FAR = 0.5  # a misfit from which logarithms find the way better
 _GOOD = 0.005  # a misfit that is not worth a restart
 _RESTARTS = 4
-_CANDIDATES_PER_PARAMETER = 6
-# No restart begins after this many solves: with a passable fit in hand, and without one.
-# Counting solves and not seconds makes a fit repeat exactly.
-_SOLVES_TO_IMPROVE = 300
-_SOLVES_TO_RESCUE = 1200
+_CANDIDATES_PER_PARAMETER = 4
 _SAME_MINIMUM = 0.02
 
 
-def search(objective: Objective) -> Descent:
-    """The best of the runs."""
-    given = np.array([p.coordinate(p.start) for p in objective.parameters])
-    best = _attempt(objective, objective.improved(inside(objective, given)))
-    if best.misfit <= min(_GOOD, objective.allowed / 10) and best.settled:
+class Misfit(Objective, Protocol):
+    """An objective with residuals, and with what it knows of where to start."""
+
+    @property
+    def allowed(self) -> Floats:
+        """For each problem, the largest misfit that counts as a success."""
+
+    def residuals(self, problems: Integers, values: Floats) -> Floats:
+        """Scaled so that their norm is a share of the data's size."""
+
+    def log_residuals(self, problems: Integers, values: Floats) -> Floats:
+        """Where values are wrong by orders of magnitude, these still slope."""
+
+    def alternatives(self, problems: Integers, points: Floats) -> Floats:
+        """Cheap guesses that may beat each point, as (point, guess, parameter)."""
+
+
+def search(objective: Misfit, starts: Floats) -> Descent:
+    """The best of the runs for each problem. A restart follows only a gain, or a failure."""
+    problems, squares = np.arange(len(starts)), Squares(objective.residuals)
+    best = _attempt(objective, _improved(objective, problems, inside(objective.parameters, starts)))
+
+    def within(limit: Floats) -> Booleans:
+        return best.settled & (misfit(best.end.cost(squares)) <= limit)
+
+    left = np.flatnonzero(~within(np.minimum(_GOOD, objective.allowed / 10)))
+    if not left.size:
         return best
-    starts = _other_starts(objective)
+    others, order = _other_starts(objective, left)
     for _ in range(_RESTARTS):
-        passable = best.settled and best.misfit <= objective.allowed
-        if objective.solves > (_SOLVES_TO_IMPROVE if passable else _SOLVES_TO_RESCUE):
-            break
-        run = _attempt(objective, next(starts))
-        confirmed = passable and math.isclose(run.misfit, best.misfit, rel_tol=_SAME_MINIMUM)
+        run = _attempt(objective, others[order[:, 0]])
+        before, after = (misfit(end.cost(squares)) for end in (best.end[left], run.end))
         # Between equals the earlier stays, being the nearer to the user's start.
-        if run.misfit < best.misfit * (1 - _SAME_MINIMUM * best.settled):
-            best = run
-        if confirmed or (best.settled and best.misfit <= min(_GOOD, objective.allowed)):
+        gained = after < before * (1 - _SAME_MINIMUM * best.settled[left])
+        rows = left[gained]
+        best.end[rows] = run.end[gained]
+        best.slopes[rows], best.settled[rows] = run.slopes[gained], run.settled[gained]
+        again = ~within(np.minimum(_GOOD, objective.allowed))[left]
+        again &= gained | ~within(objective.allowed)[left]
+        left, order = left[again], order[again, 1:]
+        if not left.size:
             break
     return best
 
 
-def _attempt(objective: Objective, start: Floats) -> Descent:
-    if objective.misfit(start) > _FAR:
-        rough = descend(objective, start, _ROUGH_STEPS, rough=True)
-        start = inside(objective, rough.point)
-    return descend(objective, start, _STEPS)
+def _rough(objective: Misfit) -> Squares:
+    """Only gets the magnitudes right."""
+    return Squares(objective.log_residuals, exact=0.1, least_gain=0.25)
 
 
-def _other_starts(objective: Objective) -> Iterator[Floats]:
-    """Points spread over the parameters' usual ranges, the most promising first."""
-    low, high = np.transpose([[p.coordinate(v) for v in p.usual] for p in objective.parameters])
-    count = _CANDIDATES_PER_PARAMETER * (low.size + 1)
-    # A Latin hypercube, with a fixed seed.
-    ranks = np.random.default_rng(0).permuted(np.tile(np.arange(count), (low.size, 1)), axis=1)
-    points = low + (high - low) * (ranks.T + 0.5) / count
-    starts = [objective.improved(inside(objective, point)) for point in points]
-    yield from sorted(starts, key=lambda start: objective.misfit(start, logarithmic=True))
+def _attempt(objective: Misfit, start: Position) -> Descent:
+    squares = Squares(objective.residuals)
+    if (far := misfit(start.cost(squares)) > _FAR).any():
+        near = descend(objective, _rough(objective), start[far], _ROUGH_STEPS).end
+        start[far] = Position.at(
+            objective, near.problems, inside(objective.parameters, near.points)
+        )
+    return descend(objective, squares, start, _STEPS)
+
+
+def _improved(objective: Misfit, problems: Integers, points: Floats) -> Position:
+    """For each point, the best of it and its alternatives."""
+    guesses = np.concatenate([points[:, None], objective.alternatives(problems, points)], axis=1)
+    count = guesses.shape[1]
+    tried = Position.at(objective, problems.repeat(count), guesses.reshape(-1, points.shape[1]))
+    costs = tried.cost(_rough(objective)).reshape(-1, count)
+    return tried[count * np.arange(problems.size) + costs.argmin(axis=1)]
+
+
+def _other_starts(objective: Misfit, problems: Integers) -> tuple[Position, Integers]:
+    """Points spread over the usual ranges, and each problem's rows, the most promising first."""
+    count = _CANDIDATES_PER_PARAMETER * (len(objective.parameters) + 1)
+    points = np.tile(usual_points(objective.parameters, count), (problems.size, 1))
+    starts = _improved(objective, problems.repeat(count), points)
+    order = starts.cost(_rough(objective)).reshape(-1, count).argsort(axis=1, kind="stable")
+    return starts, count * np.arange(problems.size)[:, None] + order

@@ -1,43 +1,44 @@
 """Refusing a sweep whose result will not fit, before any work starts."""
 
+import math
 import shutil
 from pathlib import Path
 
 import psutil
 
+from rbfsolve.cluster.job import Job
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.atomic import WriteError
-from rbfsolve.sweeps.plan import Plan, value_bytes
 
 # For each scenario: its message, its labels, and netCDF's index of its chunks.
 _OVERHEAD_BYTES = 1000
 _ADVICE = "ask for fewer scenarios, times, asset levels or quantities"
 
 
-def check_memory(plan: Plan) -> None:
+def check_memory(job: Job) -> None:
     """Raise `ScenarioError` if the result cannot be held in memory."""
-    needed, free = plan.size * _scenario_bytes(plan), psutil.virtual_memory().available
+    needed, free = job.size * _scenario_bytes(job), psutil.virtual_memory().available
     if needed > free:
         raise ScenarioError(
-            f"The result of {plan.size:,} scenarios needs {_amount(needed)} of memory, and "
+            f"The result of {job.size:,} scenarios needs {_amount(needed)} of memory, and "
             f'{_amount(free)} is free. Pass out="sweep.nc" to stream it to disk, or {_ADVICE}.'
         )
 
 
-def check_disk(plan: Plan, target: Path, saved: int) -> None:
+def check_disk(job: Job, target: Path, saved: int) -> None:
     """Raise `WriteError` unless the disk can hold the remaining parts and the merged file."""
-    needed = (2 * plan.size - saved) * _scenario_bytes(plan)
+    needed = (2 * job.size - saved) * _scenario_bytes(job)
     free = shutil.disk_usage(target.parent).free
     if needed > free:
         raise WriteError(
-            f"Cannot write {target}: {plan.size:,} scenarios need {_amount(needed)} of disk space "
+            f"Cannot write {target}: {job.size:,} scenarios need {_amount(needed)} of disk space "
             f"for the result and its parts, and {_amount(free)} is free. "
             f"Free some space, choose another disk, or {_ADVICE}."
         )
 
 
-def _scenario_bytes(plan: Plan) -> int:
-    return value_bytes(plan.base) + _OVERHEAD_BYTES
+def _scenario_bytes(job: Job) -> int:
+    return 8 * math.prod(job.shape) + _OVERHEAD_BYTES
 
 
 def _amount(size: int) -> str:

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from rbfsolve import solver
-from rbfsolve.cluster.job import FAILED, MISSED, OK, Batch, Task
-from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.cluster.job import FAILED, MISSED, OK, Batch, Task, described
+from rbfsolve.errors import ScenarioWarning
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import is_risk_neutral
-from rbfsolve.sweeps.plan import Changes, Plan, item_shape, variables
+from rbfsolve.sweeps.plan import Changes, Plan, value_shape, variables
 
 
 class SweepJob:
@@ -18,7 +18,11 @@ class SweepJob:
     noun = "scenario"
 
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.size, self.shape = plan, plan.size, item_shape(plan.base)
+        self.plan, self.size, self.names = plan, plan.size, variables(plan.base)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.names), *value_shape(self.plan.base)
 
     def task(self, span: range) -> Task:
         return partial(_solve_span, self.plan.base, span, [self.plan.changes(i) for i in span])
@@ -27,7 +31,7 @@ class SweepJob:
 def _solve_span(
     base: Scenario, span: range, changes: Sequence[Changes], late: Callable[[], bool]
 ) -> Batch:
-    batch = Batch.blank(span, item_shape(base))
+    batch = Batch.blank(span, (len(variables(base)), *value_shape(base)))
     for item, change in zip(span, changes, strict=True):
         batch.report(item, *_solve(base, change, batch, item))
         if late():
@@ -43,10 +47,8 @@ def _solve(base: Scenario, changes: Changes, batch: Batch, item: int) -> tuple[i
             scenario = base.updated(changes)
             solution = solver.compute(scenario)
             batch.values[item - batch.start] = [solution.values[name] for name in variables(base)]
-        except ScenarioError as error:
-            return FAILED, str(error)
         except (Exception, SystemExit) as error:  # a user's tempering can raise anything
-            return FAILED, f"{type(error).__name__}: {error}"
+            return FAILED, described(error)
     notes = dict.fromkeys([solution.warning, *(str(warning.message) for warning in caught)])
     measure = "risk-neutral" if is_risk_neutral(scenario) else "real-world"
     batch.tally.add({**solution.attrs, "measure": measure})

@@ -7,12 +7,16 @@ from dataclasses import dataclass
 from itertools import combinations, product
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from rbfsolve.arrays import Floats, Integers
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.scenarios import ScenarioTable
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import regime_names
 from rbfsolve.model.editing.draft import Table, places
-from rbfsolve.model.editing.paths import check_path, edited
+from rbfsolve.model.editing.paths import check_path, edited, values_at
 from rbfsolve.model.output import horizons, levels
 from rbfsolve.model.parsing.faults import FieldError, dotted
 from rbfsolve.sweeps.grid import Grid
@@ -64,6 +68,20 @@ class Plan:
         self.shape = tuple(len(axis.changes) for axis in self.axes)
         self.size = math.prod(self.shape)
 
+    def positions(self, span: range) -> tuple[Integers, ...]:
+        """Along each axis, the place of each of these scenarios."""
+        return np.unravel_index(np.arange(span.start, span.stop), self.shape)
+
+    def numbers(self, path: str, span: range) -> Floats:
+        """The number at an exact `path` in each of these scenarios: NaN if it is none."""
+        (usual,) = values_at(self.base, path).values()
+        for axis, along in zip(self.axes, self.positions(span), strict=True):
+            if path in axis.targets:
+                distinct, inverse = np.unique(along, return_inverse=True)
+                values = [axis.changes[place].get(path, usual) for place in distinct]
+                return np.asarray(pd.to_numeric(pd.Series(values), "coerce"), float)[inverse]
+        return np.full(len(span), usual)
+
     def changes(self, index: int) -> Changes:
         """What scenario `index` changes in the base."""
         changes: dict[str, Any] = {}
@@ -82,16 +100,6 @@ def value_shape(scenario: Scenario) -> tuple[int, int, int]:
     """The shape of each of those arrays."""
     output = scenario.output
     return len(regime_names(scenario)), horizons(output).size, levels(output).size
-
-
-def item_shape(scenario: Scenario) -> tuple[int, ...]:
-    """The shape of all of those arrays, stacked."""
-    return len(variables(scenario)), *value_shape(scenario)
-
-
-def value_bytes(scenario: Scenario) -> int:
-    """The size of all of those arrays."""
-    return 8 * math.prod(item_shape(scenario))
 
 
 def columns(rows: Iterable[Changes]) -> list[str]:

@@ -14,7 +14,8 @@ from rbfsolve.cluster.outcomes import Outcomes
 from rbfsolve.io.results.dataset import DIMENSIONS, label
 from rbfsolve.io.results.netcdf import Piece, write_in_pieces
 from rbfsolve.sweeps.coordinates import Coordinates, asset_values
-from rbfsolve.sweeps.plan import Plan, value_shape, variables
+from rbfsolve.sweeps.job import SweepJob
+from rbfsolve.sweeps.plan import Plan, variables
 from rbfsolve.sweeps.record import ATTRIBUTE, sweep_json
 
 _STATUS = {
@@ -28,35 +29,33 @@ _MESSAGE = {"long_name": "why the scenario failed, or what it warned of"}
 def assemble(
     plan: Plan, coordinates: Coordinates, outcomes: Outcomes, values: Floats
 ) -> xr.Dataset:
-    """Label `values`, shaped (variable, scenario, regime, time, log_asset), without a copy."""
+    """Label `values`, shaped (variable, scenario, regime, time, log_asset), without a copy.
+
+    Variables beyond those of a solve are left to the caller.
+    """
     names, dims = variables(plan.base), coordinates.dims
     unsolved = {"method": plan.base.numerics.method, "linear_solver": "none", "nodes": 0}
     attrs = unsolved | outcomes.tally.attrs() | {"converged": int((outcomes.status == OK).all())}
-    one = label(plan.base, dict(zip(names, values[:, 0], strict=True)), attrs)
+    one = label(plan.base, dict(zip(names, values[:, 0], strict=False)), attrs)
     data = {
         name: xr.Variable(
             (*dims, *DIMENSIONS), array.reshape(*plan.shape, *array.shape[1:]), one[name].attrs
         )
-        for name, array in zip(names, values, strict=True)
+        for name, array in zip(names, values, strict=False)
     }
     data["status"] = xr.Variable(dims, outcomes.status.reshape(plan.shape), _STATUS)
     data["message"] = xr.Variable(dims, outcomes.messages.reshape(plan.shape), _MESSAGE)
     coords = coordinates.variables | {name: one[name].variable for name in DIMENSIONS}
     coords["asset_value"] = xr.Variable(*asset_values(plan, dims), one["asset_value"].attrs)
-    return xr.Dataset(data, coords, one.attrs | {ATTRIBUTE: sweep_json(plan)})
+    record = {ATTRIBUTE: sweep_json(plan)}
+    if plan.table and plan.table.account.lines():
+        record["columns_json"] = plan.table.account.to_json()
+    return xr.Dataset(data, coords, one.attrs | record)
 
 
-def values_shape(plan: Plan) -> tuple[int, ...]:
-    """The shape that `assemble` takes."""
-    return len(variables(plan.base)), plan.size, *value_shape(plan.base)
-
-
-def merge(
-    plan: Plan, coordinates: Coordinates, outcomes: Outcomes, parts: Checkpoints, path: Path
-) -> None:
-    """Write the result to `path`, holding one part in memory at a time."""
-    names = variables(plan.base)
-    outline = assemble(plan, coordinates, outcomes, np.broadcast_to(np.nan, values_shape(plan)))
+def merge(job: SweepJob, outline: xr.Dataset, parts: Checkpoints, path: Path) -> None:
+    """Write `outline` to `path` with the job's values, holding one part in memory at a time."""
+    names, plan = job.names, job.plan
 
     def pieces() -> Iterator[Piece]:
         for batch in parts.batches():

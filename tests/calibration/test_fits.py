@@ -152,7 +152,7 @@ def test_warns_of_falling_cumulative_probabilities():
         ({"quotes": pd.DataFrame({"time": [1, 2], "cds_spread": 0.01})}, "needs a time of default"),
         ({"regime": "calm"}, "no regime 'calm'"),
         ({"regime": {"state1": 0.5}}, "sum to 0.5"),
-        ({"scenario": "merton"}, "takes a Scenario"),
+        ({"scenario": 3}, "expected a Scenario"),
         (
             {"scenario": firm(rule="continuous").updated({"numerics.method": "fourier"})},
             "cannot do",
@@ -162,3 +162,28 @@ def test_warns_of_falling_cumulative_probabilities():
 def test_bad_input(change, message):
     with pytest.raises(ScenarioError, match=message):
         calibrate(**{"scenario": firm(), "quotes": brownian(), "free": BOTH} | change)
+
+
+@pytest.mark.parametrize("rule", ["maturity", "continuous"])
+def test_an_intensity_that_starts_far_from_its_best_value_of_0(rule):
+    jumps = {"type": "kou", "intensity": 5, "p_up": 0, "mean_up": 0.1, "mean_down": 0.3}
+    quotes = brownian(brownian_passage if rule == "continuous" else brownian_probability)
+    quotes["default_probability"] *= 0.999  # so that a negative intensity would be better still
+    with pytest.warns(ScenarioWarning, match="intensity ended on its lower bound, 0"):
+        fit = calibrate(firm(rule=rule, jumps=jumps), quotes, "regimes.*.jumps.intensity")
+    assert fit.converged
+    assert 0 <= fit.parameters["regimes.*.jumps.intensity"] < 1e-8
+
+
+def test_a_poor_fit_gives_its_largest_error_and_advice_that_helps():
+    jumps = {"type": "kou", "intensity": 0.05, "p_up": 0, "mean_up": 0.1, "mean_down": 0.3}
+    made = firm(75, volatility=0.15, rule="continuous", jumps=jumps | {"intensity": 0.6})
+    output = {"times": [0.5, *TIMES], "log_asset": [0], "quantities": ["cds_spread"]}
+    curve = rbfsolve.solve(made.updated({"output": output})).cds_spread.squeeze(drop=True)
+    start, quotes = firm(rule="continuous", jumps=jumps), curve.to_dataframe().reset_index()
+    fit = calibrate(start, quotes, BOTH)
+    assert f"The largest error is {1e4 * abs(fit.residuals.residual).max():.3g} bp" in fit.message
+    advised = fit.message.partition("also free ")[2].removesuffix(".")
+    assert advised.startswith("regimes.state1.jumps.")
+    better = calibrate(start, quotes, [*BOTH, advised])
+    assert abs(better.residuals.residual).max() < abs(fit.residuals.residual).max() / 2

@@ -8,6 +8,7 @@ from scipy import integrate, special
 from rbfsolve import Scenario, ScenarioError
 from rbfsolve.calibration.pricing import narrowed, price
 from rbfsolve.io.tables.quotes import read_quotes
+from rbfsolve.model.editing.variants import Variants
 from rbfsolve.model.today import regime_weights
 from tests.closed_forms import brownian_passage
 
@@ -28,7 +29,8 @@ def two_regimes(rate=0.03, rule="maturity", generator=((0, 0), (0, 0))):
 
 def mixed(scenario, quantity):
     quotes = read_quotes(pd.DataFrame({"time": [5], quantity: [0.1]}))
-    return price(narrowed(scenario, quotes), quotes, {"calm": 0.7, "wild": 0.3})[0].item()
+    itself, today = Variants([([{}], np.zeros(1, int))]), {"calm": 0.7, "wild": 0.3}
+    return price(narrowed(scenario, quotes), itself, quotes, today).values.item()
 
 
 def test_bonds_and_equity_average_before_ratios_are_taken():

@@ -27,7 +27,8 @@ def test_a_table_crossed_with_the_files_grid(cli, grid):
         "Scenarios: 6 (2 scenario × 3 firm_debt)",
         "Status: 6 ok, 0 missed the tolerance, 0 failed",
     ]
-    assert run.stderr == "Saved s.nc\n"
+    assert run.stderr.startswith("Columns were read as:")
+    assert run.stderr.endswith("firm.assets\nSaved s.nc\n")
     result = rbfsolve.load_result("s.nc")
     changes = {"firm.assets": 90, "firm.debt": 60, "market.rate": 0}
     single = rbfsolve.solve(rbfsolve.load_scenario("firm.toml").updated(changes))
@@ -44,7 +45,7 @@ def test_a_failed_scenario_is_exit_status_1(process, grid):
     assert run.returncode == 1
     assert b"1 ok, 0 missed the tolerance, 1 failed" in run.stdout
     warning, saved = run.stderr.decode().splitlines()
-    assert warning.endswith("firm.debt = -1: must be above 0.")
+    assert warning.endswith("firm.debt = -1: must be at least 0.")
     assert saved == "Saved s.nc"
     assert list(rbfsolve.load_result("s.nc").status.values) == [0, 2]
 
@@ -71,7 +72,7 @@ def test_the_same_command_resumes_after_ctrl_c(cli, grid, monkeypatch):
         (["merton", "-o", "s.nc"], "nothing to sweep"),
         (["mertn", "-o", "s.nc"], "Did you mean merton?"),
         (["firm.toml", "-o", "firm.toml"], "would overwrite the input"),
-        (["firm.toml", "-o", "s.csv"], "saved as .nc"),
+        (["firm.toml", "-o", "s.txt"], "saved as .nc"),
         (["firm.toml", "-o", "s.nc", "--table", "none.csv"], "none.csv"),
         (["firm.toml", "-o", "s.nc", "--workers", "-2"], "whole number"),
         (["firm.toml", "-o", "s.nc", "--workers", "2", "--scheduler", "x"], "not both"),

@@ -117,7 +117,7 @@ def test_bad_scenarios_fail_alone(base, assert_solves, monkeypatch, out):
         assert [warning.filename for warning in caught] == [__file__]
         assert list(result.status.values) == [2, 0, 2, 0]
         assert list(result.message.values) == [
-            "firm.debt = -5: must be above 0.",
+            "firm.debt = -5: must be at least 0.",
             "",
             "ZeroDivisionError: unlucky é",
             "",
@@ -155,7 +155,7 @@ PATHS = ("firm.debt", "firm.assets", "firm.recovery", "market.rate")
         ({"grid": {"regimes.*.volatility": [1], "regimes.calm.volatility": [1]}}, "both set"),
         ({"grid": dict.fromkeys(PATHS, HUGE)}, "TB of memory"),
         ({"grid": dict.fromkeys(PATHS, HUGE), "out": "a.nc"}, "TB of disk space"),
-        ({"table": FIRMS, "out": "a.csv"}, "saved as .nc"),
+        ({"table": FIRMS, "out": "a.txt"}, "saved as .nc"),
         ({"table": FIRMS, "out": "missing/a.nc"}, "no folder"),
         ({"table": FIRMS, "workers": -1}, "whole number"),
         ({"table": FIRMS, "workers": 2, "client": object()}, "not both"),

@@ -20,7 +20,9 @@ _SHOWN = {
 def show_fit(fit: Fit, regime: str | None) -> None:
     """Print the parameters, a table for each quantity, and the verdict."""
     show(fit.residuals.attrs["title"], style="bold")
-    today = f"; today's regime: {regime or 'the long-run mixture'}"
+    stated = fit.scenario.regimes[0].probability is not None
+    usual = "each with its probability" if stated else "the long-run mixture"
+    today = f"; today's regime: {regime or usual}"
     show(f"Default rule {fit.scenario.default.rule}{today * (len(fit.scenario.regimes) > 1)}")
     show()
     show("Fitted values" if fit.converged else "Best attempt, which is not a fit", style="bold")

@@ -1,0 +1,1 @@
+"""Many firms, each fitted to its own quotes and then solved."""

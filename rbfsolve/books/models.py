@@ -1,0 +1,53 @@
+"""The model and the free parameters that suit a book's quotes, where the user names none."""
+
+from collections.abc import Collection
+
+from rbfsolve.io.tables.book import Book
+from rbfsolve.model import Scenario
+
+EQUITY = {"equity_value", "equity_volatility"}
+
+_QUANTITIES = ["default_probability", "bond_price", "credit_spread"]
+# Spreads see only the ratio of assets to debt, so without a debt, money is per 100 of it.
+_FROM_EQUITY = {
+    "name": "Book of firms",
+    "firm": {"assets": 200, "debt": 100},
+    "regimes": [{"volatility": 0.2}],
+    "output": {"log_asset": [0], "quantities": [*_QUANTITIES, "distance_to_default"]},
+}
+# Short-term spreads need jumps. Recovering all of the assets would make bonds' spreads negative.
+_FROM_CREDIT = _FROM_EQUITY | {
+    "firm": {"assets": 200, "debt": 100, "recovery": 0.4},
+    "regimes": [
+        {
+            "volatility": 0.15,
+            "jumps": {"type": "kou", "intensity": 0.1, "p_up": 0, "mean_up": 0.1, "mean_down": 0.3},
+        }
+    ],
+    "default": {"rule": "continuous"},
+    "output": {"log_asset": [0], "quantities": [*_QUANTITIES, "cds_spread"]},
+}
+
+
+def quoted_in(book: Book) -> set[str]:
+    """Every quantity that some firm quotes."""
+    return {name for firm in book.firms if firm.quotes for name in firm.quotes.quantities}
+
+
+def usual_model(quoted: Collection[str]) -> tuple[Scenario, list[str]]:
+    """Merton's model for equity alone, and otherwise one with crashes and first passage."""
+    free = ["firm.assets", "regimes.*.volatility"]
+    if EQUITY.issuperset(quoted):
+        return Scenario.from_dict(_FROM_EQUITY), free
+    return Scenario.from_dict(_FROM_CREDIT), [*free, "regimes.*.jumps.intensity"]
+
+
+def usual_free(scenario: Scenario, quoted: Collection[str]) -> list[str]:
+    """What tells one firm from another, when all share the user's regimes."""
+    if set(quoted) == {"equity_value"}:
+        return ["firm.assets"]
+    free = ["firm.assets", "firm.volatility_scale"]
+    regime, *others = scenario.regimes
+    if hasattr(regime.jumps, "intensity") and not others and not EQUITY.issuperset(quoted):
+        free.append("regimes.*.jumps.intensity")
+    return free

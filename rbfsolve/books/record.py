@@ -1,0 +1,78 @@
+"""A book's inputs written down: to run it again, and to recognise its saved work."""
+
+import json
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from rbfsolve.errors import ScenarioError
+from rbfsolve.io.tables.book import Book, Entry
+from rbfsolve.io.tables.columns import Account
+from rbfsolve.io.tables.quotes import Quotes
+from rbfsolve.model.archive import stored_document
+
+ATTRIBUTE = "book_json"
+
+
+class Settings(NamedTuple):
+    """How a book was fitted."""
+
+    due: float | None
+    free: list[str]
+    notes: list[str]
+
+
+def book_json(book: Book, settings: Settings) -> str:
+    """The settings, and the firms as they were read."""
+    firms = [
+        {"name": firm.name, "exposure": firm.exposure, "fault": firm.fault, **_quoted(firm.quotes)}
+        for firm in book.firms
+    ]
+    table = {"source": book.source, "named": book.named, "labels": book.labels, "firms": firms}
+    return json.dumps(settings._asdict() | table, ensure_ascii=False)
+
+
+def _quoted(quotes: Quotes | None) -> dict[str, Any]:
+    if quotes is None:
+        return {}
+    return {
+        "quantities": quotes.quantities,
+        "times": quotes.times.tolist(),
+        # JSON has no NaN.
+        "values": [[v if v == v else None for v in row] for row in quotes.values.tolist()],
+        "weights": quotes.weights.tolist(),
+        "changes": quotes.changes,
+    }
+
+
+def recorded_book(result: xr.Dataset) -> tuple[Book, Settings]:
+    """The inverse of `book_json`, from a result's attributes."""
+    stored_document(result)  # refuses a foreign Dataset, and a newer format
+    if ATTRIBUTE not in result.attrs:
+        raise ScenarioError("This result is not a book's. Run it again with solve or sweep.")
+    try:
+        record = json.loads(result.attrs[ATTRIBUTE])
+        source, account = record["source"], Account.from_json(result.attrs["columns_json"])
+        firms = [_entry(firm, source, account) for firm in record["firms"]]
+        book = Book(
+            source=source,
+            firms=firms,
+            labels=record["labels"],
+            account=account,
+            named=record["named"],
+        )
+        return book, Settings(*(record[key] for key in Settings._fields))
+    except (TypeError, ValueError, LookupError, RecursionError) as error:
+        raise ScenarioError(f"the attribute {ATTRIBUTE} is damaged: {error!r}") from None
+
+
+def _entry(firm: dict[str, Any], source: str, account: Account) -> Entry:
+    quotes = None
+    if "quantities" in firm:
+        times, values, weights = (np.array(firm[k], float) for k in ("times", "values", "weights"))
+        if not values.shape == weights.shape == (len(firm["quantities"]), times.size):
+            raise ValueError(f"the quotes of {firm['name']} have lost entries")
+        quantities, changes = tuple(firm["quantities"]), dict(firm["changes"])
+        quotes = Quotes(source, quantities, times, values, weights, changes, account)
+    return Entry(name=firm["name"], quotes=quotes, exposure=firm["exposure"], fault=firm["fault"])

@@ -1,0 +1,96 @@
+"""A book's result: a sweep's, with what the fits found."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rbfsolve.arrays import Floats
+from rbfsolve.books.inputs import Request
+from rbfsolve.books.jobs import LOSSES
+from rbfsolve.cluster.job import FAILED
+from rbfsolve.cluster.outcomes import Outcomes
+from rbfsolve.errors import ScenarioError
+from rbfsolve.io.tables.scenarios import ScenarioTable
+from rbfsolve.model.editing.paths import check_path
+from rbfsolve.sweeps.plan import Plan, overlap
+from rbfsolve.wording import folded
+
+# Names that a table's columns must leave free.
+RESERVED = ("parameter", "fitted", "fit_error", "asset_volatility", "exposure", *LOSSES)
+
+_MONEY = {"units": "1", "comment": "in the currency unit of the exposure"}
+_ATTRS = {
+    "parameter": {"long_name": "path that was fitted"},
+    "fitted": {"long_name": "fitted value, or the best attempt if the fit failed"},
+    "fit_error": {"long_name": "root-mean-square error over the quotes' size", "units": "1"},
+    "asset_volatility": {"long_name": "yearly volatility of assets, jumps included", "units": "1"},
+    "exposure": {"long_name": "exposure", **_MONEY},
+    "expected_loss": {"long_name": "expected loss", **_MONEY},
+    "expected_loss_error": {"long_name": "estimated absolute error of the expected loss", **_MONEY},
+}
+
+
+def fitted_plan(request: Request, fitted: Floats) -> Plan:
+    """The sweep over the firms at these values, (firm, parameter). NaN makes a firm fail."""
+    book, base = request.book, request.model.scenario
+    if request.exposed and request.models_loss:
+        base = base.updated({"output.quantities": [*base.output.quantities, "loss_given_default"]})
+    for stressed in request.grid:
+        _refuse_stressing_a_fit(request, stressed)
+    # The grid's value replaces the firm's own, once the fit has used that.
+    replaced = {folded(path) for path in request.grid}
+    rows: list[dict[str, object]] = []
+    for firm, values in zip(book.firms, fitted.tolist(), strict=True):
+        own = firm.quotes.changes if firm.quotes else {}
+        kept = {path: value for path, value in own.items() if path.casefold() not in replaced}
+        rows.append(kept | dict(zip(request.free, values, strict=True)))
+    names = [firm.name for firm in book.firms] if book.named else None
+    return Plan(base, request.grid, ScenarioTable(names, rows, book.labels, book.account))
+
+
+def _refuse_stressing_a_fit(request: Request, stressed: str) -> None:
+    base = request.model.scenario
+    try:
+        places = check_path(base, stressed)
+    except ScenarioError:
+        return  # The plan explains it, or finds it in another jump family.
+    for path in request.free:
+        if any(overlap(one, other) for one in check_path(base, path) for other in places):
+            raise ScenarioError(
+                f"The grid's {stressed} would give every firm one value in place of its fitted "
+                f"{path}. Stress assets through output.log_asset, and risk through a path that is "
+                "not fitted, such as firm.volatility_scale or a regime's volatility."
+            )
+
+
+def add_fit_outcomes(outcomes: Outcomes, fits: Outcomes) -> None:
+    """Give each scenario the worse of its own status and its firm's, and both messages."""
+    firms = fits.status.size
+    status, messages = outcomes.status.reshape(firms, -1), outcomes.messages.reshape(firms, -1)
+    np.maximum(status, fits.status[:, None], out=status)
+    for firm in np.flatnonzero(fits.messages != ""):
+        own = [""] * messages.shape[1] if fits.status[firm] == FAILED else messages[firm]
+        messages[firm] = [f"{fits.messages[firm]} {text}".strip() for text in own]
+
+
+def exposures_of(request: Request) -> Floats:
+    """NaN where a firm has none."""
+    return np.array([firm.exposure for firm in request.book.firms], dtype=float)
+
+
+def with_fits(result: xr.Dataset, request: Request, found: Floats, losses: Floats) -> xr.Dataset:
+    """Add the rows of the `FitJob`, and the last variables of the `LossJob` if it ran."""
+    like = result["default_probability"]
+    data: dict[str, tuple[Any, Floats]] = {
+        "fitted": (("scenario", "parameter"), found[:, :-2]),
+        "fit_error": ("scenario", found[:, -2]),
+        "asset_volatility": ("scenario", found[:, -1]),
+    }
+    coords = {"parameter": ("parameter", np.array(request.free, dtype=object))}
+    if request.exposed:
+        coords["exposure"] = ("scenario", exposures_of(request))
+        for name, array in zip(LOSSES, losses, strict=True):
+            data[name] = (like.dims, array.reshape(like.shape))
+    result = result.assign_coords({name: (*parts, _ATTRS[name]) for name, parts in coords.items()})
+    return result.assign({name: (*parts, _ATTRS[name]) for name, parts in data.items()})

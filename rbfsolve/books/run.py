@@ -1,0 +1,105 @@
+"""fit_book(): from a table of firms and their quotes to default probabilities."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rbfsolve.arrays import Floats
+from rbfsolve.books.inputs import Request, make_request
+from rbfsolve.books.jobs import FitJob, LossJob
+from rbfsolve.books.record import ATTRIBUTE, Settings, book_json
+from rbfsolve.books.result import (
+    RESERVED,
+    add_fit_outcomes,
+    exposures_of,
+    fitted_plan,
+    with_fits,
+)
+from rbfsolve.cluster.execution import ClusterLike, Placement
+from rbfsolve.cluster.job import FAILED
+from rbfsolve.cluster.outcomes import Outcomes
+from rbfsolve.io.tables.columns import Hints
+from rbfsolve.io.user_path import PathLike
+from rbfsolve.model import Scenario
+from rbfsolve.sweeps.coordinates import Coordinates
+from rbfsolve.sweeps.destination import destination
+from rbfsolve.sweeps.job import SweepJob
+from rbfsolve.sweeps.record import fingerprint
+from rbfsolve.sweeps.result import assemble
+from rbfsolve.sweeps.run import Finished, warn_of
+
+
+def fit_book(
+    table: pd.DataFrame | PathLike | xr.Dataset,
+    scenario: Scenario | PathLike | None = None,
+    free: str | Iterable[str] | None = None,
+    *,
+    due: float = 1.0,
+    grid: Mapping[str, Any] | None = None,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    client: "ClusterLike | None" = None,
+    changes: Mapping[str, Any] | None = None,
+    columns: Mapping[str, str] | None = None,
+    unit: str | None = None,
+    quantity: str | None = None,
+) -> xr.Dataset:
+    """Fit each firm of a table to its own quotes, and then solve it.
+
+    The result is that of `sweep`, with `fitted` over (scenario, parameter), and `fit_error` and
+    `asset_volatility` over scenario. A column of exposures adds `expected_loss`. A firm that cannot
+    be read or fitted gets status 2 and NaN values, and the others go on.
+
+    Args:
+        table: A DataFrame, CSV file or workbook. A firm is a row, or the rows that share a name.
+            An earlier book's result or .nc file runs again.
+        scenario: The model that the firms share: a Scenario, a file or an example's name. The
+            default is Merton's model for equity quotes, and one with crashes for all others.
+        free: The paths to fit for each firm. The default is its assets and how risky they are.
+        due: Years until the debt is due, for equity quotes that have no time.
+        grid: Values for paths, as in `sweep`, over which each fitted firm is solved.
+        out: A .xlsx, .csv or .nc file. If the run is interrupted, the same call resumes.
+        workers, client: Where to run, as in `sweep`.
+        changes: Changes to the model, as in `{"market.rate": 0.03}`.
+        columns: What headers mean, as in `{"Size": "equity_value", "Rank": "label"}`.
+        unit: "bp" or "%", for bare quotes whose header and title give no unit.
+        quantity: What tenor columns hold, such as "cds_spread", where nothing says.
+    """
+    placement, hints = Placement(workers, client), Hints(columns, unit, quantity)
+    request = make_request(table, scenario, free, due, grid, changes, hints)
+    return run_book(request, out, placement).result
+
+
+def run_book(request: Request, out: PathLike | None, placement: Placement) -> Finished:
+    """Fit the firms, and then sweep over them. Both stages save their work as they go."""
+    fit_job = FitJob(request.model, request.book.firms)
+    found = np.zeros((fit_job.size, *fit_job.shape))
+    # A sweep of the right shape shows before any fit whether the grid and the room will do.
+    rehearsal = _sweep_job(request, found[:, :-2])
+    Coordinates(rehearsal.plan, RESERVED)
+    record = book_json(request.book, Settings(request.due, request.free, request.notes))
+
+    with destination(out, lambda: fingerprint(rehearsal.plan, record)) as place, placement:
+        place.check_room(rehearsal)
+        fits = place.gather(fit_job, placement, found, stage="fits")
+        job = _sweep_job(request, np.where(fits.status[:, None] == FAILED, np.nan, found[:, :-2]))
+        coordinates = Coordinates(job.plan, RESERVED)
+
+        def label(values: Floats, outcomes: Outcomes) -> xr.Dataset:
+            add_fit_outcomes(outcomes, fits)
+            result = assemble(job.plan, coordinates, outcomes, values)
+            return with_fits(result, request, found, values[-2:]).assign_attrs({ATTRIBUTE: record})
+
+        result, outcomes = place.finish(job, placement, label)
+    warn_of(outcomes, job.plan, coordinates, "scenario" if request.grid else "firm")
+    return Finished(result, fits.reused)
+
+
+def _sweep_job(request: Request, fitted: Floats) -> SweepJob:
+    plan = fitted_plan(request, fitted)
+    if request.exposed:
+        return LossJob(plan, exposures_of(request), modelled=request.models_loss)
+    return SweepJob(plan)

@@ -1,0 +1,88 @@
+"""Where a run's work is kept while it lasts, and where its result goes."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from rbfsolve.arrays import Floats
+from rbfsolve.cluster.checkpoints import Checkpoints, claimed
+from rbfsolve.cluster.execution import Placement
+from rbfsolve.cluster.job import Batch, Job
+from rbfsolve.cluster.outcomes import Outcomes
+from rbfsolve.cluster.run import run_job
+from rbfsolve.errors import ScenarioError
+from rbfsolve.io.results.netcdf import open_result
+from rbfsolve.io.results.saving import check_destination, save
+from rbfsolve.io.user_path import PathLike
+from rbfsolve.sweeps.capacity import check_disk, check_memory
+from rbfsolve.sweeps.job import SweepJob
+from rbfsolve.sweeps.result import merge
+
+# Gives a result its labels. The values are (variable, scenario, regime, time, log_asset).
+Labeller = Callable[[Floats, Outcomes], xr.Dataset]
+
+
+@dataclass(frozen=True, eq=False)
+class Destination:
+    """Memory, or a file with its checkpoints. Only netCDF is written piece by piece."""
+
+    target: Path | None = None
+    parts: Checkpoints | None = None
+    streams: bool = False
+
+    def check_room(self, job: SweepJob) -> None:
+        """Raise `ScenarioError` if the result will not fit."""
+        if self.target and self.parts:
+            check_destination(self.target, scenarios=job.size)
+            check_disk(job, self.target, self.parts.count())
+        if not self.streams:
+            check_memory(job)
+
+    def gather(self, job: Job, placement: Placement, values: Floats, stage: str = "") -> Outcomes:
+        """Run a job into `values`, whose first axis counts its items."""
+        parts = self.parts and self.parts.stage(stage)
+
+        def hold(batch: Batch) -> Batch:
+            values[batch.start : batch.span.stop] = batch.values
+            return batch
+
+        def keep(batch: Batch) -> None:
+            hold(batch)
+            if parts:
+                parts.add(batch)
+
+        return run_job(job, placement, keep, map(hold, parts.recover() if parts else ()))
+
+    def finish(
+        self, job: SweepJob, placement: Placement, label: Labeller
+    ) -> tuple[xr.Dataset, Outcomes]:
+        """Run a sweep, and write its result if there is a file."""
+        shape = (job.shape[0], job.size, *job.shape[1:])
+        if self.target and self.parts and self.streams:
+            outcomes = run_job(job, placement, self.parts.add, self.parts.recover())
+            merge(job, label(np.broadcast_to(np.nan, shape), outcomes), self.parts, self.target)
+            return open_result(self.target), outcomes
+        values = np.empty(shape)
+        outcomes = self.gather(job, placement, values.swapaxes(0, 1))
+        result = label(values, outcomes)
+        if self.target:
+            save(result, self.target)
+        return result, outcomes
+
+
+@contextmanager
+def destination(out: PathLike | None, fingerprint: Callable[[], str]) -> Iterator[Destination]:
+    """Claim `out` for this run. The `fingerprint` of the inputs recognises its saved work."""
+    if out is None:
+        yield Destination()
+        return
+    if not isinstance(out, str | os.PathLike):
+        raise ScenarioError(f"out must be a file name, not {type(out).__name__}.")
+    target = check_destination(out)
+    with claimed(target, fingerprint()) as parts:
+        yield Destination(target, parts, target.suffix.lower() not in (".csv", ".xlsx"))

@@ -1,0 +1,1 @@
+from tests.sweep_fixtures import *  # noqa: F403
