@@ -52,7 +52,8 @@ def calibrate(
     `ScenarioError`.
     """
     start = as_scenario(scenario)
-    fit = fit_quotes(start, read_quotes(quotes, Hints(columns, unit, quantity), due), free, regime)
+    market = read_quotes(quotes, Hints(columns, unit, quantity), due, base=start)
+    fit = fit_quotes(start, market, free, regime)
     if not fit.converged:
         warnings.warn(fit.message, AccuracyWarning, stacklevel=2)
     return fit

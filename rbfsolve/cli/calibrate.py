@@ -79,7 +79,7 @@ def run(
         for target in _targets(output, picture):
             refuse_overwriting(source, target)
             refuse_overwriting(quotes, target)
-        market = read_quotes(quotes, hints_of(columns, unit, quantity), due)
+        market = read_quotes(quotes, hints_of(columns, unit, quantity), due, base=scenario)
         warn_if_overridden(changes_of(settings or ()), (), [market.changes])
         fit = fit_quotes(scenario, market, free_paths(free, more), regime, _Progress())
         # Files come before printing, so that a closed pipe cannot cost them.

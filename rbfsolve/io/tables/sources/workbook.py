@@ -60,7 +60,8 @@ def xlsx_grid(data: bytes, source: str, is_known: IsKnown) -> Grid:
             "Hide the others, or save the one you mean in a file of its own."
         )
     header, *body = sheets[best][headers[best].position :]
-    return Grid(f"{source}, sheet {best!r}" if len(sheets) > 1 else source, header, body)
+    name = f"{source}, sheet {best!r}" if len(sheets) > 1 else source
+    return Grid(name, header, body, titles=sheets[best][: headers[best].position])
 
 
 def _sheets(data: bytes, source: str) -> dict[str, list[Row]]:
