@@ -11,3 +11,8 @@ class ScenarioWarning(UserWarning):
 
 class AccuracyWarning(UserWarning):
     """A result that misses its tolerance somewhere. The message says where, and what to try."""
+
+
+def described(error: BaseException) -> str:
+    """A failure as the message of the scenario or firm that it cost."""
+    return str(error) if isinstance(error, ScenarioError) else f"{type(error).__name__}: {error}"

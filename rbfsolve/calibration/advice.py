@@ -31,7 +31,9 @@ def what_to_free(objective: QuoteMisfit, end: Position) -> dict[int, str]:
 
     free = len(objective.parameters)
     parameters = [*objective.parameters, *candidates]
-    wider = QuoteMisfit(objective.base, objective.firms, parameters, objective.regime)
+    wider = QuoteMisfit(
+        objective.base, objective.firms, parameters, objective.regime, checked=False
+    )
     points = np.hstack([poor.points, wider.starts()[poor.problems, free:]])
     here = Position.at(wider, poor.problems, points)
     slopes, pull = jacobian(wider, squares, here), np.nan_to_num(here.terms(squares))

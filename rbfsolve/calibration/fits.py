@@ -18,8 +18,8 @@ from rbfsolve.io.tables.quotes import Quotes
 from rbfsolve.model import Scenario
 from rbfsolve.model.today import Today
 
-# Loose, so that a trial point with a front is not refined for seconds. True errors are far smaller.
-_SEARCH_TOLERANCE = 1e-4
+# First passage is costly enough to search on a coarser lattice. True errors are far smaller.
+_PASSAGE_TOLERANCE = 1e-4
 _POLISH_STEPS = 8
 # The search's point stands if the user's numerics move the residuals by less than either of these.
 _NEGLIGIBLE = 1e-8
@@ -45,7 +45,7 @@ def fit_firms(
 ) -> FittedFirms:
     """Fit firms whose quotes have the same quantities and times."""
     base = narrowed(scenario, firms[0])
-    quick = QuoteMisfit(_for_search(base), firms, parameters, regime, observer)
+    quick = QuoteMisfit(_for_search(base), firms, parameters, regime, observer, checked=False)
     final = QuoteMisfit(base, firms, parameters, regime, observer)
     found = search(quick, quick.starts())
     sharpen(quick, Squares(quick.residuals), found)
@@ -69,8 +69,7 @@ def fit_firms(
 
 
 def _for_search(scenario: Scenario) -> Scenario:
-    """The scenario with the quickest numerics for its rule."""
-    # The Fourier series has no first passage, and refuses some tempering functions.
-    custom = any(callable(getattr(r.jumps, "tempering", None)) for r in scenario.regimes)
-    method = "rbf" if custom or scenario.default.rule == "continuous" else "fourier"
-    return scenario.updated({"numerics": {"method": method, "tolerance": _SEARCH_TOLERANCE}})
+    """The scenario without the expert keys, which would keep it out of batches."""
+    passage = scenario.default.rule == "continuous"
+    tolerance = _PASSAGE_TOLERANCE if passage else scenario.numerics.tolerance
+    return scenario.updated({"numerics": {"tolerance": tolerance}})

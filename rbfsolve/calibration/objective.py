@@ -36,7 +36,10 @@ class QuoteMisfit:
         parameters: Sequence[Parameter],
         regime: Today,
         observer: Observer | None = None,
+        *,
+        checked: bool = True,
     ) -> None:
+        self.checked = checked
         self.base, self.firms, self.parameters, self.regime = base, firms, parameters, regime
         self.quantities, self.times = firms[0].quantities, firms[0].times
         self.market = np.array([firm.values for firm in firms])  # (firm, quantity, time)
@@ -76,7 +79,7 @@ class QuoteMisfit:
 
     def prices(self, problems: Integers, points: Floats) -> Prices:
         variants = Variants([(self._changes, problems)], self.numbers(problems, points))
-        prices = price(self.base, variants, self.firms[0], self.regime)
+        prices = price(self.base, variants, self.firms[0], self.regime, checked=self.checked)
         infinite = (~np.isfinite(prices.values) & self.used[problems]).any(axis=(1, 2))
         prices.values[infinite] = np.nan
         for point in np.flatnonzero(infinite).tolist():

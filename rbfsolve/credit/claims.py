@@ -12,13 +12,14 @@ Money is in units of the debt, and y = ln(assets/debt). With T the default time 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
-from rbfsolve.arrays import Booleans, Floats
+from rbfsolve.arrays import Booleans, Each, Floats, Integers, leading
 from rbfsolve.credit.promise import FLOOR, PRICES, allowed_error
-from rbfsolve.process.interfaces import Monitoring, Payoff
+from rbfsolve.process.interfaces import Monitoring, Payoff, matrix_exponential
 from rbfsolve.process.levy import Process
 from rbfsolve.process.moments import moments
 from rbfsolve.process.problem import Problem
@@ -33,17 +34,32 @@ _EPSILON = float(np.finfo(float).eps)
 Estimated = tuple[Floats, Floats]
 
 
+class Terms(NamedTuple):
+    """What differs between firms that are read from the same solutions. Each has one per firm."""
+
+    model: Integers  # its place in the batch of processes: 0 if there is just one
+    rate: Floats
+    recovery: Floats  # multiplies the claims' `recoveries`
+    cds_recovery: Floats
+
+    def picked(self, firms: Integers | Booleans) -> "Terms":
+        return Terms(self.model[firms], *(column[firms] for column in self[1:]))
+
+
 @dataclass(frozen=True, eq=False)
 class Claims:
-    """The quantities wanted of one firm."""
+    """The quantities wanted under one process, or under each of a batch.
+
+    Results are (firm, regime, time, point). `points` are (firm, time, point), or have one row for
+    all times.
+    """
 
     process: Process
     rule: Monitoring
     quantities: frozenset[str]
     tolerance: float
-    rate: float
-    recoveries: Floats
-    cds_recovery: float
+    rate: Each  # at which payments made before the horizon earn interest
+    recoveries: Floats  # by regime
 
     def problem(self) -> Problem:
         return Problem(self.process, tuple(self._payoffs.values()), self.rule)
@@ -56,95 +72,97 @@ class Claims:
         payoffs = {"default": Payoff(0, ones, FLOOR * accuracy)}
         # Spreads of safe firms are small differences, so prices get more digits than promised.
         accuracy *= 1e-2
+        recoveries, rate = self.recoveries[..., None], leading(self.rate, 2) * early
         if wanted & {"bond_price", "credit_spread"}:
-            interest = np.array([[self.rate * early]])
-            payoffs["recovered"] = Payoff(1, self.recoveries[:, None], accuracy, interest)
+            payoffs["recovered"] = Payoff(1, recoveries, accuracy, rate)
         if "loss_given_default" in wanted:
             # It is divided by the probability, so it needs as many digits.
-            payoffs[self._salvaged] = Payoff(
-                1, self.recoveries[:, None], payoffs["default"].accuracy
-            )
+            payoffs[self._salvaged] = Payoff(1, recoveries, payoffs["default"].accuracy)
         if "equity_value" in wanted:
             growth = self.process.growth_matrix * early
             payoffs["forgone"] = Payoff(1, np.eye(regimes), accuracy, growth, ones[:, 0])
         if "cds_spread" in wanted:
-            annuity = np.array([[self.rate, 1.0], [0.0, 0.0]])
+            annuity = rate * [[1, 0], [0, 0]] + [[0, 1], [0, 0]]
             payoffs["waiting"] = Payoff(0, ones * [1, 0], accuracy, annuity, np.array([0.0, 1.0]))
         return payoffs
 
     @property
     def _salvaged(self) -> str:
         """The payoff without interest, which is the bond's own if that earns none."""
-        return "salvaged" if self.rate and math.isfinite(self.rule.interval) else "recovered"
+        earns = np.any(self.rate) and math.isfinite(self.rule.interval)
+        return "salvaged" if earns else "recovered"
 
     def defaulted(self, times: Floats, points: Floats) -> Booleans:
-        """Where the firm is in default already, (time, point)."""
+        """Where the firm is in default already. It broadcasts to a result."""
         if self.rule.interval == 0:
-            return np.broadcast_to(points <= 0, (times.size, points.size))
-        return np.outer(times == 0, points < 0)
+            return (points <= 0)[:, None]
+        return np.asarray((times == 0)[:, None] & (points < 0)[:, None])
 
-    def settled(self, times: Floats, points: Floats) -> Floats:
-        """What each payoff is worth to a firm that defaults now, (payoff, regime, time, point)."""
-        return np.array(
+    def settled(self, terms: Terms, times: Floats, points: Floats) -> Floats:
+        """The payoffs of a firm that defaults now, with their axis after the firms'."""
+        return np.stack(
             [
-                np.multiply.outer(
-                    np.transpose([payoff.weights(time) for time in times]),
-                    np.exp(payoff.power * np.minimum(points, 0)),
-                )
+                _by_firm(np.stack([payoff.weights(t) for t in times], axis=-1), terms)
+                * np.exp(payoff.power * np.minimum(points[:, None], 0))
                 for payoff in self._payoffs.values()
-            ]
+            ],
+            axis=1,
         )
 
     def values(
-        self, times: Floats, points: Floats, expected: Floats, errors: Floats
+        self, terms: Terms, times: Floats, points: Floats, expected: Floats, errors: Floats
     ) -> dict[str, Estimated]:
         """The quantities that follow from the expected payoffs, each with its error."""
-        value = dict(zip(self._payoffs, np.maximum(expected, 0), strict=True))
-        error = dict(zip(self._payoffs, errors, strict=True))
+        value = dict(zip(self._payoffs, np.maximum(expected, 0).swapaxes(0, 1), strict=True))
+        error = dict(zip(self._payoffs, errors.swapaxes(0, 1), strict=True))
         p, p_error = np.minimum(value["default"], 1), np.minimum(error["default"], 1)
-        horizon = times[:, None]
+        horizon, rate, share = times[:, None], leading(terms.rate, 3), leading(terms.recovery, 3)
+        recoveries = share * _by_firm(self.recoveries[..., None], terms)
         results = {"default_probability": (p, p_error)}
         with np.errstate(all="ignore"):
-            discount = np.exp(-self.rate * horizon)
+            discount = np.exp(-rate * horizon)
             if "recovered" in value:
-                most = p * self.recoveries.max() / np.minimum(discount, 1)
-                recovered, spoilt = (
-                    np.minimum(value["recovered"], most),
-                    p_error + error["recovered"],
-                )
-                repaid = 1 - p + recovered
+                most = p * (recoveries.max(axis=1, keepdims=True) / np.minimum(discount, 1))
+                recovered = np.minimum(share * value["recovered"], most)
+                repaid, spoilt = 1 - p + recovered, p_error + share * error["recovered"]
                 results["bond_price"] = discount * repaid, discount * spoilt
-                log = np.where(repaid > 0.5, np.log1p(recovered - p), np.log(repaid))
-                results["credit_spread"] = (0 - log) / horizon, spoilt / repaid / horizon
+                log = np.log1p(recovered - p)
+                np.log(repaid, out=log, where=repaid < 0.5)
+                results["credit_spread"] = (0 - log) / horizon, spoilt / (repaid * horizon)
             if "loss_given_default" in self.quantities:
-                salvaged = value[self._salvaged], error[self._salvaged]
-                results["loss_given_default"] = self._loss((p, p_error), salvaged, horizon)
+                salvaged = share * value[self._salvaged], share * error[self._salvaged]
+                results["loss_given_default"] = _loss((p, p_error), salvaged, recoveries, horizon)
             if "forgone" in value:
-                assets = self._growth(times)[:, :, None] * np.exp(points)
+                assets = self._expected_assets(terms, times, points)
                 equity = np.clip(assets - value["forgone"] - (1 - p), 0, assets)
                 spoilt = p_error + error["forgone"] + 20 * _EPSILON * assets
                 results["equity_value"] = discount * equity, discount * spoilt
             if "waiting" in value:
                 unpaid, unpaid_error = discount * value["waiting"], discount * error["waiting"]
-                annuity = np.maximum(horizon * special.exprel(-self.rate * horizon) - unpaid, 0)
-                protection = np.maximum(discount * p + self.rate * unpaid, 0)
+                annuity = np.maximum(horizon * special.exprel(-rate * horizon) - unpaid, 0)
+                protection = np.maximum(discount * p + rate * unpaid, 0)
                 ratio = protection / annuity
-                spoilt = (discount * p_error + (abs(self.rate) + ratio) * unpaid_error) / annuity
-                loss = 1 - self.cds_recovery
+                spoilt = (discount * p_error + (abs(rate) + ratio) * unpaid_error) / annuity
+                loss = 1 - leading(terms.cds_recovery, 3)
                 results["cds_spread"] = loss * ratio, loss * spoilt
                 results["premium_leg"] = annuity, unpaid_error
-                leg_error = discount * p_error + abs(self.rate) * unpaid_error
+                leg_error = discount * p_error + abs(rate) * unpaid_error
                 results["protection_leg"] = loss * protection, loss * leg_error
-        wanted = self.quantities | set(CDS_LEGS)
-        return {name: pair for name, pair in results.items() if name in wanted}
+        return self._wanted(results)
 
-    def distance_to_default(self, times: Floats, points: Floats) -> Estimated:
+    def equity_slope(self, terms: Terms, times: Floats, points: Floats, slopes: Floats) -> Floats:
+        """∂equity/∂y, from the slopes of the expected payoffs."""
+        slope = dict(zip(self._payoffs, slopes.swapaxes(0, 1), strict=True))
+        change = self._expected_assets(terms, times, points) - slope["forgone"] + slope["default"]
+        return np.asarray(np.exp(-leading(terms.rate, 3) * times[:, None]) * np.maximum(change, 0))
+
+    def distance_to_default(self, terms: Terms, times: Floats, points: Floats) -> Estimated:
         """Without randomness it is ±inf, or 0 if the assets will be exactly at the debt."""
         mean, variance, mean_error, variance_error = (
-            array[..., None] for array in moments(self.process, times)
+            _by_firm(array, terms) for array in moments(self.process, times)
         )
-        gap, deviation = points + mean, np.sqrt(variance)
-        gap_error = mean_error + 4 * _EPSILON * (1 + np.abs(points))
+        gap, deviation = points[:, None] + mean, np.sqrt(variance)
+        gap_error = mean_error + 4 * _EPSILON * (1 + np.abs(points[:, None]))
         with np.errstate(all="ignore"):
             distance = np.where(gap == 0, 0.0, gap / deviation)
             least = np.sqrt(np.maximum(variance - variance_error, 0))
@@ -152,43 +170,56 @@ class Claims:
         certain = (variance == 0) & (variance_error == 0)
         return distance, np.where(certain, 0.0, np.where(least > 0, error, math.inf))
 
-    def without_debt(self, times: Floats, log_assets: Floats) -> dict[str, Estimated]:
-        """Every quantity of a firm that cannot default. Money is in units of today's assets."""
-        zero = np.zeros((self.process.regimes, times.size, log_assets.size))
+    def without_debt(self, terms: Terms, times: Floats, points: Floats) -> dict[str, Estimated]:
+        """Every quantity of firms that cannot default. Money is in units of today's assets."""
+        zero = np.zeros((len(points), self.process.regimes, times.size, points.shape[-1]))
         results: dict[str, Estimated] = dict.fromkeys(self.quantities, (zero, zero))
         results["distance_to_default"] = zero + math.inf, zero
         results["loss_given_default"] = zero + math.nan, zero + math.nan
-        horizon = times[:, None]
+        horizon, rate = times[:, None], leading(terms.rate, 3)
         if "equity_value" in self.quantities:
-            equity = self._growth(times)[:, :, None] * np.exp(log_assets - self.rate * horizon)
+            equity = self._expected_assets(terms, times, points - rate[:, 0] * horizon)
             steps = 1 + np.abs(self.process.growth_matrix).max() * horizon
             results["equity_value"] = equity, 20 * _EPSILON * steps * equity
         if "cds_spread" in self.quantities:
-            results["premium_leg"] = zero + horizon * special.exprel(-self.rate * horizon), zero
+            results["premium_leg"] = zero + horizon * special.exprel(-rate * horizon), zero
             results["protection_leg"] = zero, zero
+        return self._wanted(results)
+
+    def excess(self, values: dict[str, Estimated]) -> Floats:
+        """Each point's error over the error allowed. Above 1 is a miss."""
+        p, error = values["default_probability"]
+        excess = error / allowed_error(p, self.tolerance)
+        for name in PRICES:
+            if name in values:
+                np.maximum(excess, values[name][1] / self.tolerance, out=excess)
+        excess[np.isnan(excess)] = math.inf
+        return excess
+
+    def _wanted(self, results: dict[str, Estimated]) -> dict[str, Estimated]:
         wanted = self.quantities | set(CDS_LEGS)
         return {name: pair for name, pair in results.items() if name in wanted}
 
-    def excess(self, values: dict[str, Estimated]) -> Floats:
-        """Each point's error over the error allowed, (regime, time, point). Above 1 is a miss."""
-        p, error = values["default_probability"]
-        ratios: list[Floats] = [error / allowed_error(p, self.tolerance)]
-        ratios += [values[name][1] / self.tolerance for name in PRICES if name in values]
-        return np.asarray(np.nan_to_num(np.max(ratios, axis=0), nan=math.inf))
+    def _expected_assets(self, terms: Terms, times: Floats, points: Floats) -> Floats:
+        growth = matrix_exponential(leading(times, 2) * self.process.growth_matrix[..., None, :, :])
+        by_regime = _by_firm(growth.sum(axis=-1).swapaxes(-2, -1), terms)
+        return np.asarray(by_regime * np.exp(points[:, None]))
 
-    def _loss(self, default: Estimated, salvaged: Estimated, horizon: Floats) -> Estimated:
-        """The loss given default, which is NaN only where no time has passed for a default."""
-        (p, p_error), (received, received_error) = default, salvaged
-        most = self.recoveries.max()
-        spoilt = (received_error + most * p_error) / p
-        # Where the ratio is noise, a default just below the debt stands in for it.
-        known = spoilt < most
-        share = np.where(known, np.minimum(received / p, most), self.recoveries[:, None, None])
-        farthest = np.maximum(share, most - share)
-        possible = np.where((horizon == 0) & (p == 0), math.nan, 1.0)
-        return possible * (1 - share), possible * np.fmin(spoilt, farthest)
 
-    def _growth(self, times: Floats) -> Floats:
-        """E[V_t/V_0], as (regime, time)."""
-        growth = linalg.expm(times[:, None, None] * self.process.growth_matrix)
-        return np.asarray(growth.sum(axis=2).T)
+def _by_firm(array: Floats, terms: Terms) -> Floats:
+    """A (regime, time) array, or one for each model, so that it broadcasts to a result."""
+    return (array[terms.model] if array.ndim > 2 else array[None])[..., None]
+
+
+def _loss(
+    default: Estimated, salvaged: Estimated, recoveries: Floats, horizon: Floats
+) -> Estimated:
+    """The loss given default, which is NaN only where no time has passed for a default."""
+    (p, p_error), (received, received_error) = default, salvaged
+    most = recoveries.max(axis=1, keepdims=True)
+    spoilt = (received_error + most * p_error) / p
+    # Where the ratio is noise, a default just below the debt stands in for it.
+    share = np.where(spoilt < most, np.minimum(received / p, most), recoveries)
+    farthest = np.maximum(share, most - share)
+    possible = np.where((horizon == 0) & (p == 0), math.nan, 1.0)
+    return possible * (1 - share), possible * np.fmin(spoilt, farthest)

@@ -62,7 +62,7 @@ class Squares:
         return terms
 
     def negligible(self, cost: Floats) -> Floats:
-        return np.maximum(1e-3 * self.least_gain * cost, self.exact**2 / 2)
+        return np.asarray(np.maximum(1e-3 * self.least_gain * cost, self.exact**2 / 2))
 
     def stalled(self, earlier: Floats, cost: Floats) -> Booleans:
         slow = cost > earlier * (1 - self.least_gain) ** 2

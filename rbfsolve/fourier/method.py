@@ -34,7 +34,7 @@ class Fourier:
         matrices = 2e-7 * lengths * regimes if regimes < 3 else (8e-7 + 5e-8 * lengths) * regimes**2
         marching = states * (6e-5 / terms + payoffs * regimes * (5e-8 + 3e-9 * regimes))
         sums = points.size * (5e-9 + 3e-10 * payoffs * regimes * times.size)
-        return terms * (exponent + matrices + marching + sums)
+        return float(terms * (exponent + matrices + marching + sums))
 
     def solve(self, spacing: float, times: Floats, points: Floats) -> Sample:
         horizon, process = float(times[-1]), self.problem.process

@@ -71,7 +71,9 @@ class Measure(NamedTuple):
 @lru_cache(maxsize=1024)
 def measure(jumps: Family | None, scale: float = 1.0) -> Measure:
     """The Lévy measure of `scale` times the jumps, cached as a sweep leaves most regimes alone."""
-    sides = () if jumps is None else tuple(side.scaled(scale) for side in jumps._sides())
+    sides = () if jumps is None else tuple(jumps._sides())
+    if scale != 1:
+        sides = tuple(side.scaled(scale) for side in sides)
     return Measure(sides, sum((side.convexity() for side in sides), 0.0))
 
 
@@ -79,7 +81,7 @@ def jump_deviation(jumps: Family | None, scale: float = 1.0) -> float:
     """The yearly standard deviation of the scaled jumps; inf if it is too large to compute."""
     try:
         with np.errstate(all="ignore"):
-            return math.sqrt(sum(side.variance() for side in measure(jumps, scale).sides))
+            return math.sqrt(sum(side.variance for side in measure(jumps, scale).sides))
     except (ArithmeticError, ValueError, IndexError):
         return math.inf
 

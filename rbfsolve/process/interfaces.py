@@ -4,14 +4,14 @@ Positions are y = ln(assets/barrier), so the barrier is at 0 and every payoff is
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from scipy import linalg
 
-from rbfsolve.arrays import Floats
+from rbfsolve.arrays import Floats, Integers
 
 # How a space holds the solution at one time: values at nodes, say, or Fourier terms.
 State = TypeVar("State")
@@ -30,28 +30,34 @@ class Payoff:
     accuracy: float  # the absolute error that the window and the time stepping may each add
     dynamics: Floats = field(default_factory=lambda: np.zeros((1, 1)))  # (m, m)
     start: Floats = field(default_factory=lambda: np.ones(1))  # (m,)
+    _sizes: dict[float, float] = field(default_factory=dict, init=False)
 
     def weights(self, remaining: float) -> Floats:
         """f(remaining), by regime."""
         if remaining == 0 or not self._varies:
             return self.readout @ self.start
-        return np.asarray(self.readout @ linalg.expm(remaining * self.dynamics) @ self.start)
+        amplitudes = matrix_exponential(remaining * self.dynamics) @ self.start
+        return np.asarray((self.readout @ amplitudes[..., None])[..., 0])
 
     def size(self, horizon: float) -> float:
-        """About the most that it pays."""
-        return (
-            max(self._first_size, np.abs(self.weights(horizon)).max())
-            if self._varies
-            else self._first_size
-        )
+        """About the most that it pays, in any scenario of a batch."""
+        if horizon not in self._sizes:
+            self._sizes[horizon] = max(float(np.abs(self.weights(t)).max()) for t in (0, horizon))
+        return self._sizes[horizon]
+
+    def picked(self, rows: Integers) -> "Payoff":
+        """For some of a batch's scenarios. What they share has no axis for them."""
+        readout, dynamics = (a[rows] if a.ndim > 2 else a for a in (self.readout, self.dynamics))
+        return replace(self, readout=readout, dynamics=dynamics)
 
     @cached_property
     def _varies(self) -> bool:
         return bool(self.dynamics.any())
 
-    @cached_property
-    def _first_size(self) -> float:
-        return float(np.abs(self.weights(0)).max())
+
+def matrix_exponential(matrices: Floats) -> Floats:
+    """SciPy's, but without its cost for each matrix where they are single numbers."""
+    return np.asarray(np.exp(matrices) if matrices.shape[-1] == 1 else linalg.expm(matrices))
 
 
 class Sample(NamedTuple):

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from rbfsolve.arrays import Floats
+from rbfsolve.arrays import Booleans, Each, Floats, leading
 from rbfsolve.process.tempering import Tempering, exponential, smooth_panels
 
 GAUSS_POINTS = 10
@@ -51,11 +51,25 @@ class Side(ABC):
     def scaled(self, factor: float) -> Self:
         """The same jumps, just as frequent, with each `factor` times as large."""
 
-    def panels(self, first: float) -> Floats:
+    @property
+    @abstractmethod
+    def weight(self) -> float:
+        """The factor in which the density is linear."""
+
+    @property
+    @abstractmethod
+    def unweighted(self) -> Self:
+        """The same jumps with a `weight` of 1."""
+
+    def panels(self, first: Each) -> Floats:
         """`edges`, with a first panel no wider than `first`, and none that more than doubles z."""
-        first = min(first, self.edges[1])
-        doublings = first * 2.0 ** np.arange(math.ceil(math.log2(self.edges[-1] / first)))
-        return merged(self.edges, doublings)
+        return merged(self.edges, self.doublings(first))
+
+    def doublings(self, first: Each) -> Floats:
+        """Sizes from the end of that first panel to the last edge."""
+        first, last = np.minimum(first, self.edges[..., 1]), self.edges[..., -1]
+        steps = 2.0 ** np.arange(math.ceil(math.log2((last / first).max())))
+        return np.asarray(np.minimum(first[..., None] * steps, last[..., None]))
 
     def quadrature(self, edges: Floats) -> tuple[Floats, Floats]:
         """Nodes z and weights, a row for each panel, with Σ weight·f(z) ≈ ∫ f dν.
@@ -63,11 +77,11 @@ class Side(ABC):
         `edges` starts at 0. The first row absorbs the singularity, so there f must be O(z²).
         """
         unit, unit_weights = gauss_rule()
-        widths = np.diff(edges)[:, None]
-        z, weights = edges[:-1, None] + widths * unit, widths * unit_weights
-        first, first_weights = self.singular_rule()
-        z[0], weights[0] = edges[1] * first, edges[1] * first_weights
-        return z, weights * self.density(z)
+        widths = (edges[..., 1:] - edges[..., :-1])[..., None]
+        z, weights = edges[..., :-1, None] + widths * unit, widths * unit_weights
+        z[..., 0, :], weights[..., 0, :] = (edges[..., 1:2] * rule for rule in self.singular_rule())
+        weights *= self.density(z)
+        return z, weights
 
     def singular_rule(self) -> tuple[Floats, Floats]:
         """Nodes and weights on [0, 1] for integrands like s² times the density."""
@@ -81,40 +95,41 @@ class Side(ABC):
         z, weights = self.quadrature(self.panels(self.edges[1]))
         return z.ravel(), weights.ravel()
 
-    def variance(self) -> float:
+    @cached_property
+    def variance(self) -> Each:
         """∫ z² dν: the yearly variance that these jumps add."""
         z, weights = self.rule
-        return float(weights @ z**2)
+        return np.vecdot(weights, z * z)
 
     @cached_property
     def _rate_above(self) -> Floats:
-        return np.cumsum(self.rule[1][::-1])[::-1]
+        return np.cumsum(self.rule[1][..., ::-1], axis=-1)[..., ::-1]
 
-    def reach(self, rate: float) -> float:
+    def reach(self, rate: float) -> Each:
         """A size that jumps exceed less often than `rate` times a year."""
-        z = self.rule[0]
-        common = np.count_nonzero(self._rate_above > rate / 4)
-        return float(z[common] if common < z.size else self.edges[-1])
+        rare = np.where(self._rate_above > rate / 4, self.edges[..., -1:], self.rule[0])
+        return rare.min(axis=-1)
 
     def mean_beyond(self, sizes: Floats) -> Floats:
         """About ∫ jump dν over the jumps longer than each size."""
         z, weights = self.rule
-        return np.asarray((z > sizes[:, None]) @ (self.sign * z * weights))
+        return _integrated(z[..., None, :] > sizes[..., None], self.sign * z * weights)
 
-    def cumulant(self, theta: Floats, limit: float) -> Floats:
+    def cumulant(self, theta: Floats, limit: Each) -> Floats:
         """∫ (e^(θ·jump) − 1 − θ·jump) dν, with sizes above `limit` left out of e^(θ·jump) − 1."""
         z, weights = self.rule
-        x = np.multiply.outer(self.sign * theta, z)
-        return np.asarray((np.expm1(np.minimum(x, 300) * (z <= limit)) - x) @ weights)
+        x = (self.sign * theta)[..., None] * (z * (z <= leading(limit, 1)))[..., None, :]
+        np.expm1(np.minimum(x, 300, out=x), out=x)
+        return _integrated(x, weights) - self.sign * theta * leading(np.vecdot(z, weights), 1)
 
     def smoothing(self, frequency: Floats) -> Floats:
         """About the yearly rate at which these jumps damp waves of each frequency, or faster."""
         z, weights = self.rule
-        square = np.multiply.outer(frequency, z) ** 2
-        return np.asarray((square / (2 + square)) @ weights)
+        denominators = (2 / frequency**2)[..., None] + (z * z)[..., None, :]
+        return _integrated(np.reciprocal(denominators, out=denominators), weights * z * z)
 
     @property
-    def period(self) -> float:
+    def period(self) -> Each:
         """The distance between the teeth if these jumps make a comb-shaped law, or else 0."""
         return 0.0
 
@@ -126,11 +141,21 @@ class Side(ABC):
         return float(weights @ exp_remainder(self.sign * z))
 
 
-def merged(first: Floats, second: Floats) -> Floats:
-    """np.union1d, at a third of its cost on short arrays."""
-    both = np.concatenate([first, second, [np.inf]])
-    both.sort(kind="stable")
-    return both[:-1][both[:-1] < both[1:]]
+def _integrated(values: Floats | Booleans, weights: Floats) -> Floats:
+    return np.asarray((values @ weights[..., None])[..., 0])
+
+
+def merged(*parts: Floats) -> Floats:
+    """The sorted union along the last axis. Shorter rows of a batch repeat their largest value."""
+    edges = np.concatenate(parts, axis=-1)
+    edges.sort()
+    fresh = np.ones(edges.shape, dtype=bool)
+    fresh[..., 1:] = edges[..., 1:] > edges[..., :-1]
+    if edges.ndim == 1:
+        return np.asarray(edges[fresh])
+    edges = np.where(fresh, edges, edges[..., -1:])
+    edges.sort()
+    return edges[..., : fresh.sum(axis=-1).max()]
 
 
 def exp_remainder(x: Floats) -> Floats:
@@ -163,6 +188,19 @@ class TemperedSide(Side):
             stretch = 1 + (-1 - self.alpha) / 8
             edges = np.union1d(edges, np.linspace(0, stretch * edges[-1], 40))
         return edges / self.beta
+
+    @property
+    def weight(self) -> float:
+        return self.c
+
+    @property
+    def unweighted(self) -> Self:
+        return replace(self, c=1.0)
+
+    @cached_property
+    def rule(self) -> tuple[Floats, Floats]:
+        z, weights = _unit_rule(self.alpha, self.tempering)
+        return z / self.beta, weights * (self.c * self.beta**self.alpha)
 
     def scaled(self, factor: float) -> Self:
         return replace(self, c=self.c * factor**self.alpha, beta=self.beta / factor)
@@ -205,6 +243,14 @@ class TemperedSide(Side):
         return total
 
 
+@lru_cache(maxsize=256)
+def _unit_rule(alpha: float, tempering: Tempering) -> tuple[Floats, Floats]:
+    """For c = β = 1. Every other rule is this one, scaled."""
+    side = TemperedSide(1, 1.0, alpha, 1.0, tempering)
+    z, weights = side.quadrature(side.panels(math.inf))
+    return z.ravel(), weights.ravel()
+
+
 @dataclass(frozen=True)
 class NormalSide(Side):
     """The part of `intensity` normal jumps a year that goes in the direction `sign`."""
@@ -214,9 +260,9 @@ class NormalSide(Side):
     std: float
 
     @property
-    def _width(self) -> float:
+    def _width(self) -> Each:
         # A fixed size is a very narrow bell, which the same quadrature can then serve.
-        return max(self.std, 1e-6 * abs(self.mean))
+        return np.maximum(self.std, 1e-6 * abs(self.mean))
 
     def density(self, z: Floats) -> Floats:
         score = (self.sign * z - self.mean) / self._width
@@ -227,6 +273,14 @@ class NormalSide(Side):
     def singularity(self) -> float:
         return -1.0
 
+    @property
+    def weight(self) -> float:
+        return self.intensity
+
+    @property
+    def unweighted(self) -> Self:
+        return replace(self, intensity=1.0)
+
     def scaled(self, factor: float) -> Self:
         return replace(self, mean=self.mean * factor, std=self.std * factor)
 
@@ -236,8 +290,8 @@ class NormalSide(Side):
         return np.asarray(-self.intensity * share * np.expm1(-0.5 * (self.std * frequency) ** 2))
 
     @property
-    def period(self) -> float:
-        return max(self.sign * self.mean, 0.0)
+    def period(self) -> Each:
+        return np.maximum(self.sign * self.mean, 0.0)
 
     @cached_property
     def edges(self) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rbfsolve.arrays import Floats
+from rbfsolve.arrays import Each, Floats, leading
 from rbfsolve.process.problem import Problem
 
 # Spacings within which the ripples from a seam die away, if the process smooths it and if not.
@@ -10,25 +10,28 @@ _SMOOTH_MARGIN = 40
 _ROUGH_MARGIN = 250
 
 
-def period(problem: Problem, horizon: float, points: Floats, spacing: float) -> tuple[float, float]:
+def period(problem: Problem, horizon: float, points: Floats, spacing: Each) -> tuple[Each, Each]:
     """An interval whose ends may be joined: no path or ripple links them to the points."""
     down, up = (tail.distance(problem.risk(horizon) / 2) for tail in problem.tails(horizon))
     step = min(horizon, problem.monitoring.interval)
-    rough = problem.smoothness.surviving(2 / spacing, np.array([step]))[0] > 1e-6
-    margin = spacing * (_ROUGH_MARGIN if rough else _SMOOTH_MARGIN)
-    low = points[0] - down
+    rough = problem.smoothness.surviving(2 / spacing, np.array([step]))[..., 0] > 1e-6
+    margin = spacing * np.where(rough, _ROUGH_MARGIN, _SMOOTH_MARGIN)
+    low = points[..., 0] - down
     if 0 < step < horizon:
         dates, fall = problem.between_dates(horizon)
-        low = max(low, min(points[0], 0) - fall.distance(problem.risk(horizon) / 2 / dates))
-    return low - margin, points[-1] + up + margin
+        low = np.maximum(
+            low, np.minimum(points[..., 0], 0) - fall.distance(problem.risk(horizon) / 2 / dates)
+        )
+    return low - margin, points[..., -1] + up + margin
 
 
-def exit_error(problem: Problem, horizon: float, points: Floats, low: float, high: float) -> Floats:
-    """The most that paths which leave [low, high] can pay, as (payoff, 1, 1, point)."""
+def exit_error(problem: Problem, horizon: float, points: Floats, low: Each, high: Each) -> Floats:
+    """The most that paths which leave [low, high] can pay, as (payoff, 1, 1, 1)."""
     down, up = problem.tails(horizon)
-    leaving = down.probability(points - low)
+    lowest, low = points[..., :1], leading(low, 1)
+    leaving = down.probability(lowest - low)
     if 0 < problem.monitoring.interval < horizon:
         dates, fall = problem.between_dates(horizon)
-        leaving = np.minimum(leaving, dates * fall.probability(np.minimum(points, 0) - low))
-    leaving = leaving + up.probability(high - points)
-    return np.outer([payoff.size(horizon) for payoff in problem.payoffs], leaving)[:, None, None]
+        leaving = np.minimum(leaving, dates * fall.probability(np.minimum(lowest, 0) - low))
+    leaving = leaving + up.probability(leading(high, 1) - points[..., -1:])
+    return leading(leaving * [payoff.size(horizon) for payoff in problem.payoffs], 3)

@@ -4,9 +4,11 @@ import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from rbfsolve.arrays import Integers
 from rbfsolve.process.interfaces import Monitoring, Payoff
 from rbfsolve.process.levy import Process
 from rbfsolve.process.smoothness import Smoothness
+from rbfsolve.process.stack import picked
 from rbfsolve.process.tails import Tail, tails
 
 
@@ -28,6 +30,16 @@ class Problem:
     @cached_property
     def smoothness(self) -> Smoothness:
         return Smoothness(self.process, self.absorbing)
+
+    def picked(self, rows: Integers) -> "Problem":
+        """Some of a batch's scenarios, with what has been worked out for them."""
+        process = picked(self.process, rows)
+        payoffs = tuple(payoff.picked(rows) for payoff in self.payoffs)
+        bounds = {time: (down[rows], up[rows]) for time, (down, up) in self._tails.items()}
+        falls = {time: fall[rows] for time, fall in self._falls.items()}
+        part = Problem(process, payoffs, self.monitoring, bounds, falls)
+        vars(part)["smoothness"] = self.smoothness.picked(process, rows)
+        return part
 
     def risk(self, horizon: float) -> float:
         """A probability that every payoff can neglect."""

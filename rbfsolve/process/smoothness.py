@@ -1,9 +1,12 @@
 """How fast the process smooths a step, and so how fine a resolution each horizon needs."""
 
+from copy import copy
+from functools import cached_property
+
 import numpy as np
 
-from rbfsolve.arrays import Floats
-from rbfsolve.process.levy import Process
+from rbfsolve.arrays import Each, Floats, Integers, leading
+from rbfsolve.process.levy import Process, diagonal, leading_rate
 
 # In units of one over the yearly spread.
 _FREQUENCIES = np.geomspace(1e-2, 1e6, 30)
@@ -26,35 +29,41 @@ class Smoothness:
 
     def __init__(self, process: Process, absorbing: bool) -> None:
         """An `absorbing` barrier sends fronts only upward, which takes a downward drift."""
-        self.process = process
-        self._finest = _FINEST_GRADED_START if absorbing else _FINEST_START
-        frequency = _FREQUENCIES / process.spread(1.0)
-        own = np.outer(frequency**2, process.volatility**2 / 2)
+        self.process, self._absorbing = process, absorbing
+        self._waves = frequency = _FREQUENCIES / leading(process.spread(1.0), 1)
+        own = frequency[..., None] ** 2 * process.volatility[..., None, :] ** 2 / 2
         for regime, sides in enumerate(process.jumps):
             for side in sides:
-                own[:, regime] += side.smoothing(frequency)
-        rates = own[:, 0]
+                own[..., regime] += side.smoothing(frequency)
+        rates: Floats = own[..., 0]
         if process.regimes > 1:
-            coupling = process.generator / np.hypot(1, frequency[:, None, None] * process.jump_mean)
-            matrices = coupling - own[:, :, None] * np.eye(process.regimes)
-            rates = -np.linalg.eigvals(matrices).real.max(axis=1)
-        self._waves, self._decay = frequency, np.maximum(own, rates[:, None])
-        speeds = _speeds(process, 1 / frequency)
-        self._turn = (np.maximum(-speeds, 0) if absorbing else np.abs(speeds)) * frequency[:, None]
-        self._turn[self._turn < _HARMLESS_TURN * self._decay] = 0
+            phases = frequency[..., None, None] * process.jump_mean[..., None, :, :]
+            coupling = process.generator[..., None, :, :] / np.sqrt(1 + phases * phases)
+            rates = -leading_rate(coupling - diagonal(own))
+        self._decay = np.maximum(own, rates[..., None])
         self._log_frequency = np.log(frequency)
-        self._log_rate = np.log(np.maximum.accumulate(np.maximum(rates, 1e-100)))
+        self._log_rate = np.log(np.maximum.accumulate(np.maximum(rates, 1e-100), axis=-1))
 
-    def surviving(self, frequency: float, times: Floats) -> Floats:
+    def picked(self, process: Process, rows: Integers) -> "Smoothness":
+        """For some of a batch's scenarios, which `process` holds."""
+        part = copy(self)
+        part.process, part._waves, part._decay = process, self._waves[rows], self._decay[rows]
+        part._log_frequency, part._log_rate = self._log_frequency[rows], self._log_rate[rows]
+        return part
+
+    def surviving(self, frequency: Each, times: Floats) -> Floats:
         """The share of a wave's height that is left after each time."""
-        rate = np.exp(np.interp(np.log(frequency), self._log_frequency, self._log_rate))
+        rate = np.exp(_interp(np.log(leading(frequency, 1)), self._log_frequency, self._log_rate))
         return np.asarray(np.exp(-np.minimum(rate * times, 700)))
 
     def first_spacings(self, times: Floats, tolerance: float) -> Floats:
         """For each time, a spacing that should nearly do. Refinement has the last word."""
-        smooth = (_RADIANS / self._frequency(_DECAYS / times[:, None])).min(axis=1)
-        spreads = np.array([self.process.spread(time) for time in times.tolist()])
-        return np.asarray(np.maximum(smooth * (tolerance / 1e-6) ** 0.1, self._finest * spreads))
+        rates = np.log(_DECAYS / times[:, None]).ravel()
+        frequency = np.exp(_interp(rates, self._log_rate, self._log_frequency))
+        smooth = (_RADIANS / frequency.reshape(*frequency.shape[:-1], -1, 2)).min(axis=-1)
+        finest = _FINEST_GRADED_START if self._absorbing else _FINEST_START
+        smooth *= (tolerance / 1e-6) ** 0.1
+        return np.asarray(np.maximum(smooth, finest * self.process.spread(times)))
 
     def turning(self, times: Floats, spacing: float) -> float:
         """The most radians that drift turns a wave through while it lives on this lattice."""
@@ -65,14 +74,35 @@ class Smoothness:
         """The speed of the fastest wave that travels rather than diffuses."""
         return float((self._turn / self._waves[:, None]).max())
 
-    def hidden_ripple(self, times: Floats, spacing: float) -> Floats:
+    def hidden_ripple(self, times: Floats, spacing: Each) -> Floats:
         """The height of a staircase too fine for this spacing, left by jumps of nearly one size."""
-        periods = [side.period for sides in self.process.jumps for side in sides]
-        hidden = [period for period in periods if 0 < period < _NODES_PER_TOOTH * spacing]
-        return self.surviving(2 * np.pi / max(hidden), times) if hidden else np.zeros(times.size)
+        hidden = np.zeros(np.shape(spacing))
+        for period in (side.period for sides in self.process.jumps for side in sides):
+            hidden = np.maximum(hidden, period * (period < _NODES_PER_TOOTH * spacing))
+        if not hidden.any():
+            return np.zeros((*hidden.shape, times.size))
+        height = self.surviving(2 * np.pi / np.maximum(hidden, 1e-100), times)
+        return np.asarray(height * (hidden > 0)[..., None])
 
-    def _frequency(self, rate: Floats) -> Floats:
-        return np.asarray(np.exp(np.interp(np.log(rate), self._log_rate, self._log_frequency)))
+    @cached_property
+    def _turn(self) -> Floats:
+        """Radians a year, (wave, regime). Only time stepping asks, so this is not for a batch."""
+        speeds = _speeds(self.process, 1 / self._waves)
+        turn = (np.maximum(-speeds, 0) if self._absorbing else np.abs(speeds)) * self._waves[
+            :, None
+        ]
+        return np.where(turn < _HARMLESS_TURN * self._decay, 0.0, turn)
+
+
+def _interp(x: Floats, knots: Floats, values: Floats) -> Floats:
+    """np.interp, with a table for each scenario."""
+    if knots.ndim == 1:
+        return np.asarray(np.interp(x, knots, values))
+    right = np.clip((knots[:, None] <= x[..., None]).sum(axis=-1), 1, knots.shape[1] - 1)
+    rows = np.arange(len(knots))[:, None]
+    start, width = knots[rows, right - 1], knots[rows, right] - knots[rows, right - 1]
+    share = np.clip((x - start) / np.maximum(width, 1e-100), 0, 1)
+    return np.asarray((1 - share) * values[rows, right - 1] + share * values[rows, right])
 
 
 def _speeds(process: Process, scales: Floats) -> Floats:

@@ -63,7 +63,7 @@ class Collocation:
                 self._propagators.add("krylov")
                 return sample
         periodic = PeriodicLattice(self.problem, horizon, points, spacing, self.kernel)
-        self._nodes = max(self._nodes, periodic.nodes.size)
+        self._nodes = max(self._nodes, periodic.count)
         self._propagators.add("fft")
         return periodic.sample(march(periodic, times))
 

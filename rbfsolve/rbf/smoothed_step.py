@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial import hermite_e
 from scipy import special
 
-from rbfsolve.arrays import Floats
+from rbfsolve.arrays import Floats, Integers
 
 # The step is blurred by a Gauss–Hermite kernel whose moments of degree 1 to 23 vanish, so it
 # weighs any smooth function as the sharp step does.
@@ -26,6 +26,14 @@ def smoothed_step(position: Floats) -> Floats:
     return weights
 
 
+_AT_MIDPOINTS = smoothed_step(np.arange(-STEP_REACH - 1, STEP_REACH + 1) + 0.5)
+
+
+def step_on_lattice(cells: Integers) -> Floats:
+    """`smoothed_step` at the positions cells + ½, from a table."""
+    return _AT_MIDPOINTS.take(cells + STEP_REACH + 1, mode="clip")
+
+
 def payoff_shape(y: Floats, power: int) -> Floats:
     """e^(power·y), capped so far above the barrier that the step has removed it."""
-    return np.asarray(np.exp(power * np.minimum(y, 30.0)))
+    return np.asarray(np.exp(np.minimum(y, 30.0))) if power else np.ones(y.shape)

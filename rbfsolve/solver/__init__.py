@@ -1,6 +1,7 @@
 """From scenarios to results. The layers above use only the names here."""
 
-from rbfsolve.solver.many import Solutions, is_batched, shares_solves, solve_many
+from rbfsolve.solver.many import Solutions, solve_many
+from rbfsolve.solver.sharing import is_batched, shares_solves
 from rbfsolve.solver.single import Solution, claims_of, compute, solve
 
 __all__ = [

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from types import EllipsisType
 
 import numpy as np
 
-from rbfsolve.arrays import Booleans, Floats, Integers
+from rbfsolve.arrays import Booleans, Each, Floats, Integers, leading
 from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.problem import Problem
 
@@ -27,7 +28,10 @@ _SHARP = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Expected payoffs and their slopes, with errors; each (payoff, regime, time, point)."""
+    """Expected payoffs and their slopes, with errors; each (payoff, regime, time, point).
+
+    For several firms, an axis for them comes first.
+    """
 
     value: Floats
     error: Floats
@@ -38,6 +42,12 @@ class Estimate:
     def zeros(cls, problem: Problem, times: Floats, points: Floats) -> "Estimate":
         shape = (len(problem.payoffs), problem.process.regimes, times.size, points.size)
         return cls(*np.zeros((4, *shape)))
+
+    @classmethod
+    def unchecked(cls, sample: Sample) -> "Estimate":
+        """One solution taken on trust, as a search may do on its way."""
+        nothing = np.zeros_like(sample.value)
+        return cls(sample.value, nothing, sample.slope, nothing)
 
     def update(
         self, rows: Integers, columns: Integers, other: "Estimate", where: Booleans | bool
@@ -53,10 +63,15 @@ class Estimate:
 class Level:
     """A solution at one spacing, and how far solutions have moved so far, per spacing squared."""
 
-    spacing: float
+    spacing: Each
     value: Floats
     slope: Floats
     moved: Floats | None = None
+
+    def picked(self, models: Integers, firms: Booleans) -> "Level":
+        """For part of a batch."""
+        moved = None if self.moved is None else self.moved[firms]
+        return Level(self.spacing[models], self.value[firms], self.slope[firms], moved)
 
     def narrowed(self, rows: Integers, columns: Integers) -> "Level":
         """At some of its times and points only."""
@@ -66,32 +81,46 @@ class Level:
 
 
 def compare(
-    problem: Problem, times: Floats, coarse: Level, fine: Sample, spacing: float
+    problem: Problem,
+    times: Floats,
+    coarse: Level,
+    fine: Sample,
+    spacing: Each,
+    models: Integers | EllipsisType = ...,
 ) -> tuple[Estimate, Level, Booleans]:
-    """The finer solution with its error; its level; and the times that need a third opinion."""
+    """The finer solution with its error; its level; and the times that need a third opinion.
+
+    In a batch, the spacings are by model, and the solutions by firm. `models` has each firm's.
+    """
+    wide, narrow = (leading(np.asarray(h)[models], 4) for h in (coarse.spacing, spacing))
     # Errors oscillate on the scale of the spacing. Taking the slope along gives their envelope,
     # so that a point where the two solutions happen to cross does not pass.
-    change = np.hypot(fine.value - coarse.value, (fine.slope - coarse.slope) * coarse.spacing / 1.5)
-    seen = _SAFETY / (coarse.spacing / spacing - 1) * change
+    change = np.square(fine.value - coarse.value)
+    change += np.square((fine.slope - coarse.slope) * (wide / 1.5))
+    np.sqrt(change, out=change)
+    error = _SAFETY / (wide / narrow - 1) * change
 
     steps, interval = problem.monitoring.shortest_steps(times), problem.monitoring.interval
     erratic = (times > interval) & (interval > 0)
     if erratic.any():
-        erratic &= problem.smoothness.surviving(math.pi / coarse.spacing, steps) > _SHARP
+        lasting = problem.smoothness.surviving(math.pi / coarse.spacing, steps)
+        erratic = erratic & (lasting[models] > _SHARP)
     erratic |= fine.erratic
-    moved = change / coarse.spacing**2
+    moved = change / wide**2
     if coarse.moved is not None:
         safety = _KINK_SAFETY if fine.erratic else _STEP_SAFETY
-        seen = np.maximum(seen, safety * spacing**2 * coarse.moved * erratic[:, None])
+        error = np.maximum(
+            error, safety * narrow**2 * erratic[..., None, None, :, None] * coarse.moved
+        )
         moved = np.maximum(moved, _FADING * coarse.moved)
 
-    sizes = np.array([payoff.size(times[-1]) for payoff in problem.payoffs])[:, None, None, None]
-    floor = _ROUNDING * (1 + problem.process.generator.max() * times / 2)
+    sizes = leading([payoff.size(times[-1]) for payoff in problem.payoffs], 3)
+    floor = _ROUNDING * (1 + leading(problem.process.generator.max(axis=(-2, -1)), 1) * times / 2)
     # Every resolution leaves out the same, very rare, longest jumps.
     floor += problem.risk(float(times[-1])) / 2
-    unseen = sizes * (floor + problem.smoothness.hidden_ripple(steps, coarse.spacing))[:, None]
-    error = seen + fine.error + unseen
-    slope_error = error * 2 / spacing
+    floor += problem.smoothness.hidden_ripple(steps, coarse.spacing)
+    error += fine.error + sizes * floor[models][..., None, None, :, None]
+    slope_error = error * (2 / narrow)
     if fine.local_spacing is not None:
         # Where nodes crowd, the slope magnifies their rounding, which two solves may share.
         slope_error += _CROWDED_ROUNDING * sizes / fine.local_spacing

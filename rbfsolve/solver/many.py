@@ -1,30 +1,63 @@
-"""Many variants of one scenario, solved together."""
+"""Many variants of one scenario: shared where they can be, in batches where not, alone at last."""
 
-import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
-from rbfsolve.arrays import Floats
-from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.arrays import Booleans, Floats, Integers
+from rbfsolve.linalg.threads import single_blas_thread
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import is_risk_neutral
 from rbfsolve.model.editing.variants import Variants
 from rbfsolve.model.output import horizons, levels
-from rbfsolve.solver.single import compute
+from rbfsolve.solver.batch import solve_batch
+from rbfsolve.solver.notes import Notes, noting
+from rbfsolve.solver.population import Population, populate
+from rbfsolve.solver.quantities import Quantities, describe_misses
+from rbfsolve.solver.sharing import Models
+from rbfsolve.solver.single import Report, solve_model
+
+# A batch stays in the cache with at most so many values in a result, and so many models.
+_BATCH_VALUES = 2**17
+_BATCH_MODELS = 128
+_BATCH_MODELS_WITHOUT_JUMPS = 512
+# Values for each payoff that one solve of a lone model may be read at.
+_LONE_VALUES = 2**20
 
 
-@dataclass(frozen=True, eq=False)
 class Solutions:
-    """Results before they are labelled. The texts are keyed by the variant's number."""
+    """Results before they are labelled. Arrays are (variant, regime, time, log_asset).
 
-    values: dict[str, Floats]  # each quantity and its error, (variant, regime, time, log_asset)
-    done: range  # the variants that these results are for; other rows mean nothing
-    failures: dict[int, str]  # their values are NaN
-    misses: dict[int, str]  # where the promise is not kept
-    cautions: dict[int, str]  # what was adjusted, or looks like a mistake
-    reports: list[dict[str, str | int]]  # how they were solved
+    Attributes:
+        values: Each quantity and its error. A variant that failed has NaN.
+        parts: The legs of a CDS and `equity_slope`, if their quantities were asked for.
+        done: The variants that these results are for. Other rows mean nothing.
+        failures, misses, cautions: By variant: why it has no values, where it misses the promise,
+            and what was adjusted or looks like a mistake.
+        reports: How the variants that are done were solved.
+        models: The variants as checked, or None if all were refused.
+    """
+
+    def __init__(self, base: Scenario, population: Population, notes: Notes) -> None:
+        times, points = horizons(base.output), levels(base.output)
+        self.shape = population.which.size, len(base.regimes), times.size, points.size
+        names = [name + end for name in base.output.quantities for end in ("", "_error")]
+        self.values = {name: np.full(self.shape, np.nan) for name in names}
+        self.parts: dict[str, Floats] = {}
+        self.done = range(0)
+        self.failures, self.cautions = notes.failures, notes.cautions
+        self.misses: dict[int, str] = {}
+        self.reports: list[Report] = []
+        self.models = Models(population) if population.scenarios else None
+
+    def enter(self, members: Integers, found: Quantities, kept: Booleans | slice) -> None:
+        for store, arrays in ((self.values, found.values), (self.parts, found.parts)):
+            for name, array in arrays.items():
+                if name not in store:
+                    store[name] = np.full(self.shape, np.nan)
+                store[name][members[kept]] = array[kept]
 
 
 def solve_many(
@@ -32,50 +65,95 @@ def solve_many(
     variants: Variants,
     wanted: range | None = None,
     late: Callable[[], bool] = lambda: False,
+    *,
+    checked: bool = True,
 ) -> Solutions:
     """Solve at least the first of `wanted`, and the rest until `late` says to stop.
 
     A variant's digits depend on all of `variants`, but not on which are wanted or on the clock.
+    Unless `checked`, the first lattice is taken on trust, and the errors are 0.
     """
     wanted = wanted or range(len(variants))
-    shape = len(variants), len(base.regimes), horizons(base.output).size, levels(base.output).size
-    names = [name + end for name in base.output.quantities for end in ("", "_error")]
-    values = {name: np.full(shape, np.nan) for name in names}
-    failures, misses, cautions, reports = {}, {}, {}, []
-    for index in wanted:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("ignore")
-            warnings.simplefilter("always", ScenarioWarning)
-            try:
-                scenario = base.updated(variants.changes(index))
-                solution = compute(scenario)
-            except ScenarioError as error:
-                failures[index] = str(error)
-            except (Exception, SystemExit) as error:
-                failures[index] = f"{type(error).__name__}: {error}"
-            else:
-                for name in names:
-                    values[name][index] = solution.values[name]
-                if solution.warning:
-                    misses[index] = solution.warning
-                if caught:
-                    cautions[index] = " ".join(dict.fromkeys(str(w.message) for w in caught))
-                measure = "risk-neutral" if is_risk_neutral(scenario) else "real-world"
-                reports.append({**solution.attrs, "measure": measure})
-        if late():
-            break
-    return Solutions(values, range(wanted.start, index + 1), failures, misses, cautions, reports)
+    with noting() as notes, single_blas_thread():
+        solutions = Solutions(base, populate(base, variants, notes), notes)
+        solutions.done = wanted
+        if solutions.models is not None:
+            _Run(solutions, solutions.models, notes, checked).run(wanted, late)
+    for texts in (solutions.failures, solutions.misses, solutions.cautions):
+        for index in [index for index in texts if index not in solutions.done]:
+            del texts[index]
+    return solutions
 
 
-def shares_solves(base: Scenario, path: str) -> bool:
-    """Whether scenarios that differ only at this exact path are read from one solution."""
-    shifts = ("market.rate", "firm.payout") if base.default.rule == "maturity" else ()
-    return path in ("firm.assets", "firm.debt", "firm.recovery", "market.cds_recovery", *shifts)
+class _Run:
+    def __init__(self, solutions: Solutions, models: Models, notes: Notes, checked: bool) -> None:
+        self.solutions, self.models, self.notes, self.checked = solutions, models, notes, checked
+        self.pending = models.which >= 0
+        self.reports: list[tuple[Integers, Report]] = []
 
+    def run(self, wanted: range, late: Callable[[], bool]) -> None:
+        models, values = self.models, math.prod(self.solutions.shape[1:])
+        batches, alone = models.batches(models.all())
+        for batch in batches if models.times[-1] else ():
+            for part in self._parts(batch, _BATCH_VALUES // values):
+                self._together(part)
+        if self.pending.any():
+            alone += [left for batch in batches for m in batch if (left := m[self.pending[m]]).size]
+        queue = [part for model in alone for part in self._pieces(model, _LONE_VALUES // values)]
+        needed = [(int(m[m >= wanted.start].min(initial=wanted.stop)), m) for m in queue]
+        for first, model in sorted(needed, key=lambda pair: pair[0]):
+            if first >= wanted.stop or (first > wanted.start and late()):
+                self.solutions.done = range(wanted.start, min(first, wanted.stop))
+                break
+            self._alone(model)
+        self._report()
 
-def is_batched(scenario: Scenario) -> bool:
-    """Whether different models with these settings are solved many at a time."""
-    numerics = scenario.numerics
-    named = numerics != type(numerics)(tolerance=numerics.tolerance)
-    custom = any(callable(getattr(r.jumps, "tempering", None)) for r in scenario.regimes)
-    return not (named or custom or scenario.default.rule == "continuous")
+    def _parts(self, batch: Sequence[Integers], most_firms: int) -> Iterator[Sequence[Integers]]:
+        regimes = self.models.scenarios[self.models.which[batch[0][0]]].regimes
+        plain = len(regimes) == 1 and regimes[0].jumps is None
+        most, start, firms = _BATCH_MODELS_WITHOUT_JUMPS if plain else _BATCH_MODELS, 0, 0
+        for stop, model in enumerate(batch, 1):
+            firms += model.size
+            if firms >= most_firms or stop - start == most or stop == len(batch):
+                yield batch[start:stop]
+                start, firms = stop, 0
+
+    def _pieces(self, model: Integers, most_firms: int) -> list[Integers]:
+        """A lone solve gives every point at every time, so firms whose points move cost more."""
+        if self.models.drifts_differ(model):
+            most_firms //= self.models.times.size
+        step = max(most_firms, 1)
+        return [model[start : start + step] for start in range(0, model.size, step)]
+
+    def _together(self, models: Sequence[Integers]) -> None:
+        # If an extreme model spoils its batch, each is tried alone, and only that one fails.
+        with suppress(ArithmeticError, ValueError):
+            for solved in solve_batch(self.models.together(models), checked=self.checked):
+                self.solutions.enter(solved.members, solved.found, solved.kept)
+                self.pending[solved.members[solved.kept]] = False
+                report: Report = {
+                    "nodes": solved.nodes,
+                    "linear_solver": "fft",
+                    "propagator": "fft",
+                }
+                self.reports.append((solved.members[solved.kept], report))
+
+    def _alone(self, model: Integers) -> None:
+        with self.notes.about(model):
+            cohort = self.models.alone(model)
+            found, report = solve_model(cohort, checked=self.checked)
+            self.solutions.enter(model, found, slice(None))
+            errors = found.values["default_probability_error"]
+            for firm in np.flatnonzero((found.excess > 1).any(axis=(1, 2, 3))):
+                text = describe_misses(cohort.scenario, found.excess[firm], errors[firm])
+                self.solutions.misses[int(model[firm])] = text
+            self.reports.append((model, report))
+
+    def _report(self) -> None:
+        done = self.solutions.done
+        for members, report in self.reports:
+            shown = members[(members >= done.start) & (members < done.stop)]
+            scenarios = [self.models.scenarios[i] for i in np.unique(self.models.which[shown])]
+            for method, neutral in {(s.numerics.method, is_risk_neutral(s)) for s in scenarios}:
+                measure = "risk-neutral" if neutral else "real-world"
+                self.solutions.reports.append({"method": method, **report, "measure": measure})

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from rbfsolve.arrays import Floats, Integers
+from rbfsolve.arrays import Booleans, Floats, Integers
 from rbfsolve.errors import ScenarioError
 from rbfsolve.linalg.direct import NotConvergedError
 from rbfsolve.process.interfaces import Method
@@ -13,7 +13,7 @@ from rbfsolve.process.problem import Problem
 from rbfsolve.solver.estimate import Estimate, Level, compare
 
 # The first pair of resolutions is close, since a smooth problem converges at a very high order.
-_FIRST_RATIO = 1.3
+FIRST_RATIO = 1.3
 # Estimated seconds for one solve: freely spent, and spent only while the error is falling fast.
 _FREE_SECONDS = 0.6
 _FREE_EARLY_SECONDS = 6.0  # default before maturity is costlier from the start
@@ -44,14 +44,20 @@ def refine(
     times: Floats,
     points: Floats,
     tolerance: float,
-    excess: Excess,
+    excess: Excess | None,
+    wanted: Booleans | None = None,
 ) -> Estimate:
-    """Solve at ever finer resolutions, each time for the horizons and points that still miss."""
+    """Solve at ever finer resolutions, each time for the horizons and points that still miss.
+
+    Only the `wanted` (time, point) count. Without `excess`, the first solution stands unchecked.
+    """
     estimate = Estimate.zeros(problem, times, points)
-    groups = list(_groups(times, starting_spacings(problem, times, tolerance)))
+    wanted = np.ones((times.size, points.size), dtype=bool) if wanted is None else wanted
+    spacings = starting_spacings(problem, times, tolerance)
     # Coarsest first: a linear solver that the user named must take the first lattice.
-    for rows, spacing in reversed(groups):
-        _refine_group(method, problem, times, points, excess, estimate, rows, spacing)
+    for rows in reversed(list(horizon_groups(times, spacings))):
+        spacing = float(spacings[rows].min())
+        _refine_group(method, problem, times, points, excess, estimate, rows, spacing, wanted[rows])
     return estimate
 
 
@@ -61,20 +67,21 @@ def starting_spacings(problem: Problem, times: Floats, tolerance: float) -> Floa
         problem.monitoring.shortest_steps(times), tolerance
     )
     if problem.monitoring.interval > 0:
-        spacings[times > _MANY_DATES * problem.monitoring.interval] *= _COARSER_WITH_DATES
+        spacings[..., times > _MANY_DATES * problem.monitoring.interval] *= _COARSER_WITH_DATES
     if any(payoff.power for payoff in problem.payoffs):
         return np.minimum(spacings, _WIDEST_SPACING)
     return spacings
 
 
-def _groups(times: Floats, spacings: Floats) -> Iterator[tuple[Integers, float]]:
+def horizon_groups(times: Floats, spacings: Floats) -> Iterator[Integers]:
+    """The horizons that can share a lattice."""
     left = np.arange(times.size)
     while left.size:
         finest = left[spacings[left].argmin()]
         ratios = times[left] / times[finest]
         alike = spacings[left] <= _SHARED_SPACINGS * spacings[finest]
         alike &= (ratios <= _SHARED_TIMES) & (ratios >= 1 / _SHARED_TIMES)
-        yield left[alike], float(spacings[finest])
+        yield left[alike]
         left = left[~alike]
 
 
@@ -83,22 +90,26 @@ def _refine_group(
     problem: Problem,
     all_times: Floats,
     all_points: Floats,
-    excess: Excess,
+    excess: Excess | None,
     estimate: Estimate,
     rows: Integers,
     spacing: float,
+    wanted: Booleans,
 ) -> None:
-    times, points, columns = all_times[rows], all_points, np.arange(all_points.size)
+    columns = np.flatnonzero(wanted.any(axis=0))
+    times, points, missing = all_times[rows], all_points[columns], wanted[:, columns]
     spacing = affordable(
-        lambda h: method.seconds(h / _FIRST_RATIO, times, points) / _MAX_SECONDS, spacing
+        lambda h: method.seconds(h / FIRST_RATIO, times, points) / _MAX_SECONDS, spacing
     )
     free = _FREE_SECONDS if math.isinf(problem.monitoring.interval) else _FREE_EARLY_SECONDS
     coarse: Level | None = None
-    missing = np.ones((rows.size, columns.size), dtype=bool)
-    ratio, last_worst = _FIRST_RATIO, np.inf
+    ratio, last_worst = FIRST_RATIO, np.inf
     for attempt in range(_MAX_LEVELS):
         try:
             fine = method.solve(spacing / ratio, times, points)
+            if excess is None:
+                estimate.update(rows, columns, Estimate.unchecked(fine), missing)
+                return
             coarse = coarse or Level(spacing, *method.check(spacing, times, points)[:2])
         except NotConvergedError as error:
             if coarse is not None:

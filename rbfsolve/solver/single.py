@@ -1,6 +1,5 @@
-"""solve(): from a scenario to a labelled result."""
+"""One model at a time, refined for as long as that helps. `solve` is its simplest use."""
 
-import math
 import warnings
 from dataclasses import dataclass
 
@@ -8,25 +7,27 @@ import numpy as np
 import xarray as xr
 
 from rbfsolve.arrays import Booleans, Floats
-from rbfsolve.credit.claims import CDS_LEGS, Claims, Estimated
-from rbfsolve.credit.promise import PRICES
-from rbfsolve.credit.rules import default_rule
+from rbfsolve.credit.claims import Claims, Terms
 from rbfsolve.errors import AccuracyWarning, ScenarioError
 from rbfsolve.examples.sources import ScenarioSource, as_scenario
 from rbfsolve.fourier.method import Fourier
 from rbfsolve.io.results.dataset import label
 from rbfsolve.linalg.threads import single_blas_thread
 from rbfsolve.model import Numerics, Scenario
-from rbfsolve.model.dynamics import build_process, recoveries, regime_names
-from rbfsolve.model.output import horizons, levels
 from rbfsolve.process.interfaces import Monitoring
+from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.method import collocation
 from rbfsolve.solver.estimate import Estimate
 from rbfsolve.solver.expert import is_expert, solve_as_set
+from rbfsolve.solver.population import Population
+from rbfsolve.solver.quantities import Quantities, describe_misses, quantities_of, without_debt
 from rbfsolve.solver.refinement import refine
+from rbfsolve.solver.sharing import Cohort, Models
 
-_SPREADS = ("credit_spread", "cds_spread")
-_NOTHING_SOLVED: dict[str, str | int] = {"nodes": 0, "linear_solver": "none"}
+# How something was solved: `nodes`, `linear_solver` and the like.
+Report = dict[str, str | int]
+
+_NOTHING_SOLVED: Report = {"nodes": 0, "linear_solver": "none"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +35,8 @@ class Solution:
     """A result before it is labelled."""
 
     values: dict[str, Floats]  # each quantity and its error, (regime, time, log_asset)
-    legs: dict[str, Floats]  # of the CDS, if its spread was asked for
-    attrs: dict[str, str | int]
+    parts: dict[str, Floats]  # as in `Quantities`
+    attrs: Report
     warning: str  # empty if the promise is kept everywhere
 
 
@@ -56,95 +57,68 @@ def solve(scenario: ScenarioSource) -> xr.Dataset:
 
 
 def compute(scenario: Scenario) -> Solution:
-    """`solve` without the labels and the warning, for callers that solve many times."""
-    claims = claims_of(scenario)
-    _refuse_what_cannot_be_done(scenario.numerics, claims.rule)
+    """`solve` without the labels and the warning."""
     with single_blas_thread():
-        return (_with_debt if scenario.firm.debt else _without_debt)(scenario, claims)
-
-
-def _with_debt(scenario: Scenario, claims: Claims) -> Solution:
-    times = horizons(scenario.output)
-    points = levels(scenario.output) + _offset(scenario)
-    # A level typed as ln(debt/assets) is the debt itself, whichever way the logarithms round.
-    points[np.abs(points) < 1e-14] = 0
-    defaulted = claims.defaulted(times, points)
-    estimate, report = _estimate(scenario, claims, times, points, defaulted)
-
-    results = claims.values(times, points, estimate.value, estimate.error)
-    warning = _describe_misses(scenario, claims.excess(results), results["default_probability"][1])
-    if "default_sensitivity" in claims.quantities:
-        results["default_sensitivity"] = np.minimum(estimate.slope[0], 0), estimate.slope_error[0]
-    if "distance_to_default" in claims.quantities:
-        results["distance_to_default"] = claims.distance_to_default(times, points)
-    return _solution(scenario, results, scenario.firm.debt, defaulted, report, warning)
-
-
-def _without_debt(scenario: Scenario, claims: Claims) -> Solution:
-    results = claims.without_debt(horizons(scenario.output), levels(scenario.output))
-    never = np.zeros((1, 1), dtype=bool)
-    return _solution(scenario, results, scenario.firm.assets, never, _NOTHING_SOLVED, "")
-
-
-def _solution(
-    scenario: Scenario,
-    results: dict[str, Estimated],
-    money: float,
-    defaulted: Booleans,
-    report: dict[str, str | int],
-    warning: str,
-) -> Solution:
-    """The quantities asked for, from results whose prices are in units of `money`."""
-    values: dict[str, Floats] = {}
-    for name in scenario.output.quantities:
-        scale: Floats | float = money if name in PRICES else 1.0
-        if name in _SPREADS:
-            scale = np.where(defaulted | (horizons(scenario.output)[:, None] == 0), np.nan, 1.0)
-        if name == "equity_value":
-            scale = scale * ~defaulted
-        values[name], values[f"{name}_error"] = (scale * array for array in results[name])
+        found, report = solve_model(_cohort_of(scenario))
+    values, parts = ({name: a[0].copy() for name, a in each.items()} for each in found[:2])
+    warning = ""
+    if (found.excess > 1).any():
+        warning = describe_misses(scenario, found.excess[0], values["default_probability_error"])
     attrs = {"method": scenario.numerics.method, **report, "converged": int(not warning)}
-    legs = {name: results[name][0] for name in CDS_LEGS if name in results}
-    return Solution(values, legs, attrs, warning)
+    return Solution(values, parts, attrs, warning)
 
 
 def claims_of(scenario: Scenario) -> Claims:
     """What the scenario asks for, in the terms of the lower layers."""
-    return Claims(
-        process=build_process(scenario),
-        rule=default_rule(scenario.default.rule, scenario.default.dates_per_year),
-        quantities=frozenset(scenario.output.quantities),
-        tolerance=scenario.numerics.tolerance,
-        rate=scenario.market.rate,
-        recoveries=recoveries(scenario),
-        cds_recovery=scenario.market.cds_recovery,
-    )
+    return _cohort_of(scenario).claims
+
+
+def _cohort_of(scenario: Scenario) -> Cohort:
+    return Models(Population.of(scenario)).alone(np.zeros(1, dtype=int))
+
+
+def solve_model(cohort: Cohort, *, checked: bool = True) -> tuple[Quantities, Report]:
+    """Solve once for all the points at which the cohort's firms read the solution."""
+    claims, times, points = cohort.claims, cohort.times, cohort.points
+    _refuse_what_cannot_be_done(cohort.scenario.numerics, claims.rule)
+    if not cohort.debts[0]:
+        return without_debt(cohort), _NOTHING_SOLVED
+    problem, later = claims.problem(), times > 0
+    shape = len(points), len(problem.payoffs), claims.process.regimes, times.size, points.shape[-1]
+    estimate, report = Estimate(*np.zeros((4, *shape))), _NOTHING_SOLVED
+    distinct = np.unique(points[points > 0] if problem.absorbing else points)
+    if later.any() and distinct.size:
+        places = np.searchsorted(distinct, points[:, later] if points.shape[1] > 1 else points)
+        rows = np.arange(np.count_nonzero(later))[:, None]
+        wanted = np.zeros((rows.size, distinct.size), dtype=bool)
+        wanted[rows, places] = True
+        solved, report = _estimate(cohort, problem, times[later], distinct, wanted, checked)
+        flat = rows * distinct.size + places
+        for name, array in vars(solved).items():
+            by_firm = np.moveaxis(array.reshape(*array.shape[:2], -1).take(flat, axis=2), 2, 0)
+            getattr(estimate, name)[..., -rows.size :, :] = by_firm
+    return quantities_of(cohort, estimate), report
 
 
 def _estimate(
-    scenario: Scenario, claims: Claims, times: Floats, points: Floats, defaulted: Booleans
-) -> tuple[Estimate, dict[str, str | int]]:
-    problem, numerics = claims.problem(), scenario.numerics
-    estimate = Estimate.zeros(problem, times, points)
-    if defaulted.any():
-        estimate.value[...] = claims.settled(times, points) * defaulted
-    rows, columns = np.flatnonzero(times > 0), np.flatnonzero(~defaulted[-1])
-    if rows.size == 0 or columns.size == 0:
-        return estimate, _NOTHING_SOLVED
+    cohort: Cohort, problem: Problem, times: Floats, points: Floats, wanted: Booleans, checked: bool
+) -> tuple[Estimate, Report]:
+    claims, numerics, terms = cohort.claims, cohort.scenario.numerics, cohort.terms
+    # A low rate and a high recovery magnify errors the most, so such a firm judges for all.
+    ends = terms.rate.min(keepdims=True), terms.recovery.max(keepdims=True)
+    strictest = Terms(terms.model[:1], *ends, terms.cds_recovery[:1])
 
-    def excess(*arrays: Floats) -> Floats:
-        return claims.excess(claims.values(*arrays))
+    def excess(times: Floats, points: Floats, value: Floats, error: Floats) -> Floats:
+        results = claims.values(strictest, times, points[None, None], value[None], error[None])
+        return np.asarray(claims.excess(results)[0])
 
-    times, points = times[rows], points[columns]
     if numerics.method == "rbf" and is_expert(numerics):
-        solved, report = solve_as_set(problem, numerics, _offset(scenario), times, points, excess)
-    else:
-        fourier = numerics.method == "fourier"
-        method = Fourier(problem) if fourier else collocation(problem, numerics.linear_solver)
-        solved = refine(method, problem, times, points, numerics.tolerance, excess)
-        report = method.report()
-    estimate.update(rows, columns, solved, True)
-    return estimate, report
+        return solve_as_set(problem, numerics, float(cohort.offsets[0]), times, points, excess)
+    fourier = numerics.method == "fourier"
+    method = Fourier(problem) if fourier else collocation(problem, numerics.linear_solver)
+    judge = excess if checked else None
+    estimate = refine(method, problem, times, points, numerics.tolerance, judge, wanted)
+    return estimate, method.report()
 
 
 def _refuse_what_cannot_be_done(numerics: Numerics, rule: Monitoring) -> None:
@@ -158,40 +132,3 @@ def _refuse_what_cannot_be_done(numerics: Numerics, rule: Monitoring) -> None:
             'numerics.linear_solver = "amg" cannot do default.rule = "continuous", whose graded '
             'lattice is small and dense. Use "lu" or "auto".'
         )
-
-
-def _offset(scenario: Scenario) -> float:
-    """y − log_asset, where y = ln(assets/debt)."""
-    return math.log(scenario.firm.assets / scenario.firm.debt)
-
-
-def _describe_misses(scenario: Scenario, excess: Floats, errors: Floats) -> str:
-    missed = excess > 1
-    if not missed.any():
-        return ""
-    regime, row, column = worst = np.unravel_index(excess.argmax(), excess.shape)
-    times, x = horizons(scenario.output), levels(scenario.output)
-    _, rows, columns = np.nonzero(missed)
-    return (
-        f"The tolerance {scenario.numerics.tolerance:g} is missed at {missed.sum()} of "
-        f"{missed.size} points, with time {_span(times[rows])} and log_asset {_span(x[columns])}. "
-        f"The worst is in regime {regime_names(scenario)[regime]!r} at time {times[row]:g}, "
-        f"log_asset {x[column]:g}, where the probability may be off by {errors[worst]:.1g}. "
-        f"The *_error variables show each point. {_advice(scenario)}"
-    )
-
-
-def _span(values: Floats) -> str:
-    low, high = values.min(), values.max()
-    return f"{low:g}" if low == high else f"from {low:g} to {high:g}"
-
-
-def _advice(scenario: Scenario) -> str:
-    if scenario.numerics.method == "rbf" and is_expert(scenario.numerics):
-        return "Raise the nodes or steps that [numerics] fixes, or remove its expert keys."
-    if scenario.numerics.tolerance < 1e-8:
-        return "A tolerance this tight is close to rounding error: try a looser one."
-    return (
-        "Little randomness, or jumps of nearly one size, leave sharp fronts: add a small "
-        "volatility or std, avoid these points or horizons, or loosen numerics.tolerance."
-    )

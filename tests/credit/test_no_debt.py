@@ -52,8 +52,8 @@ def test_it_is_the_limit_of_a_small_debt():
     none, small = (compute(scenario.updated({"firm.debt": debt})) for debt in (0, 1e-4))
     for name in quantities:
         np.testing.assert_allclose(none.values[name], small.values[name], atol=2e-4)
-    for name, leg in small.legs.items():
-        np.testing.assert_allclose(none.legs[name], leg, atol=1e-8)
+    for name, leg in small.parts.items():
+        np.testing.assert_allclose(none.parts[name], leg, atol=1e-8)
 
 
 def test_a_sweep_may_include_it(tmp_path):

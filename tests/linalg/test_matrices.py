@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg
 
 from rbfsolve.linalg.direct import Evolution, NotConvergedError, banded_lu
-from rbfsolve.linalg.exponential import exponentials
+from rbfsolve.linalg.exponential import Exponentials
 from rbfsolve.linalg.krylov import propagate
 from rbfsolve.linalg.toeplitz import BlockToeplitz
 
@@ -21,15 +21,22 @@ def test_block_toeplitz(reach):
     np.testing.assert_allclose(banded_lu(matrix.sparse())(x), np.linalg.solve(dense, x))
 
 
+def exponentials(matrices):
+    return np.moveaxis(Exponentials(np.moveaxis(matrices, 0, -1)).at(1.0), -1, 0)
+
+
 def test_exponentials_keep_a_slow_mode_beside_a_stiff_one():
     assert exponentials(np.diag([-1e12, -1e-3 + 1j])[None])[0, 1, 1] == pytest.approx(
         np.exp(-1e-3 + 1j), abs=1e-14
     )
 
 
-def test_exponentials():
+@pytest.mark.parametrize("scale", [1e-9, 0.1, 3])
+@pytest.mark.parametrize("size", [1, 2, 4])
+def test_exponentials(size, scale):
     rng = np.random.default_rng(1)
-    matrices = 3 * (rng.normal(size=(20, 4, 4)) + 1j * rng.normal(size=(20, 4, 4)))
+    matrices = scale * (rng.normal(size=(20, size, size, 2)) @ [1, 1j])
+    matrices[0] = np.eye(size) + np.eye(size, k=1)  # not diagonalisable
     np.testing.assert_allclose(exponentials(matrices), linalg.expm(matrices), rtol=1e-10)
 
 

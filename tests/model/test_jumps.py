@@ -120,7 +120,7 @@ def test_truncations_that_differ_slightly_are_not_confused():
     first, second = (gts(lambda u, end=end: 1.0 if u < end else 0.0) for end in (1.0, 1.0001))
     assert first != second
     up = measure(second).sides[0]
-    assert up.variance() == pytest.approx(0.4 * (1.0001 / 12) ** 1.7 / 1.7, rel=1e-8)
+    assert up.variance == pytest.approx(0.4 * (1.0001 / 12) ** 1.7 / 1.7, rel=1e-8)
 
 
 def test_a_function_that_has_changed_is_not_served_from_a_cache():
@@ -129,9 +129,9 @@ def test_a_function_that_has_changed_is_not_served_from_a_cache():
     def w(u):
         return np.exp(-settings["rate"] * u)
 
-    before = measure(gts(w)).sides[0].variance()
+    before = measure(gts(w)).sides[0].variance
     settings["rate"] = 2.0
-    assert measure(gts(w)).sides[0].variance() == pytest.approx(before / 2**1.7)
+    assert measure(gts(w)).sides[0].variance == pytest.approx(before / 2**1.7)
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial import polynomial
-from scipy import sparse
 
-from rbfsolve.arrays import Floats
+from rbfsolve.arrays import Each, Floats
+from rbfsolve.rbf.kernels.powers import weighted_powers
 
 # φ(r) = (1 − r)^power · factor(r) on [0, 1], positive definite on the line (Wendland, 1995).
 WENDLAND = {
@@ -19,6 +19,7 @@ WENDLAND = {
 # With the correction below, a wider support only adds to the band and the condition number.
 DEFAULT_SUPPORT = 10
 _REPRODUCED_DEGREE = 7
+_CHUNK = 2**15  # keeps the kernels' weights in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,23 +45,32 @@ class CellKernel:
         """φ or a derivative at node 0, for the kernels centred on nodes −support … support."""
         return self._derivatives[:, derivative]
 
-    def combine(self, coefficients: Floats, position: Floats, stretch: Floats | float) -> Floats:
-        """Σ_n coefficients[n]·φ(position − n) and its slope times `stretch`, as (2, ..., point).
+    def combine(
+        self, coefficients: Floats, position: Floats, stretch: Floats | float, origin: Each = 0
+    ) -> Floats:
+        """Σ_n coefficients[origin + n]·φ(position − n), and its slope times `stretch`.
 
-        The first and the last coefficient repeat for ever.
+        They come as (2, ..., point). The first and the last coefficient repeat for ever.
         """
         cell = np.floor(position)
-        powers = np.vander(position - cell, self.terms, increasing=True)
-        slopes = self.table[:, 1:] @ (powers[:, :-1] * np.arange(1, self.terms)).T * stretch
-        weights = np.concatenate([powers @ self.table.T, slopes.T])
-        nodes = cell.astype(int)[:, None] + np.arange(self.support, -self.support, -1)
-        columns = np.tile(np.clip(nodes, 0, len(coefficients) - 1).ravel(), 2)
-        starts = np.arange(0, weights.size + 1, 2 * self.support)
-        matrix = sparse.csr_array(
-            (weights.ravel(), columns, starts), (len(weights), len(coefficients))
-        )
-        sums = matrix @ coefficients.reshape(len(coefficients), -1)
-        return np.moveaxis(sums.reshape(2, position.size, *coefficients.shape[1:]), 1, -1)
+        offsets, last = position - cell, cell.astype(int) + origin + self.support
+        columns = coefficients.reshape(len(coefficients), -1)
+        sums = np.empty((position.size, 2, columns.shape[1]))
+        chunk = max(_CHUNK // (self.support * columns.shape[1]), 1)
+        for start in range(0, position.size, chunk):
+            part = slice(start, start + chunk)
+            powers = weighted_powers(np.ones(1), offsets[part], self.terms)
+            weights = (powers.T @ self._polynomials).reshape(-1, 2, 2 * self.support)
+            near = columns.take(last[part, None] - np.arange(2 * self.support), axis=0, mode="clip")
+            np.matmul(weights, near, out=sums[part])
+        sums[:, 1] *= np.reshape(stretch, (-1, 1))
+        return np.moveaxis(sums.reshape(position.size, 2, *coefficients.shape[1:]), 0, -1)
+
+    @cached_property
+    def _polynomials(self) -> Floats:
+        """By power of s: the kernel on each cell, and then its slope on each."""
+        slopes = np.roll(self.table * np.arange(self.terms), -1, axis=1)
+        return np.hstack([self.table.T, slopes.T])
 
 
 @lru_cache(maxsize=32)

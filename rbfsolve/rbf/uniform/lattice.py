@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from rbfsolve.arrays import Floats
+from rbfsolve.arrays import Each, Floats
 from rbfsolve.linalg.direct import Solve, banded_lu
 from rbfsolve.linalg.toeplitz import BlockToeplitz, widened
 from rbfsolve.process.interfaces import Payoff
@@ -17,10 +17,10 @@ from rbfsolve.rbf.smoothed_step import smoothed_step
 from rbfsolve.rbf.uniform.stencil import operator_stencil
 
 
-def jump_cells(problem: Problem, horizon: float, spacing: float, nodes: int) -> int:
+def jump_cells(problem: Problem, horizon: float, spacing: Each, nodes: int) -> int:
     """Cells over which to resolve jumps: longer ones are too rare, or leave the lattice anyway."""
     longest = problem.process.largest_jump(problem.risk(horizon) / horizon / 4)
-    return max(min(math.ceil(longest / spacing), nodes + 16), 1)
+    return max(min(math.ceil(np.max(longest / spacing)), nodes + 16), 1)
 
 
 class Lattice(MethodOfLines):

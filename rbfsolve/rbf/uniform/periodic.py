@@ -6,108 +6,162 @@ block circulant, so the FFT splits exp(tΦ⁻¹Φ_L) into one small matrix expon
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
 
-from rbfsolve.arrays import Complexes, Floats
-from rbfsolve.linalg.exponential import exponentials
+from rbfsolve.arrays import Complexes, Each, Floats, Integers, leading
+from rbfsolve.linalg.exponential import Exponentials
 from rbfsolve.linalg.toeplitz import symbol
 from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.period import exit_error, period
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.kernels.wendland import CellKernel
-from rbfsolve.rbf.smoothed_step import STEP_REACH, payoff_shape, smoothed_step
+from rbfsolve.rbf.smoothed_step import STEP_REACH, payoff_shape, step_on_lattice
 from rbfsolve.rbf.uniform.lattice import jump_cells
 from rbfsolve.rbf.uniform.stencil import operator_stencil
 
 # A step counts as still sharp if it keeps this share of the lattice's shortest wave.
 _SHARP = 0.3
+_FEW_REGIMES = 4  # up to which plain products beat einsum
+_CHUNK = 2**16
 
 
-def periodic_size(problem: Problem, horizon: float, points: Floats, spacing: float) -> float:
+def periodic_size(problem: Problem, horizon: float, points: Floats, spacing: Each) -> Each:
     """The fewest nodes for which no path that matters reaches the seam."""
     low, high = period(problem, horizon, points, spacing)
     return (high - low) / spacing + STEP_REACH
 
 
 class PeriodicLattice:
-    """A state is the real FFT of the values at the nodes, (payoff, regime, wave)."""
+    """A state is the real FFT of the values at the nodes, (payoff, regime, wave).
+
+    The scenarios of a batch have the same number of nodes, but each its own spacing and place.
+    Their `points` are then just the lowest and the highest that each will be read at.
+    """
 
     def __init__(
-        self, problem: Problem, horizon: float, points: Floats, spacing: float, kernel: CellKernel
+        self, problem: Problem, horizon: float, points: Floats, spacing: Each, kernel: CellKernel
     ) -> None:
         self.problem, self.horizon, self.points = problem, horizon, points
-        self.spacing, self.kernel = spacing, kernel
-        count = fft.next_fast_len(math.ceil(periodic_size(problem, horizon, points, spacing)), True)
-        first = (
-            math.floor(period(problem, horizon, points, spacing)[0] / spacing) - STEP_REACH + 0.5
-        )
-        self.nodes = spacing * (first + np.arange(count))
-        self._mass = symbol(kernel.stencil(), count).real
+        self.spacing, self.kernel = np.asarray(spacing), kernel
+        low, high = period(problem, horizon, points, spacing)
+        self.count = fft.next_fast_len(math.ceil(np.max((high - low) / spacing)) + STEP_REACH, True)
+        # Node n is at (n + ½) spacings, so that none lies on the step.
+        self._first = np.asarray(np.floor(low / spacing).astype(int) - STEP_REACH)
+        self._mass = _mass_symbol(kernel, self.count)
         self._transitions: dict[float, Complexes] = {}
 
     @cached_property
-    def _generator(self) -> Complexes:
-        """Φ⁻¹Φ_L for each wave, (wave, R, R)."""
-        process, count = self.problem.process, self.nodes.size
-        cells = jump_cells(self.problem, self.horizon, self.spacing, count)
-        stencil = operator_stencil(process, self.kernel, self.spacing, cells)
-        waves = symbol(stencil, count)
+    def _exponentials(self) -> Exponentials:
+        """Of Φ⁻¹Φ_L, (R, R, wave)."""
+        process = self.problem.process
+        cells = jump_cells(self.problem, self.horizon, self.spacing, self.count)
+        waves = symbol(operator_stencil(process, self.kernel, self.spacing, cells), self.count)
         # The sums over the blocks are known exactly; the computed ones carry rounding like 1/h².
-        waves += process.generator[:, :, None] - waves[:, :, :1]
-        return np.ascontiguousarray(np.moveaxis(waves / self._mass, -1, 0))
+        waves += process.generator[..., None] - waves[..., :1]
+        waves *= 1 / self._mass
+        return Exponentials(waves)
 
     def _transition(self, time: float) -> Complexes:
         time = float(f"{time:.13g}")
         if time not in self._transitions:
             if len(self._transitions) > 2:
                 self._transitions.clear()
-            transition = np.moveaxis(exponentials(time * self._generator), 0, -1)
-            self._transitions[time] = np.ascontiguousarray(transition)
+            self._transitions[time] = self._exponentials.at(time)
         return self._transitions[time]
-
-    @property
-    def _stays_sharp(self) -> bool:
-        """Whether a step is still sharp at the next date. The smoothed step would then compound its
-        overshoot from date to date, so the plain step is safer, and no less accurate."""
-        interval = np.array([self.problem.monitoring.interval])
-        lasting = self.problem.smoothness.surviving(math.pi / self.spacing, interval)
-        return bool(interval[0] < self.horizon and lasting[0] > _SHARP)
 
     @cached_property
     def _step(self) -> tuple[Floats, Floats]:
         """The weights of what is kept, and of each payoff."""
-        position = self.nodes / self.spacing
-        below = (position < 0).astype(float) if self._stays_sharp else smoothed_step(position)
-        seam = 1 - smoothed_step(np.arange(self.nodes.size) - STEP_REACH + 0.5)
-        shapes = [payoff_shape(self.nodes, payoff.power) for payoff in self.problem.payoffs]
-        return 1 - below, (below * seam * np.array(shapes))[:, None]
+        cells = self._first[..., None] + np.arange(self.count)
+        below, interval = step_on_lattice(cells), self.problem.monitoring.interval
+        if interval < self.horizon:
+            # A smoothed step that is still sharp at the next date would compound its overshoot
+            # from date to date, so the plain step is then safer, and no less accurate.
+            lasting = self.problem.smoothness.surviving(
+                math.pi / self.spacing, np.array([interval])
+            )
+            below = np.where(lasting > _SHARP, cells < 0, below)
+        inside = below * (1 - step_on_lattice(np.arange(self.count) - STEP_REACH))
+        nodes = self.spacing[..., None] * (cells + 0.5)
+        shapes = [inside * payoff_shape(nodes, payoff.power) for payoff in self.problem.payoffs]
+        return (1 - below)[..., None, None, :], np.stack(shapes, axis=-2)[..., None, :]
 
     def evolve(
         self, state: Complexes | None, remaining: float, times: Floats
     ) -> Sequence[Complexes]:
         kept, shapes = self._step
-        weights = np.array([payoff.weights(remaining) for payoff in self.problem.payoffs])
-        values = weights[:, :, None] * shapes
-        if state is not None:
-            values += kept * fft.irfft(state, self.nodes.size)
-        waves, states, elapsed = fft.rfft(values), [], 0.0
+        weights = np.broadcast_arrays(*(p.weights(remaining) for p in self.problem.payoffs))
+        by_regime = np.stack(weights, axis=-2)[..., None]
+        if state is None:
+            waves = by_regime * fft.rfft(shapes)
+        else:
+            waves = fft.rfft(by_regime * shapes + kept * fft.irfft(state, self.count))
+        states, elapsed = [], 0.0
         for time in times.tolist():
-            waves = np.einsum("jik,cik->cjk", self._transition(time - elapsed), waves)
+            waves = _applied(self._transition(time - elapsed), waves)
             states.append(waves)
             elapsed = time
         return states
 
     def sample(self, states: Sequence[Complexes]) -> Sample:
-        position = (self.points - self.nodes[0]) / self.spacing
-        support = self.kernel.support
-        first, last = math.floor(position[0]) - support, math.ceil(position[-1]) + support
-        used = np.arange(first, last + 1) % self.nodes.size
-        coefficients = [fft.irfft(s / self._mass, self.nodes.size)[..., used] for s in states]
-        value, slope = self.kernel.combine(
-            np.transpose(coefficients, (3, 1, 2, 0)), position - first, 1 / self.spacing
+        value, slope, error = self.read(states, np.zeros(1, int), self.points[None, None])[:3]
+        return Sample(value[0], slope[0], error[0])
+
+    def read(self, states: Sequence[Complexes], models: Integers, points: Floats) -> Sample:
+        """For firms that each follow one of the batch's `models`, with a leading axis for them.
+
+        `points` is (firm, time, point), or has one row for all times.
+        """
+        spacing, first = (leading(np.ravel(a)[models], 2) for a in (self.spacing, self._first))
+        position = points / spacing - (first + 0.5)
+        start = math.floor(position.min()) - self.kernel.support
+        stop = math.ceil(position.max()) + self.kernel.support + 1
+        coefficients = self._coefficients(
+            states, start, stop
+        )  # (time, model, payoff, regime, node)
+        rows = points.shape[1]
+        table = coefficients.transpose((1, 0, 4, 2, 3) if rows > 1 else (1, 4, 2, 3, 0))
+        origin = (models[:, None, None] * rows + np.arange(rows)[:, None]) * (stop - start) - start
+        sums = self.kernel.combine(
+            table.reshape(-1, *table.shape[2 + (rows > 1) :]),
+            position.ravel(),
+            np.broadcast_to(1 / spacing, points.shape).ravel(),
+            np.broadcast_to(origin, points.shape).ravel(),
         )
-        low, high = self.nodes[[STEP_REACH, -1]]
-        return Sample(value, slope, exit_error(self.problem, self.horizon, self.points, low, high))
+        if rows > 1:
+            value, slope = np.moveaxis(sums.reshape(*sums.shape[:3], *points.shape), 3, 1)
+        else:
+            value, slope = np.moveaxis(sums.reshape(*sums.shape[:4], models.size, -1), 4, 1)
+        low, high = (self.spacing * (self._first + n + 0.5) for n in (STEP_REACH, self.count - 1))
+        error = exit_error(self.problem, self.horizon, self.points, low, high)
+        error = error.reshape(-1, *error.shape[-4:])[models]
+        return Sample(np.ascontiguousarray(value), np.ascontiguousarray(slope), error)
+
+    def _coefficients(self, states: Sequence[Complexes], start: int, stop: int) -> Floats:
+        shape = self.spacing.size, *states[0].shape[-3:-1]
+        coefficients = np.empty((len(states), *shape, stop - start))
+        chunk = max(_CHUNK // states[0].size, 1)
+        for first in range(0, len(states), chunk):
+            waves = np.array(states[first : first + chunk])
+            waves *= 1 / self._mass
+            nodes = fft.irfft(waves, self.count, overwrite_x=True)[..., start:stop]
+            coefficients[first : first + chunk] = nodes.reshape(len(nodes), *shape, -1)
+        return coefficients
+
+
+@lru_cache(maxsize=16)
+def _mass_symbol(kernel: CellKernel, count: int) -> Floats:
+    return np.ascontiguousarray(symbol(kernel.stencil(), count).real)
+
+
+def _applied(transition: Complexes, waves: Complexes) -> Complexes:
+    """Each wave's matrix times its vector of regimes, for every payoff."""
+    if (regimes := waves.shape[-2]) > _FEW_REGIMES:
+        return np.asarray(np.einsum("...jik,...cik->...cjk", transition, waves))
+    product = transition[..., None, :, 0, :] * waves[..., :1, :]
+    for regime in range(1, regimes):
+        product += transition[..., None, :, regime, :] * waves[..., regime, None, :]
+    return product

@@ -4,14 +4,15 @@
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
-from rbfsolve.arrays import Floats
+from rbfsolve.arrays import Each, Floats, leading
 from rbfsolve.linalg.toeplitz import widened
 from rbfsolve.process.levy import Process
-from rbfsolve.process.measures import Side, merged
+from rbfsolve.process.measures import GAUSS_POINTS, Side, merged
 from rbfsolve.rbf.kernels.powers import gauss_powers, weighted_powers
 from rbfsolve.rbf.kernels.wendland import CellKernel
 
@@ -24,12 +25,13 @@ DAMPING = (
     / 4**DAMPING_REACH
 )
 _CHUNK = 2**20
+_ONES = np.ones(GAUSS_POINTS)
 
 
 def operator_stencil(
     process: Process,
     kernel: CellKernel,
-    spacing: float,
+    spacing: Each,
     cells: int,
     *,
     near_field: bool = False,
@@ -39,71 +41,99 @@ def operator_stencil(
 
     Longer jumps land on the last cell's edge, or do not happen at all if `near_field`.
     """
-    reach = kernel.support + max(cells, DAMPING_REACH)
-    value, slope, curvature = (widened(kernel.stencil(d), reach) / spacing**d for d in range(3))
-    damping = widened(np.convolve(DAMPING, kernel.stencil()), reach) / spacing
+    reach, h = kernel.support + max(cells, DAMPING_REACH), leading(spacing, 1)
+    value, slope, curvature, damping = widened(_local_stencils(kernel), reach)
 
-    def integral(side: Side) -> tuple[Floats, float]:
+    def integral(side: Side) -> tuple[Floats, Floats]:
         stencil, mean = jump_stencil(side, kernel, spacing, cells, near_field)
-        return widened(stencil, reach), mean
+        return widened(stencil, reach), leading(mean, 1)
 
-    blocks = process.generator[:, :, None] * value
-    for mean, side in process.switch_jumps.items():
+    blocks: Floats = process.generator[..., None] * value
+    for where, mean, side in process.switches:
         stencil, compensated = integral(side)
-        rates = process.generator * (process.jump_mean == mean)
-        blocks += rates[:, :, None] * (stencil + (mean - compensated) * slope)
+        stencil += (leading(mean, 1) - compensated) / h * slope
+        blocks[..., where, :] += process.generator[..., where, None] * stencil[..., None, :]
     for regime, sides in enumerate(process.jumps):
-        block, speed = blocks[regime, regime], process.drift[regime]
+        block, speed = blocks[..., regime, regime, :], process.drift[..., regime, None]
         for side in sides:
             stencil, compensated = integral(side)
             block += stencil
-            speed -= compensated
-        block += speed * slope + process.volatility[regime] ** 2 / 2 * curvature
-        block -= damped * abs(speed) * damping
+            speed = speed - compensated
+        diffusion = (process.volatility[..., regime, None] / h) ** 2 / 2
+        block += speed / h * slope + diffusion * curvature - damped * np.abs(speed) / h * damping
     return blocks
 
 
+@lru_cache(maxsize=8)
+def _local_stencils(kernel: CellKernel) -> Floats:
+    """The value, slope, curvature and damping, in units of the spacing."""
+    reach = kernel.support + DAMPING_REACH
+    derivatives = [widened(kernel.stencil(order), reach) for order in range(3)]
+    return np.array([*derivatives, np.convolve(DAMPING, kernel.stencil())])
+
+
 def jump_stencil(
-    side: Side, kernel: CellKernel, spacing: float, cells: int, near_field: bool = False
-) -> tuple[Floats, float]:
+    side: Side, kernel: CellKernel, spacing: Each, cells: int, near_field: bool = False
+) -> tuple[Floats, Each]:
     """∫ [φ(z) − φ(0) − z φ'(0)·1{first cell}] dν for each kernel, and ∫ z dν beyond that cell.
 
     On the first cell only Taylor terms of degree 2 and up remain, so there is no cut-off.
     """
     moments, mean = _cell_moments(side, spacing, cells, kernel.terms)
     if near_field:
-        moments[cells:] = 0
-    count, support = len(moments), kernel.support
+        moments[..., cells:, :] = 0
+    *batch, count, _ = moments.shape
+    support, chunk = kernel.support, max(_CHUNK // kernel.support, 1)
     reach = support + min(count, cells)
-    stencil, chunk = np.zeros(2 * reach + 3), max(_CHUNK // support, 1)
-    rows = np.arange(reach + 2 - support, reach + 2 + support)
+    stencil = np.zeros((*batch, 2 * reach + 3))
     for first in range(0, count, chunk):
         # Kernel k gets table[cell − k] from each cell: a sum along the diagonals of this product.
-        shares = kernel.table[::-1] @ moments[first : first + chunk].T
-        places = np.add.outer(rows, first + np.arange(shares.shape[1]))
-        stencil += np.bincount(places.ravel(), shares.ravel(), stencil.size)
-    stencil[reach + 1 - support : reach + 2 + support] -= moments[:, 0].sum() * kernel.stencil()
-    return stencil[1:-1][:: side.sign], side.sign * mean
+        sums = _diagonal_sums(moments[..., first : first + chunk, :], kernel.table[::-1].T)
+        start = first + reach + 2 - support
+        stencil[..., start : start + sums.shape[-1]] += sums
+    rate = moments[..., 0].sum(axis=-1, keepdims=True)
+    stencil[..., reach + 1 - support : reach + 2 + support] -= rate * kernel.stencil()
+    return stencil[..., 1:-1][..., :: side.sign], side.sign * mean
 
 
-def _cell_moments(side: Side, spacing: float, cells: int, terms: int) -> tuple[Floats, float]:
+def _diagonal_sums(left: Floats, right: Floats) -> Floats:
+    """Σ (left·right)[i, j] over i + j = k, for each k."""
+    if left.shape[-2] > right.shape[-1]:  # the padding below grows with the number of rows
+        left, right = right.T, left.swapaxes(-2, -1)
+    product = left @ right
+    *batch, rows, columns = product.shape
+    padded = np.zeros((*batch, rows, rows + columns))
+    padded[..., :columns] = product
+    # Read with rows one shorter, each row moves one place to the right.
+    return np.asarray(
+        padded.reshape(*batch, -1)[..., :-rows].reshape(*batch, rows, -1).sum(axis=-2)
+    )
+
+
+def _cell_moments(side: Side, spacing: Each, cells: int, terms: int) -> tuple[Floats, Each]:
     """∫ s^d dν on each cell, z = (cell + s)·spacing. Row `cells` holds the rate of longer jumps."""
-    own = side.panels(spacing)
-    inside = min(cells, math.floor(own[-1] / spacing))
+    own, h = side.edges, leading(spacing, 1)
+    inside = min(cells, math.floor((own[..., -1:] / h).max()))
     # The measure's own edges resolve jumps that are far smaller than a cell.
-    edges = merged(own, spacing * np.arange(inside + 1))
+    edges = merged(
+        own, side.doublings(spacing), np.minimum(h * np.arange(inside + 1), own[..., -1:])
+    )
     z, weights = side.quadrature(edges)
-    widths = np.diff(edges)
-    cell = np.minimum(((edges[:-1] + widths / 2) / spacing).astype(int), cells)
+    edges = edges / h
+    widths = edges[..., 1:] - edges[..., :-1]
+    cell = np.minimum(edges[..., :-1] + widths / 2, cells).astype(int)
 
     moments = weights @ gauss_powers(terms)
-    partial = (widths < spacing * (1 - 1e-10)) | (cell == 0) | (cell == cells)
-    offsets = (z[partial] / spacing - cell[partial, None]) * (cell[partial, None] < cells)
-    powers = weighted_powers(weights[partial], offsets, terms)
-    moments[partial] = (powers @ np.ones(offsets.shape[1])).T
+    partial = ((widths < 1 - 1e-10) & (widths > 0)) | (cell == 0) | (cell == cells)
+    start = cell[partial][:, None]
+    offsets = ((z / h[..., None])[partial] - start) * (start < cells)
+    moments[partial] = (weighted_powers(weights[partial], offsets, terms) @ _ONES).T
 
-    starts = np.searchsorted(cell, np.arange(cell[-1] + 1))
-    moments = np.add.reduceat(moments, starts)
-    moments[0, :2] = 0
-    beyond = cell > 0
-    return moments, float(np.vdot(weights[beyond], z[beyond]))
+    count = int(cell.max()) + 1
+    places = (cell + count * np.arange(h.size).reshape(h.shape)).ravel()
+    starts = np.flatnonzero(places != np.concatenate([[-1], places[:-1]]))
+    sums = np.zeros((h.size * count, terms))
+    sums[places[starts]] = np.add.reduceat(moments.reshape(-1, terms), starts)
+    sums = sums.reshape(*cell.shape[:-1], count, terms)
+    sums[..., 0, :2] = 0
+    return sums, np.vecdot(np.vecdot(weights, z), cell > 0)

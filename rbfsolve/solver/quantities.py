@@ -1,0 +1,106 @@
+"""From a cohort's expected payoffs to the quantities asked for, and what misses the promise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rbfsolve.arrays import Booleans, Floats, leading
+from rbfsolve.credit.claims import CDS_LEGS, Estimated
+from rbfsolve.credit.promise import PRICES
+from rbfsolve.model import Scenario
+from rbfsolve.model.dynamics import regime_names
+from rbfsolve.model.output import horizons, levels
+from rbfsolve.solver.estimate import Estimate
+from rbfsolve.solver.expert import is_expert
+from rbfsolve.solver.sharing import Cohort
+
+_SPREADS = ("credit_spread", "cds_spread")
+
+
+class Quantities(NamedTuple):
+    """Every array is (firm, regime, time, log_asset)."""
+
+    values: dict[str, Floats]  # each quantity and its error
+    parts: dict[str, Floats]  # what fits need too: the legs of a CDS, and `equity_slope`
+    excess: Floats  # the error over the error allowed
+
+
+def quantities_of(cohort: Cohort, estimate: Estimate) -> Quantities:
+    """`estimate` covers every time. It is overwritten where a firm is in default already."""
+    claims, where = cohort.claims, (cohort.terms, cohort.times, cohort.points)
+    defaulted = claims.defaulted(cohort.times, cohort.points)
+    if defaulted.any():
+        for array in vars(estimate).values():
+            np.copyto(array, 0, where=defaulted[:, None])
+        np.copyto(estimate.value, claims.settled(*where), where=defaulted[:, None])
+    results = claims.values(*where, estimate.value, estimate.error)
+    excess, slope = claims.excess(results), None
+    if "default_sensitivity" in claims.quantities:
+        sensitivity = np.minimum(estimate.slope[:, 0], 0)
+        results["default_sensitivity"] = sensitivity, estimate.slope_error[:, 0]
+    if "distance_to_default" in claims.quantities:
+        results["distance_to_default"] = claims.distance_to_default(*where)
+    if "equity_value" in claims.quantities:
+        slope = claims.equity_slope(*where, estimate.slope)
+    return _in_money(cohort, results, slope, cohort.debts, ~defaulted, excess)
+
+
+def without_debt(cohort: Cohort) -> Quantities:
+    """For firms that need no solve."""
+    results = cohort.claims.without_debt(cohort.terms, cohort.times, cohort.points)
+    slope = results["equity_value"][0] if "equity_value" in results else None
+    excess = results["default_probability"][1]
+    return _in_money(cohort, results, slope, cohort.assets, np.ones(1, dtype=bool), excess)
+
+
+def _in_money(
+    cohort: Cohort,
+    results: dict[str, Estimated],
+    equity_slope: Floats | None,
+    unit: Floats,
+    alive: Booleans,
+    excess: Floats,
+) -> Quantities:
+    money, running = leading(unit, 3), alive & (cohort.times[:, None] > 0)
+    factors = dict.fromkeys(PRICES, money) | {"equity_value": money * alive}
+    if not running.all():
+        factors |= dict.fromkeys(_SPREADS, np.where(running, 1.0, np.nan))
+    values = {}
+    for name in cohort.scenario.output.quantities:
+        for key, array in zip((name, f"{name}_error"), results[name], strict=True):
+            values[key] = factors[name] * array if name in factors else array
+    parts = {name: results[name][0] for name in CDS_LEGS if name in results}
+    if equity_slope is not None:
+        parts["equity_slope"] = factors["equity_value"] * equity_slope
+    return Quantities(values, parts, excess)
+
+
+def describe_misses(scenario: Scenario, excess: Floats, errors: Floats) -> str:
+    """Where one firm misses the promise, and what to try."""
+    missed = excess > 1
+    regime, row, column = worst = np.unravel_index(excess.argmax(), excess.shape)
+    times, x = horizons(scenario.output), levels(scenario.output)
+    _, rows, columns = np.nonzero(missed)
+    return (
+        f"The tolerance {scenario.numerics.tolerance:g} is missed at {missed.sum()} of "
+        f"{missed.size} points, with time {_span(times[rows])} and log_asset {_span(x[columns])}. "
+        f"The worst is in regime {regime_names(scenario)[regime]!r} at time {times[row]:g}, "
+        f"log_asset {x[column]:g}, where the probability may be off by {errors[worst]:.1g}. "
+        f"The *_error variables show each point. {_advice(scenario)}"
+    )
+
+
+def _span(values: Floats) -> str:
+    low, high = values.min(), values.max()
+    return f"{low:g}" if low == high else f"from {low:g} to {high:g}"
+
+
+def _advice(scenario: Scenario) -> str:
+    if scenario.numerics.method == "rbf" and is_expert(scenario.numerics):
+        return "Raise the nodes or steps that [numerics] fixes, or remove its expert keys."
+    if scenario.numerics.tolerance < 1e-8:
+        return "A tolerance this tight is close to rounding error: try a looser one."
+    return (
+        "Little randomness, or jumps of nearly one size, leave sharp fronts: add a small "
+        "volatility or std, avoid these points or horizons, or loosen numerics.tolerance."
+    )
