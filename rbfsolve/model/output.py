@@ -1,6 +1,7 @@
 """What to compute, and at which horizons and asset levels."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Annotated, Literal
 
 import numpy as np
@@ -91,15 +92,16 @@ class Output(Section):
             )
 
 
+@lru_cache(maxsize=8)  # every check of a scenario asks again
 def _sorted(axis: tuple[float, ...] | Range) -> Floats:
     return np.unique(range_values(axis) if isinstance(axis, Range) else np.array(axis) + 0.0)
 
 
 def horizons(output: Output) -> Floats:
     """The horizons in years, increasing."""
-    return _sorted(output.times)
+    return _sorted(output.times).copy()
 
 
 def levels(output: Output) -> Floats:
     """The asset levels ln(V/V0), increasing."""
-    return _sorted(output.log_asset)
+    return _sorted(output.log_asset).copy()

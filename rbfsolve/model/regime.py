@@ -79,7 +79,9 @@ def _usable(name: str) -> bool:
 
 def name_at(index: int, regime: object) -> str:
     """The name of the regime at `index`, which may still be a user's unchecked table."""
-    name = regime.name if isinstance(regime, Regime) else None
+    if isinstance(regime, Regime):
+        return regime.name or f"state{index + 1}"
+    name = None
     if isinstance(regime, Mapping):
         name = next((value for key, value in regime.items() if folded(str(key)) == "name"), None)
     if isinstance(name, str) and _usable(name.strip()):

@@ -217,10 +217,9 @@ class TemperedSide(Side):
         alpha, x = self.alpha, self.sign / self.beta
         if x > 1 or (x == 1 and alpha <= 0):
             return math.inf
-        if abs(x) < 0.05:
-            # The closed form cancels for small jumps, where the quadrature is exact.
-            return super().convexity()
         scale = self.c * self.beta**alpha * math.gamma(2 - alpha)
+        if abs(x) < 0.05:  # the closed form cancels for small jumps, so this is its series
+            return float(scale * x * x / 2 * special.hyp2f1(1, 2 - alpha, 3, x))
         if x == 1:
             return float(scale / alpha)
         log = math.log1p(-x)
