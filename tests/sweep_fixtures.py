@@ -3,6 +3,8 @@ import pytest
 
 import rbfsolve
 from rbfsolve import solver
+from rbfsolve.cluster import work_queue
+from rbfsolve.sweeps import schedule
 
 
 @pytest.fixture(autouse=True)
@@ -31,27 +33,65 @@ def tempered(base):
 
 
 @pytest.fixture
+def blocks_of(monkeypatch):
+    """Make blocks of so many scenarios, and a batch of each."""
+
+    def limit(scenarios):
+        monkeypatch.setattr(schedule, "_BLOCK_SCENARIOS", scenarios)
+        monkeypatch.setattr(work_queue, "_BATCH_BYTES", 1)
+
+    return limit
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """For each time that this process calls the solver, the changes of the scenarios it got."""
+    made, solve_many = [], solver.solve_many
+
+    def listening(base, variants, wanted, late):
+        found = solve_many(base, variants, wanted, late)
+        made.append([variants.changes(index) for index in found.done if index in wanted])
+        return found
+
+    monkeypatch.setattr(solver, "solve_many", listening)
+    return made
+
+
+@pytest.fixture
 def solved(monkeypatch):
     """The debt of each scenario that this process solves."""
-    debts, compute = [], solver.compute
+    debts, solve_many = [], solver.solve_many
 
-    def counting(scenario):
-        debts.append(scenario.firm.debt)
-        return compute(scenario)
+    def counting(base, variants, wanted, late):
+        found = solve_many(base, variants, wanted, late)
+        debts.extend(variants.changes(i).get("firm.debt") for i in found.done if i in wanted)
+        return found
 
-    monkeypatch.setattr(solver, "compute", counting)
+    monkeypatch.setattr(solver, "solve_many", counting)
     return debts
 
 
 @pytest.fixture
 def assert_solves():
-    """Check one point of a sweep against a single solve."""
+    """Check that one point of a sweep keeps the promise, by a tighter solve of it alone."""
 
     def check(point, scenario):
-        single = rbfsolve.solve(scenario)
+        tolerance = scenario.numerics.tolerance
+        single = rbfsolve.solve(scenario.updated({"numerics.tolerance": tolerance / 100}))
         assert point.status == 0
-        for name in [*single.data_vars, "asset_value"]:
-            assert point[name].dims == single[name].dims
-            np.testing.assert_allclose(point[name], single[name], rtol=1e-12, atol=1e-12)
+        assert all(point[name].dims == single[name].dims for name in single.data_vars)
+        np.testing.assert_allclose(point.asset_value, single.asset_value, rtol=1e-12)
+        exact = single.default_probability.values
+        allowed = {
+            "default_probability": np.clip(1e-3 * exact, tolerance / 1e4, tolerance),
+            "bond_price": tolerance * scenario.firm.debt,
+        }
+        for name, bound in allowed.items():
+            gap = abs(point[name].values - single[name].values)
+            assert (gap <= bound + single[f"{name}_error"].values).all(), name
+        # The spread is the bond's yield, so the promise on the price bounds it.
+        slack = 1.1 * allowed["bond_price"] / (single.bond_price * single.time).values
+        np.testing.assert_array_equal(point.credit_spread.isnull(), single.credit_spread.isnull())
+        assert not (abs(point.credit_spread.values - single.credit_spread.values) > slack).any()
 
     return check

@@ -1,5 +1,6 @@
 """What a book's batches compute: first each firm's fit, and then its solution."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,15 +12,22 @@ from rbfsolve.arrays import Floats
 from rbfsolve.calibration.checks import impossible_fall, shortage
 from rbfsolve.calibration.fits import fit_firms
 from rbfsolve.calibration.verdict import Verdict
+from rbfsolve.cluster.blocks import Blocks
 from rbfsolve.cluster.job import FAILED, MISSED, OK, Batch, Task, described
 from rbfsolve.fitting.parameters import Parameter
 from rbfsolve.io.tables.book import Entry
 from rbfsolve.io.tables.quotes import Quotes
 from rbfsolve.model import Scenario
+from rbfsolve.solver import is_batched
 from rbfsolve.sweeps.job import SweepJob
 from rbfsolve.sweeps.plan import Plan
 
 LOSSES = ("expected_loss", "expected_loss_error")
+
+# The firms that are fitted together, so that a block takes a few seconds at most.
+_BROWNIAN_FIRMS = 1000
+_FIRMS = 256  # with one regime: the cost grows as the square of their number
+_COST_OF_DATES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,18 +46,35 @@ class FitJob:
     def __init__(self, model: Model, firms: Sequence[Entry]) -> None:
         self.model, self.firms = model, firms
         self.size, self.shape = len(firms), (len(model.parameters) + 2,)
+        self.blocks = _blocks(model.scenario, self.size)
 
     def task(self, span: range) -> Task:
-        return partial(_fit_span, self.model, span, self.firms[span.start : span.stop])
+        # A grain is a block, so `span` holds whole ones.
+        blocks = self.blocks.covering(span, self.size)
+        firms = [{item: self.firms[item] for item in block} for block in blocks]
+        return partial(_fit_span, self.model, span, firms)
 
 
-def _fit_span(model: Model, span: range, firms: Sequence[Entry], late: Callable[[], bool]) -> Batch:
+def _blocks(scenario: Scenario, firms: int) -> Blocks:
+    if not is_batched(scenario):
+        return Blocks()
+    regimes = scenario.regimes
+    most = _FIRMS / len(regimes) ** 2 if regimes[1:] or regimes[0].jumps else _BROWNIAN_FIRMS
+    if scenario.default.rule != "maturity":
+        most /= _COST_OF_DATES
+    size = math.ceil(firms / math.ceil(firms / most))
+    return Blocks(size, size, batched=True)
+
+
+def _fit_span(
+    model: Model, span: range, blocks: Sequence[dict[int, Entry]], late: Callable[[], bool]
+) -> Batch:
     batch = Batch.blank(span, (len(model.parameters) + 2,))
-    for item, firm in zip(span, firms, strict=True):
-        _fit_together(model, {item: firm}, batch)
+    for firms in blocks:
+        _fit_together(model, firms, batch)
         if late():
             break
-    return batch.until(item + 1)
+    return batch.until(max(firms) + 1)
 
 
 def _fit_together(model: Model, firms: dict[int, Entry], batch: Batch) -> None:
@@ -62,17 +87,27 @@ def _fit_together(model: Model, firms: dict[int, Entry], batch: Batch) -> None:
         else:
             alike[firm.quotes.quantities, firm.quotes.times.tobytes()][item] = firm.quotes
     for group in alike.values():
-        try:
-            found = fit_firms(model.scenario, list(group.values()), model.parameters, None)
-        except (Exception, SystemExit) as error:  # a user's tempering can raise anything
-            for item in group:
-                batch.report(item, FAILED, described(error))
-            continue
+        _fit_alike(model, group, batch)
+
+
+def _fit_alike(model: Model, group: dict[int, Quotes], batch: Batch) -> None:
+    items = list(group)
+    try:
+        found = fit_firms(model.scenario, list(group.values()), model.parameters, None)
+    except (Exception, SystemExit) as error:  # a user's tempering can raise anything
+        if len(items) == 1:
+            batch.report(items[0], FAILED, described(error))
+            return
+    else:
         rows = np.column_stack([*found.numbers.values(), found.misfit, found.asset_volatility])
         rows[~np.isfinite(found.misfit)] = np.nan
-        batch.values[np.array(list(group)) - batch.start] = rows
+        batch.values[np.array(items) - batch.start] = rows
         for (item, quotes), verdict in zip(group.items(), found.verdicts, strict=True):
             batch.report(item, *_judged(verdict, impossible_fall(model.scenario, quotes)))
+        return
+    # One bad firm must cost only itself.
+    for half in (items[: len(items) // 2], items[len(items) // 2 :]):
+        _fit_alike(model, {item: group[item] for item in half}, batch)
 
 
 def _judged(verdict: Verdict, caution: str) -> tuple[int, str]:

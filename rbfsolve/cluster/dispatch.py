@@ -25,6 +25,10 @@ _CENSUS_SECONDS = 1.0
 _KILLED = (
     "This {} killed its worker, also when it ran alone. It may need more memory than a worker has."
 )
+_KILLED_TOGETHER = (
+    "The work that this {} shares with its neighbours killed its worker, also when it ran alone. "
+    "It may need more memory than a worker has."
+)
 
 
 @contextmanager
@@ -56,22 +60,22 @@ def connected(cluster: Any) -> Iterator[Any]:
 class Dispatcher:
     """Runs a queue on a cluster.
 
-    When a worker dies, dask blames every task that it held. So a blamed batch runs again one
-    item at a time, a blamed item runs again alone, and only then does it count as failed.
+    When a worker dies, dask blames every task that it held. So a blamed batch runs again in
+    halves, a blamed grain runs again alone, and only then do its items count as failed.
     """
 
     def __init__(self, client: Any, job: Job, queue: WorkQueue) -> None:
         self._client, self._job, self._queue = client, job, queue
         self._running: dict[Any, range] = {}
-        self._singly: deque[int] = deque()
-        self._alone: deque[int] = deque()
+        self._halves: deque[range] = deque()
+        self._alone: deque[range] = deque()
         self._on_trial = False
 
     def batches(self, watch: Callable[[int], None]) -> Iterator[Batch]:
         """Yield batches as they finish. `watch` is told, now and then, how many workers live."""
         workers, next_census = 0, 0.0
         try:
-            while self._running or self._singly or self._alone or self._queue:
+            while self._running or self._halves or self._alone or self._queue:
                 if not workers or time.monotonic() > next_census:
                     workers = len(self._client.nthreads())
                     next_census = time.monotonic() + _CENSUS_SECONDS
@@ -96,14 +100,13 @@ class Dispatcher:
 
     def _fill(self, slots: int) -> None:
         while len(self._running) < slots and not self._on_trial:
-            if self._singly:
-                index = self._singly.popleft()
-                self._submit(range(index, index + 1))
+            if self._halves:
+                self._submit(self._halves.popleft())
             elif self._queue:
                 self._submit(self._queue.take(slots))
             elif self._alone and not self._running:  # last, when it holds nothing else up
-                index, self._on_trial = self._alone.popleft(), True
-                self._submit(range(index, index + 1))
+                self._on_trial = True
+                self._submit(self._alone.popleft())
             else:
                 return
 
@@ -127,9 +130,14 @@ class Dispatcher:
         except KilledWorker:
             if on_trial:
                 lost = Batch.blank(span, self._job.shape)
-                lost.report(span.start, FAILED, _KILLED.format(self._job.noun))
+                cause = _KILLED if len(span) == 1 else _KILLED_TOGETHER
+                for item in span:
+                    lost.report(item, FAILED, cause.format(self._job.noun))
                 return lost
-            (self._singly if len(span) > 1 else self._alone).extend(span)
+            if halves := self._job.blocks.halves(span):
+                self._halves.extend(halves)
+            else:
+                self._alone.append(span)
             return None
         except Exception as error:
             if future.status != "error":

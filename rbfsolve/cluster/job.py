@@ -5,11 +5,13 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Protocol
 
 import numpy as np
 
 from rbfsolve.arrays import Floats, Integers
+from rbfsolve.cluster.blocks import Blocks
 from rbfsolve.errors import ScenarioError
 from rbfsolve.linalg.threads import single_blas_thread
 from rbfsolve.version import __version__
@@ -18,7 +20,7 @@ OK, MISSED, FAILED = 0, 1, 2
 
 # A batch is sized from earlier ones. If its own are slower, it hands back the rest after this.
 _MAX_SECONDS = 4.0
-# Messages are stored at the width of the longest.
+# A user's function can raise an error of any length.
 _MAX_MESSAGE = 600
 # Warning filters belong to the whole process, and threads only slow a solve down.
 _ONE_AT_A_TIME = threading.Lock()
@@ -45,7 +47,9 @@ class Tally:
                 self.add({key: word})
 
     def attrs(self) -> dict[str, str | int]:
-        return {key: ", ".join(words) for key, words in self.words.items()} | self.largest
+        # Sorted, because batches finish in any order.
+        attrs = {key: ", ".join(words) for key, words in self.words.items()} | self.largest
+        return dict(sorted(attrs.items()))
 
 
 @dataclass(eq=False)
@@ -104,6 +108,10 @@ class Job(Protocol):
     def shape(self) -> tuple[int, ...]:
         """Of one item's values."""
 
+    @property
+    def blocks(self) -> Blocks:
+        """Which items are worked on together."""
+
     def task(self, span: range) -> Task:
         """Some of the work. It is pickled, so it should hold only what those items need."""
 
@@ -115,9 +123,12 @@ def described(error: BaseException) -> str:
 
 def run_task(task: Task) -> Batch:
     """Run a task in this process, and time it."""
+    # The allowance runs from the task's first chance to stop. Otherwise a block that is slow to
+    # set up would be set up again for each of its items.
+    deadline = cache(lambda: time.perf_counter() + _MAX_SECONDS)
     with _ONE_AT_A_TIME, single_blas_thread():
         began = time.perf_counter()
-        batch = task(lambda: time.perf_counter() - began > _MAX_SECONDS)
+        batch = task(lambda: deadline() <= time.perf_counter())
         batch.seconds = time.perf_counter() - began
     return batch
 

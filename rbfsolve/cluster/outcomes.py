@@ -1,6 +1,10 @@
 """How each item of a job went."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from rbfsolve.cluster.job import Batch, Tally
 
@@ -12,11 +16,16 @@ class Outcomes:
         self.status = np.zeros(size, dtype=np.int8)
         self.messages = np.full(size, "", dtype=object)
         self.tally = Tally()
+        self._texts: dict[str, str] = {}  # so that a repeated message is held once
         self.reused = 0  # items that an interrupted run had saved
 
     def add(self, batch: Batch) -> None:
         """Enter consecutive items."""
         self.status[batch.start : batch.span.stop] = batch.status
         for item, message in batch.messages.items():
-            self.messages[item] = message
+            self.messages[item] = self._texts.setdefault(message, message)
         self.tally.join(batch.tally)
+
+    def reorder(self, arranged: Callable[[NDArray[Any]], NDArray[Any]]) -> None:
+        """Put the items in another order, once all have been entered."""
+        self.status, self.messages = arranged(self.status), arranged(self.messages)

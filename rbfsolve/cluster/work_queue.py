@@ -8,7 +8,7 @@ from rbfsolve.cluster.job import Batch, Job
 
 # Long enough to hide a task's few milliseconds of overhead, and short enough to lose.
 _BATCH_SECONDS = 1.5
-# The client holds a few batches at a time, however long the job is.
+# The client holds a few batches at a time, however long the job is. One block may be larger.
 _BATCH_BYTES = 8 * 2**20
 # The share of the measurements that each new batch leaves standing: costs drift along a grid.
 _MEMORY = 0.7
@@ -24,7 +24,10 @@ class WorkQueue:
             if span.start > start:
                 self._spans.append(range(start, span.start))
             start = span.stop
-        self._most = max(1, _BATCH_BYTES // (8 * math.prod(job.shape)))
+        self._blocks = job.blocks
+        self._most = max(job.blocks.size, _BATCH_BYTES // (8 * math.prod(job.shape)))
+        # The batched blocks that ran out of time, and how many items they got done.
+        self._slow: dict[int, int] = {}
         self._seconds = self._solved = 0.0
 
     def __len__(self) -> int:
@@ -36,9 +39,19 @@ class WorkQueue:
         return self._seconds / self._solved if self._seconds else math.inf
 
     def take(self, shares: int = 1) -> range:
-        """The next batch: at most one of `shares` parts of the rest, so workers end together."""
-        count = min(_BATCH_SECONDS / self.seconds_each, self._most, len(self) / shares)
-        span, count = self._spans.popleft(), math.ceil(count) or 1
+        """The next batch: about one of `shares` parts of the rest at most, so workers end together.
+
+        A batched block is cut only once it has run out of time. Its measured cost is no guide:
+        smaller parts would seem dearer for each item, and be cut smaller still.
+        """
+        share, span, blocks = len(self) / shares, self._spans.popleft(), self._blocks
+        count = min(_BATCH_SECONDS / self.seconds_each, self._most, share)
+        unit = blocks.size if blocks.batched else blocks.grain
+        if done := self._slow.get(span.start // blocks.size):
+            rest = blocks.size - span.start % blocks.size
+            count, unit = min(max(share, done / 2), rest), blocks.grain
+        units = max((span.start + math.ceil(count)) // unit, span.start // unit + 1)
+        count = units * unit - span.start
         if len(span) > count:
             self._spans.appendleft(span[count:])
         return span[:count]
@@ -49,3 +62,6 @@ class WorkQueue:
         self._solved = _MEMORY * self._solved + len(batch.span)
         if rest := asked[len(batch.span) :]:
             self._spans.appendleft(rest)
+            block, within = divmod(rest.start, self._blocks.size)
+            if within and self._blocks.batched:
+                self._slow[block] = min(within, len(batch.span))

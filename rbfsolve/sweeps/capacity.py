@@ -10,8 +10,8 @@ from rbfsolve.cluster.job import Job
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.atomic import WriteError
 
-# For each scenario: its message, its labels, and netCDF's index of its chunks.
-_OVERHEAD_BYTES = 1000
+# For each scenario: its status, its message and its labels.
+_OVERHEAD_BYTES = 300
 _ADVICE = "ask for fewer scenarios, times, asset levels or quantities"
 
 

@@ -18,8 +18,9 @@ from rbfsolve.model import Firm, Scenario
 from rbfsolve.model.editing.paths import values_at
 from rbfsolve.model.output import levels
 from rbfsolve.model.parsing.values import as_number
+from rbfsolve.sweeps.axis import Changes
 from rbfsolve.sweeps.grid import as_data
-from rbfsolve.sweeps.plan import Changes, Plan, overlap, variables
+from rbfsolve.sweeps.plan import Plan, overlap, variables
 from rbfsolve.sweeps.record import as_json
 from rbfsolve.wording import shown
 
@@ -44,7 +45,7 @@ class Coordinates:
             self.variables[_ROWS] = xr.Variable(_ROWS, rows, {"long_name": "row of the table"})
             for path in plan.axes[0].targets:
                 usual = _base_value(plan.base, path)
-                column = _array([row.get(path, usual) for row in plan.table.changes])
+                column = _array(plan.axes[0].column(path, usual))
                 self._add_column(_path_name(path), path, column)
             for header, labels in plan.table.labels.items():
                 self._add_column(header.casefold(), header, np.array(labels, dtype=object))
@@ -87,7 +88,10 @@ def asset_values(plan: Plan, dims: Sequence[str]) -> tuple[list[str], NDArray[np
     for dim, axis in zip(dims, plan.axes, strict=True):
         paths = {p: t[0] for p, t in axis.targets.items() if overlap(t[0], "firm.assets")}
         if paths:
-            assets = [_assets(plan.base, row, paths) for row in axis.changes]
+            assets = axis.column(next(iter(paths)), plan.base.firm.assets)
+            plain = list(paths.values()) == ["firm.assets"] and set(map(type, assets)) == {float}
+            if not (plain and np.isfinite(assets).all()):
+                assets = [_assets(plan.base, row, paths) for row in axis.changes]
             return [dim, "log_asset"], np.outer(assets, growth)
     return ["log_asset"], plan.base.firm.assets * growth
 
@@ -118,9 +122,10 @@ def _base_value(base: Scenario, path: str) -> Any:
 
 def _array(values: Sequence[Any]) -> NDArray[Any]:
     """Numbers if all values are numbers or unset, and otherwise text."""
-    if all(v is None or (isinstance(v, Real) and not isinstance(v, bool)) for v in values):
+    kinds = set(map(type, values))
+    if bool not in kinds and all(issubclass(kind, Real | None) for kind in kinds):
         with suppress(OverflowError):
-            whole = all(isinstance(value, int) for value in values)
+            whole = all(issubclass(kind, int) for kind in kinds)
             return np.array(values, dtype=np.int64 if whole else float)
     texts = ("" if v is None else v if isinstance(v, str) else as_json(v) for v in values)
     return np.array([text.strip('"') for text in texts], dtype=object)

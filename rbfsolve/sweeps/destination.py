@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from rbfsolve.arrays import Floats
+from rbfsolve.arrays import Floats, Integers
 from rbfsolve.cluster.checkpoints import Checkpoints, claimed
 from rbfsolve.cluster.execution import Placement
 from rbfsolve.cluster.job import Batch, Job
@@ -43,12 +43,19 @@ class Destination:
         if not self.streams:
             check_memory(job)
 
-    def gather(self, job: Job, placement: Placement, values: Floats, stage: str = "") -> Outcomes:
-        """Run a job into `values`, whose first axis counts its items."""
+    def gather(
+        self,
+        job: Job,
+        placement: Placement,
+        values: Floats,
+        stage: str = "",
+        places: Callable[[range], Integers] = np.array,
+    ) -> Outcomes:
+        """Run a job into `values`, in whose first axis the items have these `places`."""
         parts = self.parts and self.parts.stage(stage)
 
         def hold(batch: Batch) -> Batch:
-            values[batch.start : batch.span.stop] = batch.values
+            values[places(batch.span)] = batch.values
             return batch
 
         def keep(batch: Batch) -> None:
@@ -61,14 +68,16 @@ class Destination:
     def finish(
         self, job: SweepJob, placement: Placement, label: Labeller
     ) -> tuple[xr.Dataset, Outcomes]:
-        """Run a sweep, and write its result if there is a file."""
+        """Run a sweep, and write its result if there is a file. All is in the user's order."""
         shape = (job.shape[0], job.size, *job.shape[1:])
         if self.target and self.parts and self.streams:
             outcomes = run_job(job, placement, self.parts.add, self.parts.recover())
+            outcomes.reorder(job.plan.in_users_order)
             merge(job, label(np.broadcast_to(np.nan, shape), outcomes), self.parts, self.target)
             return open_result(self.target), outcomes
         values = np.empty(shape)
-        outcomes = self.gather(job, placement, values.swapaxes(0, 1))
+        outcomes = self.gather(job, placement, values.swapaxes(0, 1), places=job.plan.indices)
+        outcomes.reorder(job.plan.in_users_order)
         result = label(values, outcomes)
         if self.target:
             save(result, self.target)

@@ -1,55 +1,75 @@
 """What a sweep's batch computes."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
+
+import numpy as np
 
 from rbfsolve import solver
-from rbfsolve.cluster.job import FAILED, MISSED, OK, Batch, Task, described
-from rbfsolve.errors import ScenarioWarning
+from rbfsolve.cluster.job import FAILED, MISSED, OK, Batch, Task
 from rbfsolve.model import Scenario
-from rbfsolve.model.dynamics import is_risk_neutral
-from rbfsolve.sweeps.plan import Changes, Plan, value_shape, variables
+from rbfsolve.model.editing.variants import Variants
+from rbfsolve.sweeps.axis import Changes
+from rbfsolve.sweeps.plan import Plan, value_shape, variables
 
 
 class SweepJob:
-    """A plan's scenarios. Each gives (variable, regime, time, log_asset)."""
+    """A plan's scenarios in its work order. Each gives (variable, regime, time, log_asset)."""
 
     noun = "scenario"
 
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.size, self.names = plan, plan.size, variables(plan.base)
+        self.plan, self.size, self.blocks = plan, plan.size, plan.blocks
+        self.names = variables(plan.base)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return len(self.names), *value_shape(self.plan.base)
 
     def task(self, span: range) -> Task:
-        return partial(_solve_span, self.plan.base, span, [self.plan.changes(i) for i in span])
+        blocks = [_Block(b, self.plan.rows(b)) for b in self.blocks.covering(span, self.size)]
+        return partial(_solve_span, self.plan.base, span, blocks)
+
+
+class _Block(NamedTuple):
+    """A block as it travels: with nothing for each scenario but a table's own row."""
+
+    span: range
+    rows: list[tuple[list[Changes], int]]  # as `Plan.rows` gives them
+
+    def variants(self) -> Variants:
+        items = np.arange(self.span.start, self.span.stop)
+        return Variants(
+            [(rows, (items // step - items[0] // step) % len(rows)) for rows, step in self.rows]
+        )
 
 
 def _solve_span(
-    base: Scenario, span: range, changes: Sequence[Changes], late: Callable[[], bool]
+    base: Scenario, span: range, blocks: Sequence[_Block], late: Callable[[], bool]
 ) -> Batch:
-    batch = Batch.blank(span, (len(variables(base)), *value_shape(base)))
-    for item, change in zip(span, changes, strict=True):
-        batch.report(item, *_solve(base, change, batch, item))
-        if late():
+    names = variables(base)
+    batch = Batch.blank(span, (len(names), *value_shape(base)))
+    for block in blocks:
+        first = block.span.start
+        wanted = range(max(span.start - first, 0), min(span.stop, block.span.stop) - first)
+        found = solver.solve_many(base, block.variants(), wanted, late)
+        done = range(wanted.start, min(found.done.stop, wanted.stop))
+        rows = slice(first + done.start - span.start, first + done.stop - span.start)
+        for number, name in enumerate(names):
+            batch.values[rows, number] = found.values[name][done.start : done.stop]
+        for variant in sorted({*found.failures, *found.misses, *found.cautions}):
+            if variant in done:
+                batch.report(first + variant, *_judged(found, variant))
+        for report in found.reports:
+            batch.tally.add(report)
+        if done != wanted or late():
             break
-    return batch.until(item + 1)
+    return batch.until(first + done.stop)
 
 
-def _solve(base: Scenario, changes: Changes, batch: Batch, item: int) -> tuple[int, str]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("ignore")
-        warnings.simplefilter("always", ScenarioWarning)
-        try:
-            scenario = base.updated(changes)
-            solution = solver.compute(scenario)
-            batch.values[item - batch.start] = [solution.values[name] for name in variables(base)]
-        except (Exception, SystemExit) as error:  # a user's tempering can raise anything
-            return FAILED, described(error)
-    notes = dict.fromkeys([solution.warning, *(str(warning.message) for warning in caught)])
-    measure = "risk-neutral" if is_risk_neutral(scenario) else "real-world"
-    batch.tally.add({**solution.attrs, "measure": measure})
-    return MISSED if solution.warning else OK, " ".join(notes)
+def _judged(found: solver.Solutions, variant: int) -> tuple[int, str]:
+    if variant in found.failures:
+        return FAILED, found.failures[variant]
+    notes = f"{found.misses.get(variant, '')} {found.cautions.get(variant, '')}"
+    return MISSED if variant in found.misses else OK, notes

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from pydantic import TypeAdapter, ValidationError
+from pydantic_core import PydanticSerializationError, to_json
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables import columns
@@ -33,7 +34,15 @@ def sweep_json(plan: Plan) -> str:
         "changes": plan.table.changes,
         "labels": plan.table.labels,
     }
-    return as_json({"grid": plan.grid, "table": table})
+    return f'{{"grid": {as_json(plan.grid)}, "table": {_table_json(table).decode()}}}'
+
+
+def _table_json(cells: object) -> bytes:
+    """A table holds only plain data, which pydantic writes six times as fast as `json` does."""
+    try:
+        return to_json(cells, inf_nan_mode="constants")
+    except PydanticSerializationError:  # broken text or deep nesting, from an edited archive
+        return json.dumps(cells).encode()
 
 
 def recorded(result: xr.Dataset) -> tuple[Grid, ScenarioTable | None]:
@@ -71,8 +80,10 @@ def _table(data: object) -> ScenarioTable:
 
 def fingerprint(plan: Plan, more: str = "") -> str:
     """A digest of all that the numbers depend on. Names and labels are not part of it."""
-    inputs = [__version__, plan.base.to_dict(), [axis.changes for axis in plan.axes], more]
-    return hashlib.sha256(as_json(inputs, _by_values).encode()).hexdigest()[:32]
+    inputs = [__version__, plan.base.to_dict(), plan.grid, plan.order, plan.blocks.size, more]
+    digest = hashlib.sha256(as_json(inputs, _by_values).encode())
+    digest.update(_table_json(plan.table and plan.table.changes))
+    return digest.hexdigest()[:32]
 
 
 def _by_name(function: Callable[..., Any]) -> str:

@@ -1,18 +1,18 @@
 """A sweep's result as a labelled Dataset, in memory or in a file."""
 
-import math
-from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from rbfsolve.arrays import Floats
 from rbfsolve.cluster.checkpoints import Checkpoints
 from rbfsolve.cluster.job import FAILED, MISSED, OK
 from rbfsolve.cluster.outcomes import Outcomes
 from rbfsolve.io.results.dataset import DIMENSIONS, label
-from rbfsolve.io.results.netcdf import Piece, write_in_pieces
+from rbfsolve.io.results.netcdf import write_in_pieces
 from rbfsolve.sweeps.coordinates import Coordinates, asset_values
 from rbfsolve.sweeps.job import SweepJob
 from rbfsolve.sweeps.plan import Plan, variables
@@ -24,6 +24,8 @@ _STATUS = {
     "flag_meanings": "ok tolerance_missed failed",
 }
 _MESSAGE = {"long_name": "why the scenario failed, or what it warned of"}
+# xarray reads every message at the width of the longest, with four bytes to a character.
+_MESSAGE_CHARACTERS = 50_000_000
 
 
 def assemble(
@@ -44,7 +46,7 @@ def assemble(
         for name, array in zip(names, values, strict=False)
     }
     data["status"] = xr.Variable(dims, outcomes.status.reshape(plan.shape), _STATUS)
-    data["message"] = xr.Variable(dims, outcomes.messages.reshape(plan.shape), _MESSAGE)
+    data["message"] = xr.Variable(dims, *_messages(outcomes.messages.reshape(plan.shape)))
     coords = coordinates.variables | {name: one[name].variable for name in DIMENSIONS}
     coords["asset_value"] = xr.Variable(*asset_values(plan, dims), one["asset_value"].attrs)
     record = {ATTRIBUTE: sweep_json(plan)}
@@ -53,34 +55,21 @@ def assemble(
     return xr.Dataset(data, coords, one.attrs | record)
 
 
+def _messages(texts: NDArray[Any]) -> tuple[NDArray[Any], dict[str, str]]:
+    """The messages and their attributes, which hold those too long for a sweep of this size."""
+    width = _MESSAGE_CHARACTERS // texts.size
+    given = texts != ""
+    long = [text for text in dict.fromkeys(texts[given]) if len(text) > width]
+    if not long:
+        return texts, _MESSAGE
+    marks = {text: f"[{number}]" for number, text in enumerate(long, start=1)}
+    short = {text: f"{text[: max(width - len(m) - 4, 0)]}... {m}" for text, m in marks.items()}
+    texts = texts.copy()
+    texts[given] = np.array([short.get(text, text) for text in texts[given]], dtype=object)
+    return texts, _MESSAGE | {"in_full": "\n".join(f"{m} {text}" for text, m in marks.items())}
+
+
 def merge(job: SweepJob, outline: xr.Dataset, parts: Checkpoints, path: Path) -> None:
     """Write `outline` to `path` with the job's values, holding one part in memory at a time."""
-    names, plan = job.names, job.plan
-
-    def pieces() -> Iterator[Piece]:
-        for batch in parts.batches():
-            for span, box in boxes(batch.span, plan.shape):
-                rows = batch.values[span.start - batch.start : span.stop - batch.start].swapaxes(
-                    0, 1
-                )
-                shape = [side.stop - side.start for side in box]
-                for name, array in zip(names, rows, strict=True):
-                    yield name, box, array.reshape(*shape, *array.shape[1:])
-
-    write_in_pieces(outline, names, pieces(), path, scratch=parts.folder)
-
-
-def boxes(span: range, shape: tuple[int, ...]) -> Iterator[tuple[range, tuple[slice, ...]]]:
-    """Cut a range of flat indices into a few blocks of an array, each with its own range."""
-    start = span.start
-    while start < span.stop:
-        corner = [int(index) for index in np.unravel_index(start, shape)]
-        for axis, size in enumerate(shape):  # the first axis along which whole slabs fit
-            slab = math.prod(shape[axis + 1 :])
-            count = min((span.stop - start) // slab, size - corner[axis])
-            if count and start % slab == 0:
-                break
-        sides = [*[1] * axis, count, *shape[axis + 1 :]]
-        box = tuple(slice(low, low + side) for low, side in zip(corner, sides, strict=True))
-        yield range(start, start + count * slab), box
-        start += count * slab
+    rows = (batch.values for batch in parts.batches())
+    write_in_pieces(outline, job.names, rows, job.plan.order, path, scratch=parts.folder)

@@ -118,13 +118,45 @@ def test_one_bad_row_costs_only_that_row():
     with pytest.warns(ScenarioWarning, match="4 of 6 firms failed"):
         book = fit_book("b.csv", changes=RATE)
     assert list(book.status.values) == [0, 2, 2, 2, 2, 0]
-    causes = ["", "'lots' is not a number", "too few quotes", "debt", "debt is missing", ""]
+    causes = ["", "'lots' is not a number", "needs both", "negative", "debt is missing", ""]
     assert all(cause in text for cause, text in zip(causes, book.message.values, strict=True))
     assert book.default_probability[1:5].isnull().all()
     np.testing.assert_allclose(
         book.fitted[[0, 5]], [[6496.69445, 0.29745393], [50, 0.4]], rtol=1e-6
     )
     assert (book.default_probability[5] == 0).all()
+
+
+def test_firms_are_fitted_together_and_one_that_raises_costs_only_itself(monkeypatch):
+    firms, sizes, fit_firms = invented_firms(16), [], jobs.fit_firms
+    expected = fit_book(firms, changes=RATE)
+
+    def fragile(scenario, quotes, *rest):
+        sizes.append(len(quotes))
+        if any(own.changes["firm.debt"] == firms["firm.debt"][5] for own in quotes):
+            raise ZeroDivisionError("unlucky")
+        return fit_firms(scenario, quotes, *rest)
+
+    monkeypatch.setattr(jobs, "fit_firms", fragile)
+    with pytest.warns(ScenarioWarning, match="1 of 16 firms failed.*unlucky"):
+        book = fit_book(firms, changes=RATE)
+    assert sorted(sizes) == [1, 1, 2, 2, 4, 4, 8, 8, 16]
+    np.testing.assert_allclose(
+        book.fitted.drop_isel(scenario=5), expected.fitted.drop_isel(scenario=5), rtol=1e-6
+    )
+
+
+@pytest.mark.parametrize("out", [None, "book.nc"])
+def test_losses_and_faults_stay_with_their_firms_when_the_work_is_reordered(out):
+    table = pd.concat([TWO, TWO[:1].assign(Company="Yew", **{"Total Debt": -1})], ignore_index=True)
+    grid = {"firm.recovery": [0.2, 0.5], "firm.volatility_scale": [1, 1.5, 2]}
+    with pytest.warns(ScenarioWarning, match="6 of 18 scenarios failed.*Yew"):
+        book = fit_book(table.assign(Exposure=[10, 20, 30]), grid=grid, changes=RATE, out=out)
+    with book:
+        assert ((book.status == 2) == (book.scenario == "Yew")).all()
+        assert (book.message.str.contains("negative") == (book.scenario == "Yew")).all()
+        expected = book.default_probability * book.loss_given_default * book.exposure
+        np.testing.assert_allclose(book.expected_loss, expected, rtol=1e-12)
 
 
 def test_an_interrupted_book_resumes_without_fitting_again(monkeypatch):
@@ -144,8 +176,10 @@ def test_an_interrupted_book_resumes_without_fitting_again(monkeypatch):
     assert list(Path().iterdir()) == [Path("book.nc")]
 
 
-def test_workers_give_the_same_book():
-    xr.testing.assert_identical(fit_book(TWO, workers=1), fit_book(TWO, workers=0))
+def test_workers_give_the_same_book(monkeypatch):
+    monkeypatch.setattr(jobs, "_BROWNIAN_FIRMS", 4)
+    firms = invented_firms(11)
+    xr.testing.assert_identical(fit_book(firms, workers=2), fit_book(firms, workers=0))
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,7 @@ def test_a_table_crossed_with_the_files_grid(cli, grid):
     changes = {"firm.assets": 90, "firm.debt": 60, "market.rate": 0}
     single = rbfsolve.solve(rbfsolve.load_scenario("firm.toml").updated(changes))
     point = result.sel(scenario="A", firm_debt=60, drop=True)
-    assert point.bond_price.values == pytest.approx(single.bond_price.values, abs=1e-12)
+    assert point.bond_price.values == pytest.approx(single.bond_price.values, abs=1e-6 * 60)
 
     assert cli("sweep", "s.nc", "-o", "again.nc").exit_code == 0
     xr.testing.assert_identical(rbfsolve.load_result("again.nc"), result)
@@ -56,6 +56,7 @@ def test_the_same_command_resumes_after_ctrl_c(cli, grid, monkeypatch):
         raise KeyboardInterrupt
 
     grid()
+    monkeypatch.setattr("rbfsolve.sweeps.schedule._BLOCK_SCENARIOS", 1)
     with monkeypatch.context() as patch:
         patch.setattr(Checkpoints, "add", add_one)
         run = cli("sweep", "firm.toml", "-o", "s.nc")

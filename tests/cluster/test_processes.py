@@ -32,6 +32,10 @@ SCRIPT = """
 import sys
 import rbfsolve
 from rbfsolve.cluster.checkpoints import Checkpoints
+from rbfsolve.cluster import work_queue
+from rbfsolve.sweeps import schedule
+
+schedule._BLOCK_SCENARIOS, work_queue._BATCH_BYTES = 2, 1
 
 def add_three(parts, batch, add=Checkpoints.add):
     add(parts, batch)
@@ -43,6 +47,11 @@ Checkpoints.add = add_three
 print("started")
 rbfsolve.sweep("firm.toml", {"firm.debt": range(40, 80)}, out="sweep.nc", workers=2)
 """
+
+
+@pytest.fixture(autouse=True)
+def small_blocks(blocks_of):
+    blocks_of(2)
 
 
 def eventually(condition):
@@ -101,9 +110,10 @@ def test_a_killed_client_leaves_no_worker_and_resumes(base, start, solved, how):
     bounds = [path.stem.split("-")[1:] for path in Path("sweep.nc.parts").glob("*.npz")]
     saved = {40 + index for low, high in bounds for index in range(int(low), int(high))}
     assert len(bounds) == 3
-    with sweep(base, GRID, out="sweep.nc", workers=0) as result:
+    with sweep(base, GRID, out="sweep.nc", workers=0):
         assert solved == sorted(set(GRID["firm.debt"]) - saved)
-        xr.testing.assert_allclose(result, sweep(base, GRID, workers=0), atol=1e-12)
+        sweep(base, GRID, out="whole.nc", workers=0).close()
+    assert Path("sweep.nc").read_bytes() == Path("whole.nc").read_bytes()
 
 
 def test_a_scenario_that_kills_its_worker_fails_alone(tempered, assert_solves, capfd):
@@ -130,8 +140,8 @@ def test_a_long_sweep_moves_to_workers_by_itself(base, solved, monkeypatch):
     monkeypatch.setattr(execution, "_SECONDS_FOR_A_WORKER", 1e-6)
     monkeypatch.setattr("dask.system.CPU_COUNT", 2)
     result = sweep(base, GRID)
-    assert solved == [40]
-    xr.testing.assert_allclose(result, sweep(base, GRID, workers=0), atol=1e-12)
+    assert solved == [40, 41]
+    xr.testing.assert_identical(result, sweep(base, GRID, workers=0))
 
 
 def test_workers_that_cannot_start_give_one_error(base, monkeypatch):
@@ -163,7 +173,7 @@ def test_a_separate_cluster_survives_a_killed_worker(base, start, solved, monkey
         with sweep(base, GRID, out="sweep.nc", client=client) as result:
             assert victim.wait() == -signal.SIGKILL
             assert not solved
-            xr.testing.assert_allclose(result, sweep(base, GRID, workers=0), atol=1e-12)
+            xr.testing.assert_identical(result, sweep(base, GRID, workers=0))
         assert client.submit(abs, -1).result() == 1  # the user's client is still theirs
     assert not list(Path("elsewhere").iterdir())
 
@@ -204,8 +214,9 @@ with LocalCluster(
 """
 
 
-def test_a_sweep_runs_on_dask_jobqueue(base, start):
+def test_a_sweep_runs_on_dask_jobqueue(base, start, blocks_of):
+    blocks_of(1000)
     Path("firm.toml").write_text(scenario_toml(base))
     assert start("-c", JOBQUEUE).wait(timeout=120) == 0
     expected = sweep(base, GRID, workers=0)
-    xr.testing.assert_allclose(xr.load_dataset("sweep.nc"), expected, atol=1e-12)
+    xr.testing.assert_identical(xr.load_dataset("sweep.nc"), expected)

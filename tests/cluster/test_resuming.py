@@ -7,7 +7,6 @@ import pytest
 import xarray as xr
 
 from rbfsolve import ScenarioError, ScenarioWarning, sweep
-from rbfsolve.cluster import work_queue
 from rbfsolve.cluster.checkpoints import Checkpoints
 from rbfsolve.sweeps import record
 
@@ -16,9 +15,10 @@ GRID = {"firm.debt": DEBTS}
 
 
 @pytest.fixture
-def interrupt(monkeypatch, solved):
+def interrupt(monkeypatch, solved, blocks_of):
     """Run a sweep into sweep.nc, with Ctrl-C after three batches of one scenario."""
     add = Checkpoints.add
+    blocks_of(1)
 
     def add_three(parts, batch):
         add(parts, batch)
@@ -27,7 +27,6 @@ def interrupt(monkeypatch, solved):
 
     def run(scenario, grid=GRID):
         with monkeypatch.context() as patch:
-            patch.setattr(work_queue, "_BATCH_BYTES", 1)
             patch.setattr(Checkpoints, "add", add_three)
             with pytest.raises(KeyboardInterrupt):
                 sweep(scenario, grid, out="sweep.nc")
@@ -65,6 +64,19 @@ def test_work_from_other_inputs_is_never_used(tempered, interrupt, solved, monke
         sweep(scenario, grid, out="sweep.nc").close()
     assert solved == grid["firm.debt"]
     assert list(Path().iterdir()) == [Path("sweep.nc")]
+
+
+def test_a_block_that_was_cut_short_resumes_to_the_same_bytes(
+    base, interrupt, blocks_of, monkeypatch
+):
+    blocks_of(1000)
+    base = base.updated({"default.rule": "continuous"})
+    grid = {"firm.debt": [40, 60], "regimes.calm.volatility": [0.1, 0.15, 0.2, 0.25, 0.3, 0.35]}
+    sweep(base, grid, out="whole.nc").close()
+    monkeypatch.setattr("rbfsolve.cluster.job._MAX_SECONDS", 0)
+    interrupt(base, grid)
+    sweep(base, grid, out="sweep.nc").close()
+    assert Path("sweep.nc").read_bytes() == Path("whole.nc").read_bytes()
 
 
 def test_damaged_parts_are_solved_again(base, interrupt, solved):

@@ -7,9 +7,8 @@ import pytest
 import xarray as xr
 
 import rbfsolve
-from rbfsolve import AccuracyWarning, ScenarioError, ScenarioWarning, solver, sweep
+from rbfsolve import AccuracyWarning, ScenarioError, ScenarioWarning, sweep
 from rbfsolve.io.scenario_file import scenario_toml
-from rbfsolve.sweeps.result import boxes
 
 FIRMS = pd.DataFrame(
     {
@@ -43,7 +42,7 @@ def test_the_file_is_lazy_labelled_and_equal_to_the_result_in_memory(base):
     grid = {"firm.debt": [40, 50]}
     with sweep(base, grid, FIRMS, out="sweep.nc") as result:
         assert not result.bond_price.variable._in_memory
-        assert result.bond_price.encoding["chunksizes"] == (1, 1, 2, 3, 4)
+        assert result.bond_price.encoding["chunksizes"] == (2, 2, 2, 3, 4)
         assert list(result.firm_assets.values) == [120, 100]
         assert list(result.sector_group.values) == ["bank", "steel"]
         assert list(result.status_2.values) == ["listed", ""]
@@ -102,29 +101,30 @@ def test_whole_lists_and_other_families_can_be_swept(base, assert_solves):
 
 
 @pytest.mark.parametrize("out", [None, "sweep.nc"])
-def test_bad_scenarios_fail_alone(base, assert_solves, monkeypatch, out):
-    compute = solver.compute
-
-    def fragile(scenario):
-        if scenario.firm.debt == 13:
-            raise ZeroDivisionError("unlucky é")
-        return compute(scenario)
-
-    monkeypatch.setattr(solver, "compute", fragile)
+def test_bad_scenarios_fail_alone(base, assert_solves, out):
     with pytest.warns(ScenarioWarning, match="2 of 4 scenarios failed.*firm_debt=-5") as caught:
-        result = sweep(base, {"firm.debt": [-5, 40, 13, 60]}, out=out)
+        result = sweep(base, {"firm.debt": [-5, 40, -13, 60]}, out=out)
     with result:
         assert [warning.filename for warning in caught] == [__file__]
         assert list(result.status.values) == [2, 0, 2, 0]
         assert list(result.message.values) == [
             "firm.debt = -5: must be at least 0.",
             "",
-            "ZeroDivisionError: unlucky é",
+            "firm.debt = -13: must be at least 0.",
             "",
         ]
-        assert result.bond_price.sel(firm_debt=[-5, 13]).isnull().all()
+        assert result.bond_price.sel(firm_debt=[-5, -13]).isnull().all()
         assert result.converged == 0
         assert_solves(result.sel(firm_debt=60), base.updated({"firm.debt": 60}))
+
+
+def test_a_function_that_raises_fails_alone(tempered, assert_solves):
+    def fragile(u):
+        raise ZeroDivisionError
+
+    with pytest.warns(ScenarioWarning, match="1 of 2 scenarios failed.*cannot temper"):
+        result = sweep(tempered, {"regimes.wild.jumps.tempering": [fragile, "exponential"]})
+    assert_solves(result.isel(regimes_wild_jumps_tempering=1), tempered)
 
 
 def test_misses_keep_their_values_and_warn_once(base):
@@ -167,13 +167,3 @@ def test_bad_input_is_refused_before_any_work(base, solved, arguments, message):
         sweep(base, **arguments)
     assert not solved
     assert not list(Path().iterdir())
-
-
-@pytest.mark.parametrize("shape", [(7,), (2, 3, 4), (3, 1, 2, 1)])
-def test_boxes_cover_every_range_in_order(shape):
-    flat = np.arange(np.prod(shape)).reshape(shape)
-    for start, stop in itertools.combinations(range(flat.size + 1), 2):
-        found = list(boxes(range(start, stop), shape))
-        assert [i for span, _ in found for i in span] == list(range(start, stop))
-        assert all(list(flat[box].ravel()) == list(span) for span, box in found)
-        assert len(found) < 2 * len(shape)

@@ -13,6 +13,7 @@ import xarray as xr
 from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.atomic import atomic_write
+from rbfsolve.io.results.chunks import chunk_shape, chunks_of
 from rbfsolve.io.results.dataset import DIMENSIONS
 from rbfsolve.io.text import NETCDF_SIGNATURES, not_found
 from rbfsolve.io.user_path import PathLike, is_file, user_path
@@ -22,9 +23,6 @@ from rbfsolve.model import FORMAT_VERSION
 _LIBRARY = threading.Lock()
 
 _WRITE_CACHE_BYTES = 2**20
-
-# A variable's name, a block of its leading dimensions, and the values there.
-Piece = tuple[str, tuple[slice, ...], Floats]
 
 
 def write_netcdf(result: xr.Dataset, path: PathLike) -> None:
@@ -36,14 +34,20 @@ def write_netcdf(result: xr.Dataset, path: PathLike) -> None:
 def write_in_pieces(
     outline: xr.Dataset,
     names: Sequence[str],
-    pieces: Iterable[Piece],
+    rows: Iterable[Floats],
+    order: Sequence[int],
     path: PathLike,
     scratch: Path | None = None,
 ) -> None:
-    """`write_netcdf` for a result too large for memory: the variables `names` come in `pieces`."""
+    """`write_netcdf` for a result too large for memory.
+
+    The variables `names` come in `rows`: runs of scenarios, each (scenario, variable, ...), with
+    the leading axes in `order` and the last of them changing fastest.
+    """
     import netCDF4  # slow to import, and most commands write no file
 
-    encoding, rest = _encoding(outline), outline.drop_vars(names)
+    rest, shape = outline.drop_vars(names), outline[names[0]].shape
+    chunk = chunk_shape(shape, order)
     with _writing(path, scratch) as temporary:
         rest.to_netcdf(temporary, engine="netcdf4", encoding=_encoding(rest))
         with netCDF4.Dataset(temporary, "a") as file:
@@ -53,14 +57,15 @@ def write_in_pieces(
                 array = outline[name]
                 dims = tuple(map(str, array.dims))
                 variable = file.createVariable(
-                    name, "f8", dims, fill_value=math.nan, **encoding[name]
+                    name, "f8", dims, fill_value=math.nan, chunksizes=chunk, fletcher32=True
                 )
                 labels = " ".join(str(coord) for coord in array.coords if coord not in dims)
                 variable.setncatts({**array.attrs, "coordinates": labels})
                 # Each chunk is written once, so a cache of them would only take memory.
                 variable.set_var_chunk_cache(size=_WRITE_CACHE_BYTES)
-            for name, block, values in pieces:
-                file[name][block] = values
+            for box, values in chunks_of(rows, shape, chunk, order):
+                for name, part in zip(names, values, strict=True):
+                    file[name][box] = part
 
 
 def load_result(path: PathLike) -> xr.Dataset:
@@ -148,11 +153,14 @@ def _encoding(result: xr.Dataset) -> dict[Hashable, dict[str, Any]]:
     encoding: dict[Hashable, dict[str, Any]] = {}
     for name, variable in result.variables.items():
         if variable.dtype.kind in "OUT":
-            encoding[name] = {"dtype": "S1"}  # character arrays: the text that every reader knows
+            # Character arrays are the text that every reader knows. But xarray reads them as
+            # objects, which it cannot transpose lazily or give to dask, unless they are an index.
+            indexes = variable.dims in ((), (name,))
+            encoding[name] = {"dtype": "S1" if indexes else str}
         elif name in result.coords:
             encoding[name] = {"_FillValue": None}  # CF allows no missing coordinates
         elif variable.dims[-len(DIMENSIONS) :] == DIMENSIONS and variable.size:
-            # A chunk for each scenario reads fastest, and its checksum exposes a damaged copy.
-            chunk = [size if dim in DIMENSIONS else 1 for dim, size in variable.sizes.items()]
-            encoding[name] = {"chunksizes": tuple(chunk), "fletcher32": True}
+            # A chunk's checksum exposes a damaged copy.
+            chunk = chunk_shape(variable.shape, range(variable.ndim - len(DIMENSIONS)))
+            encoding[name] = {"chunksizes": chunk, "fletcher32": True}
     return encoding
