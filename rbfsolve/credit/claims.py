@@ -18,7 +18,7 @@ import numpy as np
 from scipy import special
 
 from rbfsolve.arrays import Booleans, Each, Floats, Integers, leading
-from rbfsolve.credit.promise import FLOOR, PRICES, allowed_error
+from rbfsolve.credit.promise import FLOOR, allowed_error
 from rbfsolve.process.interfaces import Monitoring, Payoff, matrix_exponential
 from rbfsolve.process.levy import Process
 from rbfsolve.process.moments import moments
@@ -121,10 +121,11 @@ class Claims:
         results = {"default_probability": (p, p_error)}
         with np.errstate(all="ignore"):
             discount = np.exp(-rate * horizon)
+            price_errors = self._price_errors(terms, times, points, errors)
             if "recovered" in value:
                 most = p * (recoveries.max(axis=1, keepdims=True) / np.minimum(discount, 1))
                 recovered = np.minimum(share * value["recovered"], most)
-                repaid, spoilt = 1 - p + recovered, p_error + share * error["recovered"]
+                repaid, spoilt = 1 - p + recovered, price_errors["bond_price"]
                 results["bond_price"] = discount * repaid, discount * spoilt
                 log = np.log1p(recovered - p)
                 np.log(repaid, out=log, where=repaid < 0.5)
@@ -135,8 +136,7 @@ class Claims:
             if "forgone" in value:
                 assets = self._expected_assets(terms, times, points)
                 equity = np.clip(assets - value["forgone"] - (1 - p), 0, assets)
-                spoilt = p_error + error["forgone"] + 20 * _EPSILON * assets
-                results["equity_value"] = discount * equity, discount * spoilt
+                results["equity_value"] = discount * equity, discount * price_errors["equity_value"]
             if "waiting" in value:
                 unpaid, unpaid_error = discount * value["waiting"], discount * error["waiting"]
                 annuity = np.maximum(horizon * special.exprel(-rate * horizon) - unpaid, 0)
@@ -186,15 +186,31 @@ class Claims:
             results["protection_leg"] = zero, zero
         return self._wanted(results)
 
-    def excess(self, values: dict[str, Estimated]) -> Floats:
+    def excess(
+        self, terms: Terms, times: Floats, points: Floats, expected: Floats, errors: Floats
+    ) -> Floats:
         """Each point's error over the error allowed. Above 1 is a miss."""
-        p, error = values["default_probability"]
-        excess = error / allowed_error(p, self.tolerance)
-        for name in PRICES:
-            if name in values:
-                np.maximum(excess, values[name][1] / self.tolerance, out=excess)
+        excess = np.minimum(errors[:, 0], 1) / allowed_error(expected[:, 0], self.tolerance)
+        with np.errstate(all="ignore"):
+            factor = np.exp(-leading(terms.rate, 3) * times[:, None]) / self.tolerance
+            for name, error in self._price_errors(terms, times, points, errors).items():
+                if name in self.quantities:
+                    np.maximum(excess, factor * error, out=excess)
         excess[np.isnan(excess)] = math.inf
         return excess
+
+    def _price_errors(
+        self, terms: Terms, times: Floats, points: Floats, errors: Floats
+    ) -> dict[str, Floats]:
+        """At the horizon, before discounting."""
+        error, found = dict(zip(self._payoffs, errors.swapaxes(0, 1), strict=True)), {}
+        p_error = np.minimum(error["default"], 1)
+        if "recovered" in error:
+            found["bond_price"] = p_error + leading(terms.recovery, 3) * error["recovered"]
+        if "forgone" in error:
+            rounding = 20 * _EPSILON * self._expected_assets(terms, times, points)
+            found["equity_value"] = p_error + error["forgone"] + rounding
+        return found
 
     def _wanted(self, results: dict[str, Estimated]) -> dict[str, Estimated]:
         wanted = self.quantities | set(CDS_LEGS)

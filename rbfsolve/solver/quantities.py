@@ -34,7 +34,7 @@ def quantities_of(cohort: Cohort, estimate: Estimate) -> Quantities:
             np.copyto(array, 0, where=defaulted[:, None])
         np.copyto(estimate.value, claims.settled(*where), where=defaulted[:, None])
     results = claims.values(*where, estimate.value, estimate.error)
-    excess, slope = claims.excess(results), None
+    excess, slope = claims.excess(*where, estimate.value, estimate.error), None
     if "default_sensitivity" in claims.quantities:
         sensitivity = np.minimum(estimate.slope[:, 0], 0)
         results["default_sensitivity"] = sensitivity, estimate.slope_error[:, 0]

@@ -109,8 +109,8 @@ def _estimate(
     strictest = Terms(terms.model[:1], *ends, terms.cds_recovery[:1])
 
     def excess(times: Floats, points: Floats, value: Floats, error: Floats) -> Floats:
-        results = claims.values(strictest, times, points[None, None], value[None], error[None])
-        return np.asarray(claims.excess(results)[0])
+        arrays = points[None, None], value[None], error[None]
+        return np.asarray(claims.excess(strictest, times, *arrays)[0])
 
     if numerics.method == "rbf" and is_expert(numerics):
         return solve_as_set(problem, numerics, float(cohort.offsets[0]), times, points, excess)

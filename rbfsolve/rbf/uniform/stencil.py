@@ -5,6 +5,7 @@
 
 import math
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 from scipy import special
@@ -12,7 +13,9 @@ from scipy import special
 from rbfsolve.arrays import Each, Floats, leading
 from rbfsolve.linalg.toeplitz import widened
 from rbfsolve.process.levy import Process
-from rbfsolve.process.measures import GAUSS_POINTS, Side, merged
+from rbfsolve.process.measures import GAUSS_POINTS, Side, TemperedSide, merged
+from rbfsolve.process.stack import SideStack
+from rbfsolve.process.tempering import exponential
 from rbfsolve.rbf.kernels.powers import gauss_powers, weighted_powers
 from rbfsolve.rbf.kernels.wendland import CellKernel
 
@@ -25,6 +28,7 @@ DAMPING = (
     / 4**DAMPING_REACH
 )
 _CHUNK = 2**20
+_FEW_CELLS = 200
 _ONES = np.ones(GAUSS_POINTS)
 
 
@@ -44,8 +48,11 @@ def operator_stencil(
     reach, h = kernel.support + max(cells, DAMPING_REACH), leading(spacing, 1)
     value, slope, curvature, damping = widened(_local_stencils(kernel), reach)
 
+    lattice = kernel, spacing, cells, near_field
+    together = _tempered_stencils(process, *lattice) if cells <= _FEW_CELLS else {}
+
     def integral(side: Side) -> tuple[Floats, Floats]:
-        stencil, mean = jump_stencil(side, kernel, spacing, cells, near_field)
+        stencil, mean = together.get(id(side)) or jump_stencil(side, *lattice)
         return widened(stencil, reach), leading(mean, 1)
 
     blocks: Floats = process.generator[..., None] * value
@@ -62,6 +69,20 @@ def operator_stencil(
         diffusion = (process.volatility[..., regime, None] / h) ** 2 / 2
         block += speed / h * slope + diffusion * curvature - damped * np.abs(speed) / h * damping
     return blocks
+
+
+def _tempered_stencils(
+    process: Process, kernel: CellKernel, spacing: Each, cells: int, near_field: bool
+) -> dict[int, tuple[Floats, Each]]:
+    """A lone scenario's usual sides as one batch, by their `id`. Each call has a fixed cost."""
+    every = chain(*process.jumps, (switch.side for switch in process.switches))
+    sides = [s for s in every if isinstance(s, TemperedSide) and s.tempering is exponential]
+    if len(sides) < 2:
+        return {}
+    spacings = np.full(len(sides), spacing)
+    stencils, means = jump_stencil(SideStack(1, sides), kernel, spacings, cells, near_field)
+    both = zip(sides, stencils, means, strict=True)
+    return {id(side): (row[:: side.sign], side.sign * mean) for side, row, mean in both}
 
 
 @lru_cache(maxsize=8)
