@@ -3,8 +3,7 @@
 import math
 
 import numpy as np
-from scipy import linalg
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from rbfsolve.arrays import Floats
 from rbfsolve.linalg.direct import Evolution, NotConvergedError, Solve
@@ -15,8 +14,13 @@ _CHECKS = (10, 14, 18, 22, 26, 30, 34, 38, 43, 50, 58, 66)
 _SHIFT_SHARE = 1 / 17
 # Relative to the solution, rounding leaves about this much between two converged answers.
 _ROUNDING = 2e-13
-# Scaling and squaring loses this many units of rounding at this stiffness.
+# Scaling and squaring loses less than this for each unit of stiffness. That matters only beyond
+# the second figure, and there only if the tolerance is tight.
+_LOST_TO_STIFFNESS = 2e-16
 _STIFF = 2e4
+# A Taylor series of this length is exact to rounding for norms up to this.
+_TAYLOR = [1 / math.factorial(n) for n in range(10)]
+_TAYLOR_NORM = 0.1
 _DEAD = 0.005
 _STRAYED = 0.02
 _BLOWN_UP = 1e30
@@ -74,7 +78,7 @@ def _arnoldi(
     basis = np.empty((_CHECKS[-1] + 1, start.size))
     hessenberg = np.zeros((_CHECKS[-1] + 1, _CHECKS[-1]))
     basis[0] = start / norm
-    previous = None
+    previous, stiffest = None, max(_STIFF, tolerance / norm / _LOST_TO_STIFFNESS)
     # Checks cost as much as several steps, so skip those that have no chance.
     hopeless = -math.log10(tolerance) * (2.2 + 0.8 * math.log10(times[-1] / times[0]))
     checks = [size for size in _CHECKS if size >= min(hopeless, _CHECKS[-4])]
@@ -82,15 +86,18 @@ def _arnoldi(
         known = basis[:size]
         vector = step(known[-1])
         # Gram–Schmidt twice: once is not enough when the step nearly reproduces a vector.
-        overlap = known @ vector
-        vector -= overlap @ known
-        again = known @ vector
-        vector -= again @ known
-        length = math.sqrt(vector @ vector)
-        hessenberg[:size, size - 1], hessenberg[size, size - 1] = overlap + again, length
+        overlap = known.dot(vector)
+        vector -= overlap.dot(known)
+        again = known.dot(vector)
+        vector -= again.dot(known)
+        length = math.sqrt(vector.dot(vector))
+        np.add(overlap, again, out=hessenberg[:size, size - 1])
+        hessenberg[size, size - 1] = length
+        if not math.isfinite(length):
+            return None
         exhausted = length < 1e-15
         if exhausted or size in checks:
-            weights = _small_exponential(hessenberg[:size, :size], shift, times)
+            weights = _small_exponential(hessenberg[:size, :size], shift, times, stiffest)
             states = None if weights is None else norm * weights @ known
             if states is not None and exhausted:
                 return states, 0.0
@@ -101,39 +108,68 @@ def _arnoldi(
             if exhausted:
                 return None
             previous = previous if states is None else states
-        basis[size] = vector / length
+        np.divide(vector, length, out=basis[size])
     return None
 
 
-def _small_exponential(hessenberg: Floats, shift: float, times: Floats) -> Floats | None:
+def _small_exponential(
+    hessenberg: Floats, shift: float, times: Floats, stiffest: float
+) -> Floats | None:
     """exp(t·(I − H⁻¹)/γ)·e₁ for each t, or None if a spurious Ritz value blows it up."""
     first = np.eye(len(hessenberg))[0]
     with np.errstate(all="ignore"):
         try:
             generator = _generator(hessenberg, shift)
-            if np.abs(generator).max() * times[-1] < _STIFF:
+            if np.abs(generator).max() * times[-1] < stiffest:
                 weights = _exponential(generator, first, times)
                 if np.abs(weights).max() < _BLOWN_UP:
                     return weights
             basis, live, start = _without_dead_modes(hessenberg)
             weights = _exponential(_generator(live, shift), start, times) @ basis.T
-        except (np.linalg.LinAlgError, ValueError):
+        except (np.linalg.LinAlgError, ValueError, OverflowError):
             return None
     return weights if np.abs(weights).max(initial=0) < _BLOWN_UP else None
 
 
 def _generator(step: Floats, shift: float) -> Floats:
-    return (np.eye(len(step)) - np.linalg.inv(step)) / shift
+    if not step.size:
+        return step
+    inverse, info = lapack.dgetri(*lapack.dgetrf(step)[:2])
+    if info != 0:
+        raise np.linalg.LinAlgError
+    return np.asarray((np.eye(len(step)) - inverse) / shift)
 
 
 def _exponential(generator: Floats, start: Floats, times: Floats) -> Floats:
-    weights = np.empty((times.size, start.size))
-    current, last_gap, elapsed = start, math.inf, 0.0
-    for index, time in enumerate(times.tolist()):
-        gap, elapsed = time - elapsed, time
-        if abs(gap - last_gap) > 1e-13 * gap:
-            transition, last_gap = linalg.expm(gap * generator), gap
-        weights[index] = current = transition @ current
+    """exp(t·generator)·start for each t. One chain of squarings serves all, digit by binary digit.
+
+    The chain carries exp − I, in which a slow mode keeps its digits beside a stiff one.
+    """
+    if not start.size:
+        return np.zeros((times.size, 0))
+    norm = lapack.dlange("1", generator)
+    # Halving a gap between times leaves evenly spaced ones few digits, and no remainder.
+    gap = float((times[1:] - times[:-1]).min(initial=times[0]))
+    unit = gap / 2.0 ** math.ceil(math.log2(max(norm * gap / _TAYLOR_NORM, 1)))
+    counts = np.rint(times / unit)
+    scaled, weights = unit * generator.T, start[None].repeat(times.size, axis=0)
+    if (rest := times / unit - counts).any():
+        term = weights
+        for degree in range(1, len(_TAYLOR)):
+            term = term.dot(scaled) * (rest / degree)[:, None]
+            weights += term
+
+    square, c = scaled.dot(scaled), _TAYLOR
+    cube = square.dot(scaled)
+    excess = c[7] * scaled + c[8] * square + c[9] * cube
+    excess = c[4] * scaled + c[5] * square + c[6] * cube + cube.dot(excess)
+    excess = scaled + c[2] * square + c[3] * cube + cube.dot(excess)
+    digits = np.floor(counts / 2.0 ** np.arange(math.frexp(counts[-1])[1])[:, None]) % 2
+    for place, used in enumerate(digits.any(axis=1).tolist()):
+        if place:
+            excess = blas.dgemm(1.0, excess, excess, 2.0, excess)
+        if used:
+            weights += digits[place, :, None] * weights.dot(excess)
     return weights
 
 
@@ -147,7 +183,9 @@ def _without_dead_modes(hessenberg: Floats) -> tuple[Floats, Floats, Floats]:
     def lives(real: float, imaginary: float) -> bool:
         return math.hypot(real, imaginary) > (_DEAD if real > 0 else _STRAYED)
 
-    form, basis, count = linalg.schur(hessenberg, sort=lives)
+    form, count, _, _, basis, _, info = lapack.dgees(lives, hessenberg, sort_t=1)
+    if info != 0:
+        raise np.linalg.LinAlgError
     live, start = form[:count, :count], basis[0, :count]
     if 0 < count < len(form):
         coupling, scale, _ = lapack.dtrsyl(

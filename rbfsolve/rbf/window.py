@@ -21,18 +21,20 @@ def choose_window(problem: Problem, horizon: float, points: Floats) -> tuple[flo
     """Ends below and above the barrier at which each payoff keeps its accuracy."""
     risk = problem.risk(horizon) / 2
     down, up = (tail.distance(risk) for tail in problem.tails(horizon))
-    if any(payoff.power for payoff in problem.payoffs):
-        up = max(up, down - points[0])
-    lows, highs = -up * _TRIAL_ENDS, down * _TRIAL_ENDS
     allowed = np.array([[payoff.accuracy / 2] for payoff in problem.payoffs])
-    low_errors = _low_error(problem, horizon, points[0], lows)
-    high_errors = _high_error(problem, horizon, points[-1], highs)
 
     def nearest(ends: Floats, errors: Floats) -> float:
         too_near = int(np.count_nonzero((errors > allowed).any(axis=0)))
         return float(ends[min(too_near, ends.size - 1)])
 
-    return nearest(lows, low_errors), nearest(highs, high_errors)
+    highs = down * _TRIAL_ENDS
+    high = nearest(highs, _high_error(problem, horizon, points[-1], highs))
+    if problem.absorbing:
+        return 0.0, high
+    if any(payoff.power for payoff in problem.payoffs):
+        up = max(up, down - points[0])
+    lows = -up * _TRIAL_ENDS
+    return nearest(lows, _low_error(problem, horizon, points[0], lows)), high
 
 
 def lattice_ends(window: tuple[float, float], spacing: float) -> tuple[int, int]:

@@ -59,3 +59,19 @@ def test_krylov_takes_shorter_strides_for_a_travelling_front():
 def test_krylov_does_not_return_what_has_not_converged():
     with pytest.raises(NotConvergedError):
         transport(200, attempts=1)
+
+
+@pytest.mark.parametrize("diagonal", [8.0, 0.4, 1e-9, 0.0])
+def test_band_lu_interchanges_rows_when_it_must(diagonal):
+    matrix = BlockToeplitz(np.array([[[0.3, -1.0, diagonal, 1.2, 0.1]]]), 40).sparse()
+    right, solve = np.random.default_rng(2).normal(size=(40, 3)), banded_lu(matrix)
+    np.testing.assert_allclose(matrix @ solve(right), right, atol=1e-11)
+    np.testing.assert_allclose(matrix @ solve(right[:, 0]), right[:, 0], atol=1e-11)
+
+
+@pytest.mark.parametrize("tolerance", [1e-6, 1e-12])
+def test_krylov_on_a_stiff_system_at_uneven_times(tolerance):
+    rates, times = -np.geomspace(0.01, 1e12, 200), np.array([0.3, 1 / 3, np.pi, 7, 7 + 1e-9])
+    evolution = Evolution(lambda shift: lambda v: v / (1 - shift * rates), lambda v: rates * v)
+    states, _ = propagate(evolution, np.ones(200), times, tolerance, attempts=10)
+    assert np.abs(states - np.exp(np.outer(times, rates))).max() < tolerance

@@ -1,11 +1,11 @@
 """Arrays in, labelled `xarray.Dataset` out."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from xarray.indexes import PandasIndex
 
 from rbfsolve.arrays import Floats
 from rbfsolve.model import FORMAT_VERSION, Scenario, scenario_json
@@ -48,10 +48,12 @@ def label(
     `values` maps quantities, and their `_error` twins, to arrays of shape (regime, time,
     log_asset), which are not copied. `attrs` says how they were computed.
     """
-    variables = {
-        name: xr.Variable(DIMENSIONS, array, _VARIABLES[name]) for name, array in values.items()
-    }
-    provenance = {
+    log_asset = np.asarray(levels(scenario.output), dtype=float)
+    times = np.asarray(horizons(scenario.output), dtype=float)
+    axes = tuple(regime_names(scenario)), times.tobytes(), log_asset.tobytes()
+    result = _blank(tuple(values), *axes).copy(deep=True, data=values)
+    result.variables["asset_value"].data = scenario.firm.assets * np.exp(log_asset)
+    result.attrs = {
         "Conventions": "CF-1.11",
         "title": scenario.name or "Default probabilities",
         "source": f"rbfsolve {__version__}",
@@ -62,23 +64,20 @@ def label(
         **{key: int(v) if isinstance(v, bool | np.bool_) else v for key, v in attrs.items()},
         "scenario_json": scenario_json(scenario),
     }
-    return xr.Dataset(variables, _coordinates(scenario), provenance)
+    return result
 
 
-def _coordinates(scenario: Scenario) -> xr.Coordinates:
-    log_asset = np.asarray(levels(scenario.output), dtype=float)
-    axes = {
-        "regime": np.array(regime_names(scenario), dtype=object),
-        "time": np.asarray(horizons(scenario.output), dtype=float),
-        "log_asset": log_asset,
+@lru_cache(maxsize=8)
+def _blank(
+    names: tuple[str, ...], regimes: tuple[str, ...], times: bytes, levels: bytes
+) -> xr.Dataset:
+    """A result without its numbers. Copying one is several times quicker than building it."""
+    axes = np.array(regimes, dtype=object), np.frombuffer(times), np.frombuffer(levels)
+    nothing = np.broadcast_to(np.nan, [axis.size for axis in axes])
+    coordinates = {
+        name: (name, pd.Index(axis, dtype=axis.dtype), _COORDINATES[name])
+        for name, axis in zip(DIMENSIONS, axes, strict=True)
     }
-    # Handing xarray finished indexes saves a third of the time that it takes to build a Dataset.
-    indexes: dict[Hashable, xr.Index] = {}
-    variables: dict[Hashable, xr.Variable] = {}
-    for name, axis in axes.items():
-        indexes[name] = index = PandasIndex(pd.Index(axis, dtype=axis.dtype), name)
-        variables[name] = index.create_variables()[name]
-    variables["asset_value"] = xr.Variable("log_asset", scenario.firm.assets * np.exp(log_asset))
-    for name, attrs in _COORDINATES.items():
-        variables[name].attrs = attrs
-    return xr.Coordinates(variables, indexes)
+    money = {"asset_value": ("log_asset", nothing[0, 0], _COORDINATES["asset_value"])}
+    variables = {name: (DIMENSIONS, nothing, _VARIABLES[name]) for name in names}
+    return xr.Dataset(variables, coordinates | money)

@@ -1,12 +1,13 @@
 """Collocation above an absorbing barrier, on a lattice that is even in a graded coordinate."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from rbfsolve.arrays import Floats
-from rbfsolve.linalg.direct import DenseLU, Solve
+from rbfsolve.linalg.direct import DenseLU, Solve, banded_lu
+from rbfsolve.linalg.toeplitz import BlockToeplitz, widened
 from rbfsolve.process.interfaces import Payoff
 from rbfsolve.process.measures import Side
 from rbfsolve.process.problem import Problem
@@ -41,77 +42,83 @@ class GradedLattice(MethodOfLines):
         super().__init__(problem, horizon, points, grading.y(t), stepper)
         self.t, self.kernel, self.grading = t, kernel, grading
         process, count = problem.process, t.size
-        # Columns are the kernels below the nodes as one, and then those on the nodes.
-        blocks = np.zeros((count, process.regimes, count + 1, process.regimes))
-        below = np.zeros((2, count, process.regimes, process.regimes))
+        regimes = process.regimes
+        self._operator = np.zeros((count, regimes, count, regimes))
+        self._operator_edge = np.zeros((count, regimes, regimes))
+        self._below = np.zeros((2, count, regimes, regimes))
+        damping = np.convolve(DAMPING, kernel.stencil())
+        reach = damping.size // 2
+        value, first, second = (widened(kernel.stencil(d), reach) for d in range(3))
         stretch = grading.stretch(self.nodes)[:, None]
-        value, first, second = (self._rows(kernel.stencil(d)) for d in range(3))
         slope = first / stretch
         curvature = (second - grading.curvature(self.nodes)[:, None] * first) / stretch**2
-        damping = self._rows(np.convolve(DAMPING, kernel.stencil())) / stretch
         fading = np.exp(-np.minimum((np.arange(count) / _END_NODES) ** 2, 99))[:, None]
 
-        switches = {mean: self._jumps(side) for mean, side in process.switch_jumps.items()}
-        for j, i in np.argwhere(process.generator).tolist():
-            rate, mean = process.generator[j, i], process.jump_mean[j, i]
-            blocks[:, j, :, i] = rate * value
-            if mean:
-                jumps = switches[mean]
-                blocks[:, j, :, i] += rate * (jumps.kernels + (mean - jumps.mean)[:, None] * slope)
-                below[:, :, j, i] = rate * jumps.below
-        self._repeats = np.zeros(process.regimes, dtype=bool)
+        self._repeats = np.zeros(regimes, dtype=bool)
         for j, sides in enumerate(process.jumps):
-            block, speed = blocks[:, j, :, j], np.full((count, 1), process.drift[j])
-            for jumps in map(self._jumps, sides):
-                block += jumps.kernels
-                speed -= jumps.mean[:, None]
-                below[:, :, j, j] += jumps.below
+            own = [self._jumps(side) for side in sides]
+            speed = process.drift[j] - sum((jumps.mean for jumps in own), np.zeros(count))[:, None]
             diffusion = process.volatility[j] ** 2 / 2
-            block += speed * slope + diffusion * curvature - np.abs(speed) * damping
             self._repeats[j] = speed[0, 0] * self.nodes[0] > diffusion
-            block += np.maximum(-speed, 0) * fading * second / stretch
+            local = speed * slope + diffusion * curvature + process.generator[j, j] * value
+            local += (np.maximum(-speed, 0) * fading * second - np.abs(speed) * damping) / stretch
+            self._set_block(j, j, 1.0, local, own)
+        switches = {mean: self._jumps(side) for mean, side in process.switch_jumps.items()}
+        for j, i in np.argwhere(process.generator > 0).tolist():
+            mean = process.jump_mean[j, i]
+            own = [switches[mean]] if mean else []
+            local = (
+                value
+                + (mean - sum((jumps.mean for jumps in own), np.zeros(count)))[:, None] * slope
+            )
+            self._set_block(j, i, process.generator[j, i], local, own)
 
-        self._below = below
-        self.operator, self._operator_edge = self._folded(blocks)
-        self.mass, self._mass_edge = self._folded(
-            value[:, None, :, None] * np.eye(process.regimes)[:, None]
-        )
+        mass = BlockToeplitz(np.eye(regimes)[:, :, None] * kernel.stencil(), count)
+        self._mass, outside = mass.sparse(), mass.left_sums().reshape(count, regimes)
+        self._mass_edge = outside[:, :, None] * np.diag(~self._repeats)
+        lowest = np.flatnonzero(self._mass.offsets <= 0)
+        self._mass.data[lowest, :regimes] += outside[: lowest.size] * self._repeats
 
-    def _rows(self, stencil: Floats) -> Floats:
-        """One stencil at every node."""
-        reach, count = stencil.size // 2, self.t.size
-        rows = np.zeros((count, count + 2 * reach))
-        nodes = np.arange(count)[:, None]
-        rows[nodes, nodes + np.arange(stencil.size)] = stencil
-        return _lumped(rows, reach)
+    def _set_block(
+        self, j: int, i: int, rate: float, stencils: Floats, jumps: Sequence[JumpRows]
+    ) -> None:
+        """How regime i acts on regime j: `rate` times a stencil at each node, and some jumps."""
+        block = _rows(stencils)
+        for rows in jumps:
+            _add_lumped(block, rows.kernels)
+            self._below[:, :, j, i] += rate * rows.below
+        self._operator_edge[:, j, i] = rate * block[:, 0] * ~self._repeats[i]
+        block[:, 1] += block[:, 0] * self._repeats[i]
+        np.multiply(rate, block[:, 1:], out=self._operator[:, j, :, i])
 
     def _jumps(self, side: Side) -> JumpRows:
         edges = self.t[0] + np.arange(-1.0, self.t.size + 1)
         negligible = self.problem.risk(self.horizon) / self.horizon / 4
         negligible /= max(1.0, self.problem.process.generator.max())
-        rows = jump_rows(side, self.kernel, self.grading, edges, negligible)
-        return rows._replace(kernels=_lumped(rows.kernels, self.kernel.support + 1))
-
-    def _folded(self, blocks: Floats) -> tuple[Floats, Floats]:
-        """The matrix on the unknowns, and its columns on the payoff below them."""
-        blocks[:, :, 1] += blocks[:, :, 0] * self._repeats
-        edge = blocks[:, :, 0] * ~self._repeats
-        return blocks[:, :, 1:].reshape(self.size, self.size), edge.reshape(self.size, -1)
+        return jump_rows(side, self.kernel, self.grading, edges, negligible)
 
     @cached_property
-    def _mass_lu(self) -> DenseLU:
-        return DenseLU(self.mass)
+    def _solve_mass(self) -> Solve:
+        return banded_lu(self._mass)
 
     def factorise(self, shift: float) -> Solve:
-        solve, mass = DenseLU(self.mass - shift * self.operator).solve, sparse.csr_array(self.mass)
+        mass, matrix = self._mass, -shift * self._operator.reshape(self.size, self.size)
+        columns = np.broadcast_to(np.arange(self.size), mass.data.shape)
+        rows = columns - mass.offsets[:, None]
+        inside = (rows >= 0) & (rows < self.size)
+        matrix[rows[inside], columns[inside]] += mass.data[inside]
+        solve = DenseLU(matrix).solve
         return lambda values: mass @ solve(values)
 
     def apply(self, values: Floats) -> Floats:
-        return self.operator @ self._mass_lu.solve(values)
+        return self._operator.reshape(self.size, self.size) @ self._solve_mass(values)
 
     def exterior(self, payoff: Payoff) -> Exterior:
-        source = self._operator_edge + self._below[payoff.power].reshape(self.size, -1)
-        return Exterior(self._mass_edge @ payoff.readout, source @ payoff.readout, payoff.dynamics)
+        values, source = (
+            edge.reshape(self.size, -1) @ payoff.readout
+            for edge in (self._mass_edge, self._operator_edge + self._below[payoff.power])
+        )
+        return Exterior(values, source, payoff.dynamics)
 
     def amplitudes(self, payoff: Payoff, remaining: float) -> Floats:
         return payoff.start
@@ -121,12 +128,25 @@ class GradedLattice(MethodOfLines):
 
     def interpolate(self, payoff: Payoff, inner: Floats, amplitudes: Floats) -> Floats:
         padded = np.zeros((self.t.size + 2, self._repeats.size, len(inner)))
-        padded[1:-1] = self._mass_lu.solve(inner.T).reshape(self.t.size, -1, len(inner))
+        padded[1:-1] = self._solve_mass(inner.T).reshape(self.t.size, -1, len(inner))
         padded[0] = np.where(self._repeats[:, None], padded[1], payoff.readout @ amplitudes.T)
         position = np.minimum(self.grading.t(self.points) - self.t[0], self.t.size + 100)
         return self.kernel.combine(padded, position + 1, 1 / self.grading.stretch(self.points))
 
 
-def _lumped(rows: Floats, outside: int) -> Floats:
-    """Sum the first `outside` columns into one, and drop as many at the far end."""
-    return np.column_stack([rows[:, :outside].sum(axis=1), rows[:, outside:-outside]])
+def _rows(stencils: Floats) -> Floats:
+    """Each node's stencil as a row. Columns are the kernels below as one, and then the nodes'."""
+    count, width = stencils.shape
+    # Read with rows one shorter, each row of this array starts one place later.
+    skewed = np.zeros((count, count + width))
+    skewed[:, :width] = stencils
+    rows = np.zeros((count, count + 1))
+    _add_lumped(rows, skewed.ravel()[:-count].reshape(count, -1))
+    return rows
+
+
+def _add_lumped(rows: Floats, wide: Floats) -> None:
+    """Add rows that have as many kernels below the nodes, summed, as above them, dropped."""
+    outside = (wide.shape[1] - len(wide)) // 2
+    rows[:, 0] += wide[:, :outside].sum(axis=1)
+    rows[:, 1:] += wide[:, outside:-outside]

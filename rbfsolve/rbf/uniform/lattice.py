@@ -58,8 +58,12 @@ class Lattice(MethodOfLines):
 
     def factorise(self, shift: float) -> Solve:
         solve = banded_lu(self.shifted(self.operator.stencil, shift).sparse())
-        mass = self.sparse_mass
-        return lambda values: mass @ solve(values)
+        regimes = self.problem.process.regimes
+        stencil = self.kernel.stencil()
+        reach = stencil.size // 2 * regimes
+        taps = np.zeros(2 * reach + 1)
+        taps[::regimes] = stencil
+        return lambda values: np.correlate(solve(values), taps, "full")[reach:-reach]
 
     def apply(self, values: Floats) -> Floats:
         return self.operator @ self.coefficients(values)
