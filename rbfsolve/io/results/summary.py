@@ -51,8 +51,8 @@ def summary(result: xr.Dataset) -> pd.DataFrame:
     """A row for each scenario, at today's assets and averaged over today's regime by `overall`.
 
     The index holds a sweep's dimensions, or else the scenario's name. The columns are `status`
-    ("ok", "tolerance missed" or "failed"), each quantity at each horizon, named as in
-    `default_probability_5y`, then fitted values, the table's own columns, and `message`.
+    ("ok", "tolerance missed" or "failed"), the table's own columns, fitted values, `message`, and
+    then each quantity at each horizon, named as in `default_probability_5y`.
     Units are the result's: probabilities and spreads are fractions.
 
     Raises `ScenarioError` if the result lacks `log_asset` 0, or if `overall` does.
@@ -171,7 +171,11 @@ def _tabulated(data: xr.Dataset, notes: list[str]) -> Summary:
         name = _unused(name, taken | set(map(str, others))) if name in taken else name
         taken.add(name)
         labels.append(column._replace(name=name))
-    return Summary(keys, [*status, *picked, *values, *labels, *message], notes)
+    # The horizons come last, since they can fill several screens.
+    labels.sort(key=lambda column: column.values.dtype.kind == "f")
+    single = [column for column in values if not column.horizon]
+    curves = [column for column in values if column.horizon]
+    return Summary(keys, [*status, *picked, *labels, *single, *message, *curves], notes)
 
 
 def _verdict(data: xr.Dataset) -> tuple[xr.Variable | None, xr.Variable | None]:

@@ -12,7 +12,7 @@ def test_a_solve_is_one_row_for_todays_assets(two_regimes):
     result = solve(two_regimes)
     table = summary(result)
     assert table.index.tolist() == ["Two regimes"]
-    assert list(table.columns[:4]) == ["status"] + [
+    assert list(table.columns[:5]) == ["status", "message"] + [
         f"default_probability_{t}y" for t in (0.5, 1, 5)
     ]
     assert not table.filter(like="error").size
@@ -30,6 +30,9 @@ def test_a_book_has_a_row_for_each_firm_and_each_fitted_value_once(book):
     assert table.status.to_dict() == {"Alder": "ok", "Birch": "ok", "Cedar": "failed"}
     assert "firm.debt" in table.message["Cedar"]
     assert list(table.filter(like="firm_")) == ["firm_assets", "firm_debt", "firm_volatility_scale"]
+    assert list(table)[:2] == ["status", "sector"]
+    assert all(name.endswith("y") for name in table.loc[:, "default_probability_0.5y":])
+    assert {"fit_error", "asset_volatility", "firm_assets"} < set(table.loc[:, :"message"])
     birch = table.loc["Birch"]
     assert (birch.sector, birch.firm_volatility_scale, birch.fit_error) == ("Food", 0.9, 0.012)
     assert birch.expected_loss_1y == pytest.approx(2e6 * 0.6 * birch.default_probability_1y)

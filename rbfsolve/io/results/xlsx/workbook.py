@@ -22,7 +22,7 @@ from rbfsolve.io.results.xlsx.sheet import AMBER, RED, Sheet
 from rbfsolve.io.user_path import PathLike
 
 _FILLS = {"ok": None, "failed": RED}  # any other status is amber
-_NUMBER_WIDTH, _WIDEST = 14, 60
+_NUMBER_WIDTH, _WIDEST = 14, 40
 _MOST_FROZEN = 3  # more would fill a small screen
 _QUOTE_VARIABLES = ("market", "model", "residual")
 
