@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.columns import Account, Hints
+from rbfsolve.io.tables.doubts import doubt_mixtures
 from rbfsolve.io.tables.headers.vocabulary import CURVES, EQUITY
 from rbfsolve.io.tables.quotes import Quotes, as_quotes
 from rbfsolve.io.tables.settings import DEBT, lone_debt
@@ -69,6 +70,7 @@ def read_book(source: TableSource, base: Scenario | None, hints: Hints, due: flo
     for path, (column, *_) in sheet.settings.items():
         if count := sum(path not in changes for _, changes, _ in read.values()):
             layout.note(column.header, f"empty for {count:,} of the firms, which keep the model's")
+    doubt_mixtures(layout, (groups[name] for name in read))
     account = layout.close()
 
     def entry(name: str) -> Entry:
@@ -96,7 +98,7 @@ def _groups(sheet: Sheet) -> dict[str, list[int]]:
     if runs_down and not sheet.name:
         runs_down = not all(sheet.has(index, EQUITY) for index in range(count))
     groups: dict[str, list[int]] = {}
-    taken, name = set(names), ""
+    taken, name, parts = set(names), "", [""] * len(sheet.subnames)
     for index, text in enumerate(names):
         if text.startswith(("#", "=")) and sheet.name and not _is_readable(sheet, index):
             text, name = "", ""
@@ -108,7 +110,10 @@ def _groups(sheet: Sheet) -> dict[str, list[int]]:
                 name += "'"
         elif sheet.name:
             sheet.layout.note(sheet.name, "a row without one belongs to the firm above")
-        groups.setdefault(name, []).append(index)
+        above = parts if runs_down and not text else [""] * len(parts)
+        written = (table.text(index, header, strict=False) for header in sheet.subnames)
+        parts = [own or part for own, part in zip(written, above, strict=True)]
+        groups.setdefault(", ".join(filter(None, (name, *parts))), []).append(index)
     return groups
 
 

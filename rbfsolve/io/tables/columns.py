@@ -67,9 +67,12 @@ class Account:
         return cls(readings)
 
 
-def how_to_say(header: str, meaning: str) -> str:
-    """The option that gives a column its meaning, for Python and for the command line."""
-    return f"columns={{{shown(header)}: {meaning!r}}} or --column {shown(f'{header}={meaning}')}"
+def how_to_say(headers: str | list[str], meaning: str) -> str:
+    """The option that gives columns their meaning, for Python and for the command line."""
+    headers = [headers] if isinstance(headers, str) else headers
+    pairs = ", ".join(f"{shown(header)}: {meaning!r}" for header in headers)
+    flags = " ".join(f"--column {shown(f'{header}={meaning}')}" for header in headers)
+    return f"columns={{{pairs}}} or {flags}"
 
 
 def _columns(columns: object) -> dict[str, str]:

@@ -41,13 +41,16 @@ def settle_quotes(layout: Layout) -> None:
     origin = "the option quantity" if layout.hints.quantity else "the title"
     if said:
         _add_unknown(layout)
-    has_recovery = layout.offered("recovery", "market.cds_recovery")
+    # A recovery points to CDS only if nothing points elsewhere.
+    of_cds = layout.offered("recovery", "market.cds_recovery") and not (
+        layout.titles.unclear or layout.offered("default_probability", "credit_spread")
+    )
     spreads = layout.offered("cds_spread", "credit_spread")
     of_equity = layout.offered("equity_value") and not layout.offered("firm.assets")
     for position, column in enumerate(layout.columns):
         if column.meaning == "tenor" and said:
             meaning, remark = said, f"as {origin} says"
-        elif column.meaning == "tenor" and has_recovery:
+        elif column.meaning == "tenor" and of_cds:
             meaning, remark = "cds_spread", "assumed, since the table has a recovery"
         elif column.meaning == "spread" and said and said.endswith("spread"):
             meaning, remark = said, f"as {origin} says"
@@ -169,9 +172,12 @@ def _no_quotes(layout: Layout) -> ScenarioError:
     table = layout.table
     tenors = [column.header for column in layout.offered("tenor")]
     if tenors := tenors or list(filter(_is_bare_tenor, layout.unknown)):
+        others = " Upfronts, yields, and survival, hazard or marginal rates cannot be fitted."
         return ScenarioError(
             f"{table.source} does not say what the columns {listed(tenors)} hold. Give the "
             f"quantity, as in quantity='cds_spread' or --quantity cds_spread: {', '.join(CURVES)}."
+            + others
+            * layout.titles.unclear
         )
     if layout.offered("firm.assets"):
         advice = "To solve firms whose assets you know, use `rbfsolve sweep`."

@@ -8,6 +8,7 @@ import numpy as np
 from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.io.tables.columns import LABEL, NO_HINTS, Account, Hints, how_to_say
+from rbfsolve.io.tables.doubts import doubt_mixtures
 from rbfsolve.io.tables.headers.vocabulary import QUOTED
 from rbfsolve.io.tables.layout import listed
 from rbfsolve.io.tables.settings import lone_debt
@@ -45,11 +46,13 @@ def read_quotes(
     are checked against `base`, or else against one regime with Kou jumps.
     """
     sheet = Sheet(source, base, hints, _USUAL_DUE if due is None else due, book=False)
-    _refuse_several(sheet)
+    for header in filter(None, (sheet.name, *sheet.subnames)):
+        _refuse_several(sheet, header)
     rows = range(len(sheet.table.rows))
     if not (found := sheet.found(rows)):
         raise ScenarioError(f"{sheet.table.source} has no quotes under its header.")
     changes = sheet.changes(rows)
+    doubt_mixtures(sheet.layout, [rows])
     if lone := lone_debt(sheet.layout, sheet.settings):
         sheet.layout.warn(*lone)
     if due is not None and not sheet.uses_due:
@@ -67,20 +70,18 @@ def as_quotes(source: str, found: Found, changes: dict[str, object], account: Ac
     return Quotes(source, quantities, np.array(times), grid[..., 0], grid[..., 1], changes, account)
 
 
-def _refuse_several(sheet: Sheet) -> None:
-    if sheet.name is None:
-        return
+def _refuse_several(sheet: Sheet, named: str) -> None:
     table = sheet.table
-    others = [header for header in table.columns if header != sheet.name]
+    others = [header for header in table.columns if header != named]
     names = dict.fromkeys(
         name
-        for index, name in enumerate(table.texts(sheet.name, strict=False))
+        for index, name in enumerate(table.texts(named, strict=False))
         # A footnote has nothing beside it.
         if name and any(table.text(index, header, strict=False) for header in others)
     )
     if len(names) > 1:
         raise ScenarioError(
-            f"{table.source}: the column {shown(sheet.name)} names several curves or firms: "
+            f"{table.source}: the column {shown(named)} names several curves or firms: "
             f"{listed(names)}. Fit them all with `rbfsolve book` or fit_book. If the rows are "
-            f"all one firm's, pass {how_to_say(sheet.name, LABEL)}."
+            f"all one firm's, pass {how_to_say(named, LABEL)}."
         )

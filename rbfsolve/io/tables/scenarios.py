@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from rbfsolve.errors import ScenarioError
+from rbfsolve.io.tables.amounts import Faults
 from rbfsolve.io.tables.columns import LABEL, NO_HINTS, Account, Hints, how_to_say
 from rbfsolve.io.tables.headers.paths import is_name, is_path, letters, meant_path
 from rbfsolve.io.tables.headers.vocabulary import AMOUNTS, EQUITY, QUOTED
@@ -22,7 +23,7 @@ from rbfsolve.io.tables.settings import (
 )
 from rbfsolve.io.tables.table import Table, TableSource, read_table
 from rbfsolve.io.tables.totals import drop_totals, totals
-from rbfsolve.io.tables.values import Faults, read_numbers
+from rbfsolve.io.tables.values import read_numbers
 from rbfsolve.model.scenario import Scenario
 from rbfsolve.wording import folded, shown
 

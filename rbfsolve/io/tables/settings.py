@@ -4,11 +4,11 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 
 from rbfsolve.errors import ScenarioError
+from rbfsolve.io.tables.amounts import Faults, Numbers
 from rbfsolve.io.tables.columns import how_to_say
 from rbfsolve.io.tables.headers.paths import is_path
 from rbfsolve.io.tables.headers.vocabulary import ASSET_VOLATILITY, DEBTS
 from rbfsolve.io.tables.layout import EXACT, HINTED, Column, Layout
-from rbfsolve.io.tables.values import Faults, Numbers
 from rbfsolve.model.editing.paths import check_path
 from rbfsolve.wording import shown
 

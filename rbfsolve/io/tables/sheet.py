@@ -6,13 +6,17 @@ from functools import cache
 from typing import NamedTuple
 
 from rbfsolve.errors import ScenarioError
+from rbfsolve.io.tables.amounts import Faults
 from rbfsolve.io.tables.columns import Hints, how_to_say
+from rbfsolve.io.tables.doubts import doubt_quotes, drop_footnotes
 from rbfsolve.io.tables.headers.paths import meant_path
 from rbfsolve.io.tables.headers.vocabulary import AMOUNTS, CURVES, EQUITY, QUOTED
 from rbfsolve.io.tables.headers.words import periods_per_year, tenor_years
 from rbfsolve.io.tables.layout import Column, Layout
+from rbfsolve.io.tables.names import name_columns, with_index
 from rbfsolve.io.tables.quote_columns import choose_quotes, choose_time, find_table, years
 from rbfsolve.io.tables.settings import (
+    DEBT,
     check_asset_volatility,
     choose_settings,
     numeric,
@@ -20,7 +24,7 @@ from rbfsolve.io.tables.settings import (
 )
 from rbfsolve.io.tables.table import Table, TableSource
 from rbfsolve.io.tables.totals import drop_totals, totals
-from rbfsolve.io.tables.values import Faults, read_numbers
+from rbfsolve.io.tables.values import read_numbers
 from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.values import as_number
 from rbfsolve.model.scenario import Scenario
@@ -43,16 +47,18 @@ class Sheet:
     Attributes:
         quotes: The columns of quotes.
         name: The header of the column that names the firms, if one does.
+        subnames: Further headers that the user calls the name, such as a seniority's.
         uses_due: Whether any equity quote so far has had no time of its own.
     """
 
     def __init__(
         self, source: TableSource, base: Scenario | None, hints: Hints, due: float, *, book: bool
     ) -> None:
-        self.table = find_table(source, hints)
+        self.table = find_table(with_index(source, book), hints)
         self.layout = layout = Layout(self.table, hints, base or _any_firm())
         self.due, self.uses_due = _checked(due), False
         _refuse_misspelt_paths(layout)
+        drop_footnotes(layout)
         self.quotes = choose_quotes(layout)
         self.time = choose_time(layout, self.quotes)
         for_cds = any(c.meaning in ("cds_spread", "default_probability") for c in self.quotes)
@@ -61,7 +67,9 @@ class Sheet:
             check_asset_volatility(layout, self.settings)
         self._weight = self._single("weight")
         self._exposure = self._single("exposure") if book else None
-        self.name = self._name_column()
+        quoted = list(filter(self.has, range(len(self.table.rows))))
+        names = name_columns(layout, self.time, quoted, any(self.has(i, EQUITY) for i in quoted))
+        self.name, self.subnames = names[0] if names else None, names[1:]
         columns = [*self.quotes, *numeric(self.settings)]
         columns += filter(None, (self._weight, self._exposure))
         summed = [c.header for c in columns if c.meaning in (*AMOUNTS, *CURVES)]
@@ -70,6 +78,7 @@ class Sheet:
         self._faults: Faults = {}
         self._numbers = read_numbers(layout, columns, self._faults)
         self._values = read_settings(layout, self.settings, self._numbers, self._faults)
+        doubt_quotes(layout, self.quotes, self.settings.get(DEBT, ()), self._numbers)
 
     def has(self, index: int, quantities: Sequence[str] = QUOTED) -> bool:
         """Whether a row has anything under these quantities."""
@@ -112,28 +121,6 @@ class Sheet:
         if column := self.layout.best(self.layout.offered(meaning)):
             self.layout.use(column.header, meaning)
         return column
-
-    def _name_column(self) -> str | None:
-        layout, table = self.layout, self.table
-        named = [c for c in layout.offered("name") if any(table.texts(c.header, strict=False))]
-        header = best.header if (best := layout.best(named)) else self._stand_in()
-        if header is not None:
-            layout.use(header, "name")
-        return header
-
-    def _stand_in(self) -> str | None:
-        """A rating, or a first column without a header, if it alone tells the curves apart."""
-        table, headers = self.table, [column.header for column in self.layout.offered("rating")]
-        if table.columns[0] == "column A" and not table.holds_numbers("column A"):
-            headers.append("column A")
-        rows = [index for index in range(len(table.rows)) if self.has(index)]
-        if not headers or (headers[0] != "column A" and any(self.has(i, EQUITY) for i in rows)):
-            return None
-        if self.time:
-            times = [table.text(index, self.time.header, strict=False) for index in rows]
-            return headers[0] if len(set(times)) < len(times) else None
-        names = {table.text(index, headers[0], strict=False) for index in rows}
-        return headers[0] if len(names) == len(rows) else None
 
     def _quotes_in(self, column: Column, rows: Sequence[int]) -> list[_Quote]:
         header, numbers = column.header, self._numbers[column.header]
@@ -188,10 +175,11 @@ class Sheet:
         for header in self.layout.unused():
             ours, theirs = (table.text(q.position, header, strict=False) for q in (first, second))
             if ours != theirs:
+                names = filter(None, (self.name, *self.subnames, header))
                 return (
                     f"{cause} The rows differ in {shown(header)} ({shown(ours)} and "
                     f"{shown(theirs)}), so the table seems to hold several curves. Keep one, or "
-                    f"fit each with `rbfsolve book` and {how_to_say(header, 'name')}."
+                    f"fit each with `rbfsolve book` and {how_to_say(list(names), 'name')}."
                 )
         return f"{cause} Keep one."
 

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
 
 import pandas as pd
@@ -10,7 +10,9 @@ import pandas as pd
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.sources.cells import (
     Cell,
+    Cells,
     Mark,
+    NumberColumn,
     Typed,
     Unit,
     Written,
@@ -21,6 +23,7 @@ from rbfsolve.io.tables.sources.cells import (
 from rbfsolve.io.tables.sources.delimited import csv_grid
 from rbfsolve.io.tables.sources.frame import frame_grid
 from rbfsolve.io.tables.sources.grid import MAX_BYTES, Grid, IsKnown, check_size, column_letters
+from rbfsolve.io.tables.sources.money import Money, split_money
 from rbfsolve.io.text import as_text, read_bytes
 from rbfsolve.wording import shown
 
@@ -75,6 +78,12 @@ class Table:
         found = [(c.number if isinstance(c, Typed) else written_number(c)) for c in cells]
         return bool(found) and 2 * found.count(None) <= len(found)
 
+    def plain_numbers(self, column: str) -> list[float | None] | None:
+        """`numbers`, at once, if the source holds the column as nothing but numbers and gaps."""
+        if not isinstance(cells := self._cells[column], NumberColumn):
+            return None
+        return [value if value is None else float(value) for value in cells.values]
+
     def drop(self, indices: Collection[int]) -> None:
         """Leave these rows out from now on."""
         kept = [index for index in range(len(self.rows)) if index not in indices]
@@ -91,7 +100,14 @@ class Table:
 
     def measure(self, index: int, column: str) -> tuple[float, Unit]:
         """A filled cell as a number, and whether it was written with "%", "bp" or neither."""
-        cell = self._cells[column][index]
+        return self._measure(self._cells[column][index], index, column)
+
+    def amount(self, index: int, column: str) -> tuple[float, Unit, Money]:
+        """Like `measure`, for a cell that may state its scale or currency, as "€1.2bn" does."""
+        cell, money = split_money(self._cells[column][index])
+        return *self._measure(cell, index, column), money
+
+    def _measure(self, cell: Cell, index: int, column: str) -> tuple[float, Unit]:
         if isinstance(cell, Typed):
             number, unit, fault = cell.number, cell.unit, cell.fault
         else:
@@ -180,13 +196,24 @@ def _grid(source: TableSource, is_known: IsKnown) -> Grid:
     return csv_grid(as_text(data, name), name, is_known)
 
 
-def _columns(grid: Grid, is_known: IsKnown) -> dict[str, list[Cell]]:
+def _used(grid: Grid) -> Iterator[tuple[int, Cell, Cells]]:
+    """The place, the heading and the cells of each column that holds anything."""
+    if grid.columns:
+        for index, (heading, held) in enumerate(zip(grid.header.cells, grid.columns, strict=True)):
+            if heading or any(held):
+                yield index, heading, held
+        return
     rows = [grid.header, *grid.body]
     used = sorted({index for row in rows for index, cell in enumerate(row.cells) if cell})
     check_size(grid.source, len(grid.body), len(used), len(grid.body) * len(used))
-    columns: dict[str, list[Cell]] = {}
     for index in used:
         heading, *cells = (row.cells[index] if index < len(row.cells) else "" for row in rows)
+        yield index, heading, cells
+
+
+def _columns(grid: Grid, is_known: IsKnown) -> dict[str, Cells]:
+    columns: dict[str, Cells] = {}
+    for index, heading, cells in _used(grid):
         place = f"column {column_letters(index)}"
         if isinstance(heading, Typed) and heading.lost:
             where = f"{grid.source}, row {grid.header.number}, {place}"

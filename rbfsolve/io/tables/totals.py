@@ -27,7 +27,7 @@ def totals(table: Table, summed: Sequence[str], name: str | None = None) -> dict
     """
     called: dict[int, str] = {}
     for header in table.columns:
-        if header not in summed:
+        if header not in summed and table.plain_numbers(header) is None:
             for index, text in enumerate(table.texts(header, strict=False)):
                 if _WORD.search(text) or (header == name and _CERTAIN.fullmatch(text)):
                     called.setdefault(index, header)
@@ -62,7 +62,9 @@ def _numbers(table: Table, header: str) -> list[float | None]:
     numbers: list[float | None] = [None] * len(table.rows)
     for index in range(len(numbers)):
         with suppress(ScenarioError):
-            numbers[index] = table.number(index, header)
+            if not table.is_missing(index, header):
+                value, _, money = table.amount(index, header)
+                numbers[index] = value * (money.scale or 1)
     return numbers
 
 

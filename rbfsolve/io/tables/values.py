@@ -6,15 +6,13 @@ from statistics import median
 from typing import NamedTuple
 
 from rbfsolve.errors import ScenarioError
+from rbfsolve.io.tables.amounts import Faults, Numbers, read_amounts
 from rbfsolve.io.tables.columns import how_to_say
 from rbfsolve.io.tables.headers.vocabulary import AMOUNTS
-from rbfsolve.io.tables.headers.words import SCALE_NAMES, Stated
-from rbfsolve.io.tables.layout import EXACT, Column, Layout, listed
+from rbfsolve.io.tables.headers.words import Stated
+from rbfsolve.io.tables.layout import EXACT, Column, Layout
 from rbfsolve.model.parsing import limits
 from rbfsolve.wording import shown
-
-Numbers = list[float | None]
-Faults = dict[int, ScenarioError]  # the first fault of each row that has one, by its index
 
 _PER_UNIT = {"": 1, "fraction": 1, "%": 100, "bp": 10_000}
 _ABOVE_ONE = math.nextafter(1, 2)
@@ -53,17 +51,19 @@ class _Bare(NamedTuple):
 
 def read_numbers(layout: Layout, columns: Sequence[Column], faults: Faults) -> dict[str, Numbers]:
     """The numbers under each header. Columns of one meaning are judged together."""
-    numbers: dict[str, Numbers] = {}
-    for meaning in dict.fromkeys(column.meaning for column in columns):
+    numbers = read_amounts(layout, [c for c in columns if c.meaning in AMOUNTS], faults)
+    for meaning in dict.fromkeys(c.meaning for c in columns if c.meaning not in AMOUNTS):
         group = [column for column in columns if column.meaning == meaning]
         bare: list[_Bare] = []
-        for column in group:
-            numbers[column.header] = _cells(layout, column, faults, bare)
         kind = _QUOTES.get(meaning) or _SETTINGS.get(meaning.rpartition(".")[2])
+        if meaning not in _QUOTES and group[0].rank == EXACT:
+            kind = None  # A path takes fractions, and a value out of range fails its own row.
+        for column in group:
+            # With no unit to settle, a DataFrame's numbers stand as they are.
+            plain = None if kind or column.words.unit else layout.table.plain_numbers(column.header)
+            numbers[column.header] = plain or _cells(layout, column, faults, bare)
         if kind and bare:
             _settle(layout, group, kind, bare, numbers)
-    money = [c for c in columns if c.meaning in AMOUNTS and c.meaning != "exposure"]
-    _match_scales(layout, money, numbers)
     return numbers
 
 
@@ -71,16 +71,12 @@ def _cells(layout: Layout, column: Column, faults: Faults, bare: list[_Bare]) ->
     """A column in the units of its cells or its header. The other cells are added to `bare`."""
     table, header, stated = layout.table, column.header, column.words.unit
     numbers: Numbers = [None] * len(table.rows)
-    is_amount, plain = column.meaning in AMOUNTS, []
+    plain = []
     for index in range(len(table.rows)):
         if table.is_missing(index, header):
             continue
         try:
             value, unit = table.measure(index, header)
-            # A debt of 60% would be read as 0.6 and give a safe firm.
-            if is_amount and (unit or stated):
-                text = shown(table.text(index, header))
-                raise table.error(index, header, f"{text} is a share. Give an amount of money.")
         except ScenarioError as error:
             faults.setdefault(index, error)
             continue
@@ -99,8 +95,6 @@ def _settle(
 ) -> None:
     """Give the bare numbers the unit of the title or the hint, or show that they are fractions."""
     is_quote = group[0].meaning in _QUOTES
-    if not is_quote and group[0].rank == EXACT:
-        return  # A path takes fractions, and a value out of range fails its own row.
     unit, origin = _stated(layout, kind, is_quote, bare)
     if not unit:
         _check_fractions(layout, group, kind, bare, numbers)
@@ -192,26 +186,3 @@ def _record(layout: Layout, column: Column, unit: Stated, origin: str, cells: li
             f"{largest:g} is read as {largest:g}{unit}, following {origin}. If these numbers are "
             f"fractions, pass {how_to_say(column.header, f'{column.meaning} (fraction)')}.",
         )
-
-
-def _match_scales(layout: Layout, money: list[Column], numbers: dict[str, Numbers]) -> None:
-    """Bring amounts in millions and in billions to the smaller unit."""
-    priced = {column.words.currency: column.header for column in money if column.words.currency}
-    if len(priced) > 1:
-        raise ScenarioError(
-            f"{layout.table.source}: the columns {listed(priced.values())} are in different "
-            "currencies. Convert them to one."
-        )
-    stated = {c.header: scale for c in money if (scale := c.words.scale or layout.titles.scale)}
-    if not stated:
-        return
-    unit, silent = min(stated.values()), [c.header for c in money if c.header not in stated]
-    for header in silent:
-        cause = f"it does not state its scale, unlike {listed(stated)}."
-        if len(set(stated.values())) > 1:
-            raise layout.error(header, f"{cause} Add one to the header, such as (m).")
-        layout.warn(header, f"{cause} It is taken to be in {SCALE_NAMES[unit]} too.")
-    for header, scale in stated.items():
-        if scale != unit:
-            layout.note(header, f"converted from {SCALE_NAMES[scale]} to {SCALE_NAMES[unit]}")
-            numbers[header] = [value and value * (scale / unit) for value in numbers[header]]

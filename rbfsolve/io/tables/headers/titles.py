@@ -18,6 +18,11 @@ _QUANTITIES = {
     "default_probability": _SUBJECTS["probability"],
 }
 _NOT_CUMULATIVE = re.compile(r"marginal|conditional|annual|forward")
+# Curves that come in the same layout as quotes, often with "CDS" in their title too.
+_UNFITTED = re.compile(
+    r"up.?front|survival|hazard|intensit|\bchanges?\b|(?<!high.)\byields?\b(?!.spread)"
+)
+_IMPLIED = re.compile(r"\b(cds|spread)[ -]implied|(implied by|from) (\w+ )?(cds|spread)\w*")
 # "Recovery 40%" and "100 bp coupon" give a figure, not the unit of others. A year is no figure.
 _FIGURE = re.compile(r"\b(?!(?:19|20)\d\d )\d[\d.,]*[ -]?(%|bps?\b|per ?cent|basis point)")
 _CLAUSES = re.compile(r"[,;|]|\. |\band\b|\bwith\b")
@@ -25,7 +30,13 @@ _MONEY = re.compile(r"\b(in|amounts?|figures?|values?|units?)\b|\(")
 
 
 class Titles:
-    """The units, the quantity and the scale of money that title lines state."""
+    """The units, the quantity and the scale of money that title lines state.
+
+    Attributes:
+        quantity: The one quantity that they name.
+        unclear: Whether they name several, or a curve that cannot be fitted.
+        per_period: Whether they speak of default rates that are not cumulative.
+    """
 
     def __init__(self, lines: Sequence[str]) -> None:
         texts = [_FIGURE.sub(" ", plain(line)) for line in lines]
@@ -45,11 +56,15 @@ class Titles:
                     scales.add(scale)
         self.scale = scales.pop() if len(scales) == 1 else None
 
-        whole = " ".join(texts)
+        whole = _IMPLIED.sub(" ", " ".join(texts))
         named = [name for name, words in _QUANTITIES.items() if re.search(words, whole)]
-        if "cumulative" not in whole and _NOT_CUMULATIVE.search(whole):
-            named = [name for name in named if name != "default_probability"]
-        self.quantity = named[0] if len(named) == 1 else None
+        self.per_period = bool(
+            "default_probability" in named
+            and "cumulative" not in whole
+            and _NOT_CUMULATIVE.search(whole)
+        )
+        self.unclear = len(named) > 1 or self.per_period or bool(_UNFITTED.search(whole))
+        self.quantity = named[0] if named and not self.unclear else None
 
     def units(self, subject: str) -> set[Stated]:
         """The units stated for one kind of number. With "", those for none in particular."""

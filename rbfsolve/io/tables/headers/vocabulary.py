@@ -22,8 +22,8 @@ _VOL = "(annual|annuali[sz]ed|ann)?(vol|vola|volatility|volatilities|sigma|σ)(a
 _PAST = "(hist|historic|historical|reali[sz]ed|implied)"
 _SHARE = "(equity|eq|stock|share)s?(price|returns?)?"
 _MARKET = "(market|mkt)"
-_OWED = "(debts?|borrowings?|loans)"
-_LIABILITIES = "(liabilities|liabs?)"
+_OWED = "(debts?|borrow(ings?)?|loans)"
+_LIABILITIES = "(liabilities|liab[s2]?)"
 _SPREAD = "(mid|last)?(spreads?|sprd)(mid|last)?"
 _CUMULATIVE = "(average|avg)?(cumulative|cum|cumul)?"
 _PROBABILITY = "(probability|probabilities|prob)"
@@ -35,7 +35,7 @@ _SPELLINGS = {
     "name": (
         "names?",
         "(bloomberg|bbg|stock|equity)?ticker(symbol)?|tic",
-        "(company|firm)(name)?|name(company|firm)",
+        "(company|firm)(name)?|name(company|firm)|conm",
         "issuer(name)?",
         "(reference|ref|legal)?(entity|obligor|counterparty|borrower)(name)?|(short|long)name",
         "symbol|ric|isin|cusip|lei|(company|firm|issuer|entity|obligor)(id|code)",
@@ -47,15 +47,15 @@ _SPELLINGS = {
     ),
     "default_point": ("(kmv)?default(point|barrier|threshold|boundary)",),
     "short_term_debt": (
-        f"(total)?(shortterm|short|st|current){_OWED}|{_OWED}(shortterm|st|current)",
+        f"(total)?(shortterm|short|st|current){_OWED}|{_OWED}(shortterm|st|current)|dlc",
         f"(total)?(shortterm|st|current){_LIABILITIES}",
     ),
     "long_term_debt": (
-        f"(total)?(longterm|long|lt|noncurrent){_OWED}|{_OWED}(longterm|lt|noncurrent)",
+        f"(total)?(longterm|long|lt|noncurrent){_OWED}|{_OWED}(longterm|lt|noncurrent)|dltt",
         f"(total)?(longterm|lt|noncurrent){_LIABILITIES}",
     ),
     "firm.debt": (
-        f"(total|tot|firm){_OWED}(outstanding)?|{_OWED}total",
+        f"(total|tot|firm){_OWED}(outstanding)?|{_OWED}total|short(and)?longterm{_OWED}",
         "(gross|financial|book|outstanding|(face|book)value)?(debts?|borrowings)"
         "(outstanding|(face|book)?value|face|amount)?",
     ),
@@ -85,7 +85,7 @@ _SPELLINGS = {
         f"{_CUMULATIVE}default(rates?|frequency)(cumulative|cum)?",
     ),
     "equity_value": (
-        f"equity{_MARKET}?val(ue)?|{_MARKET}(value)?equity|valueequity|mve",
+        f"equity{_MARKET}?val(ue)?|{_MARKET}(value)?equity|valueequity|mve|mkvalt",
         f"(equity|cur|current)?{_MARKET}(cap|capitali[sz]ation)|mcap|capitali[sz]ation",
         f"{_MARKET}value|equity",
     ),
@@ -111,7 +111,9 @@ _WITH_TENOR = (
     "market.rate",
 )
 # Words that do not change what a column is.
-_QUALIFIER = re.compile(r"(fy)?(19|20)\d\d$|latest$|(?<=debt)book$|(?<=assets)book$|^(senior|snr)")
+_QUALIFIER = re.compile(
+    r"((fy)?(19|20)\d\d|latest|mrq|intraday|(?<=debt)book|(?<=assets)book)$|^(senior|snr|bs)"
+)
 _QUALIFIED = 4  # Such a header ranks after all plain ones.
 _WITHOUT_UNIT = (*AMOUNTS, "name", "rating", "time")
 

@@ -19,6 +19,7 @@ _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z](?!bn|bp|m[nmil])[a-
 _RESPELT = [
     (re.compile(r"\bm[ .-]*cap\b"), "mcap"),  # not millions
     (re.compile(r"(?<=\d[ym])(?=cds|pd|spread)|(?<=[a-z]{3})(?=(?:bps?|pct)\b)"), " "),
+    (re.compile(r"\bt(?=(?:eur|chf|usd)\b|€)"), "k "),  # German for thousands
     (re.compile(r"(?<=[a-z])['’]s\b|\bas a\b"), ""),
 ]
 _UNITS: dict[Stated, re.Pattern[str]] = {

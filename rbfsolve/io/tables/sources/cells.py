@@ -6,6 +6,7 @@ import numbers
 import re
 import sys
 import unicodedata
+from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple
 
@@ -46,6 +47,7 @@ class Typed(NamedTuple):
         unit: The unit that it is shown with. `number` is already a fraction.
         fault: Why it is no number, and what to do.
         lost: Whether it has no value even as a name, as after a spreadsheet's error.
+        style: A workbook's number format, which may show the scale of an amount.
     """
 
     text: str
@@ -53,9 +55,29 @@ class Typed(NamedTuple):
     unit: Unit = ""
     fault: str = ""
     lost: bool = False
+    style: str = ""
 
 
 Cell = str | Typed  # "" is an empty cell
+
+
+class NumberColumn:
+    """Finite numbers and gaps. Large tables are mostly these, so cells are made only on demand."""
+
+    def __init__(self, values: list[float | None]) -> None:
+        self.values = values
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: int) -> Cell:
+        return cell_of(self.values[index])
+
+    def __iter__(self) -> Iterator[Cell]:
+        return map(cell_of, self.values)
+
+
+Cells = list[Cell] | NumberColumn
 
 
 class Written(NamedTuple):

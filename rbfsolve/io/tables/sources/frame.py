@@ -1,9 +1,10 @@
-"""A pandas DataFrame as rows of cells."""
+"""A pandas DataFrame as columns of cells."""
 
+import numpy as np
 import pandas as pd
 
-from rbfsolve.io.tables.sources.cells import Cell, cell_of
-from rbfsolve.io.tables.sources.grid import Grid, Row, check_size, filled_rows
+from rbfsolve.io.tables.sources.cells import Cell, Cells, NumberColumn, cell_of
+from rbfsolve.io.tables.sources.grid import Grid, Row, check_size
 
 _SOURCE = "the DataFrame"
 
@@ -19,15 +20,25 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
     ]
     columns += frame.items()
     header = Row(0, [_heading(name) for name, _ in columns])
-    cells = [
-        [
-            "" if missing else cell_of(value)
-            for value, missing in zip(values.array, values.isna(), strict=True)
-        ]
-        for _, values in columns
-    ]
-    rows = (Row(number, list(row)) for number, row in enumerate(zip(*cells, strict=True), start=1))
-    return Grid(_SOURCE, header, filled_rows(rows, _SOURCE))
+    check_size(_SOURCE, len(frame), len(columns), len(frame) * len(columns))
+    cells = [_cells(values) for _, values in columns]
+    filled = np.zeros(len(frame), dtype=bool)
+    for (_, values), column in zip(columns, cells, strict=True):
+        is_numbers = isinstance(column, NumberColumn)
+        filled |= ~np.asarray(values.isna()) if is_numbers else np.fromiter(map(bool, column), bool)
+    kept = np.flatnonzero(filled).tolist()
+    if len(kept) < len(frame):
+        cells = [[column[index] for index in kept] for column in cells]
+    return Grid(_SOURCE, header, [Row(index + 1, []) for index in kept], columns=cells)
+
+
+def _cells(values: "pd.Index | pd.Series") -> Cells:
+    missing = np.asarray(values.isna())
+    if values.dtype in (np.float64, np.int64) and not np.isinf(values.to_numpy()).any():
+        numbers = np.array(values, dtype=object)
+        numbers[missing] = None
+        return NumberColumn(numbers.tolist())
+    return ["" if gap else cell_of(v) for v, gap in zip(values.array, missing, strict=True)]
 
 
 def _heading(name: object) -> Cell:

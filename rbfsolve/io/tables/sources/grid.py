@@ -5,7 +5,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.sources.cells import Cell, Mark, text_of
+from rbfsolve.io.tables.sources.cells import Cell, Cells, Mark, text_of
 
 MAX_BYTES = 64 * 2**20
 MAX_ROWS = 1_048_576  # a full spreadsheet
@@ -27,6 +27,7 @@ class Grid(NamedTuple):
     """A header and the filled rows under it.
 
     `mark` is the decimal mark that the format implies, and `titles` are the rows above the header.
+    A source that is stored by column gives its cells in `columns`, and only numbers its rows.
     """
 
     source: str
@@ -34,6 +35,7 @@ class Grid(NamedTuple):
     body: list[Row]
     mark: Mark | None = None
     titles: Sequence[Row] = ()
+    columns: Sequence[Cells] = ()
 
 
 class Header(NamedTuple):

@@ -117,7 +117,7 @@ def _cell(cell: Any) -> Cell:
         return Typed(plain.text.zfill(len(style)), plain.number)
     unit, is_fraction = _unit(style)
     if not unit:
-        return plain
+        return plain._replace(style=style)
     if is_fraction:
         return Typed(f"{plain.number * 100:.12g}%", plain.number, unit)
     return Typed(plain.text + unit, scaled(f"{Decimal(plain.text):f}", unit), unit)
