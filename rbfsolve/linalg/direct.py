@@ -83,7 +83,7 @@ class DenseLU:
     def __init__(self, matrix: Floats) -> None:
         self._rows = 1 / np.maximum(matrix.max(axis=1), -matrix.min(axis=1))
         scaled = np.multiply(self._rows[:, None], matrix, order="F")
-        self._norm = lapack.dlange("1", scaled)
+        self._norm = lapack.dlange("1", scaled)  # type: ignore[call-arg]
         self._factors, self._pivots, _ = lapack.dgetrf(scaled, overwrite_a=True)
 
     @property

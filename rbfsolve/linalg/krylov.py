@@ -147,7 +147,7 @@ def _exponential(generator: Floats, start: Floats, times: Floats) -> Floats:
     """
     if not start.size:
         return np.zeros((times.size, 0))
-    norm = lapack.dlange("1", generator)
+    norm = float(np.abs(generator).sum(axis=0).max())
     # Halving a gap between times leaves evenly spaced ones few digits, and no remainder.
     gap = float((times[1:] - times[:-1]).min(initial=times[0]))
     unit = gap / 2.0 ** math.ceil(math.log2(max(norm * gap / _TAYLOR_NORM, 1)))

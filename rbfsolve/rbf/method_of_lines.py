@@ -113,7 +113,7 @@ class MethodOfLines(ABC):
             lift = np.vstack([response @ advance, advance])
 
             def step(state: Floats) -> Floats:
-                stepped = lift.dot(state[size:])
+                stepped: Floats = lift.dot(state[size:])
                 stepped[:size] += solve(state[:size])
                 return stepped
 

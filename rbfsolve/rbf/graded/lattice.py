@@ -15,6 +15,7 @@ from rbfsolve.rbf.graded.grading import Grading
 from rbfsolve.rbf.graded.jump_rows import JumpRows, jump_rows
 from rbfsolve.rbf.kernels.wendland import CellKernel
 from rbfsolve.rbf.method_of_lines import Exterior, MethodOfLines, Stepper
+from rbfsolve.rbf.uniform.lattice import stencil_product
 from rbfsolve.rbf.uniform.stencil import DAMPING
 
 # Where drift flows in from the barrier, the lattice's end has a growing mode. Diffusion over this
@@ -76,6 +77,7 @@ class GradedLattice(MethodOfLines):
         mass = BlockToeplitz(np.eye(regimes)[:, :, None] * kernel.stencil(), count)
         self._mass, outside = mass.sparse(), mass.left_sums().reshape(count, regimes)
         self._mass_edge = outside[:, :, None] * np.diag(~self._repeats)
+        self._repeated = (outside[:, :, None] * np.diag(self._repeats)).reshape(self.size, -1)
         lowest = np.flatnonzero(self._mass.offsets <= 0)
         self._mass.data[lowest, :regimes] += outside[: lowest.size] * self._repeats
 
@@ -108,7 +110,14 @@ class GradedLattice(MethodOfLines):
         inside = (rows >= 0) & (rows < self.size)
         matrix[rows[inside], columns[inside]] += mass.data[inside]
         solve = DenseLU(matrix).solve
-        return lambda values: mass @ solve(values)
+        regimes, repeated = self._repeats.size, self._repeated
+        product = stencil_product(self.kernel.stencil(), regimes, self.size)
+
+        def step(values: Floats) -> Floats:
+            coefficients = solve(values)
+            return np.asarray(product(coefficients) + repeated.dot(coefficients[:regimes]))
+
+        return step
 
     def apply(self, values: Floats) -> Floats:
         return self._operator.reshape(self.size, self.size) @ self._solve_mass(values)

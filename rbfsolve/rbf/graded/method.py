@@ -78,14 +78,15 @@ class GradedCollocation:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self._nodes = 0
+        self._layouts: dict[tuple[float, ...], Layout] = {}
 
     def seconds(self, spacing: float, times: Floats, points: Floats) -> float:
-        count = layout(self.problem, spacing, times, points).t.size
+        count = self._layout(spacing, times, points).t.size
         return costs.graded(self.problem, times, spacing, count)
 
     def solve(self, spacing: float, times: Floats, points: Floats) -> Sample:
         problem = self.problem
-        grading, t = layout(problem, spacing, times, points)
+        grading, t = self._layout(spacing, times, points)
         stepper = costs.krylov_stepper(problem, times, spacing, _PATIENCE)
         space = GradedLattice(
             problem, float(times[-1]), points, t, stepper, wendland_cells(), grading
@@ -100,6 +101,12 @@ class GradedCollocation:
         return sample._replace(error=sample.error + _COARSEST_ERROR)
 
     check = solve
+
+    def _layout(self, spacing: float, times: Floats, points: Floats) -> Layout:
+        key = (spacing, times[0], times[-1], points[0], points[-1])
+        if key not in self._layouts:
+            self._layouts[key] = layout(self.problem, spacing, times, points)
+        return self._layouts[key]
 
     def _copies_the_kink(self, grading: Grading, times: Floats) -> bool:
         """Jumps down of a sharply defined size repeat the barrier's kink that far above it."""

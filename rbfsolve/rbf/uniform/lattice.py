@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from rbfsolve.arrays import Each, Floats
@@ -21,6 +22,19 @@ def jump_cells(problem: Problem, horizon: float, spacing: Each, nodes: int) -> i
     """Cells over which to resolve jumps: longer ones are too rare, or leave the lattice anyway."""
     longest = problem.process.largest_jump(problem.risk(horizon) / horizon / 4)
     return max(min(math.ceil(np.max(longest / spacing)), nodes + 16), 1)
+
+
+def stencil_product(stencil: Floats, regimes: int, size: int) -> Solve:
+    """One stencil on each of some interleaved regimes, without a sparse product's overhead."""
+    margin = stencil.size // 2 * regimes
+    padded = np.zeros(size + 2 * margin)
+    shifted = sliding_window_view(padded, size)[::regimes]
+
+    def product(values: Floats) -> Floats:
+        padded[margin:-margin] = values
+        return np.asarray(stencil.dot(shifted))
+
+    return product
 
 
 class Lattice(MethodOfLines):
@@ -58,12 +72,8 @@ class Lattice(MethodOfLines):
 
     def factorise(self, shift: float) -> Solve:
         solve = banded_lu(self.shifted(self.operator.stencil, shift).sparse())
-        regimes = self.problem.process.regimes
-        stencil = self.kernel.stencil()
-        reach = stencil.size // 2 * regimes
-        taps = np.zeros(2 * reach + 1)
-        taps[::regimes] = stencil
-        return lambda values: np.correlate(solve(values), taps, "full")[reach:-reach]
+        mass = stencil_product(self.kernel.stencil(), self.problem.process.regimes, self.size)
+        return lambda values: mass(solve(values))
 
     def apply(self, values: Floats) -> Floats:
         return self.operator @ self.coefficients(values)
