@@ -20,8 +20,14 @@ _FROM_CREDIT = _FROM_EQUITY | {
     "firm": {"assets": 200, "debt": 100, "recovery": 0.4},
     "regimes": [
         {
-            "volatility": 0.15,
-            "jumps": {"type": "kou", "intensity": 0.1, "p_up": 0, "mean_up": 0.1, "mean_down": 0.3},
+            "volatility": 0.18,
+            "jumps": {
+                "type": "kou",
+                "intensity": 0.02,
+                "p_up": 0,
+                "mean_up": 0.1,
+                "mean_down": 0.3,
+            },
         }
     ],
     "default": {"rule": "continuous"},

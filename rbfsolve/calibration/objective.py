@@ -23,6 +23,9 @@ _SCALE_OF_ZEROS = 1e-4
 # Logarithmic residuals turn linear at this share of the scale, above the solver's own noise.
 _LOG_FLOOR = 1e-4
 _HUGE = 1e50  # a residual whose square and its sums are still finite
+# All leverages are read from one solution, so a fine scan costs about as much as one point.
+_LEVERAGES = 96
+_ASSETS_OVER_DEBT = (1.02, 30.0)
 _OVERALL_RISK = ("regimes.*.volatility", "firm.volatility_scale")
 
 
@@ -104,10 +107,19 @@ class QuoteMisfit:
         return np.asarray(np.hypot.reduce(np.where(self.used, values, 0) * np.sqrt(shares), axis=2))
 
     def alternatives(self, problems: Integers, points: Floats) -> Floats:
-        """Assets of equity plus the discounted debt, with the volatility that leverage implies."""
+        """Better assets: from equity if that is quoted, and otherwise a scan of leverage."""
         paths = [parameter.path for parameter in self.parameters]
-        if "equity_value" not in self.quantities or "firm.assets" not in paths:
-            return np.empty((problems.size, 0, len(paths)))
+        if "equity_value" in self.quantities and "firm.assets" in paths:
+            return self._from_equity(problems, points)[:, None]
+        scanned = [index for index, parameter in enumerate(self.parameters) if parameter.per_debt]
+        guesses = points[:, None].repeat(_LEVERAGES * len(scanned), axis=1)
+        for index in scanned:
+            ends = self.parameters[index].coordinate(_ASSETS_OVER_DEBT)
+            guesses[..., index] = np.linspace(ends[0], ends[1], _LEVERAGES)
+        return guesses
+
+    def _from_equity(self, problems: Integers, points: Floats) -> Floats:
+        """Assets of equity plus the discounted debt, with the volatility that leverage implies."""
         guess, numbers = points.copy(), self.numbers(problems, points)
         equity, years = self._first_quote("equity_value", problems)
         debt = numbers.get("firm.debt", self._debts[problems])
@@ -125,7 +137,7 @@ class QuoteMisfit:
                 guess[:, index] = np.minimum(
                     parameter.coordinate(wanted), parameter.limits[1] - 0.1
                 )
-        return np.where(np.isnan(guess), points, guess)[:, None]
+        return np.where(np.isnan(guess), points, guess)
 
     def _first_quote(self, quantity: str, problems: Integers) -> tuple[Floats, Floats]:
         quotes = self.market[problems, self.quantities.index(quantity)]

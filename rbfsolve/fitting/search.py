@@ -15,6 +15,7 @@ _FAR = 0.5  # a misfit from which logarithms find the way better
 _GOOD = 0.005  # a misfit that is not worth a restart
 _RESTARTS = 4
 _CANDIDATES_PER_PARAMETER = 4
+_SCANNED_AT_ONCE = 1024  # points, each with its alternatives: this bounds the memory
 _SAME_MINIMUM = 0.02
 
 
@@ -38,7 +39,8 @@ class Misfit(Objective, Protocol):
 def search(objective: Misfit, starts: Floats) -> Descent:
     """The best of the runs for each problem. A restart follows only a gain, or a failure."""
     problems, squares = np.arange(len(starts)), Squares(objective.residuals)
-    best = _attempt(objective, _improved(objective, problems, inside(objective.parameters, starts)))
+    first = _improved(objective, problems, inside(objective.parameters, starts))[0]
+    best = _attempt(objective, problems, first)
 
     def within(limit: Floats) -> Booleans:
         return best.settled & (misfit(best.end.cost(squares)) <= limit)
@@ -46,18 +48,24 @@ def search(objective: Misfit, starts: Floats) -> Descent:
     left = np.flatnonzero(~within(np.minimum(_GOOD, objective.allowed / 10)))
     if not left.size:
         return best
-    others, order = _other_starts(objective, left)
+    others, poorness = _other_starts(objective, left)
+    remoteness = _distances(others, first[left], best.end.points[left])
     for _ in range(_RESTARTS):
-        run = _attempt(objective, others[order[:, 0]])
-        before, after = (misfit(end.cost(squares)) for end in (best.end[left], run.end))
+        # A start beside an earlier run's way would only lead to the same minimum.
+        choice = (poorness / np.maximum(remoteness, 1e-9) ** 2).argmin(axis=1)
+        start = others[np.arange(left.size), choice]
         # Between equals the earlier stays, being the nearer to the user's start.
-        gained = after < before * (1 - _SAME_MINIMUM * best.settled[left])
+        rival = best.end[left].cost(squares) * (1 - _SAME_MINIMUM * best.settled[left]) ** 2
+        run = _attempt(objective, left, start, rival)
+        remoteness = np.minimum(remoteness, _distances(others, start, run.end.points))
+        gained = run.end.cost(squares) < rival
         rows = left[gained]
         best.end[rows] = run.end[gained]
         best.slopes[rows], best.settled[rows] = run.slopes[gained], run.settled[gained]
         again = ~within(np.minimum(_GOOD, objective.allowed))[left]
         again &= gained | ~within(objective.allowed)[left]
-        left, order = left[again], order[again, 1:]
+        left, others = left[again], others[again]
+        poorness, remoteness = poorness[again], remoteness[again]
         if not left.size:
             break
     return best
@@ -68,29 +76,45 @@ def _rough(objective: Misfit) -> Squares:
     return Squares(objective.log_residuals, exact=0.1, least_gain=0.25)
 
 
-def _attempt(objective: Misfit, start: Position) -> Descent:
-    squares = Squares(objective.residuals)
+def _attempt(
+    objective: Misfit, problems: Integers, points: Floats, rival: Floats | None = None
+) -> Descent:
+    squares, start = Squares(objective.residuals), Position.at(objective, problems, points.copy())
     if (far := misfit(start.cost(squares)) > _FAR).any():
         near = descend(objective, _rough(objective), start[far], _ROUGH_STEPS).end
         start[far] = Position.at(
             objective, near.problems, inside(objective.parameters, near.points)
         )
-    return descend(objective, squares, start, _STEPS)
+    return descend(objective, squares, start, _STEPS, rival)
 
 
-def _improved(objective: Misfit, problems: Integers, points: Floats) -> Position:
-    """For each point, the best of it and its alternatives."""
-    guesses = np.concatenate([points[:, None], objective.alternatives(problems, points)], axis=1)
-    count = guesses.shape[1]
-    tried = Position.at(objective, problems.repeat(count), guesses.reshape(-1, points.shape[1]))
-    costs = tried.cost(_rough(objective)).reshape(-1, count)
-    return tried[count * np.arange(problems.size) + costs.argmin(axis=1)]
+def _improved(objective: Misfit, problems: Integers, points: Floats) -> tuple[Floats, Floats]:
+    """For each point, the best of it and its alternatives, and how poor that is."""
+    best, poorness = np.empty_like(points), np.empty(problems.size)
+    for rows in np.array_split(np.arange(problems.size), -(-problems.size // _SCANNED_AT_ONCE)):
+        own = points[rows]
+        guesses = np.hstack([own[:, None], objective.alternatives(problems[rows], own)])
+        owners = problems[rows].repeat(guesses.shape[1])
+        tried = Position.at(objective, owners, guesses.reshape(owners.size, -1))
+        near, far = (
+            misfit(tried.cost(c)) for c in (Squares(objective.residuals), _rough(objective))
+        )
+        scores = np.where(near < _FAR, near, _FAR + far).reshape(rows.size, -1)
+        best[rows] = guesses[np.arange(rows.size), scores.argmin(axis=1)]
+        poorness[rows] = scores.min(axis=1)
+    return best, poorness
 
 
-def _other_starts(objective: Misfit, problems: Integers) -> tuple[Position, Integers]:
-    """Points spread over the usual ranges, and each problem's rows, the most promising first."""
+def _other_starts(objective: Misfit, problems: Integers) -> tuple[Floats, Floats]:
+    """Points spread over the usual ranges, (problem, start, parameter), and how poor each is."""
     count = _CANDIDATES_PER_PARAMETER * (len(objective.parameters) + 1)
     points = np.tile(usual_points(objective.parameters, count), (problems.size, 1))
-    starts = _improved(objective, problems.repeat(count), points)
-    order = starts.cost(_rough(objective)).reshape(-1, count).argsort(axis=1, kind="stable")
-    return starts, count * np.arange(problems.size)[:, None] + order
+    starts, poorness = _improved(objective, problems.repeat(count), points)
+    return starts.reshape(problems.size, count, -1), poorness.reshape(-1, count)
+
+
+def _distances(points: Floats, start: Floats, end: Floats) -> Floats:
+    """From each of a problem's points to the line between its `start` and its `end`."""
+    way, offsets = (end - start)[:, None], points - start[:, None]
+    share = np.vecdot(offsets, way) / np.maximum(np.vecdot(way, way), 1e-300)
+    return np.asarray(np.linalg.norm(offsets - np.clip(share, 0, 1)[..., None] * way, axis=2))

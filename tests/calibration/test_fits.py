@@ -1,5 +1,7 @@
 """Fits whose answers are known from a textbook, a closed form, or the making of the quotes."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -187,3 +189,14 @@ def test_a_poor_fit_gives_its_largest_error_and_advice_that_helps():
     assert advised.startswith("regimes.state1.jumps.")
     better = calibrate(start, quotes, [*BOTH, advised])
     assert abs(better.residuals.residual).max() < abs(fit.residuals.residual).max() / 2
+
+
+@pytest.mark.filterwarnings("ignore:The quotes cannot determine")
+def test_a_long_cds_curve_whose_start_leads_to_a_false_minimum():
+    """Many large crashes and no volatility fit within 10.5%; rare crashes fit within 3.9%."""
+    faults = Path(__file__).parents[1] / "faults"
+    free = [*BOTH, "regimes.*.jumps.intensity"]
+    fit = calibrate(faults / "start.toml", faults / "slow-fit.csv", free)
+    assert fit.converged
+    assert np.linalg.norm(fit.residuals.residual) < 0.039 * np.linalg.norm(fit.residuals.market)
+    assert list(fit.parameters.values()) == pytest.approx([100.9, 0.1223, 0.0116], rel=0.02)
