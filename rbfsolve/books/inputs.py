@@ -82,6 +82,11 @@ def make_request(
         book = read_book(table, base, hints, due)
 
     quoted = quoted_in(book)
+    if quoted == {"equity_volatility"} and free is None:
+        raise ScenarioError(
+            f"{book.source} has equity's volatility but not its value. Add a column Market Cap: "
+            "the share price times the number of shares, in the unit of the debt."
+        )
     if base is None:
         base, usual = usual_model(quoted)
         if quoted == {"equity_value"} and free is None:

@@ -188,6 +188,7 @@ def test_workers_give_the_same_book(monkeypatch):
         (TWO.drop(columns="Total Debt"), {}, "has no debt"),
         (TWO.drop(columns="Total Debt"), {"scenario": "socgen"}, "has no debt"),
         (TWO.drop(columns="Equity Vol"), {}, "not its volatility"),
+        (TWO.drop(columns="Market Cap"), {}, "not its value"),
         (TWO, {"due": 0}, "years until the debt is due"),
         (TWO, {"grid": {"firm.assets": [1, 2]}}, "in place of its fitted"),
         (TWO, {"grid": {"firm.dept": [1]}}, "Did you mean 'debt'"),

@@ -73,7 +73,9 @@ def read_scenario_table(
     if isinstance(source, pd.DataFrame) and not named and length == len(rows):
         # Results are then matched to the frame by position, so even empty rows must stay.
         rows = range(1, len(source) + 1)
-    named = named or _usual_name(layout, len(rows))
+    # Programs select by number in a table of paths alone, so there only `name` replaces numbers.
+    if not settings or any(c.rank != EXACT for group in settings.values() for c in group):
+        named = named or _usual_name(layout, len(rows))
     if not (named or settings):
         advice = _USE_BOOK if layout.offered(*QUOTED, "tenor") else "Use columns= or --column."
         raise ScenarioError(
