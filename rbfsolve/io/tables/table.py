@@ -49,7 +49,7 @@ class Table:
 
     def __init__(self, grid: Grid, is_known: IsKnown) -> None:
         self.source = grid.source
-        self.rows = [row.number for row in grid.body]
+        self.rows = list(grid.numbers) or [row.number for row in grid.body]
         self.titles = [", ".join(map(text_of, filter(None, row.cells))) for row in grid.titles]
         self._cells = _columns(grid, is_known)
         self.columns = list(self._cells)

@@ -160,6 +160,21 @@ def test_the_order_of_debts(left_out: int, debt: float) -> None:
     assert "not used" in table.account.readings["Total Liabilities"]
 
 
+@pytest.mark.filterwarnings("ignore:.*only labels")
+def test_columns_of_numbers_read_as_their_cells_would() -> None:
+    frame = pd.DataFrame(
+        {
+            "name": [7, 2**60, 9, 10],
+            "firm.debt": [0.0, None, 1e22, 0.1],
+            "Total Assets": [90, 80, 70, 60],
+            "Recovery (%)": [40.0, 0.0, None, 12.5],
+            "Sector": [1.0, None, -0.5, 1e-7],
+        }
+    )
+    for rows in (frame, frame.drop(columns="name").reindex([0, 9, 1, 2, 3])):
+        assert read_scenario_table(rows, MERTON) == read_scenario_table(rows.astype(object), MERTON)
+
+
 def test_a_column_that_is_used_is_still_a_label() -> None:
     frame = pd.DataFrame({"Company": ["A", "A"], "Ticker": ["X", "Y"], "Total Assets": [90, 80]})
     found = Coordinates(make_plan(Source(MERTON), table=frame)).variables
@@ -177,7 +192,7 @@ def test_a_usual_name_gives_way_to_the_grid() -> None:
     frame = pd.DataFrame({"name": ["A"], "Total Debt": [50]})
     with pytest.warns(ScenarioWarning, match="'Total Debt' set nothing"):
         plan = make_plan(Source(MERTON), {"firm.debt": [40]}, frame)
-    assert plan.changes(0) == {"firm.debt": 40}
+    assert [axis.changes[0] for axis in plan.axes] == [{}, {"firm.debt": 40}]
 
 
 def test_labels_that_look_like_headers_do_not_move_the_header(tmp_path: Path) -> None:
@@ -203,3 +218,8 @@ def test_an_archive_keeps_its_account() -> None:
     assert make_plan(read_source(archive)).table.account.readings == {}
     archive.attrs["columns_json"] = '{"Size": "firm.debt"}'
     assert make_plan(read_source(archive)).table.account.lines() == ["Size: firm.debt"]
+
+
+def test_a_table_of_paths_alone_keeps_its_row_numbers() -> None:
+    result = rbfsolve.sweep(MERTON, table=pd.DataFrame({"Ticker": ["X", "Y"], "firm.debt": [9, 8]}))
+    assert result.sel(scenario=1).ticker == "Y"

@@ -29,7 +29,7 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
     kept = np.flatnonzero(filled).tolist()
     if len(kept) < len(frame):
         cells = [[column[index] for index in kept] for column in cells]
-    return Grid(_SOURCE, header, [Row(index + 1, []) for index in kept], columns=cells)
+    return Grid(_SOURCE, header, [], numbers=[index + 1 for index in kept], columns=cells)
 
 
 def _cells(values: "pd.Index | pd.Series") -> Cells:

@@ -27,7 +27,7 @@ class Grid(NamedTuple):
     """A header and the filled rows under it.
 
     `mark` is the decimal mark that the format implies, and `titles` are the rows above the header.
-    A source that is stored by column gives its cells in `columns`, and only numbers its rows.
+    A source that is stored by column has no `body`, but its rows' `numbers` and its `columns`.
     """
 
     source: str
@@ -35,6 +35,7 @@ class Grid(NamedTuple):
     body: list[Row]
     mark: Mark | None = None
     titles: Sequence[Row] = ()
+    numbers: Sequence[int] = ()
     columns: Sequence[Cells] = ()
 
 
