@@ -19,7 +19,7 @@ from rbfsolve.version import __version__
 OK, MISSED, FAILED = 0, 1, 2
 
 # A batch is sized from earlier ones. If its own are slower, it hands back the rest after this.
-_MAX_SECONDS = 4.0
+_MAX_SECONDS = 5.0
 # A user's function can raise an error of any length.
 _MAX_MESSAGE = 600
 # Warning filters belong to the whole process, and threads only slow a solve down.

@@ -65,6 +65,9 @@ def _start_scheduler(stack: ExitStack, folder: Path) -> Any:
 
     # The dispatcher does the retrying, so one death is enough to hear about.
     settings = {"distributed.scheduler.allowed-failures": 0, "temporary-directory": str(folder)}
+    # The scheduler shares the client's processor, and nobody reads its measurements of itself.
+    settings["distributed.admin.tick.interval"] = "1s"
+    settings["distributed.admin.system-monitor.interval"] = "10s"
     with dask.config.set(settings):
         cluster = LocalCluster(
             n_workers=0,

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 from rbfsolve.cluster.job import Batch, Job
 
-# Long enough to hide a task's few milliseconds of overhead, and short enough to lose.
-_BATCH_SECONDS = 1.5
+# A task costs the client about 10 ms. This lets it feed hundreds of workers, and is little to lose.
+_BATCH_SECONDS = 3.0
 # The client holds a few batches at a time, however long the job is. One block may be larger.
 _BATCH_BYTES = 8 * 2**20
 # The share of the measurements that each new batch leaves standing: costs drift along a grid.

@@ -35,7 +35,7 @@ def schedule(base: Scenario, axes: Sequence[Axis], bytes_each: int) -> tuple[lis
     shared = math.prod(len(a.changes) for a, own in zip(axes, modelling, strict=True) if not own)
     most = max(1, min(_BLOCK_SCENARIOS, _BLOCK_BYTES // bytes_each))
     grain = math.ceil(shared / math.ceil(shared / most))
-    if any(_holds_callable(axis.column(path)) for axis in axes for path in axis.targets):
+    if _holds_callable([value for axis in axes for row in axis.changes for value in row.values()]):
         # Even checking a user's function can kill a worker, and its neighbours must not need that.
         return order, Blocks(grain, grain)
     grains = _BLOCK_MODELS

@@ -24,7 +24,7 @@ def cost(queue, span, seconds, done=None):
 def test_batches_follow_the_measured_cost_and_skip_saved_work():
     queue = queue_of(1000, Blocks(), done=[range(20, 900), range(2)])
     assert queue.take() == range(2, 3)
-    cost(queue, range(2, 3), 0.125)
+    cost(queue, range(2, 3), 0.25)
     assert [queue.take() for _ in range(3)] == [range(3, 15), range(15, 20), range(900, 912)]
     assert queue.take(shares=44) == range(912, 914)
 
@@ -38,7 +38,7 @@ def test_batches_are_bounded_in_bytes():
 def test_batched_blocks_stay_whole_whatever_they_cost():
     queue = queue_of(1000, Blocks(100, 5, batched=True), done=[range(330, 400)])
     assert queue.take(shares=50) == range(100)
-    cost(queue, range(100), 0.6)
+    cost(queue, range(100), 1.2)
     assert [queue.take(), queue.take()] == [range(100, 300), range(300, 330)]
     cost(queue, range(100, 300), 60)
     assert queue.take(shares=50) == range(400, 500)

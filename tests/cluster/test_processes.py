@@ -126,10 +126,10 @@ def test_a_scenario_that_kills_its_worker_fails_alone(tempered, assert_solves, c
 
     environment = dict(os.environ)
     grid = {"regimes.wild.jumps.tempering": ["exponential", deadly, lambda u: np.exp(-u * u / 2)]}
-    with pytest.warns(ScenarioWarning, match="1 of 3 scenarios failed.*killed its worker"):
-        result = sweep(tempered, grid, workers=2)
-    assert list(result.status.values) == [0, 2, 0]
-    assert_solves(result.isel(regimes_wild_jumps_tempering=0), tempered)
+    with pytest.warns(ScenarioWarning, match="2 of 6 scenarios failed.*killed its worker"):
+        result = sweep(tempered, {"firm.debt": [70, 50]} | grid, workers=2)
+    assert result.status.values.tolist() == [[0, 2, 0], [0, 2, 0]]
+    assert_solves(result.isel(firm_debt=0, regimes_wild_jumps_tempering=0), tempered)
     assert dict(os.environ) == environment
     assert not [p for p in psutil.Process().children() if "rbfsolve.cluster.worker" in p.cmdline()]
     assert capfd.readouterr() == ("", "")
