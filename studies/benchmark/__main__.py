@@ -4,7 +4,7 @@ import importlib
 import platform
 import sys
 
-SECTIONS = ("examples", "peers", "paper", "early", "scale", "crossover", "sweeps")
+SECTIONS = ("examples", "peers", "paper", "early", "scale", "crossover", "sweeps", "books")
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or SECTIONS

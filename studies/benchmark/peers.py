@@ -7,6 +7,7 @@ from functools import partial
 import foureng
 import numpy as np
 import QuantLib as ql  # noqa: N813
+from foureng.products import DigitalOption
 
 import rbfsolve
 from studies.benchmark.timing import Contender, ours, race, reference_case
@@ -73,6 +74,19 @@ def one_number() -> None:
         },
         exact,
     )
+
+
+def vg_digitals(firms: np.ndarray, times: list[int], terms: int) -> np.ndarray:
+    """foureng's probabilities for rows of sigma, theta and kappa. It has no batch of models."""
+    laws = [foureng.VGParams(sigma, kappa, theta) for sigma, theta, kappa in firms.tolist()]
+    # Markets and contracts are made once, which its strip of strikes would not do.
+    markets = [foureng.ForwardSpec(ASSETS, RATE, 0.0, time) for time in times]
+    puts = [DigitalOption(strike=DEBT, maturity=time, cp=-1) for time in times]
+    pairs = list(zip(markets, puts, strict=True))
+    prices = [
+        [foureng.cos_digital_price("vg", m, law, p, N=terms) for m, p in pairs] for law in laws
+    ]
+    return np.array(prices) * np.exp(RATE * np.array(times))
 
 
 def _digital(model: str, parameters: object, time: float, terms: int) -> float:

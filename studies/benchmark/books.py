@@ -1,0 +1,77 @@
+"""Books of invented firms, against a plain loop and the merton package."""
+
+import warnings
+from functools import partial
+
+import merton
+import numpy as np
+import pandas as pd
+
+import rbfsolve
+from studies.benchmark.sweeps import TODAY, cost_of
+from studies.benchmark.timing import race
+
+RATE = 0.03
+CHANGES = {"market.rate": RATE}
+LOOPED = 5  # firms that show what a plain loop takes
+# In basis points: a sound firm's curve, of which the others are multiples and tilts.
+CURVE = {"6M": 12, "1Y": 15, "2Y": 27, "3Y": 45, "4Y": 61, "5Y": 83, "7Y": 99, "10Y": 113}
+
+
+def equity_firms(count: int) -> pd.DataFrame:
+    rng = np.random.default_rng(0)
+    debt = 10 ** rng.uniform(2, 5, count)
+    equity, volatility = debt * 10 ** rng.uniform(-0.7, 0.7, count), rng.uniform(0.2, 0.7, count)
+    return pd.DataFrame(
+        {"equity_value": equity, "equity_volatility": volatility, "firm.debt": debt}
+    )
+
+
+def cds_sheet(count: int) -> pd.DataFrame:
+    rng = np.random.default_rng(0)
+    level, tilt = rng.lognormal(-0.2, 0.6, (count, 1)), rng.uniform(0.6, 1.1, (count, 1))
+    spreads = CURVE["5Y"] * level * (np.array(list(CURVE.values())) / CURVE["5Y"]) ** tilt
+    return pd.DataFrame(spreads, columns=[f"CDS {tenor} (bp)" for tenor in CURVE])
+
+
+def against_merton(firms: pd.DataFrame) -> None:
+    panel = firms.set_axis(["equity", "equity_vol", "debt_short"], axis=1)
+    panel = panel.assign(debt_long=0.0, rf=RATE, horizon=1.0)
+
+    def peer(dispatch: str) -> np.ndarray:
+        return merton.batch_fit(panel, dispatch=dispatch)["asset_vol"].to_numpy()
+
+    race(
+        f"{len(firms):,} firms from equity (target: merton at least 0.5×; errors are from its fit)",
+        {
+            "fit_book": lambda: rbfsolve.fit_book(firms, changes=CHANGES).asset_volatility.values,
+            "merton.batch_fit": partial(peer, "joblib"),
+            "merton.batch_fit, in one thread": partial(peer, "sequential"),
+        },
+        peer("sequential"),
+    )
+
+
+def on_two_cores(title: str, firms: pd.DataFrame, scenario: rbfsolve.Scenario | None) -> None:
+    fit = partial(rbfsolve.fit_book, scenario=scenario, changes=CHANGES)
+    rows = range(min(LOOPED, len(firms)))
+    loop = cost_of(lambda: [fit(firms[row : row + 1], workers=0) for row in rows])
+    books = []
+    cost = cost_of(lambda: books.append(fit(firms, workers=2)))
+    print(
+        f"\n{len(firms):,} {title}\n  two workers {cost.seconds:.1f} s; one at a time "
+        f"{loop.seconds / len(rows):.2f} s each; {int((books[0].status == 2).sum())} failed, "
+        f"median misfit {float(books[0].fit_error.median()):.1e}",
+        flush=True,
+    )
+
+
+def main(scale: float = 1.0) -> None:
+    """`scale` shrinks the work, to try the benchmark out."""
+    firms, socgen = equity_firms(round(1000 * scale)), rbfsolve.example("socgen").updated(TODAY)
+    against_merton(firms)
+    warnings.filterwarnings("ignore", ".*firms gave a warning")  # the misfit is printed
+    on_two_cores("firms from equity, with socgen's regimes (target: 30 s)", firms, socgen)
+    on_two_cores(
+        "CDS curves, three parameters each (target: 90 s)", cds_sheet(round(125 * scale)), None
+    )
