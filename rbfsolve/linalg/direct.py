@@ -67,12 +67,13 @@ def _factorised_in_order(band: Floats, lower: int, upper: int) -> bool:
     LAPACK always pivots. Scaling the k-th diagonal by 4^k is an exact similarity that lets the main
     one win.
     """
-    scales = 4.0 ** np.minimum(np.arange(lower + upper, -lower - 1, -1), upper)[:, None]
-    band *= scales
+    # The first rows are room for interchanges.
+    diagonals, scales = band[lower:], 4.0 ** np.arange(upper, -lower - 1, -1)[:, None]
+    diagonals *= scales
     _, pivots, info = lapack.dgbtrf(band, lower, upper, overwrite_ab=True)
     if info != 0 or (pivots != np.arange(pivots.size)).any():
         return False
-    band *= 1 / scales
+    diagonals *= 1 / scales
     multipliers = band[lower + upper + 1 :]
     return bool(max(multipliers.max(initial=0), -multipliers.min(initial=0)) <= _LARGEST_MULTIPLIER)
 
