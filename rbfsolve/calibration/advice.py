@@ -3,9 +3,9 @@
 import numpy as np
 
 from rbfsolve.calibration.objective import QuoteMisfit
-from rbfsolve.fitting.descent import Position, jacobian
 from rbfsolve.fitting.objective import Squares, misfit
 from rbfsolve.fitting.parameters import Parameter, free_parameters, limits_of
+from rbfsolve.fitting.position import Position, jacobian
 from rbfsolve.fitting.trust_region import best_step
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import regime_names
@@ -35,7 +35,7 @@ def what_to_free(objective: QuoteMisfit, end: Position) -> dict[int, str]:
         objective.base, objective.firms, parameters, objective.regime, checked=False
     )
     points = np.hstack([poor.points, wider.starts()[poor.problems, free:]])
-    here = Position.at(wider, poor.problems, points)
+    here = Position.on_the_way(wider, poor.problems, points)
     slopes, pull = jacobian(wider, squares, here), np.nan_to_num(here.terms(squares))
     lower, upper = limits_of(parameters)[:, None] - points
     gains = []

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbfsolve.arrays import Booleans, Floats, Integers
+from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.fitting.objective import Criterion, Objective
 from rbfsolve.fitting.parameters import limits_of
+from rbfsolve.fitting.position import BUMP, Position, jacobian
 from rbfsolve.fitting.trust_region import best_step
 
-# The solver is smooth only to its true error, some 1e-8 of a quote. Forward differences are best
-# at about the square root of that.
-_BUMP = 1e-4
+__all__ = ["Descent", "Position", "descend", "sharpen"]
+
 # A step goes at most this share of the way to a bound. On one, a volatility has no slope to
 # leave by, and takes long to solve.
 _APPROACH = 0.9
@@ -27,31 +27,6 @@ _CORRECTIONS = 3  # to a step
 _LAST_STEP = 200
 _OPTIMISM = 1.5  # how many times its promise a run may yet gain
 _PATIENCE = 4  # steps, over which a gain is judged
-
-
-@dataclass(eq=False)
-class Position:
-    """A point for each of some problems, and the model's values there."""
-
-    problems: Integers
-    points: Floats
-    values: Floats
-
-    @classmethod
-    def at(cls, objective: Objective, problems: Integers, points: Floats) -> "Position":
-        return cls(problems, points, objective.values(problems, points))
-
-    def __getitem__(self, rows: Integers | Booleans) -> "Position":
-        return Position(self.problems[rows], self.points[rows], self.values[rows])
-
-    def __setitem__(self, rows: Integers | Booleans, other: "Position") -> None:
-        self.points[rows], self.values[rows] = other.points, other.values
-
-    def terms(self, criterion: Criterion) -> Floats:
-        return criterion.terms(self.problems, self.values)
-
-    def cost(self, criterion: Criterion) -> Floats:
-        return criterion.cost(self.terms(criterion))
 
 
 @dataclass(eq=False)
@@ -105,7 +80,7 @@ def descend(
         if not rows.size:
             continue
 
-        trial = Position.at(objective, here.problems[rows], here.points[rows] + step)
+        trial = Position.on_the_way(objective, here.problems[rows], here.points[rows] + step)
         target = cost[rows] - _WELL_PREDICTED * promised
         _correct(objective, criterion, here[rows], slopes[rows], trial, target)
         reached = trial.cost(criterion)
@@ -167,7 +142,7 @@ def _correct(
         )
         if not rows.size:
             return
-        second = Position.at(objective, trial.problems[rows], trial.points[rows] + back)
+        second = Position.on_the_way(objective, trial.problems[rows], trial.points[rows] + back)
         # Broyden's update: the slopes learn from what the correction did.
         miss = np.nan_to_num(second.terms(criterion) - foreseen)
         slopes[rows, :-1] += miss[..., None] * (back / (back**2).sum(axis=1)[:, None])[:, None]
@@ -195,28 +170,6 @@ def _onto_bounds(
 def sharpen(objective: Objective, criterion: Criterion, run: Descent) -> None:
     """Take central differences where a flat direction could hide in the forward ones' error."""
     strengths = np.linalg.svd(run.slopes, compute_uv=False)
-    if (flat := strengths[:, -1] < 20 * _BUMP * strengths[:, 0]).any():
+    if (flat := strengths[:, -1] < 20 * BUMP * strengths[:, 0]).any():
         both = [jacobian(objective, criterion, run.end[flat], way) for way in (1, -1)]
         run.slopes[flat] = np.mean(both, axis=0)
-
-
-def jacobian(objective: Objective, criterion: Criterion, here: Position, way: int = 1) -> Floats:
-    """The terms' slopes, (problem, term, parameter), from one batch of bumps.
-
-    A bump goes against `way` at a bound or beside a refused point. If both fail, the slope is 0.
-    """
-    low, high = limits_of(objective.parameters)
-    terms = here.terms(criterion)
-    slopes = np.zeros((*here.points.shape, terms.shape[1]))
-    unknown = np.ones(here.points.shape, dtype=bool)
-    for bump in (way * _BUMP, -way * _BUMP):
-        room = high - here.points if bump > 0 else here.points - low
-        rows, columns = np.nonzero(unknown & (room >= _BUMP))
-        if rows.size:
-            points = here.points[rows] + bump * np.eye(low.size)[columns]
-            change = Position.at(objective, here.problems[rows], points).terms(criterion)
-            change -= terms[rows]
-            found = np.isfinite(change).all(axis=1)
-            slopes[rows[found], columns[found]] = change[found] / bump
-            unknown[rows[found], columns[found]] = False
-    return slopes.swapaxes(1, 2)

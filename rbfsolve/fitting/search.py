@@ -5,9 +5,10 @@ from typing import Protocol
 import numpy as np
 
 from rbfsolve.arrays import Booleans, Floats, Integers
-from rbfsolve.fitting.descent import Descent, Position, descend
+from rbfsolve.fitting.descent import Descent, descend
 from rbfsolve.fitting.objective import Objective, Squares, misfit
 from rbfsolve.fitting.parameters import inside, usual_points
+from rbfsolve.fitting.position import Position
 
 _STEPS = 120
 _ROUGH_STEPS = 20
@@ -79,10 +80,11 @@ def _rough(objective: Misfit) -> Squares:
 def _attempt(
     objective: Misfit, problems: Integers, points: Floats, rival: Floats | None = None
 ) -> Descent:
-    squares, start = Squares(objective.residuals), Position.at(objective, problems, points.copy())
+    squares = Squares(objective.residuals)
+    start = Position.on_the_way(objective, problems, points.copy())
     if (far := misfit(start.cost(squares)) > _FAR).any():
         near = descend(objective, _rough(objective), start[far], _ROUGH_STEPS).end
-        start[far] = Position.at(
+        start[far] = Position.on_the_way(
             objective, near.problems, inside(objective.parameters, near.points)
         )
     return descend(objective, squares, start, _STEPS, rival)
