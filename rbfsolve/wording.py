@@ -1,12 +1,25 @@
 """How messages quote what a user typed, and suggest what was meant."""
 
 import difflib
+import re
 import reprlib
 from collections.abc import Iterable
 
 import numpy as np
 
-_BRIEF = reprlib.Repr()
+
+class _Brief(reprlib.Repr):
+    def repr_instance(self, x: object, level: int) -> str:
+        """Without addresses, which would make the messages in a file differ from run to run."""
+        try:
+            text = re.sub(r" at 0x[0-9a-fA-F]+", "", repr(x))
+        except Exception:
+            return f"<{type(x).__name__}>"
+        half = (self.maxother - 3) // 2
+        return text if len(text) <= self.maxother else f"{text[:half]}...{text[-half:]}"
+
+
+_BRIEF = _Brief()
 _BRIEF.maxstring, _BRIEF.maxother = 60, 130
 _BRIEF.maxlevel = 2
 
