@@ -1,6 +1,6 @@
 """fit_book(): from a table of firms and their quotes to default probabilities."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -84,7 +84,7 @@ def run_book(request: Request, out: PathLike | None, placement: Placement) -> Fi
 
     with destination(out, lambda: fingerprint(rehearsal.plan, record)) as place, placement:
         place.check_room(rehearsal)
-        fits = place.gather(fit_job, placement, found, stage="fits")
+        fits = place.staged("fits").gather(fit_job, placement, found)
         job = _sweep_job(request, np.where(fits.status[:, None] == FAILED, np.nan, found[:, :-2]))
         coordinates = Coordinates(job.plan, RESERVED)
 
@@ -93,9 +93,24 @@ def run_book(request: Request, out: PathLike | None, placement: Placement) -> Fi
             result = assemble(job.plan, coordinates, outcomes, values)
             return with_fits(result, request, found, values[-2:]).assign_attrs({ATTRIBUTE: record})
 
-        result, outcomes = place.finish(job, placement, label)
+        # A firm that is fitted at the second attempt can change the size of the blocks.
+        solving = place.staged(f"_{job.blocks.size}", _shares_a_block(job, fits.lost))
+        result, outcomes = solving.finish(job, placement, label)
     warn_of(outcomes, job.plan, coordinates, "scenario" if request.grid else "firm")
     return Finished(result, fits.reused)
+
+
+def _shares_a_block(job: SweepJob, firms: list[range]) -> Callable[[range], bool]:
+    """A test of whether a span's digits may change once these firms have been fitted."""
+    chosen = np.zeros(job.plan.shape[0], dtype=bool)
+    for span in firms:
+        chosen[span.start : span.stop] = True
+
+    def shares(span: range) -> bool:
+        blocks = job.blocks.covering(span, job.size) if firms else []
+        return any(chosen[job.plan.positions(block)[0]].any() for block in blocks)
+
+    return shares
 
 
 def _sweep_job(request: Request, fitted: Floats) -> SweepJob:

@@ -4,15 +4,15 @@ import json
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
-from filelock import FileLock, Timeout
 
 from rbfsolve.cluster.errors import ClusterError
 from rbfsolve.cluster.job import Batch, Tally
+from rbfsolve.cluster.lock import Lock
 from rbfsolve.errors import ScenarioWarning
 from rbfsolve.io.atomic import WriteError, atomic_write
 
@@ -21,30 +21,53 @@ _DAMAGE = (OSError, EOFError, ValueError, LookupError, RuntimeError, zipfile.Bad
 
 
 class Checkpoints:
-    """One file for each batch, named by the fingerprint of the inputs and its range of indices."""
+    """One file for each batch, named by the fingerprint of the inputs and its range of indices.
 
-    def __init__(self, folder: Path, fingerprint: str) -> None:
-        self.folder, self._fingerprint = folder, fingerprint
+    A provisional batch serves this run's output only, and the next run does it again. Those that
+    were lost with their workers are provisional, and so are those that `tainted` picks out.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        fingerprint: str,
+        lock: Lock,
+        tainted: Callable[[range], bool] = lambda span: False,
+    ) -> None:
+        self.folder, self.lock = folder, lock
+        self._fingerprint, self._tainted = fingerprint, tainted
         self.spans: list[range] = []
+        self._stages: list[Checkpoints] = []
+        self._provisional = False
 
-    def stage(self, name: str) -> "Checkpoints":
-        """Those of a further job on the same inputs. `clear` deletes them too."""
-        return Checkpoints(self.folder, self._fingerprint + name)
+    def stage(
+        self, name: str, tainted: Callable[[range], bool] = lambda span: False
+    ) -> "Checkpoints":
+        """Those of a further job on the same inputs. `clear` deals with them too.
+
+        A name that starts with _ marks another way to cut this same job, and `count` includes it.
+        """
+        self._stages.append(Checkpoints(self.folder, self._fingerprint + name, self.lock, tainted))
+        return self._stages[-1]
 
     def add(self, batch: Batch) -> None:
         """Save a batch, whole or not at all."""
-        text = json.dumps([list(batch.messages.items()), vars(batch.tally)]).encode()
+        self.lock.check()
+        provisional = batch.lost or self._tainted(batch.span)
+        text = json.dumps([list(batch.messages.items()), vars(batch.tally), provisional]).encode()
         with atomic_write(self._path(batch.span)) as temporary, temporary.open("wb") as stream:
             np.savez(
                 stream, values=batch.values, status=batch.status, text=np.frombuffer(text, np.uint8)
             )
         self.spans.append(batch.span)
+        self._provisional |= provisional
 
     def recover(self) -> Iterator[Batch]:
-        """Take up what earlier runs on the same inputs saved. A damaged part is dropped."""
-        for span in self._saved():
+        """Take up what earlier runs on the same inputs saved, unless damaged or provisional."""
+        for span in sorted(self._saved(re.escape(self._fingerprint)), key=lambda s: s.start):
             batch = self._read(span)
-            if batch is None or (self.spans and span.start < self.spans[-1].stop):
+            overlaps = self.spans and span.start < self.spans[-1].stop
+            if batch is None or batch.lost or overlaps or self._tainted(span):
                 self._path(span).unlink(missing_ok=True)
             else:
                 self.spans.append(span)
@@ -53,13 +76,14 @@ class Checkpoints:
     def batches(self) -> Iterator[Batch]:
         """Every saved batch in order, one at a time."""
         for span in sorted(self.spans, key=lambda span: span.start):
+            self.lock.check()
             if (batch := self._read(span)) is None:
                 raise WriteError(f"{self._path(span)} was damaged or removed during the sweep.")
             yield batch
 
     def count(self) -> int:
         """How many items seem to be saved, going by the files' names."""
-        return sum(map(len, self._saved()))
+        return sum(map(len, self._saved(rf"{self._fingerprint}(_\w+)?")))
 
     def has_own(self) -> bool:
         """Whether any work on these inputs is saved."""
@@ -70,15 +94,18 @@ class Checkpoints:
         return any(not path.name.startswith(self._fingerprint) for path in self._files())
 
     def clear(self) -> None:
-        """Delete all saved work, once the output is safely in place."""
-        for path in self._files():
-            with suppress(OSError):
-                path.unlink()
+        """Once the output is in place, delete the saved work, unless a rerun can improve on it."""
+        self.lock.check()
+        keep = any(parts._provisional for parts in (self, *self._stages))
+        # Earlier versions left a file named "lock" when they were killed.
+        for path in (*self._files(), self.folder / "lock"):
+            if not (keep and path.name.startswith(self._fingerprint)):
+                with suppress(OSError):
+                    path.unlink()
 
-    def _saved(self) -> list[range]:
-        ours = (path.stem.split("-") for path in self._files())
-        bounds = [(int(a), int(b)) for key, a, b in ours if key == self._fingerprint]
-        return [range(*pair) for pair in sorted(bounds)]
+    def _saved(self, pattern: str) -> list[range]:
+        names = (path.stem.split("-") for path in self._files())
+        return [range(int(a), int(b)) for key, a, b in names if re.fullmatch(pattern, key)]
 
     def _files(self) -> list[Path]:
         return [path for path in self.folder.iterdir() if _PART.fullmatch(path.name)]
@@ -90,9 +117,9 @@ class Checkpoints:
         try:
             # Reading verifies the archive's checksums.
             with self._path(span).open("rb") as stream, np.load(stream) as part:
-                messages, tally = json.loads(part["text"].tobytes())
+                messages, tally, provisional = json.loads(part["text"].tobytes())
                 arrays = part["values"], part["status"]
-                batch = Batch(span.start, *arrays, dict(messages), Tally(**tally))
+                batch = Batch(span.start, *arrays, dict(messages), Tally(**tally), lost=provisional)
         except _DAMAGE:
             return None
         return batch if batch.span == span else None
@@ -100,26 +127,14 @@ class Checkpoints:
 
 @contextmanager
 def claimed(target: Path, fingerprint: str) -> Iterator[Checkpoints]:
-    """The parts of `target`, for this run alone. They are deleted if the block ends without error.
-
-    The system frees the lock if the run is killed.
-    """
+    """The parts of `target`, for this run alone. They are cleared if all goes well."""
     folder = target.with_name(f"{target.name}.parts")
-    lock = FileLock(folder / "lock")
+    lock = Lock(folder, target)
     try:
-        folder.mkdir(exist_ok=True)
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise WriteError(
-            f"Cannot write {target}: another sweep is writing it. "
-            "Wait for that one to end, or choose another name."
-        ) from None
-    except OSError as error:
-        raise WriteError(f"Cannot keep unfinished work in {folder}: {error.strerror}.") from error
-    try:
+        lock.acquire()
         for leftover in folder.glob(".rbfsolve-*.tmp"):
             leftover.unlink()
-        checkpoints = Checkpoints(folder, fingerprint)
+        checkpoints = Checkpoints(folder, fingerprint, lock)
         if checkpoints.has_foreign():
             message = (
                 f"{folder} holds unfinished work from other inputs or another version. "
@@ -129,13 +144,11 @@ def claimed(target: Path, fingerprint: str) -> Iterator[Checkpoints]:
         try:
             yield checkpoints
         except (WriteError, ClusterError) as error:
-            if checkpoints.has_own():
+            if folder.is_dir() and checkpoints.has_own():
                 error.args = (f"{error} Finished work is saved: run again to resume.",)
             raise
         checkpoints.clear()
     finally:
-        with suppress(OSError):  # while it is still ours, or we might remove the next run's lock
-            (folder / "lock").unlink()
         lock.release()
         with suppress(OSError):  # it stays if it holds work
             folder.rmdir()

@@ -6,17 +6,18 @@ from contextlib import ExitStack
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
-import psutil
-
 from rbfsolve.cluster.job import Batch, Job, run_task
-from rbfsolve.cluster.local import local_cluster
+from rbfsolve.cluster.memory import free_memory
 from rbfsolve.cluster.work_queue import WorkQueue
+from rbfsolve.cluster.workers.local import local_cluster
 from rbfsolve.errors import ScenarioError
 from rbfsolve.wording import shown
 
 if TYPE_CHECKING:
     from distributed import Client
     from distributed.deploy.cluster import Cluster
+
+    from rbfsolve.cluster.workers.scaling import Scaler
 
 ClusterLike: TypeAlias = "Client | Cluster | str"
 
@@ -49,6 +50,7 @@ class Placement:
         self._stack = ExitStack()
         self._client: Any = None
         self._check: Callable[[], None] = lambda: None
+        self._scaler: Scaler | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -65,16 +67,25 @@ class Placement:
         if self._client is None and self._workers:
             cluster = local_cluster(min(int(self._workers), len(queue)), type(job).__module__)
             self._client, self._check = self._stack.enter_context(cluster)
-        from rbfsolve.cluster.dispatch import Dispatcher, connected
+        from rbfsolve.cluster.workers.dispatch import Dispatcher, connected
+        from rbfsolve.cluster.workers.scaling import Scaler
 
         if self._client is None:
             self._client = self._stack.enter_context(connected(self._cluster))
+        scaler = self._scaler = self._scaler or Scaler(self._client.cluster)
 
         def census(count: int) -> None:
             self._check()
-            watch(count)
+            scaler.tend(queue, count)
+            if count or self._cluster is not None:  # local workers come back within seconds
+                watch(count)
 
-        yield from Dispatcher(self._client, job, queue).batches(census)
+        try:
+            if self._cluster is None:
+                watch(0)
+            yield from Dispatcher(self._client, job, queue, census).batches()
+        finally:
+            scaler.release()
 
     def _in_this_process(self, job: Job, queue: WorkQueue) -> Generator[Batch]:
         spent = 0.0
@@ -96,4 +107,4 @@ def _worthwhile_workers(seconds: float) -> int:
         return 0
     from dask.system import CPU_COUNT  # which heeds a container's or a batch job's limits
 
-    return min(wanted, int(CPU_COUNT), psutil.virtual_memory().available // _WORKER_BYTES)
+    return min(wanted, int(CPU_COUNT), free_memory() // _WORKER_BYTES)

@@ -62,6 +62,7 @@ class Batch:
     messages: dict[int, str] = field(default_factory=dict)  # by the item's number in the job
     tally: Tally = field(default_factory=Tally)
     seconds: float = 0.0
+    lost: bool = False  # its workers died, so another run may do better
 
     @classmethod
     def blank(cls, span: range, shape: tuple[int, ...]) -> "Batch":

@@ -18,6 +18,7 @@ class Outcomes:
         self.tally = Tally()
         self._texts: dict[str, str] = {}  # so that a repeated message is held once
         self.reused = 0  # items that an interrupted run had saved
+        self.lost: list[range] = []  # the items whose workers died, as the job numbers them
 
     def add(self, batch: Batch) -> None:
         """Enter consecutive items."""
@@ -25,6 +26,8 @@ class Outcomes:
         for item, message in batch.messages.items():
             self.messages[item] = self._texts.setdefault(message, message)
         self.tally.join(batch.tally)
+        if batch.lost:
+            self.lost.append(batch.span)
 
     def reorder(self, arranged: Callable[[NDArray[Any]], NDArray[Any]]) -> None:
         """Put the items in another order, once all have been entered."""

@@ -1,12 +1,28 @@
-"""A progress bar on standard error, if that is a terminal."""
+"""Progress on standard error: a bar on a terminal, and now and then a line in a log."""
 
 import sys
 import time
+from contextlib import suppress
 from datetime import timedelta
 from typing import Self
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
+
+# Runs that are shorter than this leave nothing in a log.
+_LINE_SECONDS = 60.0
+
+_DESERTED = (
+    "No worker is left, with {} done. Waiting for new ones: "
+    "a cluster replaces jobs that have ended only if it adapts."
+)
+
+
+def log(text: str) -> None:
+    """Write a line with the time. A log that cannot be written must not end the run."""
+    if sys.stderr:
+        with suppress(OSError, ValueError):
+            print(time.strftime("%Y-%m-%d %H:%M:%S"), text, file=sys.stderr, flush=True)
 
 
 class Bar:
@@ -16,6 +32,7 @@ class Bar:
         self._noun = noun
         self._total, self._done, self._earlier = total, done, done
         self._began, self._waiting = time.monotonic(), False
+        self._workers, self._last_line = 0, self._began
         self._progress = Progress(
             BarColumn(bar_width=20),
             TextColumn("{task.description}"),
@@ -40,16 +57,25 @@ class Bar:
         """Count finished items."""
         self._done += count
         self._progress.update(self._task, completed=self._done, description=self._text())
+        if self._progress.disable and time.monotonic() - self._last_line >= _LINE_SECONDS:
+            self._last_line = time.monotonic()
+            workers = f", {self._workers:,} worker{'s' * (self._workers > 1)}"
+            log(self._text() + workers * bool(self._workers))
 
     def watch(self, workers: int) -> None:
         """Note how many workers there are. Time in a cluster's queue is no part of the rate."""
         if self._waiting and self._done == self._earlier:
             self._began = time.monotonic()
-        self._waiting = not workers
+        if self._workers and not workers:
+            log(_DESERTED.format(self._count()))
+        self._workers, self._waiting = workers, not workers
         self.advance(0)
 
+    def _count(self) -> str:
+        return f"{self._done:,}/{self._total:,} {self._noun}s"
+
     def _text(self) -> str:
-        count = f"{self._done:,}/{self._total:,} {self._noun}s"
+        count = self._count()
         if self._waiting:
             return f"{count}, waiting for workers"
         if self._done == self._earlier:

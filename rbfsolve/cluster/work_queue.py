@@ -38,6 +38,19 @@ class WorkQueue:
         """The recent cost of an item: infinite until one has been measured."""
         return self._seconds / self._solved if self._seconds else math.inf
 
+    @property
+    def batch_seconds(self) -> float:
+        """About how long a batch takes while much work is left."""
+        return min(_BATCH_SECONDS, self._most * self.seconds_each)
+
+    def workers_for(self, seconds: float) -> int:
+        """How many workers the rest would keep busy for so long: one, until its cost is known."""
+        if not self._seconds:
+            return 1
+        whole = self._blocks.batched and not self._slow
+        pieces = len(self) / (self._blocks.size if whole else self._blocks.grain)
+        return math.ceil(min(pieces, len(self) * self.seconds_each / seconds))
+
     def take(self, shares: int = 1) -> range:
         """The next batch: about one of `shares` parts of the rest at most, so workers end together.
 

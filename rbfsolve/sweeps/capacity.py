@@ -4,9 +4,8 @@ import math
 import shutil
 from pathlib import Path
 
-import psutil
-
 from rbfsolve.cluster.job import Job
+from rbfsolve.cluster.memory import free_memory
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.atomic import WriteError
 
@@ -17,7 +16,7 @@ _ADVICE = "ask for fewer scenarios, times, asset levels or quantities"
 
 def check_memory(job: Job) -> None:
     """Raise `ScenarioError` if the result cannot be held in memory."""
-    needed, free = job.size * _scenario_bytes(job), psutil.virtual_memory().available
+    needed, free = job.size * _scenario_bytes(job), free_memory()
     if needed > free:
         raise ScenarioError(
             f"The result of {job.size:,} scenarios needs {_amount(needed)} of memory, and "

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -43,16 +43,21 @@ class Destination:
         if not self.streams:
             check_memory(job)
 
+    def staged(
+        self, name: str, tainted: Callable[[range], bool] = lambda span: False
+    ) -> "Destination":
+        """The same place, with the checkpoints of `Checkpoints.stage`."""
+        return replace(self, parts=self.parts and self.parts.stage(name, tainted))
+
     def gather(
         self,
         job: Job,
         placement: Placement,
         values: Floats,
-        stage: str = "",
         places: Callable[[range], Integers] = np.array,
     ) -> Outcomes:
         """Run a job into `values`, in whose first axis the items have these `places`."""
-        parts = self.parts and self.parts.stage(stage)
+        parts = self.parts
 
         def hold(batch: Batch) -> Batch:
             values[places(batch.span)] = batch.values
@@ -79,7 +84,8 @@ class Destination:
         outcomes = self.gather(job, placement, values.swapaxes(0, 1), places=job.plan.indices)
         outcomes.reorder(job.plan.in_users_order)
         result = label(values, outcomes)
-        if self.target:
+        if self.target and self.parts:
+            self.parts.lock.check()
             save(result, self.target)
         return result, outcomes
 

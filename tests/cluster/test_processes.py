@@ -6,8 +6,6 @@ import signal
 import socket
 import subprocess
 import sys
-import time
-from contextlib import ExitStack
 from pathlib import Path
 
 import dask
@@ -18,13 +16,16 @@ import xarray as xr
 from distributed import Client
 
 from rbfsolve import ScenarioError, ScenarioWarning, sweep
-from rbfsolve.cluster import dispatch, execution
+from rbfsolve.cluster import execution, progress
 from rbfsolve.cluster.checkpoints import Checkpoints
+from rbfsolve.cluster.workers import dispatch
 from rbfsolve.io.scenario_file import scenario_toml
+from tests.cluster.processes import eventually, has_ended
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
 GRID = {"firm.debt": list(range(40, 80))}
+PROGRAM = "rbfsolve.cluster.workers.program"
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 # No __main__ guard. It stops after its third batch, so that the test decides what happens next.
@@ -52,37 +53,6 @@ rbfsolve.sweep("firm.toml", {"firm.debt": range(40, 80)}, out="sweep.nc", worker
 @pytest.fixture(autouse=True)
 def small_blocks(blocks_of):
     blocks_of(2)
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 120  # only so that a fault cannot hang the tests
-    while not (value := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return value
-
-
-def has_ended(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
-
-
-@pytest.fixture
-def start(tmp_path):
-    """Start Python in a process that ends with the test, and whose temporary folder is tmp."""
-    (tmp_path / "tmp").mkdir()
-    environment = os.environ | {"TMPDIR": str(tmp_path / "tmp")}
-    with ExitStack() as stack:
-
-        def run(*arguments, **options):
-            process = subprocess.Popen([sys.executable, *arguments], env=environment, **options)
-            stack.enter_context(process)
-            stack.callback(process.kill)
-            return process
-
-        yield run
 
 
 @pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
@@ -116,7 +86,8 @@ def test_a_killed_client_leaves_no_worker_and_resumes(base, start, solved, how):
     assert Path("sweep.nc").read_bytes() == Path("whole.nc").read_bytes()
 
 
-def test_a_scenario_that_kills_its_worker_fails_alone(tempered, assert_solves, capfd):
+def test_a_scenario_that_kills_its_worker_fails_alone(tempered, assert_solves, capfd, monkeypatch):
+    monkeypatch.setattr(progress, "_LINE_SECONDS", np.inf)
     client = os.getpid()
 
     def deadly(u):
@@ -126,12 +97,14 @@ def test_a_scenario_that_kills_its_worker_fails_alone(tempered, assert_solves, c
 
     environment = dict(os.environ)
     grid = {"regimes.wild.jumps.tempering": ["exponential", deadly, lambda u: np.exp(-u * u / 2)]}
-    with pytest.warns(ScenarioWarning, match="2 of 6 scenarios failed.*killed its worker"):
+    with pytest.warns(
+        ScenarioWarning, match="2 of 6 scenarios failed.*worker died each of the 3 times"
+    ):
         result = sweep(tempered, {"firm.debt": [70, 50]} | grid, workers=2)
     assert result.status.values.tolist() == [[0, 2, 0], [0, 2, 0]]
     assert_solves(result.isel(firm_debt=0, regimes_wild_jumps_tempering=0), tempered)
     assert dict(os.environ) == environment
-    assert not [p for p in psutil.Process().children() if "rbfsolve.cluster.worker" in p.cmdline()]
+    assert not [p for p in psutil.Process().children() if PROGRAM in p.cmdline()]
     assert capfd.readouterr() == ("", "")
 
 

@@ -24,8 +24,10 @@ def _watch_client(folder: str, address: SimpleQueue[str]) -> None:
 
 
 async def _serve(folder: str, preload: str, address: SimpleQueue[str]) -> None:
+    import dask.config
     from distributed import Worker
 
+    dask.config.set({"distributed.worker.http.routes": []})
     import_module(preload)  # now, so that a broken installation is a false start
     worker = await Worker(
         address.get(),

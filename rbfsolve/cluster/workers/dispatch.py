@@ -1,9 +1,11 @@
 """Feeding batches to dask workers, any of which may die."""
 
+import asyncio
+import math
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, wait
 from contextlib import contextmanager, suppress
 from typing import Any
 from uuid import uuid4
@@ -19,15 +21,20 @@ from rbfsolve.version import __version__
 
 # One batch to work on and one to follow it, so that a worker never waits for the client.
 _PER_WORKER = 2
+# A cluster that adapts out of our reach grows until each worker has 5 s of work in sight. With
+# twice that, it doubles. The batches wait at the scheduler, and cost the client nothing.
+_SECONDS_IN_SIGHT = 10.0
+_MOST_PER_WORKER = 16
 _POLL_SECONDS = 0.02
 _CENSUS_SECONDS = 1.0
 
-_KILLED = (
-    "This {} killed its worker, also when it ran alone. It may need more memory than a worker has."
-)
-_KILLED_TOGETHER = (
-    "The work that this {} shares with its neighbours killed its worker, also when it ran alone. "
-    "It may need more memory than a worker has."
+# Preemption and time limits kill workers too, but seldom so often under one small piece of work.
+_DEATHS_ALONE = 3
+
+_LOST = (
+    "A worker died each of the {deaths} times that it was given only {work}. The cause is not "
+    "known: it may be a lack of memory, a crash, or a kill from outside such as a time limit. "
+    "A second run into the same file tries again, and keeps the finished work."
 )
 
 
@@ -61,32 +68,33 @@ class Dispatcher:
     """Runs a queue on a cluster.
 
     When a worker dies, dask blames every task that it held. So a blamed batch runs again in
-    halves, a blamed grain runs again alone, and only then do its items count as failed.
+    halves, and a blamed grain runs again alone. Only after several deaths there is it given up.
     """
 
-    def __init__(self, client: Any, job: Job, queue: WorkQueue) -> None:
-        self._client, self._job, self._queue = client, job, queue
+    def __init__(
+        self, client: Any, job: Job, queue: WorkQueue, watch: Callable[[int], None]
+    ) -> None:
+        """`watch` is told, now and then, how many workers live."""
+        self._client, self._job, self._queue, self._watch = client, job, queue, watch
         self._running: dict[Any, range] = {}
         self._halves: deque[range] = deque()
         self._alone: deque[range] = deque()
         self._on_trial = False
+        self._deaths: Counter[range] = Counter()
+        self._workers, self._next_census = 0, 0.0
 
-    def batches(self, watch: Callable[[int], None]) -> Iterator[Batch]:
-        """Yield batches as they finish. `watch` is told, now and then, how many workers live."""
-        workers, next_census = 0, 0.0
+    def batches(self) -> Iterator[Batch]:
+        """Yield batches as they finish."""
         try:
             while self._running or self._halves or self._alone or self._queue:
-                if not workers or time.monotonic() > next_census:
-                    workers = len(self._client.nthreads())
-                    next_census = time.monotonic() + _CENSUS_SECONDS
-                    watch(workers)
-                self._fill(_PER_WORKER * max(workers, 1))
+                self._census()
+                self._fill(self._per_worker() * max(self._workers, 1))
                 finished = [future for future in self._running if future.done()]
                 for future in finished:
                     if batch := self._collect(future):
                         yield batch
                 if not finished:
-                    time.sleep(_POLL_SECONDS if workers else 10 * _POLL_SECONDS)
+                    time.sleep(_POLL_SECONDS if self._workers else 10 * _POLL_SECONDS)
         except ScenarioError:
             raise
         except Exception as error:
@@ -97,6 +105,17 @@ class Dispatcher:
             for future in self._running:
                 with suppress(Exception):  # the client may be gone
                     future.release()
+
+    def _census(self) -> None:
+        if not self._workers or time.monotonic() > self._next_census:
+            self._workers = len(self._client.nthreads())
+            self._next_census = time.monotonic() + _CENSUS_SECONDS
+            self._watch(self._workers)
+
+    def _per_worker(self) -> int:
+        if self._client.cluster is not None:
+            return _PER_WORKER
+        return min(math.ceil(_SECONDS_IN_SIGHT / self._queue.batch_seconds), _MOST_PER_WORKER)
 
     def _fill(self, slots: int) -> None:
         while len(self._running) < slots and not self._on_trial:
@@ -123,31 +142,61 @@ class Dispatcher:
         self._running[self._client.submit(run_packed, __version__, packed, key=key)] = span
 
     def _collect(self, future: Any) -> Batch | None:
+        fetch = asyncio.run_coroutine_threadsafe(_result(future), self._client.loop.asyncio_loop)
+        try:
+            # A result that has died with its worker is computed again, which may need a new worker.
+            while not wait([fetch], _CENSUS_SECONDS).done:
+                self._census()
+        finally:
+            fetch.cancel()
         span = self._running.pop(future)
         on_trial, self._on_trial = self._on_trial, False
         try:
-            batch: Batch = future.result()
-        except KilledWorker:
-            if on_trial:
-                lost = Batch.blank(span, self._job.shape)
-                cause = _KILLED if len(span) == 1 else _KILLED_TOGETHER
-                for item in span:
-                    lost.report(item, FAILED, cause.format(self._job.noun))
-                return lost
-            if halves := self._job.blocks.halves(span):
-                self._halves.extend(halves)
-            else:
-                self._alone.append(span)
-            return None
+            batch = fetch.result()
+        except KilledWorker as error:
+            return self._blame(span, error.allowed_failures + 1 if on_trial else 0)
         except Exception as error:
             if future.status != "error":
                 raise
-            # An item's own faults come back as results, so this one is the installation's.
-            raise ClusterError(
-                f"A worker cannot do this work: {error}. Install the same packages on the "
-                "client, the scheduler and the workers."
-            ) from error
+            raise _explained(error) from error
         finally:
             future.release()
         self._queue.settle(span, batch)
         return batch
+
+    def _blame(self, span: range, deaths_alone: int) -> Batch | None:
+        """Arrange another try, or give the items up."""
+        if halves := self._job.blocks.halves(span):
+            self._halves.extend(halves)
+            return None
+        self._deaths[span] += deaths_alone
+        if self._deaths[span] < _DEATHS_ALONE:
+            self._alone.append(span)
+            return None
+        lost, work = Batch.blank(span, self._job.shape), f"this {self._job.noun}"
+        lost.lost = True
+        if len(span) > 1:
+            work = f"the work that {work} shares with its neighbours"
+        for item in span:
+            lost.report(item, FAILED, _LOST.format(deaths=self._deaths[span], work=work))
+        return lost
+
+
+async def _result(future: Any) -> Batch:
+    batch: Batch = await future
+    return batch
+
+
+def _explained(error: Exception) -> ClusterError:
+    # By name, because older versions of dask lack these classes.
+    if type(error).__name__ in ("NoWorkerError", "NoValidWorkerError"):
+        return ClusterError(
+            "The cluster had no worker for longer than dask's setting "
+            "distributed.scheduler.no-workers-timeout allows. Check that its jobs start, "
+            "or raise that limit."
+        )
+    # An item's own faults come back as results, so this one is the installation's.
+    return ClusterError(
+        f"A worker cannot do this work: {error}. Install the same packages on the "
+        "client, the scheduler and the workers."
+    )

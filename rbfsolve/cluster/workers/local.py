@@ -68,6 +68,7 @@ def _start_scheduler(stack: ExitStack, folder: Path) -> Any:
     # The scheduler shares the client's processor, and nobody reads its measurements of itself.
     settings["distributed.admin.tick.interval"] = "1s"
     settings["distributed.admin.system-monitor.interval"] = "10s"
+    settings["distributed.scheduler.http.routes"] = []
     with dask.config.set(settings):
         cluster = LocalCluster(
             n_workers=0,
@@ -89,7 +90,7 @@ class _Keeper(threading.Thread):
     def __init__(self, folder: Path, preload: str, number: int, address: Future[str]) -> None:
         super().__init__(daemon=True)
         self._log, self._address = folder / f"worker{number}.log", address
-        self._program = ["-P", "-m", "rbfsolve.cluster.worker", str(folder), preload]
+        self._program = ["-P", "-m", "rbfsolve.cluster.workers.program", str(folder), preload]
         self._guard = threading.Lock()
         self._stopping = False
         self._process: subprocess.Popen[bytes] | None = None
