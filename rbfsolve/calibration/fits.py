@@ -10,9 +10,10 @@ from rbfsolve.calibration.advice import what_to_free
 from rbfsolve.calibration.objective import Observer, QuoteMisfit
 from rbfsolve.calibration.pricing import narrowed
 from rbfsolve.calibration.verdict import Verdict, verdicts
-from rbfsolve.fitting.descent import Position, descend, sharpen
+from rbfsolve.fitting.descent import descend, sharpen
 from rbfsolve.fitting.objective import Squares, misfit
 from rbfsolve.fitting.parameters import Parameter
+from rbfsolve.fitting.position import Position
 from rbfsolve.fitting.search import search
 from rbfsolve.io.tables.quotes import Quotes
 from rbfsolve.model import Scenario

@@ -13,8 +13,6 @@ from rbfsolve.fitting.parameters import limits_of
 from rbfsolve.fitting.position import BUMP, Position, jacobian
 from rbfsolve.fitting.trust_region import best_step
 
-__all__ = ["Descent", "Position", "descend", "sharpen"]
-
 # A step goes at most this share of the way to a bound. On one, a volatility has no slope to
 # leave by, and takes long to solve.
 _APPROACH = 0.9

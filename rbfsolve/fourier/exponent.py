@@ -7,7 +7,8 @@ import numpy as np
 
 from rbfsolve.arrays import Complexes, Floats
 from rbfsolve.process.levy import Process
-from rbfsolve.process.measures import GAUSS_POINTS, NormalSide, Side, TemperedSide
+from rbfsolve.process.measures import NormalSide, TemperedSide
+from rbfsolve.process.sides import GAUSS_POINTS, Side
 from rbfsolve.process.tempering import exponential
 
 # Without a closed form the integral is taken by quadrature, with this many radians to a panel,

@@ -10,7 +10,7 @@ from rbfsolve.model.parsing.section import Section, plain
 from rbfsolve.model.user_tempering import UserTempering
 from rbfsolve.wording import shown
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # Code is never stored: opening an archive must not run anything.
 CALLABLE_PREFIX = "callable:"
 

@@ -18,7 +18,8 @@ from rbfsolve.model.parsing.faults import FieldError
 from rbfsolve.model.parsing.section import Section
 from rbfsolve.model.parsing.values import AS_FRACTION, Number, chosen
 from rbfsolve.model.user_tempering import UserTempering
-from rbfsolve.process.measures import NormalSide, Side, TemperedSide, exponential_jumps
+from rbfsolve.process.measures import NormalSide, TemperedSide, exponential_jumps
+from rbfsolve.process.sides import Side
 from rbfsolve.process.tempering import Tempering, exponential, gaussian
 from rbfsolve.wording import folded, suggestion
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rbfsolve.arrays import Booleans, Each, Floats
-from rbfsolve.process.measures import Side, exponential_jumps
+from rbfsolve.process.measures import exponential_jumps
+from rbfsolve.process.sides import Side
 
 
 class Switch(NamedTuple):

@@ -9,7 +9,8 @@ import numpy as np
 
 from rbfsolve.arrays import Each, Floats, Integers
 from rbfsolve.process.levy import Process, Switch
-from rbfsolve.process.measures import NormalSide, Side
+from rbfsolve.process.measures import NormalSide
+from rbfsolve.process.sides import Side
 
 
 @dataclass(frozen=True, eq=False)

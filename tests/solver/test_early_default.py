@@ -203,7 +203,8 @@ def test_both_rules_in_a_sweep_an_archive_and_a_plot(tmp_path):
     archive = rbfsolve.load_result(tmp_path / "rules.nc")
     for index, dates in enumerate((math.inf, 4)):
         single = under(scenario, dates)
-        np.testing.assert_array_equal(archive.cds_spread[index], single.cds_spread)
+        # A batch rounds differently.
+        np.testing.assert_allclose(archive.cds_spread[index], single.cds_spread, rtol=0, atol=1e-12)
         line = rbfsolve.plot_term_structure(single, "cds_spread").axes[0].lines[0]
         np.testing.assert_allclose(line.get_ydata(), 1e4 * single.cds_spread[0, :, 1])
 

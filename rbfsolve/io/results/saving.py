@@ -4,6 +4,7 @@ import json
 import math
 from pathlib import Path
 
+import pandas as pd
 import xarray as xr
 
 from rbfsolve.errors import ScenarioError
@@ -45,6 +46,9 @@ def save(result: xr.Dataset | Scenario, path: PathLike) -> None:
         )
     if not result.variables:
         raise ScenarioError("There is nothing to save: the Dataset is empty.")
+    # No format has a stacked index, so its levels become plain coordinates.
+    stacked = [dim for dim in result.dims if isinstance(result.indexes.get(dim), pd.MultiIndex)]
+    result = result.reset_index(stacked) if stacked else result
     check_destination(path, math.prod(result.sizes[dim] for dim in row_dimensions(result)))
     suffix = Path(path).suffix.lower()
     if suffix == ".xlsx":

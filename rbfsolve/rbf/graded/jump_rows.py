@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbfsolve.arrays import Floats, Integers
-from rbfsolve.process.measures import Side, gauss_rule
+from rbfsolve.process.sides import Side, gauss_rule
 from rbfsolve.rbf.graded.grading import Grading
 from rbfsolve.rbf.kernels.powers import gauss_powers
 from rbfsolve.rbf.kernels.wendland import CellKernel

@@ -9,8 +9,8 @@ from rbfsolve.arrays import Floats
 from rbfsolve.linalg.direct import DenseLU, Solve, banded_lu
 from rbfsolve.linalg.toeplitz import BlockToeplitz, widened
 from rbfsolve.process.interfaces import Payoff
-from rbfsolve.process.measures import Side
 from rbfsolve.process.problem import Problem
+from rbfsolve.process.sides import Side
 from rbfsolve.rbf.graded.grading import Grading
 from rbfsolve.rbf.graded.jump_rows import JumpRows, jump_rows
 from rbfsolve.rbf.kernels.wendland import CellKernel

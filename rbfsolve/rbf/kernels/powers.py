@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from rbfsolve.arrays import Floats
-from rbfsolve.process.measures import gauss_rule
+from rbfsolve.process.sides import gauss_rule
 
 
 @lru_cache

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from rbfsolve.arrays import Floats
 from rbfsolve.process.levy import Process
-from rbfsolve.process.measures import Side
+from rbfsolve.process.sides import Side
 
 # Jumps up to this many cells act as diffusion. Longer ones fall in bands, each this much longer.
 _FIRST_BAND = 2.0

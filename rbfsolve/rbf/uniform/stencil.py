@@ -13,7 +13,8 @@ from scipy import special
 from rbfsolve.arrays import Each, Floats, leading
 from rbfsolve.linalg.toeplitz import widened
 from rbfsolve.process.levy import Process
-from rbfsolve.process.measures import GAUSS_POINTS, Side, TemperedSide, merged
+from rbfsolve.process.measures import TemperedSide
+from rbfsolve.process.sides import GAUSS_POINTS, Side, merged
 from rbfsolve.process.stack import SideStack
 from rbfsolve.process.tempering import exponential
 from rbfsolve.rbf.kernels.powers import gauss_powers, weighted_powers

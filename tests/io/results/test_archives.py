@@ -282,3 +282,19 @@ def test_pickles_of_format_1_still_work():
     xr.testing.assert_identical(rbfsolve.solve(stored["socgen"]), expected)
     assert rbfsolve.solve(stored["tempered"].updated({"firm.debt": 50})).converged
     assert stored["fit"].scenario.firm.assets == pytest.approx(12.3954, abs=5e-5)
+
+
+@pytest.mark.parametrize("kind", ["solve", "sweep", "book"])
+@pytest.mark.filterwarnings("ignore:. of . scenarios failed")
+def test_archives_of_format_2_open_whole_and_run_again(kind):
+    file = FIXTURES / f"{kind}_format_2.nc"
+    stored = rbfsolve.load_result(file)
+    assert stored.format_version == 2
+    xr.testing.assert_identical(stored, xr.load_dataset(file))
+    again = {"solve": rbfsolve.solve, "sweep": rbfsolve.sweep, "book": rbfsolve.fit_book}[kind](
+        file
+    )
+    assert set(stored.variables) <= set(again.variables)
+    kept = [name for name in stored.data_vars if not name.endswith(("_error", "message"))]
+    xr.testing.assert_allclose(again[kept], stored[kept], rtol=1e-5, atol=1e-6)
+    assert len(rbfsolve.summary(stored)) == (stored["status"].size if kind != "solve" else 1)
