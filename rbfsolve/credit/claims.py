@@ -42,7 +42,7 @@ class Terms(NamedTuple):
     recovery: Floats  # multiplies the claims' `recoveries`
     cds_recovery: Floats
 
-    def picked(self, firms: Integers | Booleans) -> "Terms":
+    def picked(self, firms: Booleans | slice) -> "Terms":
         return Terms(self.model[firms], *(column[firms] for column in self[1:]))
 
 

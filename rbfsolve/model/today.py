@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from rbfsolve.model.dynamics import regime_names
 from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.values import as_number
 from rbfsolve.model.scenario import Scenario
-from rbfsolve.model.switching import switches
+from rbfsolve.model.switching import Switching, switches
 from rbfsolve.wording import folded, shown, suggestion
 
 Today = str | Mapping[str, float] | None
@@ -27,7 +28,7 @@ def regime_weights(scenario: Scenario, regime: Today) -> Floats:
         typed = [r.probability for r in scenario.regimes if r.probability is not None]
         if typed:
             return np.array([probability / sum(typed) for probability in typed])
-        return long_run(switches(scenario.switching)[0])
+        return _long_run(scenario.switching).copy()
     given = {regime: 1.0} if isinstance(regime, str) else regime
     if not isinstance(given, Mapping):
         raise ScenarioError(f"regime = {shown(regime)}: give a name, or names with probabilities.")
@@ -50,3 +51,8 @@ def regime_weights(scenario: Scenario, regime: Today) -> Floats:
     if abs(weights.sum() - 1) > limits.TYPED_ROUNDING:
         raise ScenarioError(f"regime: the probabilities sum to {weights.sum():g}, not to 1.")
     return np.asarray(weights / weights.sum())
+
+
+@lru_cache(maxsize=64)  # The firms of a book share their chain.
+def _long_run(switching: Switching | None) -> Floats:
+    return long_run(switches(switching)[0])

@@ -46,10 +46,10 @@ def lattice_ends(window: tuple[float, float], spacing: float) -> tuple[int, int]
 def window_error(
     problem: Problem, horizon: float, points: Floats, low: float, high: float
 ) -> Floats:
-    """A bound on what the ends cost, as (payoff, 1, 1, point)."""
-    error = _high_error(problem, horizon, points, np.array([high]))
+    """A bound on what the ends cost any of the points, as (payoff, 1, 1, 1)."""
+    error = _high_error(problem, horizon, points[-1], np.array([high]))
     if not problem.absorbing:
-        error = error + _low_error(problem, horizon, points, np.array([low]))
+        error = error + _low_error(problem, horizon, points[0], np.array([low]))
     return error[:, None, None]
 
 

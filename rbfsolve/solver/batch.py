@@ -1,7 +1,6 @@
 """Many models at once, on periodic lattices. What misses the promise here is refined alone."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -69,10 +68,7 @@ class _Batch:
     def keep(self, firms: Booleans) -> None:
         if firms.all():
             return
-        old = self.cohort
-        columns = ("members", "points", "offsets", "debts", "assets")
-        picked = {name: getattr(old, name)[firms] for name in columns}
-        self.cohort = replace(old, terms=old.terms.picked(firms), **picked)
+        self.cohort = self.cohort.picked(firms)
         rows, self.models = np.unique(self.models[firms], return_inverse=True)
         self.problem = self.problem.picked(rows) if rows.size else self.problem
         self.spacings = [spacing[rows] for spacing in self.spacings]

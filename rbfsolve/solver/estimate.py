@@ -54,9 +54,12 @@ class Estimate:
     ) -> None:
         """Take `other`, which covers those times and points, where (time, point) is chosen."""
         whole = (rows.size, columns.size) == self.value.shape[2:]
-        block = ... if whole else (..., rows[:, None], columns)
         for name, array in vars(self).items():
-            array[block] = np.where(where, getattr(other, name), array[block])
+            if whole:
+                np.copyto(array, getattr(other, name), where=True if np.all(where) else where)
+            else:
+                block = (..., rows[:, None], columns)
+                array[block] = np.where(where, getattr(other, name), array[block])
 
 
 @dataclass(frozen=True, eq=False)

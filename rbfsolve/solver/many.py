@@ -141,12 +141,15 @@ class _Run:
     def _alone(self, model: Integers) -> None:
         with self.notes.about(model):
             cohort = self.models.alone(model)
-            found, report = solve_model(cohort, checked=self.checked)
-            self.solutions.enter(model, found, slice(None))
-            errors = found.values["default_probability_error"]
-            for firm in np.flatnonzero((found.excess > 1).any(axis=(1, 2, 3))):
-                text = describe_misses(cohort.scenario, found.excess[firm], errors[firm])
-                self.solutions.misses[int(model[firm])] = text
+            parts, report = solve_model(cohort, checked=self.checked)
+            left = model
+            for found in parts:
+                members, left = np.split(left, [len(found.excess)])
+                self.solutions.enter(members, found, slice(None))
+                errors = found.values["default_probability_error"]
+                for firm in np.flatnonzero((found.excess > 1).any(axis=(1, 2, 3))):
+                    text = describe_misses(cohort.scenario, found.excess[firm], errors[firm])
+                    self.solutions.misses[int(members[firm])] = text
             self.reports.append((model, report))
 
     def _report(self) -> None:

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rbfsolve.arrays import Each, Floats, Integers
+from rbfsolve.arrays import Booleans, Each, Floats, Integers
 from rbfsolve.credit.claims import Claims, Terms
 from rbfsolve.credit.rules import default_rule
 from rbfsolve.model import Scenario
@@ -46,6 +46,12 @@ class Cohort:
     offsets: Floats  # y − log_asset today
     debts: Floats
     assets: Floats
+
+    def picked(self, firms: Booleans | slice) -> "Cohort":
+        """Some of the firms, under the same models."""
+        columns = ("members", "points", "offsets", "debts", "assets")
+        picked = {name: getattr(self, name)[firms] for name in columns}
+        return replace(self, terms=self.terms.picked(firms), **picked)
 
 
 def shares_solves(base: Scenario, path: str) -> bool:

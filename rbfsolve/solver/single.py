@@ -1,6 +1,8 @@
 """One model at a time, refined for as long as that helps. `solve` is its simplest use."""
 
+import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +29,7 @@ from rbfsolve.solver.sharing import Cohort, Models
 # How something was solved: `nodes`, `linear_solver` and the like.
 Report = dict[str, str | int]
 
+_CACHED_VALUES = 2**15
 _NOTHING_SOLVED: Report = {"nodes": 0, "linear_solver": "none"}
 
 
@@ -59,7 +62,7 @@ def solve(scenario: ScenarioSource) -> xr.Dataset:
 def compute(scenario: Scenario) -> Solution:
     """`solve` without the labels and the warning."""
     with single_blas_thread():
-        found, report = solve_model(_cohort_of(scenario))
+        (found,), report = solve_model(_cohort_of(scenario))
     values, parts = ({name: a[0].copy() for name, a in each.items()} for each in found[:2])
     warning = ""
     if (found.excess > 1).any():
@@ -77,27 +80,37 @@ def _cohort_of(scenario: Scenario) -> Cohort:
     return Models(Population.of(scenario)).alone(np.zeros(1, dtype=int))
 
 
-def solve_model(cohort: Cohort, *, checked: bool = True) -> tuple[Quantities, Report]:
-    """Solve once for all the points at which the cohort's firms read the solution."""
+def solve_model(cohort: Cohort, *, checked: bool = True) -> tuple[Iterator[Quantities], Report]:
+    """Solve once for all the points at which the cohort's firms read the solution.
+
+    The results come for a few firms at a time, in order.
+    """
     claims, times, points = cohort.claims, cohort.times, cohort.points
     _refuse_what_cannot_be_done(cohort.scenario.numerics, claims.rule)
     if not cohort.debts[0]:
-        return without_debt(cohort), _NOTHING_SOLVED
+        return iter([without_debt(cohort)]), _NOTHING_SOLVED
     problem, later = claims.problem(), times > 0
-    shape = len(points), len(problem.payoffs), claims.process.regimes, times.size, points.shape[-1]
-    estimate, report = Estimate(*np.zeros((4, *shape))), _NOTHING_SOLVED
     distinct = np.unique(points[points > 0] if problem.absorbing else points)
-    if later.any() and distinct.size:
-        places = np.searchsorted(distinct, points[:, later] if points.shape[1] > 1 else points)
-        rows = np.arange(np.count_nonzero(later))[:, None]
+    places = np.searchsorted(distinct, points[:, later] if points.shape[1] > 1 else points)
+    rows = np.arange(np.count_nonzero(later))[:, None]
+    solved, report = None, _NOTHING_SOLVED
+    if rows.size and distinct.size:
         wanted = np.zeros((rows.size, distinct.size), dtype=bool)
         wanted[rows, places] = True
         solved, report = _estimate(cohort, problem, times[later], distinct, wanted, checked)
-        flat = rows * distinct.size + places
-        for name, array in vars(solved).items():
+
+    def read(firms: slice) -> Quantities:
+        part = cohort.picked(firms)
+        estimate = Estimate(*np.zeros((4, len(part.points), *shape)))
+        flat = rows * distinct.size + places[firms]
+        for name, array in vars(solved).items() if solved else ():
             by_firm = np.moveaxis(array.reshape(*array.shape[:2], -1).take(flat, axis=2), 2, 0)
             getattr(estimate, name)[..., -rows.size :, :] = by_firm
-    return quantities_of(cohort, estimate), report
+        return quantities_of(part, estimate)
+
+    shape = len(problem.payoffs), claims.process.regimes, times.size, points.shape[-1]
+    step = max(_CACHED_VALUES // math.prod(shape), 1)
+    return (read(slice(start, start + step)) for start in range(0, len(points), step)), report
 
 
 def _estimate(
