@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from rbfsolve.calibration.result import Fit
     from rbfsolve.calibration.run import calibrate
     from rbfsolve.examples import example
+    from rbfsolve.history.result import HistoryFit
+    from rbfsolve.history.run import fit_history
     from rbfsolve.io.results.netcdf import load_result
     from rbfsolve.io.results.overall import overall
     from rbfsolve.io.results.saving import save
@@ -52,6 +54,7 @@ __all__ = [
     "Default",
     "Firm",
     "Fit",
+    "HistoryFit",
     "KoBoL",
     "Kou",
     "Market",
@@ -68,6 +71,7 @@ __all__ = [
     "calibrate",
     "example",
     "fit_book",
+    "fit_history",
     "load_result",
     "load_scenario",
     "overall",
@@ -89,6 +93,8 @@ _HOMES = {
     "calibrate": "rbfsolve.calibration.run",
     "example": "rbfsolve.examples",
     "fit_book": "rbfsolve.books.run",
+    "fit_history": "rbfsolve.history.run",
+    "HistoryFit": "rbfsolve.history.result",
     "load_result": "rbfsolve.io.results.netcdf",
     "load_scenario": "rbfsolve.io.scenario_file",
     "overall": "rbfsolve.io.results.overall",

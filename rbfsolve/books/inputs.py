@@ -18,11 +18,10 @@ from rbfsolve.io.tables.book import Book, read_book
 from rbfsolve.io.tables.columns import Hints
 from rbfsolve.model import Scenario
 from rbfsolve.model.parsing import limits
-from rbfsolve.model.parsing.values import as_number
+from rbfsolve.model.parsing.values import positive
 from rbfsolve.sweeps.grid import Grid, read_grid
 from rbfsolve.sweeps.inputs import read_source
 from rbfsolve.sweeps.record import recorded
-from rbfsolve.wording import shown
 
 _DEBT = "firm.debt"
 
@@ -66,7 +65,7 @@ def make_request(
             return make_request(archive, scenario, free, due, grid, changes, hints)
     source = None if scenario is None else read_source(scenario)
     base, own_grid = (source.base, source.grid) if source else (None, {})
-    due = _years(due)
+    due = positive(due, "due", "the years until the debt is due", limits.MAX_YEARS)
     if isinstance(table, xr.Dataset):
         book, earlier = recorded_book(table)
         if hints != Hints() or due not in (1, earlier.due):
@@ -115,15 +114,6 @@ def make_request(
     request = Request(book, Model(base, parameters), stresses, due if quoted & EQUITY else None, [])
     request.notes.extend(_notes(request, quoted))
     return request
-
-
-def _years(due: object) -> float:
-    try:
-        if limits.MIN_YEARS <= (years := as_number(due)) <= limits.MAX_YEARS:
-            return years
-    except ValueError:
-        pass
-    raise ScenarioError(f"due = {shown(due)}: give the years until the debt is due, above 0.")
 
 
 def _has(book: Book, path: str) -> bool:

@@ -10,9 +10,8 @@ from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.calibration.objective import QuoteMisfit
 from rbfsolve.calibration.pricing import Prices
 from rbfsolve.fitting.descent import Descent
-from rbfsolve.fitting.parameters import limits_of
+from rbfsolve.fitting.parameters import bound_reached, on_bounds
 
-_ON_BOUND = 2e-3  # in coordinates
 # No quote is known to better than this share of its size.
 _PRECISION = 1e-4
 # A parameter is undetermined if it has this share of a direction that the quotes do not see.
@@ -48,8 +47,7 @@ def verdicts(
     by_quantity = objective.rms(errors / objective.scales)
     residuals = objective.residuals(found.end.problems, prices.values.reshape(len(points), -1))
     misfits = np.linalg.norm(residuals, axis=1)
-    gaps = np.abs(points - limits_of(objective.parameters)[:, None])
-    on_bound = gaps.min(axis=0) <= _ON_BOUND
+    on_bound = on_bounds(objective.parameters, points)
     undetermined = _undetermined(objective, found.slopes * ~on_bound[:, None], misfits, on_bound)
     no_effect = np.abs(found.slopes).max(axis=(1, 2)) < _PRECISION**2
     doubted = (on_bound | undetermined).any(axis=1)
@@ -87,7 +85,7 @@ def verdicts(
                 message += f" {_largest(objective, firm, errors[firm])} {advice.get(firm, '')}"
         doubts = []
         if doubted[firm] and firm not in prices.refusals:
-            doubts = list(_doubts(objective, gaps[:, firm], undetermined[firm]))
+            doubts = list(_doubts(objective, points[firm], undetermined[firm]))
         inaccuracy = prices.warnings.get(firm, "")
         return Verdict(not reason, message.strip(), firm in advice, doubts, inaccuracy)
 
@@ -119,14 +117,10 @@ def _undetermined(
     return np.asarray((shares > _SHARE) & ~on_bound)
 
 
-def _doubts(objective: QuoteMisfit, gaps: Floats, undetermined: Booleans) -> Iterator[str]:
-    for parameter, gap in zip(objective.parameters, gaps.T, strict=True):
-        if gap.min() <= _ON_BOUND:
-            side = int(gap.argmin())
-            yield (
-                f"{parameter.path} ended on its {('lower', 'upper')[side]} bound, "
-                f"{parameter.bounds[side]:g}. Fix it there, or try another model."
-            )
+def _doubts(objective: QuoteMisfit, point: Floats, undetermined: Booleans) -> Iterator[str]:
+    both = zip(objective.parameters, point.tolist(), strict=True)
+    for parameter, coordinate in compress(both, on_bounds(objective.parameters, point)):
+        yield bound_reached(parameter, coordinate)
     if paths := [parameter.path for parameter in compress(objective.parameters, undetermined)]:
         yield (
             f"The quotes cannot determine {', '.join(paths)}: quite different values fit about "

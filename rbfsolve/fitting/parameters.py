@@ -8,7 +8,7 @@ from statistics import fmean
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbfsolve.arrays import Floats
+from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import build_process, regime_names
@@ -41,6 +41,7 @@ _HABITS: dict[str, tuple[float, float, float]] = {
 _UNKNOWN_HABIT = (0.1, 0.05, 1.0)
 _MARGIN = 1e-9  # keeps clear of bounds that are themselves excluded
 _SMALLEST = 1e-100
+_ON_BOUND = 2e-3  # in coordinates
 # Starts move this far inside the bounds: a volatility of 0 has no slope, and so would stay.
 _INSIDE = 0.1
 _DISTANCE_UNIT = 0.05  # of ln(assets/debt)
@@ -82,6 +83,21 @@ class Parameter:
 def limits_of(parameters: Sequence[Parameter]) -> Floats:
     """The lowest coordinates, and the highest."""
     return np.transpose([parameter.limits for parameter in parameters])
+
+
+def on_bounds(parameters: Sequence[Parameter], points: Floats) -> Booleans:
+    """Which coordinates are as good as on a bound."""
+    low, high = limits_of(parameters)
+    return np.asarray(np.minimum(points - low, high - points) <= _ON_BOUND)
+
+
+def bound_reached(parameter: Parameter, coordinate: float) -> str:
+    """The warning for a parameter that ended on a bound."""
+    side = int(2 * coordinate > sum(parameter.limits))
+    return (
+        f"{parameter.path} ended on its {('lower', 'upper')[side]} bound, "
+        f"{parameter.bounds[side]:g}. Fix it there, or try another model."
+    )
 
 
 def inside(parameters: Sequence[Parameter], points: Floats) -> Floats:

@@ -54,3 +54,8 @@ def regime_names(scenario: Scenario) -> list[str]:
 def is_risk_neutral(scenario: Scenario) -> bool:
     """Whether every regime leaves its drift to the market."""
     return all(r.growth is None and r.mean_log_return is None for r in scenario.regimes)
+
+
+def risk_neutral(scenario: Scenario) -> Scenario:
+    """The scenario with every regime's drift left to the market."""
+    return scenario.updated({"regimes.*.growth": None, "regimes.*.mean_log_return": None})

@@ -28,7 +28,7 @@ def regime_weights(scenario: Scenario, regime: Today) -> Floats:
         typed = [r.probability for r in scenario.regimes if r.probability is not None]
         if typed:
             return np.array([probability / sum(typed) for probability in typed])
-        return _long_run(scenario.switching).copy()
+        return long_run_weights(scenario)
     given = {regime: 1.0} if isinstance(regime, str) else regime
     if not isinstance(given, Mapping):
         raise ScenarioError(f"regime = {shown(regime)}: give a name, or names with probabilities.")
@@ -51,6 +51,11 @@ def regime_weights(scenario: Scenario, regime: Today) -> Floats:
     if abs(weights.sum() - 1) > limits.TYPED_ROUNDING:
         raise ScenarioError(f"regime: the probabilities sum to {weights.sum():g}, not to 1.")
     return np.asarray(weights / weights.sum())
+
+
+def long_run_weights(scenario: Scenario) -> Floats:
+    """The share of the time that the economy spends in each regime."""
+    return _long_run(scenario.switching).copy()
 
 
 @lru_cache(maxsize=64)  # The firms of a book share their chain.

@@ -4,6 +4,7 @@ import math
 import numbers
 import unicodedata
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from decimal import Decimal
 from typing import Annotated, Any
 
@@ -38,6 +39,14 @@ def as_number(value: Any) -> float:
     if not math.isfinite(number):
         raise ValueError("must be a finite number")
     return number
+
+
+def positive(value: object, name: str, meaning: str, most: float) -> float:
+    """A function's argument that is a number above 0, or a `ScenarioError` that names it."""
+    with suppress(ValueError):
+        if limits.MIN_YEARS <= (number := as_number(value)) <= most:
+            return number
+    raise FieldError(f"give {meaning}, above 0.", name, value=value).public()
 
 
 def _whole(value: object) -> int:

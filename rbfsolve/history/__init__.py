@@ -1,0 +1,1 @@
+"""Maximum likelihood from share prices: Duan's transformed data, through Hamilton's filter."""

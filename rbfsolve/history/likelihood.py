@@ -1,0 +1,128 @@
+"""The likelihood of a price history, as the optimiser's objective."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from rbfsolve.arrays import Booleans, Floats, Integers
+from rbfsolve.errors import ScenarioError
+from rbfsolve.fitting.parameters import Parameter
+from rbfsolve.history.assets import Inversion
+from rbfsolve.history.density import densities
+from rbfsolve.history.filtering import filtered
+from rbfsolve.history.observations import Observations
+from rbfsolve.model import Scenario
+from rbfsolve.model.dynamics import build_process
+from rbfsolve.model.today import long_run_weights
+from rbfsolve.process.levy import Process
+
+# Called after each batch of points, with the log-likelihood at each.
+Observer = Callable[[Floats], None]
+
+_TINY = 1e-300
+# A density within this factor of its rounding noise is not known.
+_NOISY = 100
+_AT_ONCE = 32  # points, which bounds the memory
+
+
+class Filtered(NamedTuple):
+    """What the prices say under each of several models. A refused model has NaN."""
+
+    terms: Floats  # (model, step): the log density of each return, given those before
+    chances: Floats  # (model, date, regime)
+    log_assets: Floats  # (model, date, regime)
+    unresolved: Booleans  # (model, step): too unlikely for its density to be computed
+
+
+class Likelihood:
+    """Each step's log density, as a function of the parameters' coordinates."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        parameters: Sequence[Parameter],
+        data: Observations,
+        due: float,
+        observer: Observer | None = None,
+    ) -> None:
+        self.scenario, self.parameters, self.data, self.due = scenario, parameters, data, due
+        self.inversion, self.observer = Inversion(scenario, data, due), observer
+        self.refusal = ""  # why the last point that was refused was
+
+    def changes(self, point: Floats) -> dict[str, float]:
+        return {p.path: float(p.value(u)) for p, u in zip(self.parameters, point, strict=True)}
+
+    def values(self, problems: Integers, points: Floats) -> Floats:
+        parts = (points[start : start + _AT_ONCE] for start in range(0, len(points), _AT_ONCE))
+        terms = np.concatenate([self.filter(part).terms for part in parts])
+        if self.observer:
+            self.observer(terms.sum(axis=1))
+        return terms
+
+    def filter(self, points: Floats, *, checked: bool = False) -> Filtered:
+        steps, regimes = self.data.steps.size, len(self.scenario.regimes)
+        matrices = np.full((len(points), steps, regimes, regimes), np.nan)
+        starts, noise = np.full((len(points), regimes), np.nan), np.zeros((len(points), steps))
+        log_assets = np.full((len(points), steps + 1, regimes), np.nan)
+        # A point on the way is no input of the user's, so its oddities are not reported.
+        with warnings.catch_warnings(action="ignore"):
+            processes: dict[int, Process] = {}
+            for index, point in enumerate(points):
+                try:
+                    scenario = self.scenario.updated(self.changes(point))
+                    starts[index] = long_run_weights(scenario)
+                    processes[index] = build_process(scenario)
+                except ScenarioError as error:
+                    self.refusal = str(error)
+            valid = points[list(processes)].T
+            numbers = {p.path: p.value(u) for p, u in zip(self.parameters, valid, strict=True)}
+            models = list(processes.values())
+            implied = self.inversion(numbers, models, checked=checked) if models else []
+            for (index, process), found in zip(processes.items(), implied, strict=True):
+                if found is None:
+                    self.refusal = "No value of the assets gives some day's equity in this model."
+                    continue
+                log_assets[index] = found[0]
+                matrices[index], noise[index] = self._matrices(process, *found)
+            chances, density = filtered(starts, matrices)
+            return Filtered(np.log(density), chances, log_assets, density < _NOISY * noise)
+
+    def _matrices(self, process: Process, x: Floats, elasticity: Floats) -> tuple[Floats, Floats]:
+        """Duan's change of variable, from the assets' move to the share's return."""
+        moves = x[1:, None, :] - x[:-1, :, None]
+        moves[~self.data.used] = 0
+        matrices, noise = np.empty(moves.shape), np.empty(len(moves))
+        for step, least, rows in self.data.kinds:
+            matrices[rows], noise[rows] = densities(process, step, least, moves[rows])
+        matrices = np.maximum(matrices / elasticity[1:, None, :], _TINY)
+        if (skipped := ~self.data.used).any():
+            matrices[skipped] = linalg.expm(
+                self.data.steps[skipped, None, None] * process.generator
+            )
+        return matrices, np.maximum(noise / elasticity[1:].min(axis=1), _TINY)
+
+
+@dataclass(frozen=True)
+class Unlikelihood:
+    """The negative log-likelihood. Its curvature is then Berndt, Hall, Hall and Hausman's."""
+
+    least_gain: float = 0.02  # that several steps must make together
+
+    def terms(self, problems: Integers, values: Floats) -> Floats:
+        return values.copy()
+
+    def cost(self, terms: Floats) -> Floats:
+        return np.asarray(np.nan_to_num(-terms.sum(axis=1), nan=np.inf))
+
+    def pull(self, terms: Floats) -> Floats:
+        return np.full(terms.shape, -1.0)
+
+    def negligible(self, cost: Floats) -> Floats:
+        return np.full(cost.shape, 1e-4 * self.least_gain)
+
+    def stalled(self, earlier: Floats, cost: Floats) -> Booleans:
+        return np.asarray(cost > earlier - self.least_gain)

@@ -1,0 +1,105 @@
+"""What `fit_history` returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rbfsolve.arrays import Floats
+from rbfsolve.credit.averaging import mean
+from rbfsolve.history.likelihood import Filtered
+from rbfsolve.io.results.dataset import label
+from rbfsolve.io.tables.dated.prices import Prices
+from rbfsolve.model import Scenario
+from rbfsolve.model.dynamics import risk_neutral
+from rbfsolve.model.editing.variants import Variants
+from rbfsolve.model.output import horizons
+from rbfsolve.solver import solve_many
+
+_MONEY = {"units": "1", "comment": "in the currency unit of the prices and the debt"}
+_ONLY = ["default_probability"]
+_NEUTRAL = "risk_neutral_default_probability"
+
+
+@dataclass(frozen=True, eq=False)
+class HistoryFit:
+    """The result of `fit_history`. If it has not `converged`, it holds the best attempt.
+
+    Attributes:
+        converged: Whether the search settled on a sound model.
+        message: How the fit went, and whether a simpler model will do.
+        parameters: The fitted value at each free path.
+        standard_errors: By path. NaN for a parameter on a bound.
+        log_likelihood: The log density of the share price's log returns, starting from the
+            long-run distribution of the regimes.
+        scenario: As of the last date: its assets, its debt, and each regime's `probability`.
+        history: A Dataset over `date`, with `price`, `debt`, `asset_value`, `regime_probability`,
+            and by horizon `default_probability` and `risk_neutral_default_probability`. Given the
+            parameters, each day's figures use only the prices up to that day.
+        comparison: A row for this model and each simpler one, with its number of `parameters`,
+            its `log_likelihood` and its `bic`, which is the lowest for the best.
+    """
+
+    converged: bool
+    message: str
+    parameters: dict[str, float]
+    standard_errors: dict[str, float]
+    log_likelihood: float
+    scenario: Scenario = field(repr=False)
+    history: xr.Dataset = field(repr=False)
+    comparison: pd.DataFrame = field(repr=False)
+
+
+def history_of(
+    scenario: Scenario, prices: Prices, debts: Floats, found: Filtered
+) -> tuple[xr.Dataset, str]:
+    """The daily figures, and a warning if any misses the tolerance. `debts` are the priced ones."""
+    times = sorted({1.0, *horizons(scenario.output).tolist()})
+    daily = scenario.updated({"output": {"times": times, "log_asset": [0], "quantities": _ONLY}})
+    assets, chances = np.exp(found.log_assets[0]), found.chances[0]
+    real, first = _probabilities(daily, assets, debts, chances)
+    neutral, second = _probabilities(risk_neutral(daily), assets, debts, chances)
+
+    one = label(daily, {}, {})
+    curves = ("date", "time")
+    variables = {
+        "price": ("date", prices.values, {"long_name": "share price, adjusted", **_MONEY}),
+        "debt": ("date", prices.debts, {"long_name": "debt", **_MONEY}),
+        "asset_value": ("date", (chances * assets).sum(axis=1), one["asset_value"].attrs),
+        "regime_probability": (("date", "regime"), chances, _about("chance of being the regime")),
+    }
+    for name, pair, meaning in (
+        ("default_probability", real, "probability of default"),
+        (_NEUTRAL, neutral, "risk-neutral probability of default"),
+    ):
+        variables[name] = (curves, pair[0], _about(meaning))
+        variables[f"{name}_error"] = (curves, pair[1], _about(f"estimated error of the {meaning}"))
+    dated = prices.dates.dtype.kind == "M"
+    coords = {name: one[name].variable for name in ("regime", "time")}
+    coords["date"] = xr.Variable("date", prices.dates, {} if dated else {"units": "year"})
+    attrs = label(scenario, {}, {"columns_json": prices.account.to_json()}).attrs
+    return xr.Dataset(variables, coords, attrs), first or second
+
+
+def _about(meaning: str) -> dict[str, str]:
+    return {"long_name": meaning, "units": "1"}
+
+
+def _probabilities(
+    scenario: Scenario, assets: Floats, debts: Floats, chances: Floats
+) -> tuple[Sequence[Floats], str]:
+    """Values and errors (date, time). Each regime is read at the assets that it implies."""
+    dates, regimes = assets.shape
+    numbers = {"firm.assets": assets.ravel(), "firm.debt": debts.repeat(regimes)}
+    solved = solve_many(scenario, Variants([([{}], np.zeros(assets.size, dtype=int))], numbers))
+    own = np.arange(regimes)
+    pair = [
+        mean(
+            array.reshape(dates, regimes, regimes, -1)[:, own, own].swapaxes(0, 1),
+            chances.T[..., None],
+        )
+        for array in solved.values.values()
+    ]
+    return pair, next(iter((solved.failures | solved.misses).values()), "")

@@ -1,0 +1,94 @@
+"""What is to be said of a fit to prices: its failures, its doubts, and its simpler rivals."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rbfsolve.arrays import Floats
+from rbfsolve.fitting.parameters import Parameter, bound_reached
+from rbfsolve.history.observations import Observations
+from rbfsolve.model import Scenario
+from rbfsolve.model.dynamics import build_process, regime_names
+
+OWN = "this model"
+
+_STEPS_PER_PARAMETER = 25
+_YEARS_FOR_REGIMES = 2.0
+# A regime this much quieter than a typical step has only found equal returns.
+_COLLAPSED = 0.15
+# A positive number is undetermined if its standard error exceeds this share of it, and a signed
+# one if the error exceeds both the number and the size that its coordinate takes as small.
+_LOOSE = 0.5
+_LOOSE_GROWTH = 0.05
+
+
+def too_short(data: Observations, regimes: int, free: int) -> str:
+    """A warning if the history is too short for the model, or else ""."""
+    count, years = int(data.used.sum()), float(data.steps.sum())
+    if count >= _STEPS_PER_PARAMETER * free and (regimes == 1 or years >= _YEARS_FOR_REGIMES):
+        return ""
+    return (
+        f"The history is too short to trust: {count:,} returns over {years:.2g} years, for "
+        f"{free} free parameters. Use more prices, or a simpler model: regimes need years of them."
+    )
+
+
+def collapse(scenario: Scenario, data: Observations) -> str:
+    """Why the fit is unsound, if a regime has shrunk onto a few equal returns, or else ""."""
+    process = build_process(scenario)
+    own = process.total_volatility**2 - (process.generator * 2 * process.jump_mean**2).sum(axis=1)
+    if math.sqrt(max(own.min(), 0)) > _COLLAPSED * data.typical_volatility:
+        return ""
+    return (
+        f"the regime {regime_names(scenario)[own.argmin()]!r} has collapsed onto a few nearly "
+        "equal returns. Use fewer regimes, weekly prices, or a period with livelier trading."
+    )
+
+
+def standard_errors(parameters: Sequence[Parameter], point: Floats, errors: Floats) -> Floats:
+    """From the coordinates' errors to the values'."""
+    rows = zip(parameters, point, errors, strict=True)
+    return np.array([e * (p.value(u + 1e-6) - p.value(u - 1e-6)) / 2e-6 for p, u, e in rows])
+
+
+def doubts(parameters: Sequence[Parameter], point: Floats, errors: Floats) -> Iterator[str]:
+    """Warnings of parameters that are on a bound, or that the prices do not determine."""
+    loose, growth = [], ""
+    for parameter, coordinate, error in zip(parameters, point, errors, strict=True):
+        size = abs(float(parameter.value(coordinate)))
+        if math.isnan(error):
+            yield bound_reached(parameter, float(coordinate))
+        elif parameter.path.endswith(("growth", "mean_log_return")):
+            if error > _LOOSE_GROWTH:
+                loose.append(parameter.path)
+                growth = (
+                    " Growth moves long-term real-world probabilities the most, so compare the "
+                    "risk-neutral ones."
+                )
+        elif error > (_LOOSE * size if parameter.bounds[0] >= 0 else max(size, parameter.unit)):
+            loose.append(parameter.path)
+    if loose:
+        yield (
+            f"The prices cannot determine {', '.join(loose)}: quite different values fit about as "
+            f"well, as the standard errors show.{growth}"
+        )
+
+
+def compared(fits: dict[str, tuple[int, float]], returns: int) -> pd.DataFrame:
+    """From each model's number of parameters and log-likelihood."""
+    table = pd.DataFrame.from_dict(fits, orient="index", columns=["parameters", "log_likelihood"])
+    table["bic"] = table["parameters"] * math.log(returns) - 2 * table["log_likelihood"]
+    return table.rename_axis("model")
+
+
+def preference(table: pd.DataFrame) -> str:
+    """Whether a simpler model will do."""
+    if len(table) == 1:
+        return ""
+    best: Any = table["bic"].idxmin()
+    if best != OWN:
+        return f"A simpler model will do: by the information criterion, the best is {best}."
+    return "By the information criterion, it beats every simpler model that was tried."
