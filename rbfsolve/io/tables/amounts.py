@@ -14,6 +14,21 @@ Faults = dict[int, ScenarioError]  # the first fault of each row that has one, b
 
 def read_amounts(layout: Layout, columns: Sequence[Column], faults: Faults) -> dict[str, Numbers]:
     """The amounts under each header. An exposure keeps its own scale and currency."""
+    return _amounts(layout, columns, faults)[0]
+
+
+def read_money(layout: Layout, columns: Sequence[Column], faults: Faults) -> dict[str, Numbers]:
+    """The amounts multiplied out, for use beside money from elsewhere: 1.2bn is 1,200,000,000."""
+    numbers, unit = _amounts(layout, columns, faults)
+    for header in numbers if unit != 1 else ():
+        layout.note(header, f"multiplied by {unit:,.0f}")
+        numbers[header] = [value and value * unit for value in numbers[header]]
+    return numbers
+
+
+def _amounts(
+    layout: Layout, columns: Sequence[Column], faults: Faults
+) -> tuple[dict[str, Numbers], float]:
     numbers: dict[str, Numbers] = {}
     matched, currencies = [], dict[int, str]()
     for column in columns:
@@ -31,8 +46,7 @@ def read_amounts(layout: Layout, columns: Sequence[Column], faults: Faults) -> d
             if own and (other := currencies.setdefault(index, own)) != own:
                 cause = f"this is in {own}, but the row also has {other}. Convert them to one."
                 faults.setdefault(index, layout.table.error(index, header, cause))
-    _match_scales(layout, matched, numbers)
-    return numbers
+    return numbers, _match_scales(layout, matched, numbers)
 
 
 def _cells(layout: Layout, column: Column, faults: Faults) -> dict[int, tuple[float, Money]]:
@@ -75,8 +89,8 @@ def _scale(
     return scale
 
 
-def _match_scales(layout: Layout, money: list[Column], numbers: dict[str, Numbers]) -> None:
-    """Bring amounts in millions and in billions to the smaller unit."""
+def _match_scales(layout: Layout, money: list[Column], numbers: dict[str, Numbers]) -> float:
+    """Bring amounts in millions and in billions to the smaller unit, and return that."""
     priced = {column.words.currency: column.header for column in money if column.words.currency}
     if len(priced) > 1:
         raise ScenarioError(
@@ -85,7 +99,7 @@ def _match_scales(layout: Layout, money: list[Column], numbers: dict[str, Number
         )
     stated = {c.header: scale for c in money if (scale := c.words.scale)}
     if not stated:
-        return
+        return 1.0
     unit, silent = min(stated.values()), [c.header for c in money if c.header not in stated]
     for header in silent:
         cause = f"it does not state its scale, unlike {listed(stated)}."
@@ -96,3 +110,4 @@ def _match_scales(layout: Layout, money: list[Column], numbers: dict[str, Number
         if scale != unit:
             layout.note(header, f"converted from {SCALE_NAMES[scale]} to {SCALE_NAMES[unit]}")
             numbers[header] = [value and value * (scale / unit) for value in numbers[header]]
+    return unit

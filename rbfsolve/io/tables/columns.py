@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.headers.paths import is_path
-from rbfsolve.io.tables.headers.vocabulary import DEBTS, QUOTED, term_of
+from rbfsolve.io.tables.headers.vocabulary import DEBTS, QUOTED, dated_term_of, term_of
 from rbfsolve.io.tables.headers.words import words_of
 from rbfsolve.io.tables.sources.cells import cell_of, text_of
 from rbfsolve.wording import folded, shown, suggestion
@@ -14,7 +14,17 @@ from rbfsolve.wording import folded, shown, suggestion
 ATTRIBUTE = "columns_json"
 LABEL = "label"
 
-_MEANINGS = (LABEL, "name", "time", "weight", "exposure", *QUOTED, "firm.assets", *DEBTS)
+_MEANINGS: tuple[str, ...] = (
+    LABEL,
+    "name",
+    "time",
+    "weight",
+    "exposure",
+    *QUOTED,
+    "firm.assets",
+    *DEBTS,
+)
+_MEANINGS += ("date", "close", "adjusted_close")
 
 
 @dataclass(frozen=True)
@@ -83,7 +93,7 @@ def _columns(columns: object) -> dict[str, str]:
         )
     for header, meaning in columns.items():
         if not isinstance(meaning, str) or not (
-            folded(meaning) == LABEL or is_path(meaning) or term_of(meaning)
+            folded(meaning) == LABEL or is_path(meaning) or dated_term_of(meaning)
         ):
             raise ScenarioError(
                 f"columns: {shown(header)} cannot be read as {shown(meaning)}. "

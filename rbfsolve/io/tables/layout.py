@@ -2,14 +2,14 @@
 
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.io.tables.columns import LABEL, Account, Hints, how_to_say
 from rbfsolve.io.tables.headers.paths import is_path, path_column
 from rbfsolve.io.tables.headers.titles import Titles
-from rbfsolve.io.tables.headers.vocabulary import QUOTED, term_of
+from rbfsolve.io.tables.headers.vocabulary import QUOTED, Term, term_of
 from rbfsolve.io.tables.headers.words import Words, words_of
 from rbfsolve.io.tables.table import Table
 from rbfsolve.model.scenario import Scenario
@@ -53,7 +53,14 @@ class Layout:
         needed: Which of the hints "unit" and "quantity" have had an effect.
     """
 
-    def __init__(self, table: Table, hints: Hints, base: Scenario) -> None:
+    def __init__(
+        self,
+        table: Table,
+        hints: Hints,
+        base: Scenario,
+        look_up: Callable[[str], Term | None] = term_of,
+    ) -> None:
+        self._look_up = look_up
         self.table, self.hints, self.base = table, hints, base
         self.titles = Titles(table.titles)
         self.columns: list[Column] = []
@@ -155,7 +162,7 @@ class Layout:
             except ScenarioError as error:
                 raise self.error(header, str(error)) from None
             column = Column(header, meaning, EXACT, words, takes_text)
-        elif term := term_of(text):
+        elif term := self._look_up(text):
             exact = folded(path) == term.meaning and term.meaning in _OWN_NAMES
             column = Column(header, term.meaning, EXACT if exact else term.rank, term.words)
         else:

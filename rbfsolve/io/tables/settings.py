@@ -42,7 +42,7 @@ def choose_settings(layout: Layout, for_cds: bool, swept: Collection[str] = ()) 
             for column in offered:
                 layout.note(column.header, f"not used, since {rival} sets {path}")
         elif path == DEBT:
-            settings |= _debt(layout, offered)
+            settings |= choose_debt(layout, offered)
         elif best := layout.best(offered):
             layout.use(best.header, path)
             settings[path] = [best]
@@ -108,7 +108,8 @@ def _rival(layout: Layout, path: str, spelt: Mapping[str, str]) -> str:
     return ""
 
 
-def _debt(layout: Layout, offered: list[Column]) -> Settings:
+def choose_debt(layout: Layout, offered: list[Column]) -> Settings:
+    """The column, or the two, that give the debt. Empty if none does."""
     choices = [
         [layout.offered(meaning)[0] for meaning in meanings]
         for meanings in _DEBT_ORDER

@@ -55,7 +55,7 @@ class Sheet:
         self, source: TableSource, base: Scenario | None, hints: Hints, due: float, *, book: bool
     ) -> None:
         self.table = find_table(with_index(source, book), hints)
-        self.layout = layout = Layout(self.table, hints, base or _any_firm())
+        self.layout = layout = Layout(self.table, hints, base or any_firm())
         self.due, self.uses_due = _checked(due), False
         _refuse_misspelt_paths(layout)
         drop_footnotes(layout)
@@ -185,7 +185,7 @@ class Sheet:
 
 
 @cache
-def _any_firm() -> Scenario:
+def any_firm() -> Scenario:
     """A scenario against which to check paths, when the model is still to be chosen."""
     jumps = {"type": "kou", "intensity": 1, "p_up": 0, "mean_up": 0.1, "mean_down": 0.1}
     regimes = [{"volatility": 0.2, "jumps": jumps}]

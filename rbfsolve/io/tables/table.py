@@ -173,10 +173,11 @@ def read_table(source: TableSource, is_known: IsKnown) -> Table:
     `is_known` recognises header cells, which finds the header under a title. A table may come back
     with no known column or no rows: the caller can best say what it should have held.
     """
-    return Table(_grid(source, is_known), is_known)
+    return Table(read_grid(source, is_known), is_known)
 
 
-def _grid(source: TableSource, is_known: IsKnown) -> Grid:
+def read_grid(source: TableSource, is_known: IsKnown) -> Grid:
+    """The rows of `read_table`, for a reader that must first mend the header."""
     if isinstance(source, pd.DataFrame):
         return frame_grid(source)
     if not isinstance(source, (str, os.PathLike)):

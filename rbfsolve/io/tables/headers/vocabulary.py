@@ -96,11 +96,40 @@ _SPELLINGS = {
     "volatility": (_VOL,),
     "tenor": ("(mid|last|x)?",),
 }
-_PATTERNS = [
-    (meaning, rank, re.compile(pattern))
-    for meaning, patterns in _SPELLINGS.items()
-    for rank, pattern in enumerate(patterns)
-]
+_CLOSE = "(close|closing)(price|last)?"
+_ADJUSTED = "(adj|adjusted)"
+# Only tables of dated figures know these. Elsewhere they are labels, which may even repeat.
+_DATED_SPELLINGS = {
+    "date": (
+        "(trade|trading|price|quote|valuation)?(dates?|day)|datetime|timestamp|datum|fecha|data",
+        "(report|reporting|balancesheet|effective|data|end)date|asof(date)?"
+        "|(fiscal)?(period|quarter|year|date)end(ing|ed)?(date)?",
+    ),
+    "adjusted_close": (
+        f"{_ADJUSTED}({_CLOSE}|price|last)?|{_CLOSE}{_ADJUSTED}|totalreturn(index)?",
+    ),
+    "close": (
+        f"{_CLOSE}|schluss(kurs)?|cl[oô]ture|cierre|chiusura|slotkoers",
+        "(px)?last(price|trade)?|dernier|[uú]ltimo|zuletzt",
+        f"({_SHARE})?prices?|prc|kurs|cours",
+    ),
+    "volume": ("(px|total)?vol(umen?)?|(number|no)shares|sharestraded",),
+    "trading": (
+        f"{_ADJUSTED}?(px)?(open(ing)?|high|low|bid|ask|volume)(price)?|prev(ious)?close|vwap|wap"
+        "|turnover|(number|no)?trades|transactions|change|chg|changepercent|openint(erest)?"
+        "|dividends?(amount)?|(stock)?splits?(coefficient|ratio|factor)?|capitalgains"
+        "|er[oö]ffnung|hoch|tief|ouverture|plushaut|plusbas",
+    ),
+    "market.rate": ("(interest)?rate|r",),
+}
+_PATTERNS, _DATED_PATTERNS = (
+    [
+        (meaning, rank, re.compile(pattern))
+        for meaning, patterns in spellings.items()
+        for rank, pattern in enumerate(patterns)
+    ]
+    for spellings in (_SPELLINGS, _DATED_SPELLINGS)
+)
 # The tenor of a volatility is the window that it was measured over.
 _WITH_TENOR = (
     *CURVES,
@@ -135,6 +164,17 @@ def term_of(header: str) -> Term | None:
             if pattern.fullmatch(key) and _fits(meaning, words):
                 return Term(meaning, rank + later, words)
     return None
+
+
+@lru_cache(maxsize=4096)
+def dated_term_of(header: str) -> Term | None:
+    """`term_of` for a table with a row for each date, such as a file of share prices."""
+    words = words_of(header)
+    for meaning, rank, pattern in _DATED_PATTERNS:
+        if pattern.fullmatch(words.key) and words.tenor is None:
+            # A bare "rate" gives way to one that is called riskless.
+            return Term(meaning, rank + (meaning == "market.rate"), words)
+    return term_of(header)
 
 
 def _fits(meaning: str, words: Words) -> bool:
