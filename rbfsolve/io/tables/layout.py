@@ -140,6 +140,9 @@ class Layout:
         for message in self._warnings:
             warnings.warn(message, ScenarioWarning, stacklevel=4)
         readings = {h: [self._used.get(h, LABEL), *notes] for h, notes in self._notes.items()}
+        for parts in readings.values():
+            if any(note.startswith(f"{parts[0]},") for note in parts[1:]):
+                del parts[0]  # "not used, since ..." says it all
         return Account({header: "; ".join(parts) for header, parts in readings.items()})
 
     def _header(self, key: str) -> str:

@@ -17,6 +17,7 @@ from rbfsolve.io.tables.sources.cells import (
     Unit,
     Written,
     is_missing,
+    plain_number,
     text_of,
     written_number,
 )
@@ -83,6 +84,10 @@ class Table:
         if not isinstance(cells := self._cells[column], NumberColumn):
             return None
         return [value if value is None else float(value) for value in cells.values]
+
+    def quick_numbers(self, column: str) -> list[float | None]:
+        """The numbers that need no thought. Other cells are None or NaN, and left to `number`."""
+        return self.plain_numbers(column) or list(map(plain_number, self._cells[column]))
 
     def drop(self, indices: Collection[int]) -> None:
         """Leave these rows out from now on."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from dateutil import parser
+from dateutil import parser  # type: ignore[import-untyped]
 from numpy.typing import NDArray
 
 from rbfsolve.errors import ScenarioError
@@ -19,8 +19,9 @@ from rbfsolve.wording import shown
 Days = NDArray[np.datetime64]
 
 _YEARS = range(1800, 2262)  # Nanoseconds, in which pandas and xarray keep dates, end in 2262.
-_CLOCK = r"(?:(?:T|,? )\d{1,2}:?\d\d.*)?"  # The day is the one written, whatever the zone.
+_CLOCK = r"(?:(?:T\d\d|,? \d{1,2}:?\d\d).*)?"  # The day is the one written, whatever the zone.
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/. ]+(\d\d?)[-/. ]+(\d\d?)\.?{_CLOCK}")
+_ISO = re.compile(r"(?:19|20)\d\d-\d\d-\d\d")
 _COMPACT = re.compile(rf"((?:19|20|21)\d\d)(\d\d)(\d\d){_CLOCK}")
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d{{4}}|\d\d){_CLOCK}")
 _MONTH = re.compile(r"\d{4}[-/]\d\d?|\d\d?[-/.]\d{4}")
@@ -114,6 +115,11 @@ def _day(year: str, month: str, day: str) -> datetime.date | None:
 
 def _plain_day(text: str) -> datetime.date | None:
     """The day of a text that has only one reading."""
+    if _ISO.fullmatch(text):  # most cells, so worth a short cut
+        try:
+            return datetime.date.fromisoformat(text)
+        except ValueError:
+            return None
     if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
         return _day(*match.groups())
     if _SERIAL.fullmatch(text):
@@ -127,7 +133,7 @@ def _plain_day(text: str) -> datetime.date | None:
             text = text.replace(".", "/") if _MONTH.fullmatch(text) else text
             day, other = (parser.parse(text, default=d, ignoretz=True) for d in _DEFAULTS)
             if (day.year, day.month) == (other.year, other.month) and day.year in _YEARS:
-                return day.date()
+                return datetime.date(day.year, day.month, day.day)
     return None
 
 

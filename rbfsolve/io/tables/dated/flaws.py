@@ -55,7 +55,7 @@ def stale(
 def doubt_splits(layout: Layout, header: str, times: Times, prices: Floats) -> None:
     """Warn of a jump by a simple ratio among ordinary moves."""
     returns, found = np.diff(np.log(prices)), []
-    for index in np.flatnonzero(abs(returns) > _THREE_FOR_TWO - _NEAR_THREE_FOR_TWO):
+    for index in np.flatnonzero(abs(returns) > _THREE_FOR_TWO - _NEAR_THREE_FOR_TWO).tolist():
         size, low = abs(returns[index]), max(index - _NEIGHBOURS, 0)
         around = np.delete(returns[low : index + _NEIGHBOURS + 1], index - low)
         usual = 1.5 * np.median(abs(around))  # a standard deviation that ignores a second jump

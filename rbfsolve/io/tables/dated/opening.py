@@ -7,6 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from rbfsolve.io.tables.columns import Hints
+from rbfsolve.io.tables.dated.dates import is_date
 from rbfsolve.io.tables.headers.vocabulary import DEBTS, Term, dated_term_of
 from rbfsolve.io.tables.layout import is_hinted, is_known
 from rbfsolve.io.tables.sources.cells import Cell, text_of
@@ -36,7 +37,7 @@ def open_table(source: DatedSource, hints: Hints, holds: str) -> Table:
     elif isinstance(source, pd.DataFrame):
         grid = read_grid(_flat(source), known)
     else:
-        grid = _with_one_header(read_grid(source, known))
+        grid = _with_one_header(_under_blank_corner(read_grid(source, known)))
     if holds == "Debt" and isinstance(source, (pd.Series, pd.DataFrame)):
         grid = grid._replace(source=f"{grid.source} of debts")
     return Table(grid, known)
@@ -93,6 +94,15 @@ def _flat(frame: pd.DataFrame) -> pd.DataFrame:
         return frame
     name = "time" if index.dtype.kind == "f" else "index"
     return frame.rename_axis(name)
+
+
+def _under_blank_corner(grid: Grid) -> Grid:
+    """A header such as ",ALDR" has no known word, and so looked like a title."""
+    if grid.titles and is_date(text_of(grid.header.cells[0])):
+        *titles, header = grid.titles
+        if not header.cells[0] and len(header.cells) == len(grid.header.cells):
+            return grid._replace(header=header, body=[grid.header, *grid.body], titles=titles)
+    return grid
 
 
 def _with_one_header(grid: Grid) -> Grid:

@@ -127,7 +127,7 @@ def _history(
     volumes = np.full(len(prices), np.nan)
     if columns.volume:
         last = rows[kept][prices[rows[kept]] == prices[rows[kept[-1]]]]
-        volumes, _ = column_of(layout.table, columns.volume.header, last.tolist())
+        volumes, _ = column_of(layout.table, columns.volume.header, last)
     series = (line.times, prices, closes, volumes)
     stale = flaws.stale(layout, header, *(each[rows[kept]] for each in series))
     if stale.any():
@@ -152,7 +152,7 @@ def _positive(layout: Layout, column: Column, rows: Integers, remedy: str = "") 
     if column.meaning == "equity_value":
         values = np.array(read_money(layout, [column], faults)[header], dtype=float)
     else:
-        values, faults = column_of(table, header, rows.tolist())
+        values, faults = column_of(table, header, rows)
     for index in filter(faults.__contains__, rows.tolist()):
         raise faults[index]
     for index in rows[values[rows] <= 0]:
@@ -177,7 +177,7 @@ def _without_idle_weekends(
             f"{count:,} prices are dated at weekends, and each counts as a trading day of "
             f"1/{TRADING_DAYS} years. If the market was shut, check the dates and their time zone.",
         )
-    return rows[~idle]
+    return np.delete(rows, np.flatnonzero(idle))
 
 
 def _ticks(layout: Layout, line: Timeline, header: str, rows: Integers) -> tuple[Floats, float]:

@@ -49,11 +49,19 @@ def read_timeline(layout: Layout, dayfirst: bool | None, *, trading: bool) -> Ti
     header = best.header if best else _holding_dates(layout)
     if header is None and (clock := layout.best(clocks)):
         header = clock.header
-        years, faults = column_of(table, header, range(len(table.rows)))
+        years, faults = column_of(table, header, np.arange(len(table.rows)))
         if table.holds_numbers(header) and not (years > _LATEST_YEAR).any():
             layout.use(header, "time, in years")
             return Timeline(header, years / periods_per_year(clock.words.key), faults)
     if header is None:
+        for other in layout.unknown:
+            text = table.text(0, other, strict=False)
+            if any(map(str.isdigit, text)) and not table.holds_numbers(other):
+                layout.warn(
+                    other,
+                    f"{shown(text)} is not read as a date, so the rows are taken as trading days, "
+                    f"oldest first. Write dates as 2024-12-31, or pass {how_to_say(other, LABEL)}.",
+                )
         return Timeline(None, (np.array(table.rows) - table.rows[0]) / TRADING_DAYS, {})
     if is_date(header):
         raise ScenarioError(
@@ -65,12 +73,10 @@ def read_timeline(layout: Layout, dayfirst: bool | None, *, trading: bool) -> Ti
     return Timeline(header, *read_dates(layout, header, dayfirst, trading=trading))
 
 
-def column_of(table: Table, header: str, indices: range | list[int]) -> tuple[Floats, Faults]:
-    """A column's numbers in these rows, with NaN in the others and where there is none."""
-    if (plain := table.plain_numbers(header)) is not None:
-        return np.array(plain, dtype=float), {}
-    values, faults = [math.nan] * len(table.rows), {}
-    for index in indices:
+def column_of(table: Table, header: str, indices: Integers) -> tuple[Floats, Faults]:
+    """A column's numbers, or NaN. Only the rows at `indices` are sure to be read."""
+    values, faults = np.array(table.quick_numbers(header), dtype=float), {}
+    for index in indices[np.isnan(values[indices])].tolist():
         if not table.is_missing(index, header):
             try:
                 values[index], unit, money = table.amount(index, header)
@@ -79,7 +85,7 @@ def column_of(table: Table, header: str, indices: range | list[int]) -> tuple[Fl
                     raise table.error(index, header, f"{text} must be a plain number.")
             except ScenarioError as error:
                 values[index], faults[index] = math.nan, error
-    return np.array(values), faults
+    return values, faults
 
 
 def rows_between(
@@ -105,7 +111,7 @@ def rows_between(
             cause = "this row has a figure but no date. Add one, or delete the row."
             raise line.faults.get(index) or table.error(index, header, cause)
         layout.note(header, "rows with neither a date nor a figure are left out")
-    inside = timed[~(early | late)[timed]]
+    inside: Integers = timed[~(early | late)[timed]]
     return inside[np.argsort(times[inside], kind="stable")]
 
 

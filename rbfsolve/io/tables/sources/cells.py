@@ -36,6 +36,7 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _LONGEST_NUMBER = 400  # the largest float has 309 digits
+_ALWAYS_FINITE = 309
 
 
 class Typed(NamedTuple):
@@ -135,6 +136,12 @@ def _fits(value: Any) -> bool:
 def scaled(digits: str, unit: Unit, power: int = 0) -> float:
     """`digits`·10^`power` as a fraction, rounded only once so that 1.1% is exactly 0.011."""
     return float(f"{digits}e{power + _POWERS[unit]}")
+
+
+def plain_number(cell: Cell) -> float:
+    """The value of text that is just digits with one reading, as most cells are, or else NaN."""
+    is_plain = isinstance(cell, str) and len(cell) < _ALWAYS_FINITE and _PLAIN.fullmatch(cell)
+    return float(text_of(cell)) if is_plain else math.nan
 
 
 def written_number(text: str) -> Written | None:

@@ -23,6 +23,7 @@ _DELIMITERS = ",;\t|"
 _NUL = "\0"
 _DECLARED = re.compile(r'"?sep=([^\w\n"])"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # around a table copied from a chat or README
+_BARE = re.compile(r"[0-9A-Za-z.,/$-]*")
 _KEPT_AS_TEXT = re.compile(r'="([^"]*)"')  # how exports stop Excel from turning 007 into 7
 
 
@@ -73,11 +74,16 @@ def _rows(text: str, delimiter: str, source: str) -> Iterator[Row]:
                 return
             if reader.line_num == end:
                 break
-            yield Row(number, [_cell(field) for field in fields])
+            yield Row(number, _cells(fields))
             number = reader.line_num + 1
     raise ScenarioError(
         f'{source}, row {number}: a quote (") is never closed, or a cell is far too long.'
     )
+
+
+def _cells(fields: list[str]) -> list[Cell]:
+    # Long files are mostly rows of bare figures, which need no trimming.
+    return list(fields) if _BARE.fullmatch("".join(fields)) else list(map(_cell, fields))
 
 
 def _cell(field: str) -> Cell:
