@@ -59,7 +59,7 @@ def read_debts(layout: Layout, line: Timeline, at: Times) -> Floats:
         if lone := lone_debt(layout, settings):
             raise layout.error(*lone)
         raise ScenarioError(
-            f"{table.source} has no debt among its columns {listed(table.columns)}. Give debt "
+            f"{table.source} has no debt figures under {listed(table.columns)}. Give debt "
             "(--debt) as a number, which may be 0, or as a table with Date and Total Debt. To "
             f"name a column, pass {how_to_say('HEADER', DEBT)}."
         )
