@@ -1,10 +1,18 @@
 """Each study at a small size: its numbers, and that it writes its files."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
-from studies import convergence, desingularisation, kernels, problem_one, problems_two_three
+from studies import (
+    convergence,
+    desingularisation,
+    kernels,
+    price_history,
+    problem_one,
+    problems_two_three,
+)
 from studies.common import publish
 from tests.models import REFERENCE
 
@@ -62,3 +70,16 @@ def test_kernels(published):
     ours, gaussian = (results.sel(scheme=s, nodes=256) for s in ("wendland_c8", "gaussian"))
     assert ours.relative_error < 1e-8
     assert ours.nonzeros < gaussian.nonzeros / 3
+
+
+def test_the_sample_prices_are_the_simulated_ones():
+    stored = pd.read_csv(price_history.FILE, index_col="Date", parse_dates=True).Close
+    pd.testing.assert_series_equal(stored, price_history.prices(), atol=0.011, check_index=False)
+
+
+def test_simulated_assets_grow_at_their_rate():
+    firm = price_history.FIRM.updated({"regimes.*.growth": 0.5})
+    assets, regimes = price_history.simulate(firm, 50_000, seed=0)
+    gains = assets[1:] / assets[:-1]
+    assert 252 * np.log(gains.mean()) == pytest.approx(0.5, abs=0.04)
+    assert regimes.mean() == pytest.approx(1.5 / 5.5, abs=0.06)
