@@ -24,9 +24,7 @@ class Kind(StrEnum):
 
 
 def run(
-    source: Annotated[
-        str, typer.Argument(metavar="RESULT", help="A .nc file from solve or sweep.")
-    ],
+    source: Annotated[str, typer.Argument(metavar="RESULT", help="A saved .nc file.")],
     output: Annotated[
         str,
         typer.Option("--output", "-o", metavar="FILE", help="The picture: .png, .svg, .pdf, .jpg."),
@@ -45,7 +43,7 @@ def run(
         ),
     ] = None,
 ) -> None:
-    """Draw a saved result or sweep."""
+    """Draw a saved result, sweep or history."""
     from rbfsolve.cli.arguments import refuse_overwriting
     from rbfsolve.io.results.netcdf import open_result
     from rbfsolve.plots import figures
@@ -78,6 +76,8 @@ def _position(result: "xr.Dataset", selection: str) -> tuple[str, int]:
     if dim is None or not text:
         names = ", ".join(dims.values())
         raise ScenarioError(f"--at {selection!r}: write NAME=VALUE, with one of {names}.")
+    if dim == "date":
+        raise ScenarioError(f"--at {selection!r}: a history's picture shows all of its dates.")
     values = result[dim].values.tolist()
     labels = [value_label(value) for value in values]
     with suppress(ValueError):

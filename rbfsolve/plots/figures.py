@@ -4,7 +4,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from rbfsolve.errors import ScenarioError
+from rbfsolve.io.results.history import is_history
 from rbfsolve.plots.calibration import is_fit, plot_fit
+from rbfsolve.plots.history import plot_history
 from rbfsolve.plots.lines import draw_lines
 from rbfsolve.plots.maps import draw_maps
 from rbfsolve.plots.slices import choose_quantity, swept
@@ -15,13 +17,16 @@ _SPREADS = ("credit_spread", "cds_spread")
 def plot(dataset: xr.Dataset, quantity: str | None = None) -> Figure:
     """Draw a result in the way that suits its shape, and return the matplotlib figure.
 
-    A fit's `residuals` show market against model. Several scenarios go to `plot_sweep`, one
+    A fit's `residuals` show market against model, and a `history` the price, the regime and the
+    one-year default probability through time. Several scenarios go to `plot_sweep`, one
     horizon over several levels to `plot_surface`, and anything else to `plot_term_structure`.
     Narrow the Dataset with `.sel` to choose the slice. Probabilities are shown in percent, spreads
     in basis points, and horizons in years.
     """
     if is_fit(dataset):
         return plot_fit(dataset, quantity)
+    if is_history(dataset):
+        return plot_history(dataset, quantity)
     array = _array(dataset, quantity)
     if swept(array):
         return plot_sweep(dataset, quantity)

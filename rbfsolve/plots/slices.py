@@ -8,6 +8,7 @@ import xarray as xr
 from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.dataset import DIMENSIONS
+from rbfsolve.io.results.history import is_history
 from rbfsolve.io.results.misses import without_noise
 from rbfsolve.plots.labels import QUANTITIES
 from rbfsolve.plots.provenance import EVIDENCE, misses
@@ -19,8 +20,13 @@ def choose_quantity(dataset: xr.Dataset, quantity: str | None) -> str:
     if not isinstance(dataset, xr.Dataset):
         raise ScenarioError(
             f"A plot needs a result as an xarray.Dataset, not {type(dataset).__name__}. "
-            "Get one from solve, sweep, load_result or a fit's residuals, "
+            "Get one from solve, sweep, load_result or a fit's residuals or history, "
             "and choose a variable with quantity=."
+        )
+    if is_history(dataset):
+        raise ScenarioError(
+            "A history has a picture of its own: use plot, without a kind. For the last date's "
+            "term structure or surface, solve the fitted scenario."
         )
     present = [name for name in QUANTITIES if name in dataset and dataset[name].dtype.kind == "f"]
     if not present:

@@ -48,16 +48,27 @@ class _NotebookFigure(Figure):
 
 
 def panels(
-    count: int, size: tuple[float, float] = (4.4, 3.2), *, shared: bool = False
+    count: int,
+    size: tuple[float, float] = (4.4, 3.2),
+    *,
+    shared: bool = False,
+    stacked: bool = False,
 ) -> tuple[Figure, list[Axes]]:
-    """A figure with `count` panels of `size` inches. `shared` panels have the same axes."""
+    """A figure with `count` panels of `size` inches.
+
+    `shared` panels have the same axes, and `stacked` ones stand over one horizontal axis.
+    """
     columns = count if count <= 3 else min(math.ceil(math.sqrt(count)), _MOST_COLUMNS)
+    columns = 1 if stacked else columns
     rows = math.ceil(count / columns)
     inches = max(columns * size[0], _LEAST_WIDTH), rows * size[1]
     figure = _NotebookFigure(figsize=inches, layout=ConstrainedLayoutEngine(w_pad=0.1))
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for index, panel in enumerate(axes):
         panel.spines[["top", "right"]].set_visible(False)
+        if stacked and index + 1 < count:
+            panel.sharex(axes[-1])
+            panel.tick_params(labelbottom=False)
         if shared:
             # Not matplotlib's own sharing, whose cost grows with the square of the count.
             panel.tick_params(labelleft=index % columns == 0, labelbottom=index + columns >= count)

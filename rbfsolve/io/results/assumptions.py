@@ -38,7 +38,7 @@ def assumptions(result: xr.Dataset) -> dict[str, str]:
         "CDS recovery": f"{_fraction(settings, 'market.cds_recovery')} of the notional",
         "Payout": f"{payout} of the assets a year",
     }
-    if (due := book.get("due")) is not None:
+    if (due := book.get("due", result.attrs.get("due"))) is not None:
         lines["Debt due"] = f"in {due:g} year{'' if due == 1 else 's'}, for valuing equity"
     lines |= {"Measure": _measure(settings), "Default rule": _rule(settings)}
     lines["Regimes"] = _regimes(result, settings)

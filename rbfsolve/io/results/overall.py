@@ -11,6 +11,7 @@ import xarray as xr
 from rbfsolve.arrays import Floats
 from rbfsolve.credit import averaging
 from rbfsolve.errors import ScenarioError
+from rbfsolve.io.results.history import refuse_history
 from rbfsolve.io.results.settings import Settings
 from rbfsolve.model.today import Today
 
@@ -138,12 +139,13 @@ def overall(result: xr.Dataset, regime: Today = None) -> xr.Dataset:
 
 
 def check_result(result: object, function: str) -> None:
-    """Raise `ScenarioError` unless `result` is a Dataset."""
+    """Raise `ScenarioError` unless `result` is a Dataset, and not a history."""
     if not isinstance(result, xr.Dataset):
         raise ScenarioError(
             f"{function} needs a result as an xarray.Dataset, not {type(result).__name__}. "
             "Give it the whole result, and pick a variable afterwards."
         )
+    refuse_history(result, function)
 
 
 def spread_over(variable: xr.Variable, dims: Iterable[Hashable]) -> xr.Variable:

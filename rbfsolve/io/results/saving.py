@@ -31,8 +31,8 @@ def save(result: xr.Dataset | Scenario, path: PathLike) -> None:
     """Save a result as netCDF, CSV (`.csv`) or a workbook (`.xlsx`), or a scenario as `.toml`.
 
     netCDF keeps everything, the scenario included. CSV keeps the numbers in the same units: a row
-    for each point, or a book's `summary`. A workbook holds the summary, the assumptions and, if
-    they fit a sheet, all the values. A scenario can also be saved as `.json`.
+    for each point, a book's `summary`, or a history's dates. A workbook holds the summary, the
+    assumptions and, if they fit a sheet, all the values. A scenario can also be saved as `.json`.
     If the file cannot be written, an earlier file at `path` stays whole, and the error is both
     a `ScenarioError` and an `OSError`.
     """
@@ -42,7 +42,8 @@ def save(result: xr.Dataset | Scenario, path: PathLike) -> None:
     if not isinstance(result, xr.Dataset):
         raise ScenarioError(
             f"save(result, path) needs an xarray.Dataset or a Scenario, not "
-            f"{type(result).__name__}. Of a fit, save its .residuals or its .scenario."
+            f"{type(result).__name__}. Of a fit, save its .residuals or its .scenario, "
+            "and of a fit to prices, its .history."
         )
     if not result.variables:
         raise ScenarioError("There is nothing to save: the Dataset is empty.")

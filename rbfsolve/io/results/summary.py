@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.dataset import DIMENSIONS
+from rbfsolve.io.results.history import PROBABILITIES, is_history
 from rbfsolve.io.results.overall import RULES, check_result, loaded, overall, spread_over
 from rbfsolve.io.results.settings import ROWS, statuses
 
@@ -71,7 +72,10 @@ def nearest_summary(result: xr.Dataset) -> Summary:
     """The summary for a file, which is written even if the level or the average is not to be had.
 
     It then has a column for `log_asset` or a row for each regime, and a note that says why.
+    A history has a row for each date.
     """
+    if is_history(result):
+        return _by_date(loaded(_without_errors(result)))
     data, level = _nearest_level(_without_errors(result))
     data, notes = loaded(data), []
     if level:
@@ -107,6 +111,32 @@ def fitted_as_columns(result: xr.Dataset) -> xr.Dataset:
             name = _unused(re.sub(r"\W+", "_", path.replace("*", "all")), data.variables)
             data = data.assign_coords({name: (values.dims, values.values, {"long_name": path})})
     return data
+
+
+def _by_date(history: xr.Dataset) -> Summary:
+    if not history["date"].size:
+        raise ScenarioError("There is nothing to save: the selection leaves no date.")
+    data = history if "date" in history.dims else history.expand_dims("date")
+    if "regime_probability" in data and "regime" in data.coords:
+        chances = spread_over(data["regime_probability"].variable, ["regime", "date"]).values
+        names = [f"chance_of_{name}" for name in np.atleast_1d(data["regime"].values)]
+        data = data.drop_vars("regime_probability").assign(
+            {name: ("date", row) for name, row in zip(names, chances, strict=True)}
+        )
+    # Elsewhere asset_value belongs to a level of log_asset, and is headed so.
+    data = data.rename_vars(asset_value="assets") if "asset_value" in data else data
+    columns = []
+    for name, years, variable in _by_horizon(data):
+        if variable.dims != ("date",):
+            raise ScenarioError(f"{name} does not fit a row for each date. Save this as .nc.")
+        columns.append(Column(f"{name}_{years}y" if years else name, name, variable.values, years))
+    columns.sort(key=lambda column: bool(column.horizon))
+    dates = data["date"].values
+    dates = dates.astype("datetime64[D]").astype(object) if dates.dtype.kind == "M" else dates
+    note = "A row for each date, averaged over regimes with that day's chances."
+    notes = [f"{note} The assumptions below are those of the last date."]
+    notes += [str(history.attrs["message"])] if "message" in history.attrs else []
+    return Summary([Column("date", "date", dates)], columns, notes)
 
 
 def _with(first: Hashable, dims: tuple[Hashable, ...]) -> list[Hashable]:
@@ -207,7 +237,7 @@ def _by_horizon(data: xr.Dataset) -> Iterator[tuple[str, str, xr.Variable]]:
             for text, index in {text: index for index, text in enumerate(years)}.items():
                 yield name, text, variable.isel(time=index)
         else:
-            selected = times.ndim == 0 and name in RULES
+            selected = times.ndim == 0 and (name in RULES or name in PROBABILITIES)
             yield name, years[0] if selected else "", variable
 
 

@@ -42,11 +42,14 @@ def open_result(path: PathLike) -> xr.Dataset:
     if signature not in NETCDF_SIGNATURES:
         raise ScenarioError(f"{path} is not a netCDF file. Give a result saved as .nc.")
     with _reading(path), ExitStack() as unless_valid:
-        # Our files hold no dates, and a foreign file's dates could fail before it is recognised.
+        # Dates are decoded later: a foreign file's could fail before it is recognised.
         store = data_store(_open_unless_replaced, file.absolute(), identity, mode="r")
         unless_valid.callback(store.close)
         archive = xr.open_dataset(store, decode_times=False, decode_timedelta=False)
         _check_format(archive, path)
+        if "date" in archive.coords and " since " in str(archive["date"].attrs.get("units")):
+            dates = xr.decode_cf(xr.Dataset(coords={"date": archive.variables["date"]}))
+            archive.coords["date"] = dates.variables["date"]
         archive.encoding["source"] = str(file.absolute())
         for variable in archive.variables.values():
             if variable.dtype.kind == "O":  # Format 1's text can be indexed only once it is read.

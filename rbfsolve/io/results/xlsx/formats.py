@@ -48,6 +48,7 @@ _POINTS = Format(lambda value: f'#,##0.{_decimals(10 * value, 1, 3)}" bp"', 1e4)
 
 _VARIABLES = {
     "default_probability": ("Default probability", Format(_probability)),
+    "risk_neutral_default_probability": ("Risk-neutral default probability", Format(_probability)),
     "credit_spread": ("Credit spread", _POINTS),
     "cds_spread": ("CDS spread", _POINTS),
     "bond_price": ("Bond price", _MONEY),

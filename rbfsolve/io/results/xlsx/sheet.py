@@ -1,5 +1,6 @@
 """A sheet that is written a row at a time, in which text stays text."""
 
+import datetime
 import math
 import re
 import textwrap
@@ -87,6 +88,8 @@ class Sheet:
             value = None if math.isnan(value) else "∞" if value > 0 else "−∞"
         if value is None or value == "":
             return WriteOnlyCell(self._sheet)
+        if isinstance(value, datetime.date):
+            return WriteOnlyCell(self._sheet, value)  # type: ignore[arg-type]
         if isinstance(value, int | float):
             cell = WriteOnlyCell(self._sheet, value * style.scale)
             cell.number_format = style.pattern(value * style.scale)

@@ -12,6 +12,7 @@ from openpyxl import Workbook
 from rbfsolve.io.atomic import atomic_write
 from rbfsolve.io.results.csv_file import point_table
 from rbfsolve.io.results.dataset import DIMENSIONS
+from rbfsolve.io.results.history import is_history
 from rbfsolve.io.results.overall import loaded
 from rbfsolve.io.results.settings import statuses
 from rbfsolve.io.results.summary import Summary, fitted_as_columns, nearest_summary
@@ -41,7 +42,8 @@ def write_xlsx(result: xr.Dataset, path: PathLike) -> None:
             else:
                 _summary(book, summary)
             _assumptions(book, sections)
-            _values(book, result)
+            if not is_history(result):  # Its summary has every date already.
+                _values(book, result)
             book.save(temporary)
         finally:
             # Each sheet streams to a file of its own, which a failure would leave open.
