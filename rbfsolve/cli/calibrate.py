@@ -3,15 +3,14 @@
 import math
 import time
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from rbfsolve.cli.columns import Columns, Quantity, Unit
+from rbfsolve.cli.fit_files import FitFiles, FittedScenario
 from rbfsolve.cli.options import MorePaths, Settings, free_paths
-from rbfsolve.cli.terminal import SOME_FAILED, reporting, tell
-from rbfsolve.errors import ScenarioError
+from rbfsolve.cli.terminal import reporting, tell
 
 _SECONDS_BETWEEN_LINES = 3.0
 
@@ -37,12 +36,7 @@ def run(
         str | None,
         typer.Option(metavar="NAME", help="Today's regime. By default, a mixture of them."),
     ] = None,
-    output: Annotated[
-        str | None,
-        typer.Option(
-            "--output", "-o", metavar="FILE", help="Save the fitted scenario: .toml or .json."
-        ),
-    ] = None,
+    output: FittedScenario = None,
     picture: Annotated[
         str | None,
         typer.Option(
@@ -63,58 +57,21 @@ def run(
     If the fit fails, the exit status is 1 and no scenario is saved.
     """
     from rbfsolve.calibration.run import fit_quotes
-    from rbfsolve.cli.arguments import (
-        changes_of,
-        read_scenario,
-        refuse_overwriting,
-        warn_if_overridden,
-    )
+    from rbfsolve.cli.arguments import changes_of, read_scenario, warn_if_overridden
     from rbfsolve.cli.columns import hints_of, show_account
     from rbfsolve.cli.reports.fit import show_fit
-    from rbfsolve.io.results.saving import save
     from rbfsolve.io.tables.quotes import read_quotes
 
     with reporting():
         scenario = read_scenario(source, settings or ())
-        for target in _targets(output, picture):
-            refuse_overwriting(source, target)
-            refuse_overwriting(quotes, target)
+        files = FitFiles(output, picture, (source, quotes))
         market = read_quotes(quotes, hints_of(columns, unit, quantity), due, base=scenario)
         warn_if_overridden(changes_of(settings or ()), (), [market.changes])
         fit = fit_quotes(scenario, market, free_paths(free, more), regime, _Progress())
-        # Files come before printing, so that a closed pipe cannot cost them.
-        saved = []
-        if output is not None and fit.converged:
-            save(fit.scenario, output)
-            saved.append(output)
-        if picture is not None:
-            from rbfsolve.plots.calibration import plot_fit
-            from rbfsolve.plots.picture import save_picture
-
-            save_picture(plot_fit(fit.residuals), picture)
-            saved.append(picture)
+        files.write(fit.converged, fit.scenario, fit.residuals)
         show_account(market.account)
         show_fit(fit, regime)
-    for name in saved:
-        tell(f"Saved {name}")
-    if not fit.converged:
-        tell("Error: the fit failed" + (f", so {output} was not written." if output else "."))
-        raise typer.Exit(SOME_FAILED)
-
-
-def _targets(output: str | None, picture: str | None) -> list[Path]:
-    from rbfsolve.io.atomic import check_writable
-
-    targets = []
-    if output is not None:
-        targets.append(check_writable(output))
-        if Path(output).suffix.lower() not in (".toml", ".json"):
-            raise ScenarioError(f"Cannot write {output}: a scenario's name ends in .toml or .json.")
-    if picture is not None:
-        from rbfsolve.plots.picture import check_picture
-
-        targets.append(check_picture(picture))
-    return targets
+    files.conclude(fit.converged)
 
 
 class _Progress:

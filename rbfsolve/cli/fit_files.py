@@ -1,0 +1,76 @@
+"""What `calibrate` and `history` write: the fitted scenario and a picture."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rbfsolve.cli.terminal import SOME_FAILED, tell
+from rbfsolve.errors import ScenarioError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from rbfsolve.model import Scenario
+
+FittedScenario = Annotated[
+    str | None,
+    typer.Option(
+        "--output", "-o", metavar="FILE", help="Save the fitted scenario: .toml or .json."
+    ),
+]
+
+
+class FitFiles:
+    """The two outputs. They are checked at once, so that a bad name cannot cost a fit."""
+
+    def __init__(
+        self, output: str | None, picture: str | None, inputs: Iterable[str | None]
+    ) -> None:
+        from rbfsolve.cli.arguments import refuse_overwriting
+
+        self._output, self._picture = output, picture
+        self._saved: list[str] = []
+        targets = _targets(output, picture)
+        for source in filter(None, inputs):
+            for target in targets:
+                refuse_overwriting(source, target)
+
+    def write(self, converged: bool, scenario: "Scenario", drawn: "xr.Dataset") -> None:
+        """Call this before printing, so that a closed pipe cannot cost the files."""
+        from rbfsolve.io.results.saving import save
+
+        if self._output is not None and converged:
+            save(scenario, self._output)
+            self._saved.append(self._output)
+        if self._picture is not None:
+            from rbfsolve.plots.figures import plot
+            from rbfsolve.plots.picture import save_picture
+
+            save_picture(plot(drawn), self._picture)
+            self._saved.append(self._picture)
+
+    def conclude(self, converged: bool) -> None:
+        """Say what was saved, and exit with status 1 if the fit failed."""
+        for name in self._saved:
+            tell(f"Saved {name}")
+        if not converged:
+            unwritten = f", so {self._output} was not written" if self._output else ""
+            tell(f"Error: the fit failed{unwritten}.")
+            raise typer.Exit(SOME_FAILED)
+
+
+def _targets(output: str | None, picture: str | None) -> list[Path]:
+    from rbfsolve.io.atomic import check_writable
+
+    targets = []
+    if output is not None:
+        targets.append(check_writable(output))
+        if Path(output).suffix.lower() not in (".toml", ".json"):
+            raise ScenarioError(f"Cannot write {output}: a scenario's name ends in .toml or .json.")
+    if picture is not None:
+        from rbfsolve.plots.picture import check_picture
+
+        targets.append(check_picture(picture))
+    return targets
