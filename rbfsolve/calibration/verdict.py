@@ -50,7 +50,7 @@ def verdicts(
     on_bound = on_bounds(objective.parameters, points)
     undetermined = _undetermined(objective, found.slopes * ~on_bound[:, None], misfits, on_bound)
     no_effect = np.abs(found.slopes).max(axis=(1, 2)) < _PRECISION**2
-    doubted = (on_bound | undetermined).any(axis=1)
+    doubted = np.asarray((on_bound | undetermined).any(axis=1))
 
     def failure(firm: int) -> str:
         if refusal := prices.refusals.get(firm):

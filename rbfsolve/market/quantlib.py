@@ -1,0 +1,40 @@
+"""The door to QuantLib, which is optional and keeps today's date in a global."""
+
+import datetime
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rbfsolve.errors import ScenarioError
+
+try:
+    import QuantLib
+except ImportError as error:
+    raise ScenarioError(
+        "Dates, curves and traded instruments need QuantLib, which could not be imported "
+        f'({error}). Install it with: pip install "rbfsolve[market]"'
+    ) from None
+
+ql: Any = QuantLib
+# The model's years, and those of the ISDA engine, are calendar days over this.
+DAYS_PER_YEAR = 365
+_LOCK = threading.RLock()
+
+
+def as_ql(day: datetime.date) -> Any:
+    """A QuantLib date."""
+    return ql.Date(day.day, day.month, day.year)
+
+
+@contextmanager
+def evaluated_on(day: datetime.date) -> Iterator[Any]:
+    """Make `day` QuantLib's today, and afterwards put back what the user had."""
+    with _LOCK:
+        settings = ql.Settings.instance()
+        before = settings.evaluationDate
+        settings.evaluationDate = as_ql(day)
+        try:
+            yield as_ql(day)
+        finally:
+            settings.evaluationDate = before
