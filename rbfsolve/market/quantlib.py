@@ -22,6 +22,13 @@ DAYS_PER_YEAR = 365
 _LOCK = threading.RLock()
 
 
+def check_day(day: datetime.date, ahead: int) -> None:
+    """Refuse dates that QuantLib lacks. Schedules look a little further on both sides."""
+    first, last = ql.Date.minDate().year() + 2, ql.Date.maxDate().year() - 2
+    if not first <= day.year <= last - ahead / DAYS_PER_YEAR:
+        raise ScenarioError(f"Dates from {day} on must lie in the years {first} to {last}.")
+
+
 def as_ql(day: datetime.date) -> Any:
     """A QuantLib date."""
     return ql.Date(day.day, day.month, day.year)

@@ -1,0 +1,93 @@
+"""Any number of contracts on one firm, from one solve."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rbfsolve.arrays import Floats
+from rbfsolve.credit.contracts import Contract
+from rbfsolve.credit.yields import bond_yield, z_spread
+from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.market.basket import Contracts
+from rbfsolve.market.defaults import Defaults, check_scenario, solve_daily
+from rbfsolve.market.discounting import Discounting
+from rbfsolve.market.hazards import SHARE_OF_ERROR
+from rbfsolve.market.quantlib import DAYS_PER_YEAR
+from rbfsolve.market.schedules import completed
+from rbfsolve.model import Scenario
+from rbfsolve.wording import shown
+
+# A standard CDS of the curve's longest tenor ends up to this many days after it.
+_ROLL = 190
+
+
+class Valuation(NamedTuple):
+    """For a notional of 1, but `clean_price` and `amount` are per 100."""
+
+    contracts: list[Contract]  # with every default filled in
+    by_regime: dict[str, Floats]  # (instrument, regime), and NaN where it does not apply
+    flows: dict[str, Floats]  # what bonds promise: (instrument, payment), padded with zeros
+    warning: str  # empty if the promise is kept
+
+
+def value(
+    scenario: Scenario,
+    contracts: Sequence[Contract],
+    discounting: Discounting,
+    names: Sequence[str],
+) -> Valuation:
+    """Value the contracts in each regime. Errors call them by their `names`."""
+    check_scenario(scenario)
+    terms, usual = [], scenario.market.cds_recovery
+    for name, contract in zip(names, contracts, strict=True):
+        recovery = usual if contract.recovery is None else contract.recovery
+        try:
+            terms.append(completed(replace(contract, recovery=recovery), discounting.date))
+        except ScenarioError as error:
+            raise ScenarioError(f"{shown(name)}: {error}") from None
+    held = Contracts(terms, discounting)
+    if discounting.last_day is not None and held.last > discounting.last_day + _ROLL:
+        warnings.warn(
+            f"The curve ends after {discounting.last_day / DAYS_PER_YEAR:.3g} years, but "
+            f"{shown(names[held.maturity.argmax()])} runs for {held.last / DAYS_PER_YEAR:.3g}. "
+            "The curve's last forward rate is used from there on.",
+            ScenarioWarning,
+            stacklevel=3,
+        )
+    defaults, tolerance = solve_daily(scenario, held.last), scenario.numerics.tolerance
+    found = held.values(held.legs(defaults.p, tolerance), np.full(len(defaults.p), usual))
+    flows, dirty = _flows(held), np.where(held.is_swap, np.nan, 100 * found["value"])
+    frequency = np.array([contract.frequency for contract in terms], dtype=float)
+    found["yield"] = bond_yield(dirty, flows["amount"], flows["periods"], frequency)
+    found["z_spread"] = z_spread(dirty, flows["amount"], flows["years"], flows["discount"])
+    found["accrued"] = np.broadcast_to(held.coupon * held.accrued, dirty.shape)
+    found["value_error"] = _error(held, defaults, tolerance)
+    return Valuation(
+        terms, {name: a.T.copy() for name, a in found.items()}, flows, defaults.warning
+    )
+
+
+def _flows(held: Contracts) -> dict[str, Floats]:
+    most = max((s.days.size for s in held.schedules if not s.swap), default=1)
+    amount, periods, years, discount = np.zeros((4, len(held.contracts), most))
+    for row in np.flatnonzero(~held.is_swap):
+        contract, schedule = held.contracts[row], held.schedules[held.places[row]]
+        count = schedule.days.size
+        amount[row, :count] = 100 * contract.coupon * schedule.amounts
+        amount[row, count - 1] += 100
+        periods[row, :count] = contract.frequency * (schedule.amounts.cumsum() - schedule.accrued)
+        years[row, :count] = schedule.days / DAYS_PER_YEAR
+        discount[row, :count] = held.discount[schedule.days]
+    return {"amount": amount, "periods": periods, "years": years, "discount": discount}
+
+
+def _error(held: Contracts, defaults: Defaults, tolerance: float) -> Floats:
+    """The worst error of a probability, times how far the value can vary with the day of default."""
+    worst = np.maximum.accumulate(defaults.error, axis=1)[:, held.maturity]
+    variation = np.abs(np.diff(held.discount, prepend=1)).cumsum()[held.maturity]
+    coupons = held.coupon * held.discount.cumsum()[held.maturity] / DAYS_PER_YEAR
+    exposed = held.discount[held.maturity] + variation + coupons
+    return np.asarray((worst + SHARE_OF_ERROR * tolerance * held.is_swap) * exposed)
