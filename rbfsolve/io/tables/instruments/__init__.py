@@ -1,0 +1,1 @@
+"""Tables of traded CDS and bonds."""
