@@ -75,7 +75,7 @@ def run(
     """
     from rbfsolve.cli.arguments import changes_of, warn_if_overridden
     from rbfsolve.cli.columns import hints_of, show_account
-    from rbfsolve.cli.reports.history import show_history, warn_if_fitted, warn_of_units
+    from rbfsolve.cli.reports.history import show_history, warn_if_fitted
     from rbfsolve.history.run import fit_prices, model_of
     from rbfsolve.io.tables.dated.prices import read_prices
 
@@ -93,7 +93,6 @@ def run(
         show_account(prices.account)
         if prices.rates is not None:
             warn_if_overridden(changes, (), [{"market.rate": prices.rates}])
-        warn_of_units(prices, shares)
         if not sys.stderr.isatty():  # On a terminal, the search shows its own progress.
             tell(f"Fitting {prices.values.size:,} prices.")
         fit = fit_prices(prices, model, free_paths(free, more) if free else None, shares, due)

@@ -11,9 +11,8 @@ from rbfsolve.fitting.parameters import limits_of, on_bounds
 from rbfsolve.fitting.position import Position, jacobian
 from rbfsolve.history.likelihood import Likelihood, Unlikelihood
 
-_FIRST_STEPS = 6  # from every start, before the best two go on
-_RIVALS = 2
-_STEPS = 150
+_FIRST_STEPS = 5  # from every start, before the best goes on
+_STEPS = 80
 # The likelihood's curvature is measured this many standard errors away, or this far at most.
 _PROBE = 0.5
 _FARTHEST_PROBE = 0.2
@@ -30,14 +29,12 @@ class Maximum(NamedTuple):
 def maximise(likelihood: Likelihood, starts: Floats, least_gain: float) -> Maximum:
     criterion = Unlikelihood(least_gain)
     here = Position.at(likelihood, np.arange(len(starts)), starts)
-    here = here[_best(here.cost(criterion), len(starts) - 1 or 1)]
-    if here.problems.size > _RIVALS:
+    here = here[_best(here.cost(criterion), max(len(starts) - 1, 1))]
+    if here.problems.size > 1:
         here = descend(likelihood, criterion, here, _FIRST_STEPS).end
-        here = here[_best(here.cost(criterion), _RIVALS)]
+        here = here[_best(here.cost(criterion), 1)]
     run = descend(likelihood, criterion, here, _STEPS)
-    costs = run.end.cost(criterion)
-    best = int(costs.argmin())
-    return Maximum(run.end.points[best], -float(costs[best]), bool(run.settled[best]))
+    return Maximum(run.end.points[0], -float(run.end.cost(criterion)[0]), bool(run.settled[0]))
 
 
 def _best(costs: Floats, count: int) -> Booleans:

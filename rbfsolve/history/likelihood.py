@@ -95,9 +95,7 @@ class Likelihood:
         """Duan's change of variable, from the assets' move to the share's return."""
         moves = x[1:, None, :] - x[:-1, :, None]
         moves[~self.data.used] = 0
-        matrices, noise = np.empty(moves.shape), np.empty(len(moves))
-        for step, least, rows in self.data.kinds:
-            matrices[rows], noise[rows] = densities(process, step, least, moves[rows])
+        matrices, noise = densities(process, self.data.kinds, moves)
         matrices = np.maximum(matrices / elasticity[1:, None, :], _TINY)
         if (skipped := ~self.data.used).any():
             matrices[skipped] = linalg.expm(

@@ -1,6 +1,7 @@
 """A price history as the likelihood sees it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,21 @@ from rbfsolve.io.tables.dated.prices import Prices
 
 # No regime is taken to move less in a step than this share of a typical move, or than the price's
 # rounding. Otherwise a regime could collapse onto a few equal returns, with infinite likelihood.
-_LEAST_MOVE = 1 / 16
+_LEAST_MOVE = 1 / 12
 # The smallest move within this many steps shows the tick, which changes over the years.
 _TICK_WINDOW = 61
 # On the day that a new balance sheet changes the debt by more than this, the assets that it
 # implies jump for no reason, so that day's return is not used. Unless most days are like that.
 _NEW_DEBT = 0.005
 _RARE = 0.1
+
+
+class Kind(NamedTuple):
+    """Steps of one length and one least move, which share a table of densities."""
+
+    step: float
+    least: float
+    rows: Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +37,7 @@ class Observations:
     steps: Floats  # by step: years
     used: Booleans  # by step
     rough_returns: Floats  # by step: of the assets, if the debt were riskless
-    # Steps of one length and one least move share a table of densities.
-    kinds: list[tuple[float, float, Integers]]
+    kinds: list[Kind]
 
     @property
     def typical_volatility(self) -> float:
@@ -47,13 +55,15 @@ def observe(prices: Prices, shares: float, debts: Floats) -> Observations:
     moves = pd.Series(np.abs(returns)).where(returns != 0)
     ticks = moves.rolling(_TICK_WINDOW, min_periods=1, center=True).min().fillna(0).to_numpy()
     # A return is the difference of two roundings, each spread evenly over a tick.
-    doublings = np.round(np.log2(np.maximum(ticks * leverage / np.sqrt(6) / least, 1)))
-    lengths = np.array([float(f"{step:.6g}") for step in steps])
+    doublings = np.floor(np.log2(np.maximum(ticks * leverage / np.sqrt(6) / least, 1)))
+    lengths = np.round(np.log(steps), 6)
     pairs, labels = np.unique(np.column_stack([lengths, doublings]), axis=0, return_inverse=True)
     kinds = []
     for label in range(len(pairs)):
         rows = np.flatnonzero(labels.ravel() == label)
-        kinds.append((float(steps[rows[0]]), float(least[rows[0]] * 2 ** pairs[label, 1]), rows))
+        kinds.append(
+            Kind(float(steps[rows[0]]), float(least[rows[0]] * 2 ** pairs[label, 1]), rows)
+        )
     return Observations(equity, debts, steps, used, returns * leverage, kinds)
 
 

@@ -99,12 +99,15 @@ def fit_prices(
     scenario, debts = _at_the_last_rate(scenario, prices, due)
     parameters, data = _parameters(scenario, free), observe(prices, shares, debts)
     long_run_weights(scenario)
+    if units := verdict.odd_units(prices.values * shares, debts):  # said first, as it may fail
+        warnings.warn(units, ScenarioWarning, stacklevel=3)
     cautions = [verdict.too_short(data, len(scenario.regimes), len(parameters))] * bool(parameters)
 
     with single_blas_thread(), reporting_progress() as progress:
         likelihood = Likelihood(scenario, parameters, data, due, progress.observe)
         fits: dict[str, tuple[int, float]] = {}
-        found, errors = Maximum(np.empty(0), 0.0, True), np.empty(0)
+        found = Maximum(np.empty(0), 0.0, True)
+        errors: Floats = np.empty(0)
         if parameters:
             returns = _asset_returns(scenario, data, due, progress.observe)
             for name, simpler in simpler_models(scenario).items():

@@ -22,7 +22,22 @@ _COLLAPSED = 0.15
 # A positive number is undetermined if its standard error exceeds this share of it, and a signed
 # one if the error exceeds both the number and the size that its coordinate takes as small.
 _LOOSE = 0.5
-_LOOSE_GROWTH = 0.05
+_LOOSE_GROWTH = 0.03
+# Beyond this ratio either way, debt and equity are more likely in different units.
+_ODD_LEVERAGE = 1000
+
+
+def odd_units(equity: Floats, debts: Floats) -> str:
+    """A warning if debt and equity are so far apart on most days that their units must differ."""
+    owing = debts > 0
+    ratio = float(np.median(debts[owing] / equity[owing])) if owing.any() else 1.0
+    if 1 / _ODD_LEVERAGE <= ratio <= _ODD_LEVERAGE:
+        return ""
+    return (
+        f"The debt is typically {ratio:.3g} times the equity, which is the price times the shares. "
+        "Probably shares= or --shares is missing or in another unit: for a debt in millions, give "
+        "the shares in millions."
+    )
 
 
 def too_short(data: Observations, regimes: int, free: int) -> str:
@@ -37,8 +52,13 @@ def too_short(data: Observations, regimes: int, free: int) -> str:
 
 
 def collapse(scenario: Scenario, data: Observations) -> str:
-    """Why the fit is unsound, if a regime has shrunk onto a few equal returns, or else ""."""
+    """Why the fit is unsound, if a regime has shrunk onto a few returns, or else ""."""
     process = build_process(scenario)
+    if (leaving := -process.generator.diagonal()).max() * np.median(data.steps) > 1:
+        return (
+            f"the regime {regime_names(scenario)[leaving.argmax()]!r} lasts less than one step "
+            "between prices, so it only imitates a jump. Use fewer regimes, or more prices."
+        )
     own = process.total_volatility**2 - (process.generator * 2 * process.jump_mean**2).sum(axis=1)
     if math.sqrt(max(own.min(), 0)) > _COLLAPSED * data.typical_volatility:
         return ""

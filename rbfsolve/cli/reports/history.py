@@ -16,22 +16,6 @@ from rbfsolve.io.tables.dated.timeline import TRADING_DAYS
 from rbfsolve.model.dynamics import build_process, regime_names
 from rbfsolve.wording import folded
 
-_ODD_LEVERAGE = 1000
-
-
-def warn_of_units(prices: Prices, shares: float) -> None:
-    """Warn if debt and equity are so far apart on most days that their units must differ."""
-    owing = prices.debts > 0
-    if not (owing.any() and 0 < shares < math.inf):
-        return
-    ratio = float(np.median(prices.debts[owing] / prices.values[owing])) / shares
-    if not 1 / _ODD_LEVERAGE <= ratio <= _ODD_LEVERAGE:
-        tell(
-            f"Warning: the debt is typically {_amount(ratio, 3)} times the equity, which is the "
-            f"price times {_amount(shares)}. Probably --shares is missing or in another unit: "
-            "for a debt in millions, give the shares in millions."
-        )
-
 
 def warn_if_fitted(changes: Iterable[str], free: Collection[str]) -> None:
     """Say so if the fit has replaced a setting."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from dateutil import parser  # type: ignore[import-untyped]
+from dateutil import parser
 from numpy.typing import NDArray
 
 from rbfsolve.errors import ScenarioError
