@@ -24,7 +24,7 @@ class Spacing(NamedTuple):
     widest: int
 
 
-EVERY_DETAIL = Spacing(1, 0.05, 28)
+EVERY_DETAIL = Spacing(1, 0.025, 21)
 
 
 def check_scenario(scenario: Scenario) -> None:
@@ -39,7 +39,7 @@ def check_scenario(scenario: Scenario) -> None:
             "Market prices need a risk-neutral scenario, but growth or mean_log_return makes this "
             "one real-world. Remove them from every regime, as in scenario.updated("
             '{"regimes.*.growth": None, "regimes.*.mean_log_return": None}), or --set '
-            "'regimes.*.growth=none' --set 'regimes.*.mean_log_return=none'."
+            "'regimes.*.growth=null' --set 'regimes.*.mean_log_return=null'."
         )
 
 
@@ -69,7 +69,9 @@ class Timeline:
             return np.insert(p, 0, 0.0, axis=-1)[..., self._places]
         kept = np.arange(self._knots.size)
         if rough:
-            kept = np.union1d(kept[::2], kept[-1:])
+            # Nothing lies between consecutive days, so those all stay.
+            gaps = np.diff(self._knots, append=self._knots[-1])
+            kept = kept[(kept % 2 == 0) | (gaps <= 1)]
         spline = make_interp_spline(self._knots[kept], p[..., kept], _DEGREE, axis=-1)
         first = self._knots[0]
         values = spline(np.maximum(self.days, first))

@@ -36,8 +36,7 @@ def survival_curve(
     from rbfsolve.market.quantlib import DAYS_PER_YEAR, check_day, ql
 
     model = as_scenario(scenario)
-    today = read_date(date.ISO() if isinstance(date, ql.Date) else date, "date")
-    today = datetime.date.fromisoformat(str(today)[:10])
+    today = read_date(date.ISO() if isinstance(date, ql.Date) else date, "date").item()
     if not (isinstance(years, numbers.Real) and 0 < float(years) <= MAX_YEARS):
         raise ScenarioError(f"years = {shown(years)}: it must be above 0 and at most {MAX_YEARS}.")
     last = min(math.ceil(years * 365.25) + _SPARE_DAYS, int(MAX_YEARS * DAYS_PER_YEAR))

@@ -52,7 +52,7 @@ def value(
     if discounting.last_day is not None and held.last > discounting.last_day + _ROLL:
         warnings.warn(
             f"The curve ends after {discounting.last_day / DAYS_PER_YEAR:.3g} years, but "
-            f"{shown(names[held.maturity.argmax()])} runs for {held.last / DAYS_PER_YEAR:.3g}. "
+            f"{shown(names[int(held.maturity.argmax())])} runs for {held.last / DAYS_PER_YEAR:.3g}. "
             "The curve's last forward rate is used from there on.",
             ScenarioWarning,
             stacklevel=3,
@@ -85,7 +85,7 @@ def _flows(held: Contracts) -> dict[str, Floats]:
 
 
 def _error(held: Contracts, defaults: Defaults, tolerance: float) -> Floats:
-    """The worst error of a probability, times how far the value can vary with the day of default."""
+    """A probability's worst error, times how far the value varies with the day of default."""
     worst = np.maximum.accumulate(defaults.error, axis=1)[:, held.maturity]
     variation = np.abs(np.diff(held.discount, prepend=1)).cumsum()[held.maturity]
     coupons = held.coupon * held.discount.cumsum()[held.maturity] / DAYS_PER_YEAR
