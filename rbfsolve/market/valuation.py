@@ -50,9 +50,10 @@ def value(
             raise ScenarioError(f"{shown(name)}: {error}") from None
     held = Contracts(terms, discounting)
     if discounting.last_day is not None and held.last > discounting.last_day + _ROLL:
+        longest = names[int(held.maturity.argmax())]
         warnings.warn(
             f"The curve ends after {discounting.last_day / DAYS_PER_YEAR:.3g} years, but "
-            f"{shown(names[int(held.maturity.argmax())])} runs for {held.last / DAYS_PER_YEAR:.3g}. "
+            f"{shown(longest)} runs for {held.last / DAYS_PER_YEAR:.3g}. "
             "The curve's last forward rate is used from there on.",
             ScenarioWarning,
             stacklevel=3,
