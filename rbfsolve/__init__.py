@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from rbfsolve.io.results.saving import save
     from rbfsolve.io.results.summary import summary
     from rbfsolve.io.scenario_file import load_scenario
+    from rbfsolve.market.run import price
+    from rbfsolve.market.survival import survival_curve
     from rbfsolve.model import (
         CGMY,
         GTS,
@@ -79,9 +81,11 @@ __all__ = [
     "plot_surface",
     "plot_sweep",
     "plot_term_structure",
+    "price",
     "save",
     "solve",
     "summary",
+    "survival_curve",
     "sweep",
 ]
 
@@ -102,9 +106,11 @@ _HOMES = {
     "plot_surface": "rbfsolve.plots.figures",
     "plot_sweep": "rbfsolve.plots.figures",
     "plot_term_structure": "rbfsolve.plots.figures",
+    "price": "rbfsolve.market.run",
     "save": "rbfsolve.io.results.saving",
     "solve": "rbfsolve.solver",
     "summary": "rbfsolve.io.results.summary",
+    "survival_curve": "rbfsolve.market.survival",
     "sweep": "rbfsolve.sweeps.run",
 }
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from rbfsolve.cli import book, calibrate, example, history, plot, solve, sweep
+from rbfsolve.cli import book, calibrate, example, history, plot, price, solve, sweep
 from rbfsolve.cli.terminal import tolerate_any_encoding
 from rbfsolve.version import __version__
 
@@ -23,6 +23,7 @@ app.command("solve")(solve.run)
 app.command("sweep")(sweep.run)
 app.command("calibrate")(calibrate.run)
 app.command("history")(history.run)
+app.command("price")(price.run)
 app.command("plot")(plot.run)
 app.command("example")(example.run)
 

@@ -31,15 +31,27 @@ Quantity = Annotated[
     typer.Option(
         "--quantity",
         metavar="NAME",
-        help="What columns such as 5Y hold: cds_spread, credit_spread or default_probability.",
+        help="What columns such as 5Y hold: cds_spread, upfront, credit_spread or "
+        "default_probability.",
     ),
 ]
 
 
-def hints_of(columns: list[str] | None, unit: str | None, quantity: str | None) -> "Hints":
-    """The three options, checked."""
+def hints_of(
+    columns: list[str] | None,
+    unit: str | None,
+    quantity: str | None,
+    date: str | None = None,
+    dayfirst: bool | None = None,
+) -> "Hints":
+    """The options, checked."""
     from rbfsolve.io.tables.columns import Hints
 
+    return Hints(meanings_of(columns), unit, quantity, date, dayfirst)
+
+
+def meanings_of(columns: list[str] | None) -> dict[str, str] | None:
+    """What --column says of each header."""
     meanings: dict[str, str] = {}
     for text in columns or ():
         # A header may hold "=", and a meaning does not.
@@ -50,7 +62,7 @@ def hints_of(columns: list[str] | None, unit: str | None, quantity: str | None) 
             )
         if meanings.setdefault(header, meaning) != meaning:
             raise ScenarioError(f"--column gives {header!r} two meanings. Keep one.")
-    return Hints(meanings or None, unit, quantity)
+    return meanings or None
 
 
 def show_account(account: "Account") -> None:

@@ -10,6 +10,7 @@ from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.dataset import DIMENSIONS
 from rbfsolve.io.results.history import is_history
 from rbfsolve.io.results.misses import without_noise
+from rbfsolve.io.results.prices.dataset import is_prices
 from rbfsolve.plots.labels import QUANTITIES
 from rbfsolve.plots.provenance import EVIDENCE, misses
 from rbfsolve.wording import folded
@@ -22,6 +23,11 @@ def choose_quantity(dataset: xr.Dataset, quantity: str | None) -> str:
             f"A plot needs a result as an xarray.Dataset, not {type(dataset).__name__}. "
             "Get one from solve, sweep, load_result or a fit's residuals or history, "
             "and choose a variable with quantity=."
+        )
+    if is_prices(dataset):
+        raise ScenarioError(
+            "Prices of instruments have no plot. Their table is summary(result), or a file saved "
+            "as .xlsx. For the firm's term structure, plot the result of solve."
         )
     if is_history(dataset):
         raise ScenarioError(

@@ -7,6 +7,7 @@ import xarray as xr
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.overall import AVERAGED
+from rbfsolve.io.results.prices.dataset import is_prices
 from rbfsolve.io.results.settings import PROBABILITIES, Settings, recorded
 
 _DRIFTS = ("growth", "mean_log_return")
@@ -23,6 +24,13 @@ _RISK_NEUTRAL = (
     "real-world default rates"
 )
 _REAL_WORLD = "real-world: assets grow as the scenario says, so prices are not market prices"
+_PRICED = {
+    "Date": "date",
+    "Curve": "curve",
+    "CDS": "cds_conventions",
+    "Bonds": "bond_conventions",
+    "Notional": "notional_note",
+}
 
 
 def assumptions(result: xr.Dataset) -> dict[str, str]:
@@ -38,6 +46,15 @@ def assumptions(result: xr.Dataset) -> dict[str, str]:
         "CDS recovery": f"{_fraction(settings, 'market.cds_recovery')} of the notional",
         "Payout": f"{payout} of the assets a year",
     }
+    if is_prices(result):
+        lines = {
+            key: str(result.attrs[name]) for key, name in _PRICED.items() if name in result.attrs
+        }
+        lines["Recovery"] = (
+            f"{_fraction(settings, 'market.cds_recovery')} of the notional, unless an instrument "
+            "has its own"
+        )
+        lines["Asset drift"] = f"the riskless rate {rate} less the payout {payout}, on any curve"
     if (due := book.get("due", result.attrs.get("due"))) is not None:
         lines["Debt due"] = f"in {due:g} year{'' if due == 1 else 's'}, for valuing equity"
     lines |= {"Measure": _measure(settings), "Default rule": _rule(settings)}

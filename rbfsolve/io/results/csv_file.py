@@ -1,4 +1,4 @@
-"""Results as CSV for spreadsheets: a row for each point, each firm of a book or each date."""
+"""Results as CSV for spreadsheets: a row for each point, firm of a book, instrument or date."""
 
 import pandas as pd
 import xarray as xr
@@ -6,6 +6,7 @@ from pandas.api.types import is_numeric_dtype
 
 from rbfsolve.io.atomic import atomic_write
 from rbfsolve.io.results.history import is_history
+from rbfsolve.io.results.prices.dataset import is_prices
 from rbfsolve.io.results.summary import fitted_as_columns, nearest_summary
 from rbfsolve.io.user_path import PathLike
 
@@ -27,7 +28,7 @@ def point_table(result: xr.Dataset) -> pd.DataFrame:
 
 def write_csv(result: xr.Dataset, path: PathLike) -> None:
     """Write `result` atomically, with NaN as an empty cell."""
-    if "book_json" in result.attrs or is_history(result):
+    if "book_json" in result.attrs or is_history(result) or is_prices(result):
         table = nearest_summary(result).frame().reset_index()
     else:
         table = point_table(result)

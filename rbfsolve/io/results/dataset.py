@@ -53,9 +53,17 @@ def label(
     axes = tuple(regime_names(scenario)), times.tobytes(), log_asset.tobytes()
     result = _blank(tuple(values), *axes).copy(deep=True, data=values)
     result.variables["asset_value"].data = scenario.firm.assets * np.exp(log_asset)
-    result.attrs = {
+    result.attrs = provenance(scenario, attrs, "Default probabilities")
+    return result
+
+
+def provenance(
+    scenario: Scenario, attrs: Mapping[str, str | int | float], title: str
+) -> dict[str, str | int | float]:
+    """The attributes of every result, around `attrs`. The `title` is for a nameless scenario."""
+    return {
         "Conventions": "CF-1.11",
-        "title": scenario.name or "Default probabilities",
+        "title": scenario.name or title,
         "source": f"rbfsolve {__version__}",
         "rbfsolve_version": __version__,
         "format_version": FORMAT_VERSION,
@@ -64,7 +72,6 @@ def label(
         **{key: int(v) if isinstance(v, bool | np.bool_) else v for key, v in attrs.items()},
         "scenario_json": scenario_json(scenario),
     }
-    return result
 
 
 @lru_cache(maxsize=8)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Hashable, Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
@@ -12,6 +12,8 @@ from rbfsolve.arrays import Floats
 from rbfsolve.credit import averaging
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.history import refuse_history
+from rbfsolve.io.results.prices.averaging import AVERAGED_PRICES, PriceAverages
+from rbfsolve.io.results.prices.dataset import is_prices
 from rbfsolve.io.results.settings import Settings
 from rbfsolve.model.today import Today
 
@@ -103,9 +105,10 @@ def overall(result: xr.Dataset, regime: Today = None) -> xr.Dataset:
     Probabilities and prices are weighted means, and so is `distance_to_default`. Spreads are those
     of the average bond and of the average legs of the swap, and `loss_given_default` counts each
     regime by its defaults. The `_error` variables follow, and all else is kept as it is.
+    A bond's `yield` and `z_spread` are those of its average price.
 
     Args:
-        result: What `solve`, `sweep`, `fit_book` or `load_result` returns, or a selection from it.
+        result: What `solve`, `sweep`, `fit_book`, `price` or `load_result` returns, or a part.
         regime: Today's regime, or a probability for each name. By default each scenario uses its
             regimes' `probability`, or else the long-run share of time in each.
 
@@ -130,8 +133,20 @@ def overall(result: xr.Dataset, regime: Today = None) -> xr.Dataset:
     asked = {} if regime is None else dict(zip(settings.regimes, weights.values, strict=True))
     weights = _selected(result, settings.regimes, weights)
     data = loaded(result)
+    rules = AVERAGED_PRICES if is_prices(data) else RULES
+    for name in (name for name, v in data.data_vars.items() if "regime" in v.dims):
+        if name not in rules:
+            raise ScenarioError(
+                f"There is no rule for averaging {name} over regimes. "
+                f"Drop it with .drop_vars({name!r}), or compute it after overall."
+            )
+    averaged = (
+        PriceAverages(data, weights)
+        if is_prices(data)
+        else partial(_averaged, data, settings, weights)
+    )
     variables = {
-        name: _averaged(data, str(name), settings, weights) if "regime" in v.dims else v.variable
+        name: averaged(str(name)) if "regime" in v.dims else v.variable
         for name, v in data.data_vars.items()
     }
     attrs = data.attrs | {AVERAGED: json.dumps(asked, ensure_ascii=False)}
@@ -178,12 +193,7 @@ def _selected(result: xr.Dataset, names: list[str], weights: xr.Variable) -> xr.
     return weights.isel(regime=[names.index(name) for name in held])
 
 
-def _averaged(data: xr.Dataset, name: str, settings: Settings, weights: xr.Variable) -> xr.Variable:
-    if name not in RULES:
-        raise ScenarioError(
-            f"There is no rule for averaging {name} over regimes. "
-            f"Drop it with .drop_vars({name!r}), or compute it after overall."
-        )
+def _averaged(data: xr.Dataset, settings: Settings, weights: xr.Variable, name: str) -> xr.Variable:
     inputs = _Inputs(data, name, settings, weights)
     with np.errstate(all="ignore"):
         return xr.Variable(inputs.dims[1:], RULES[name](inputs), data[name].attrs)

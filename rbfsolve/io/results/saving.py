@@ -31,8 +31,10 @@ def save(result: xr.Dataset | Scenario, path: PathLike) -> None:
     """Save a result as netCDF, CSV (`.csv`) or a workbook (`.xlsx`), or a scenario as `.toml`.
 
     netCDF keeps everything, the scenario included. CSV keeps the numbers in the same units: a row
-    for each point, a book's `summary`, or a history's dates. A workbook holds the summary, the
-    assumptions and, if they fit a sheet, all the values. A scenario can also be saved as `.json`.
+    for each point, the `summary` of a book or of prices, or a history's dates. A workbook holds
+    the summary, the assumptions and, if they fit a sheet, all the values. A scenario can also be
+    saved as `.json`.
+
     If the file cannot be written, an earlier file at `path` stays whole, and the error is both
     a `ScenarioError` and an `OSError`.
     """

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Container, Hashable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,38 +14,13 @@ from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.dataset import DIMENSIONS
 from rbfsolve.io.results.history import PROBABILITIES, is_history
 from rbfsolve.io.results.overall import RULES, check_result, loaded, overall, spread_over
+from rbfsolve.io.results.prices.dataset import is_prices
+from rbfsolve.io.results.prices.table import price_table
 from rbfsolve.io.results.settings import ROWS, statuses
+from rbfsolve.io.results.table import Column, Summary, unused
 
 _SOLVE_MISSED = "Some values miss the tolerance. Their estimated errors show which."
 _VERDICT = ("status", "message")
-
-
-class Column(NamedTuple):
-    """A column of a summary.
-
-    Attributes:
-        name: Its name in pandas.
-        meaning: The name of its variable, or a coordinate's path or header.
-        values: A value for each row.
-        horizon: The years to its horizon as text, or "" if it has none.
-    """
-
-    name: str
-    meaning: str
-    values: NDArray[Any]
-    horizon: str = ""
-
-
-class Summary(NamedTuple):
-    """The columns that name each row, the others, and how they depart from the usual."""
-
-    keys: list[Column]
-    columns: list[Column]
-    notes: list[str]
-
-    def frame(self) -> pd.DataFrame:
-        table = pd.DataFrame({column.name: column.values for column in self.keys + self.columns})
-        return table.set_index([key.name for key in self.keys])
 
 
 def summary(result: xr.Dataset) -> pd.DataFrame:
@@ -54,11 +29,14 @@ def summary(result: xr.Dataset) -> pd.DataFrame:
     The index holds a sweep's dimensions, or else the scenario's name. The columns are `status`
     ("ok", "tolerance missed" or "failed"), the table's own columns, fitted values, `message`, and
     then each quantity at each horizon, named as in `default_probability_5y`.
-    Units are the result's: probabilities and spreads are fractions.
+    Units are the result's: probabilities and spreads are fractions. What `price` returns has
+    a row for each instrument: the overall figures, and each regime's, as in `par_spread_calm`.
 
     Raises `ScenarioError` if the result lacks `log_asset` 0, or if `overall` does.
     """
     check_result(result, "summary")
+    if is_prices(result):
+        return price_table(loaded(result), overall(result), []).frame()
     data, level = _nearest_level(_without_errors(result))
     if level:
         raise ScenarioError(
@@ -74,6 +52,11 @@ def nearest_summary(result: xr.Dataset) -> Summary:
     It then has a column for `log_asset` or a row for each regime, and a note that says why.
     A history has a row for each date.
     """
+    if is_prices(result):
+        try:
+            return price_table(loaded(result), overall(result), [])
+        except ScenarioError as error:
+            return price_table(loaded(result), None, [f"There is no overall price. {error}"])
     if is_history(result):
         return _by_date(loaded(_without_errors(result)))
     data, level = _nearest_level(_without_errors(result))
@@ -108,7 +91,7 @@ def fitted_as_columns(result: xr.Dataset) -> xr.Dataset:
     for index, path in enumerate(paths):
         if path not in shown:
             values = fitted.isel(parameter=index)
-            name = _unused(re.sub(r"\W+", "_", path.replace("*", "all")), data.variables)
+            name = unused(re.sub(r"\W+", "_", path.replace("*", "all")), data.variables)
             data = data.assign_coords({name: (values.dims, values.values, {"long_name": path})})
     return data
 
@@ -198,7 +181,7 @@ def _tabulated(data: xr.Dataset, notes: list[str]) -> Summary:
     labels = []
     for column in (label(name) for name in others if name not in DIMENSIONS):
         name = column.name
-        name = _unused(name, taken | set(map(str, others))) if name in taken else name
+        name = unused(name, taken | set(map(str, others))) if name in taken else name
         taken.add(name)
         labels.append(column._replace(name=name))
     # The horizons come last, since they can fill several screens.
@@ -248,11 +231,3 @@ def _distinct(times: list[float]) -> list[str]:
         if len(set(texts)) == len(set(times)):
             break
     return texts
-
-
-def _unused(name: str, taken: Container[Hashable]) -> str:
-    stem, count = name, 1
-    while name in taken:
-        count += 1
-        name = f"{stem}_{count}"
-    return name

@@ -47,9 +47,10 @@ def open_result(path: PathLike) -> xr.Dataset:
         unless_valid.callback(store.close)
         archive = xr.open_dataset(store, decode_times=False, decode_timedelta=False)
         _check_format(archive, path)
-        if "date" in archive.coords and " since " in str(archive["date"].attrs.get("units")):
-            dates = xr.decode_cf(xr.Dataset(coords={"date": archive.variables["date"]}))
-            archive.coords["date"] = dates.variables["date"]
+        for name in ("date", "maturity"):
+            if name in archive.coords and " since " in str(archive[name].attrs.get("units")):
+                dates = xr.decode_cf(xr.Dataset(coords={name: archive.variables[name]}))
+                archive.coords[name] = dates.variables[name]
         archive.encoding["source"] = str(file.absolute())
         for variable in archive.variables.values():
             if variable.dtype.kind == "O":  # Format 1's text can be indexed only once it is read.

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from rbfsolve.io.results.summary import Column
+from rbfsolve.io.results.table import Column
 
 # Below this, the solver promises fewer than two digits at its default tolerance.
 _SMALLEST_PROBABILITY = 1e-8
@@ -74,6 +74,26 @@ _KEYS = {
     **dict.fromkeys(("rate", "payout", "recovery", "cds_recovery", "growth"), _PERCENT),
     **dict.fromkeys(("volatility", "probability", "mean_log_return", "p_up"), _PERCENT),
 }
+_FINE_PERCENT = Format(lambda value: "0.000%")
+_PRICES = {
+    "instrument": ("Name", GENERAL),
+    "type": ("Type", GENERAL),
+    "maturity": ("Maturity", GENERAL),
+    "coupon": ("Coupon", _FINE_PERCENT),
+    "notional": ("Notional", _MONEY),
+    "frequency": ("Coupons a year", GENERAL),
+    "day_count": ("Day count", GENERAL),
+    "recovery": ("Recovery", _PERCENT),
+    "par_spread": ("Par spread", _POINTS),
+    "upfront": ("Upfront", _FINE_PERCENT),
+    "clean_price": ("Clean price", Format(lambda value: "0.000")),
+    "yield": ("Yield", _FINE_PERCENT),
+    "z_spread": ("Z-spread", _POINTS),
+    "value": ("Value", _MONEY),
+    "accrued": ("Accrued", _MONEY),
+    "value_error": ("Error of the value", Format(lambda value: "0.0E+00")),
+    **{name: _VARIABLES[name] for name in ("status", "regime")},
+}
 
 
 def described(name: str) -> tuple[str, Format]:
@@ -88,3 +108,10 @@ def headed(column: Column) -> tuple[str, Format]:
     if column.horizon:
         heading = f"{heading}\n{column.horizon} year{'' if column.horizon == '1' else 's'}"
     return heading, style
+
+
+def headed_price(column: Column) -> tuple[str, Format]:
+    """`headed` for a table of prices. A label keeps its header, even if that is "yield"."""
+    is_ours = column.regime or column.name == column.meaning
+    heading, style = _PRICES.get(column.meaning if is_ours else "", (column.meaning, GENERAL))
+    return f"{heading}\n{column.regime}" if column.regime else heading, style

@@ -10,19 +10,29 @@ import xarray as xr
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.io.results.assumptions import assumptions
 from rbfsolve.io.results.overall import AVERAGED
+from rbfsolve.io.results.prices.dataset import is_prices
 from rbfsolve.io.results.settings import recorded
-from rbfsolve.io.results.summary import Summary
+from rbfsolve.io.results.table import Summary
 from rbfsolve.model import Scenario
 from rbfsolve.wording import shown
 
 Lines = list[tuple[str, str]]
+
+_OF_PRICES = (
+    "A figure that names no regime is averaged over today's regime, with the weights below. Value "
+    "includes the accrued coupon, and money is in the unit of the notional."
+)
 
 
 def remarks(result: xr.Dataset, summary: Summary) -> dict[str, Lines]:
     """The sections of the sheet, each with its pairs of a subject and a sentence."""
     made = {"Title": "title", "Computed by": "source"}
     about = [(key, str(result.attrs[name])) for key, name in made.items() if name in result.attrs]
-    if "quantity" not in result.coords and not summary.notes:
+    missed = list(_of_rows(summary))
+    if is_prices(result):
+        about.append(("Summary", _OF_PRICES))
+        missed = [("Accuracy", str(result.attrs["message"]))] if "message" in result.attrs else []
+    elif "quantity" not in result.coords and not summary.notes:
         where = "Today's assets" if "log_asset" in result.coords else "The selected asset level"
         averaged = AVERAGED in result.attrs or result.sizes.get("regime", 1) > 1
         how = ", averaged over today's regime with the weights below" if averaged else ""
@@ -37,7 +47,7 @@ def remarks(result: xr.Dataset, summary: Summary) -> dict[str, Lines]:
         "About": about,
         "Assumptions": assumed,
         "How the columns were read": columns,
-        "Warnings and messages": [*_of_scenario(result), *_of_rows(summary)] or [("None", "")],
+        "Warnings and messages": [*_of_scenario(result), *missed] or [("None", "")],
     }
 
 

@@ -1,11 +1,12 @@
 """The three sheets of a result's workbook: Summary, Assumptions and Values."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import groupby
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 from openpyxl import Workbook
 
@@ -14,9 +15,11 @@ from rbfsolve.io.results.csv_file import point_table
 from rbfsolve.io.results.dataset import DIMENSIONS
 from rbfsolve.io.results.history import is_history
 from rbfsolve.io.results.overall import loaded
+from rbfsolve.io.results.prices.dataset import is_prices
 from rbfsolve.io.results.settings import statuses
-from rbfsolve.io.results.summary import Summary, fitted_as_columns, nearest_summary
-from rbfsolve.io.results.xlsx.formats import GENERAL, described, headed
+from rbfsolve.io.results.summary import fitted_as_columns, nearest_summary
+from rbfsolve.io.results.table import Column, Summary
+from rbfsolve.io.results.xlsx.formats import GENERAL, Format, described, headed, headed_price
 from rbfsolve.io.results.xlsx.limits import MAX_BODY_ROWS, check_fits
 from rbfsolve.io.results.xlsx.remarks import Lines, remarks
 from rbfsolve.io.results.xlsx.sheet import AMBER, RED, Sheet
@@ -37,10 +40,14 @@ def write_xlsx(result: xr.Dataset, path: PathLike) -> None:
         book = Workbook(write_only=True)
         book.properties.creator = "rbfsolve"
         try:
-            if "quantity" in result.coords and all(name in result for name in _QUOTE_VARIABLES):
+            if is_prices(result):
+                # A table of bonds alone needs no empty columns for CDS.
+                filled = [column for column in summary.columns if pd.notna(column.values).any()]
+                _summary(book, summary._replace(columns=filled), headed_price)
+            elif "quantity" in result.coords and all(name in result for name in _QUOTE_VARIABLES):
                 _quotes(book, result)
             else:
-                _summary(book, summary)
+                _summary(book, summary, headed)
             _assumptions(book, sections)
             if not is_history(result):  # Its summary has every date already.
                 _values(book, result)
@@ -52,12 +59,14 @@ def write_xlsx(result: xr.Dataset, path: PathLike) -> None:
                     sheet.close()
 
 
-def _summary(book: Workbook, summary: Summary) -> None:
+def _summary(
+    book: Workbook, summary: Summary, head: Callable[[Column], tuple[str, Format]]
+) -> None:
     columns = summary.keys + summary.columns
-    headings, formats = zip(*map(headed, columns), strict=True)
+    headings, formats = zip(*map(head, columns), strict=True)
     values = [column.values.tolist() for column in columns]
     sheet = Sheet(book, "Summary", list(map(_width, headings, values)))
-    runs = groupby(column.meaning if column.horizon else "" for column in columns)
+    runs = groupby(column.meaning if column.horizon else column.regime for column in columns)
     groups = [number for number, (_, run) in enumerate(runs) for _ in run]
     sheet.header(headings, len(values[0]), min(len(summary.keys), _MOST_FROZEN), groups)
     status = next((i for i, column in enumerate(columns) if column.name == "status"), None)

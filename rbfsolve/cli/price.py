@@ -1,0 +1,86 @@
+"""`rbfsolve price`: a firm's CDS and bonds to their prices."""
+
+from typing import Annotated
+
+import typer
+
+from rbfsolve.cli.options import Settings
+from rbfsolve.cli.terminal import reporting, tell
+
+
+def run(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="SCENARIO",
+            help="A TOML or JSON file, the name of an example, or a result's .nc file.",
+        ),
+    ],
+    table: Annotated[
+        str,
+        typer.Argument(
+            metavar="INSTRUMENTS",
+            help="A CSV or .xlsx file with name, type (cds or bond), maturity and coupon.",
+        ),
+    ],
+    date: Annotated[
+        str, typer.Option("--date", metavar="DATE", help="The day of the trade, as in 2026-03-20.")
+    ],
+    curve: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="Zero rates, par yields or discount factors. By default, flat at market.rate.",
+        ),
+    ] = None,
+    settings: Settings = None,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--column",
+            metavar="HEADER=MEANING",
+            help="Say what a column is, as in Size=notional or Rank=label. May be repeated.",
+        ),
+    ] = None,
+    dayfirst: Annotated[
+        bool | None,
+        typer.Option(
+            "--dayfirst/--monthfirst", help="How to read 01/06/2030, if the file does not show it."
+        ),
+    ] = None,
+    regime: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Today's regime. By default, a mixture of them."),
+    ] = None,
+    output: Annotated[
+        str | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Save the prices: .xlsx, .csv or .nc."),
+    ] = None,
+) -> None:
+    """Price a firm's standard CDS and fixed-coupon bonds. It needs QuantLib."""
+    from rbfsolve.cli.arguments import read_scenario, refuse_overwriting
+    from rbfsolve.cli.columns import meanings_of, show_account
+    from rbfsolve.cli.reports.prices import show_prices
+    from rbfsolve.io.results.saving import check_destination, save
+    from rbfsolve.io.tables.instruments.headers import InstrumentHints
+    from rbfsolve.io.tables.instruments.reader import read_instruments
+    from rbfsolve.market.run import price_held, trade_date
+    from rbfsolve.model.dynamics import regime_names
+    from rbfsolve.model.today import regime_weights
+
+    with reporting():
+        day, scenario = trade_date(date), read_scenario(source, settings or ())
+        if regime is not None:  # in the scenario, so that a saved file averages as is printed
+            pairs = zip(regime_names(scenario), regime_weights(scenario, regime), strict=True)
+            scenario = scenario.updated({f"regimes.{n}.probability": float(p) for n, p in pairs})
+        if output is not None:
+            for name in filter(None, (source, table, curve)):
+                refuse_overwriting(name, check_destination(output))
+        held = read_instruments(table, InstrumentHints(meanings_of(columns)), dayfirst)
+        show_account(held.account)
+        result = price_held(scenario, held, day, curve)
+        if output is not None:
+            save(result, output)  # before printing, so that a closed pipe cannot cost the file
+        show_prices(result)
+        if output is not None:
+            tell(f"Saved {output}")
