@@ -4,7 +4,18 @@ import importlib
 import platform
 import sys
 
-SECTIONS = ("examples", "peers", "paper", "early", "scale", "crossover", "sweeps", "books")
+SECTIONS = (
+    "examples",
+    "peers",
+    "paper",
+    "early",
+    "scale",
+    "crossover",
+    "sweeps",
+    "books",
+    "history",
+    "instruments",
+)
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or SECTIONS

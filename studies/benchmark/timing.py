@@ -58,3 +58,10 @@ def race(
         wanted = exact[name] if isinstance(exact, Mapping) else exact
         error = np.nanmax(np.abs(np.ravel(result) - np.ravel(wanted)))
         print(f"  {name:<44}{1e3 * seconds:>10.3f} ms  error {error:8.1e}  {seconds / first:8.3f}×")
+
+
+def show(timed: dict[str, tuple[float, float]], figure: str) -> None:
+    """Print what `fastest` found, where each contender gives one figure."""
+    first = next(iter(timed.values()))[0]
+    for name, (seconds, value) in timed.items():
+        print(f"  {name:<44}{seconds:8.2f} s {seconds / first:7.2f}×  {figure} {value:.5g}")
