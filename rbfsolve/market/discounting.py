@@ -41,8 +41,10 @@ class Discounting:
     def handle(self) -> Any:
         """The curve as a QuantLib handle, of the kind that the ISDA engine accepts."""
         start = as_ql(self.date)
-        dates = [start + day for day in self.days]
-        curve = ql.DiscountCurve(dates, list(self.factors), ql.Actual365Fixed())
+        # The engine ends the protection at the curves' last node, even if that is before maturity.
+        days = sorted({*self.days, ql.Date.maxDate() - start})
+        factors = self.at(np.array(days)).tolist()
+        curve = ql.DiscountCurve([start + day for day in days], factors, ql.Actual365Fixed())
         curve.enableExtrapolation()
         return ql.YieldTermStructureHandle(curve)
 

@@ -52,6 +52,7 @@ class Found(NamedTuple):
         used: The other columns that were read.
         day: The day that the table gives for these points, if any.
         publisher: Whose layout it is, if that is plain.
+        spare: Columns that say again when the points fall.
     """
 
     points: list[Point]
@@ -59,6 +60,7 @@ class Found(NamedTuple):
     used: list[str]
     day: datetime.date | None
     publisher: publishers.Publisher | None = None
+    spare: Sequence[str] = ()
 
 
 def is_known(header: str) -> bool:
@@ -111,7 +113,7 @@ def _tenor(header: str) -> Term | None:
 
 def _across(table: Table, terms: dict[str, Term], days: list[str], date: datetime.date) -> Found:
     columns = list(terms)
-    publisher = publishers.of_headers(table, columns)
+    publisher = publishers.of_headers(table, columns, dated=bool(days))
     rows, day = _rows_for(table, columns, days, date, american=publisher is publishers.TREASURY)
     points = [Point(header, term, row, header) for row in rows for header, term in terms.items()]
     return Found(points, columns, days[:1], day, publisher)
@@ -120,11 +122,11 @@ def _across(table: Table, terms: dict[str, Term], days: list[str], date: datetim
 def _down(table: Table, terms: list[str], days: list[str], date: datetime.date) -> Found:
     others = [header for header in table.columns if header not in terms + days]
     # Dates that differ in every row are the points' own. Others say which day's curve it is.
-    for header in days[::-1]:
-        texts = table.texts(header, strict=False)
-        if not terms or (len(set(texts)) == len(texts) > 1 and words_of(header).key == "date"):
-            terms, days = [*terms, header], [other for other in days if other != header]
-            break
+    if days:
+        distinct = {header: len(set(table.texts(header, strict=False))) for header in days}
+        own = max(days[::-1], key=distinct.__getitem__)
+        if not terms or (distinct[own] == len(table.rows) > 1 and words_of(own).key == "date"):
+            terms, days = [*terms, own], [header for header in days if header != own]
     term = next((header for header in terms if holds_dates(table, header)), terms[0])
     if history := dates_across(table.source, others):
         day: datetime.date | None = day_for(date, history.values(), table.source)
@@ -133,18 +135,11 @@ def _down(table: Table, terms: list[str], days: list[str], date: datetime.date) 
     else:
         columns = [column := _value_column(table, others)]
         rows, day = _rows_for(table, columns, days, date)
-    found: Sequence[Term | None]
-    if holds_dates(table, term):
-        dates = dates_in(table, term)
-        found = [dates[row] for row in rows]
-    else:
-        found = tenors_in(table, term, rows)
-    points = []
-    for row, when in zip(rows, found, strict=True):
-        if when is None:
-            raise table.error(row, term, "has no date. Write one such as 2024-12-31.")
-        points.append(Point(table.text(row, term), when, row, column))
-    return Found(points, columns, terms + days[:1], day)
+    found: Sequence[Term] = (dates_in if holds_dates(table, term) else tenors_in)(table, term, rows)
+    timed = zip(rows, found, strict=True)
+    points = [Point(table.text(row, term), when, row, column) for row, when in timed]
+    spare = [header for header in terms if header != term]
+    return Found(points, columns, [term, *days[:1]], day, spare=spare)
 
 
 def _ecb_list(table: Table, date: datetime.date) -> Found:
@@ -187,11 +182,9 @@ def _rows_for(
         raise ScenarioError(f"{table.source} has no values under {listed(columns)}.")
     day = None
     if days:
-        dates = dates_in(table, days[0], american=american)
-        for row in (row for row in rows if not dates[row]):
-            raise table.error(row, days[0], "has no date. Write one such as 2024-12-31.")
-        day = day_for(date, set(filter(None, (dates[row] for row in rows))), table.source)
-        rows = [row for row in rows if dates[row] == day]
+        dates = dates_in(table, days[0], rows, american=american)
+        day = day_for(date, set(dates), table.source)
+        rows = [row for row, own in zip(rows, dates, strict=True) if own == day]
     for header in (h for h in table.columns if _OF_ONE_CURVE.fullmatch(words_of(h).key)):
         if len(names := sorted({table.text(row, header) for row in rows} - {""})) > 1:
             raise ScenarioError(

@@ -5,20 +5,22 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from rbfsolve.errors import ScenarioError
+from rbfsolve.io.tables.curves.meaning import Kind
 from rbfsolve.io.tables.curves.terms import Tenor, tenor_of
 from rbfsolve.io.tables.layout import listed
 from rbfsolve.io.tables.table import Table
 
 
 class Publisher(NamedTuple):
-    """Who uses a layout, and the heading that would say what its numbers are."""
+    """Who uses a layout, and what a heading would say of its numbers."""
 
     name: str
-    heading: str
+    kind: Kind
+    conventions: str
 
 
-TREASURY = Publisher("the US Treasury", "par yield (%), semi-annual")
-ECB = Publisher("the ECB", "zero rate (%), continuous")
+TREASURY = Publisher("the US Treasury", "par yields", "%, semi-annual")
+ECB = Publisher("the ECB", "zero rates", "%, continuous")
 # Enough to outnumber the cells of a row that speak of spot rates and tenors.
 ECB_HEADERS = ("KEY", "FREQ", "REF_AREA", "DATA_TYPE_FM", "TIME_PERIOD", "OBS_VALUE", "TITLE")
 
@@ -34,7 +36,7 @@ def coded_tenor(header: str) -> Tenor | None:
     return tenor_of(match[3]) if (match := _ECB.search(header)) else None
 
 
-def of_headers(table: Table, headers: Sequence[str]) -> Publisher | None:
+def of_headers(table: Table, headers: Sequence[str], *, dated: bool) -> Publisher | None:
     """Whose layout these tenors across are."""
     if all(map(_ECB.search, headers)):
         ecb_tenors(table.source, headers)
@@ -43,7 +45,7 @@ def of_headers(table: Table, headers: Sequence[str]) -> Publisher | None:
     spelt = all(map(_TREASURY.fullmatch, headers)) and {"mo", "yr"} <= {
         header[-2:].casefold() for header in headers
     }
-    if not spelt and not all(map(_FRED.fullmatch, headers)):
+    if not dated or not (spelt or all(map(_FRED.fullmatch, headers))):
         return None
     # It publishes two decimals. More mean that someone has worked on the numbers.
     texts = (text for header in headers for text in table.texts(header, strict=False))

@@ -5,30 +5,23 @@ import math
 import re
 import warnings
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.io.tables.curves import meaning
-from rbfsolve.io.tables.curves.meaning import HEADINGS, Compounding, Evidence, Kind
-from rbfsolve.io.tables.curves.points import Found, Point, find_points, is_known
-from rbfsolve.io.tables.curves.terms import Term, day_for, tenor_of
-from rbfsolve.io.tables.dated.dates import is_date, read_date
+from rbfsolve.io.tables.curves.meaning import HEADINGS, Compounding, Kind
+from rbfsolve.io.tables.curves.opening import UNNAMED, CurveSource, open_table
+from rbfsolve.io.tables.curves.points import find_points
+from rbfsolve.io.tables.curves.terms import Term, day_for
+from rbfsolve.io.tables.dated.dates import read_date
+from rbfsolve.io.tables.headers.words import Stated
 from rbfsolve.io.tables.layout import listed
-from rbfsolve.io.tables.sources.cells import text_of, written_number
-from rbfsolve.io.tables.sources.grid import Grid
-from rbfsolve.io.tables.table import Table, TableSource, read_grid
 from rbfsolve.wording import shown
 
-CurveSource = TableSource | pd.Series | Mapping[Any, Any]
-
-_UNNAMED = "values"
-_UNITS = {
-    "%": (100, "in percent"),
-    "bp": (10_000, "in basis points"),
-    "fraction": (1, "as fractions"),
-}
+_DIVISORS = {"%": 100, "bp": 10_000, "fraction": 1}
+_UNIT_WORDS = {"%": "in percent", "bp": "in basis points", "fraction": "as fractions"}
 _LIKE_FACTORS = (0.15, 1.2)
 
 
@@ -52,164 +45,130 @@ class Curve(NamedTuple):
 
 def read_curve(source: CurveSource, date: datetime.date) -> Curve:
     """The curve for `date`. Any fault or doubt is a ScenarioError."""
-    table = Table(_grid(source), is_known)
-    name, found = table.source, find_points(table, date)
-    points = [point for point in found.points if not table.is_missing(point.row, point.column)]
-    others = [h for h in table.columns if h not in found.columns and h not in found.used]
-    idle = [header for header in others if table.holds_numbers(header)]
-    evidence = _evidence(table, found, [header for header in others if header not in idle])
-
-    assumed = []
-    if not (kind := meaning.kind_of(evidence, name)):
-        if isinstance(source, pd.DataFrame) or found.columns != [_UNNAMED] or _like_factors(table):
-            raise ScenarioError(
-                f"{name} does not say whether it holds zero rates, par yields or discount "
-                f"factors. {_how_to_head(source, found, HEADINGS)}"
-            )
-        kind = "zero rates"
-        assumed.append("that they are zero rates")
-    values, unit = _values(table, points, found, evidence, kind, source, assumed)
-    how = ""
-    compounding: Compounding | None = "continuous"
-    if kind != "discount factors":
-        if not (compounding := meaning.compounding_of(evidence, name)):
-            compounding = "continuous" if kind == "zero rates" else "semi-annual"
-            assumed.append("the compounding" if kind == "zero rates" else "how often they pay")
-        how = f" {unit}, with {compounding} {'compounding' if kind == 'zero rates' else 'coupons'},"
-
-    day = found.day or _day_in_title(table, date)
-    whose = f", in the layout of {found.publisher.name}" if found.publisher else ""
-    rows = sorted({table.rows[point.row] for point in points})
-    where = f"row {rows[0]}" if len(rows) == 1 else f"rows {rows[0]} to {rows[-1]}"
-    if len(found.columns) == 1 and found.columns != [_UNNAMED]:
-        where += f" of {shown(found.columns[0])}"
-    description = (
-        f"{kind.capitalize()}{how}{f' of {day}' if day else ''} from {name} ({where}{whose})."
-    )
-    if assumed:
-        description += f" Assumed: {'; '.join(assumed)}."
-    if day and day != date:
-        _warn(f"{name} has no curve for {date}, so that of {day}, the last day before, is used.")
-    if idle:
-        _warn(f"{name}: the numbers under {listed(idle)} are not used. The curve is its {kind}.")
-    quotes = [Quote(p.label, p.term, value) for p, value in zip(points, values, strict=True)]
-    return Curve(name, kind, compounding or "continuous", quotes, description)
+    reader = _Reader(source, date)
+    name, kind = reader.table.source, reader.kind()
+    unit, compounding = reader.unit(kind), reader.compounding(kind)
+    quotes = [
+        Quote(point.label, point.term, value if own else value / _DIVISORS[unit])
+        for point, (value, own) in zip(reader.points, reader.measures, strict=True)
+    ]
+    doubts = []
+    if reader.day and reader.day != date:
+        doubts.append(f"{name} has no curve for {date}, so that of {reader.day} is used.")
+    if reader.idle:
+        doubts.append(
+            f"{name}: the numbers under {listed(reader.idle)} are not used, as the curve is in "
+            f"{reader.place()}."
+        )
+    for message in doubts:
+        warnings.warn(message, ScenarioWarning, stacklevel=4)
+    return Curve(name, kind, compounding, quotes, reader.description(kind, unit, compounding))
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, ScenarioWarning, stacklevel=5)
+class _Reader:
+    """Settles what the numbers of a table are, and keeps a list of what it had to assume."""
 
+    def __init__(self, source: CurveSource, date: datetime.date) -> None:
+        self.source = source
+        self.table = table = open_table(source)
+        self.found = found = find_points(table, date)
+        self.day = found.day or self._day_in_title(date)
+        self.points = [p for p in found.points if not table.is_missing(p.row, p.column)]
+        self.measures = [table.measure(point.row, point.column) for point in self.points]
+        self.bare = [value for value, unit in self.measures if not unit]
+        others = [h for h in table.columns if h not in (*found.columns, *found.used, *found.spare)]
+        self.idle = [header for header in others if table.holds_numbers(header)]
+        self.publisher = found.publisher
+        self.assumed: list[str] = []
 
-def _grid(source: CurveSource) -> Grid:
-    if isinstance(source, Mapping):
-        try:
-            nested = any(pd.api.types.is_list_like(value) for value in source.values())
-            held = pd.DataFrame(dict(source)) if nested else pd.Series(dict(source), dtype=object)
-        except (ValueError, TypeError) as error:
-            raise ScenarioError(f"curve = {shown(source)} is not a table: {error}.") from None
-        return _grid(held)._replace(source="the mapping")
-    if isinstance(source, pd.Series):
-        # A row of a table of many days is named after its day, which does not say what it holds.
-        if source.name is not None and is_date(str(source.name)):
-            frame = source.to_frame().T.rename_axis("Date")
-        else:
-            frame = source.to_frame(_UNNAMED if source.name is None else source.name)
-            frame = frame.rename_axis(source.index.name or "Maturity")
-        return _grid(frame)._replace(source="the Series")
-    if isinstance(source, pd.DataFrame):
-        index = source.index
-        if index.names == [None] and len(index):
-            # Numbers count rows, unless nothing else can be the tenors.
-            if index.dtype.kind not in "iuf":
-                source = source.rename_axis("index")
-            elif source.shape[1] == 1 and not isinstance(index, pd.RangeIndex):
-                source = source.rename_axis("Maturity")
-        return read_grid(source, is_known)
-    grid = read_grid(source, is_known)
-    # Under a header with few known words, such as ",Zero rate", "1Y,4.5" looked like the header.
-    first, *rest = map(text_of, grid.header.cells)
-    if grid.titles and tenor_of(first) and any(map(written_number, rest)):
-        *titles, header = grid.titles
-        return grid._replace(header=header, body=[grid.header, *grid.body], titles=titles)
-    return grid
+        labels = [header for header in others if header not in self.idle]
+        rows = {point.row for point in self.points}
+        self.evidence = [
+            sorted({point.column for point in self.points}),
+            sorted({table.text(row, header, strict=False) for row in rows for header in labels}),
+            table.columns[:1] if len(found.columns) > 1 else [],  # the corner of a wide table
+            table.titles,
+        ]
 
+    def kind(self) -> Kind:
+        kind = meaning.kind_of(self.evidence, self.table.source)
+        if self.publisher and kind in (None, self.publisher.kind):
+            self.evidence.append([self.publisher.conventions])
+            return self.publisher.kind
+        self.publisher = None
+        if kind:
+            return kind
+        low, high = _LIKE_FACTORS
+        like_factors = bool(self.bare) and low < min(self.bare) <= max(self.bare) < high
+        if self.found.columns == [UNNAMED] and not like_factors:
+            self.assumed.append("that they are zero rates")
+            return "zero rates"
+        raise ScenarioError(
+            f"{self.table.source} does not say whether it holds zero rates, par yields or discount "
+            f"factors{', nor in which unit' if like_factors else ''}. {self._remedy(HEADINGS)}"
+        )
 
-def _evidence(table: Table, found: Found, labels: list[str]) -> Evidence:
-    """Headers come first, then the words beside the numbers, then titles, then the layout."""
-    headers = sorted({point.column for point in found.points})
-    rows = {point.row for point in found.points}
-    beside = {table.text(row, header, strict=False) for row in rows for header in labels}
-    # The corner of a table with tenors across may head all of it.
-    corner = table.columns[:1] if len(found.columns) > 1 else []
-    layout = [found.publisher.heading] if found.publisher else []
-    return [headers, sorted(beside), corner, table.titles, layout]
+    def unit(self, kind: Kind) -> Stated:
+        """The unit of the numbers that are written without one."""
+        table, written = self.table, [unit for _, unit in self.measures if unit]
+        if kind == "discount factors":  # A title's "%" is that of the rates beside them.
+            return meaning.unit_of(self.evidence[:1], table.source) or "fraction"
+        if not any(self.bare):
+            return written[0] if written else "fraction"
+        if stated := meaning.unit_of(self.evidence, table.source):
+            return stated
+        numbers = (n for column in self.found.columns for n in table.quick_numbers(column))
+        every_day = [*self.bare, *(n for n in numbers if n is not None and math.isfinite(n))]
+        if not written and (likely := meaning.unit_by_size(self.bare, every_day)):
+            self.assumed.append("the unit, from the size of the numbers")
+            return likely
+        heading, example = kind[:-1].capitalize(), max(self.bare, key=abs)
+        other = example * 100 if abs(example) < 1 else example / 100
+        headings = f"'{heading} (%)', '{heading} (fraction)' or '{heading} (bp)'"
+        raise ScenarioError(
+            f"{table.source}: the unit of the curve is unclear, as {shown(example)} could be "
+            f"{shown(example)}% or {shown(other)}%. {self._remedy(headings)}"
+        )
 
+    def compounding(self, kind: Kind) -> Compounding:
+        if kind == "discount factors":
+            return "continuous"
+        if stated := meaning.compounding_of(self.evidence, self.table.source):
+            return stated
+        self.assumed.append("the compounding" if kind == "zero rates" else "how often they pay")
+        return "continuous" if kind == "zero rates" else "semi-annual"
 
-def _like_factors(table: Table) -> bool:
-    values = [value for value in table.quick_numbers(_UNNAMED) if value and math.isfinite(value)]
-    low, high = _LIKE_FACTORS
-    return (
-        not any(table.units(_UNNAMED))
-        and bool(values)
-        and low < min(values) <= 1
-        and max(values) < high
-    )
+    def place(self) -> str:
+        """Where the curve is in the table."""
+        first, *later = sorted({self.table.rows[point.row] for point in self.points})
+        rows = f"rows {first} to {later[-1]}" if later else f"row {first}"
+        column, *others = {point.column for point in self.points}
+        return rows if others or column == UNNAMED else f"{rows} of {shown(column)}"
 
+    def description(self, kind: Kind, unit: Stated, compounding: Compounding) -> str:
+        text = kind.capitalize() + (f" of {self.day}" if self.day else "")
+        whose = f", in the layout of {self.publisher.name}" if self.publisher else ""
+        text += f" from {self.table.source} ({self.place()}{whose})"
+        if kind != "discount factors":
+            noun = "compounding" if kind == "zero rates" else "coupons"
+            text += f", {_UNIT_WORDS[unit]}, with {compounding} {noun}"
+        if self.found.spare:
+            text += f", timed by {shown(self.found.used[0])} and not {listed(self.found.spare)}"
+        return f"{text}. Assumed: {'; '.join(self.assumed)}." if self.assumed else f"{text}."
 
-def _how_to_head(source: CurveSource, found: Found, headings: str) -> str:
-    if isinstance(source, pd.Series):
-        return f"Name the Series {headings}."
-    if found.columns == [_UNNAMED] and isinstance(source, Mapping):
-        return f"Put it under {headings}, as in {{'Zero rate (%)': {{'1Y': 0.5, '5Y': 0.8}}}}."
-    if (
-        len({point.term for point in found.points})
-        > 1
-        == len({p.column for p in found.points})
-        == len(found.columns)
-    ):
-        return f"Head the column {shown(found.columns[0])} as {headings}."
-    return f"Write {headings} in a line above the header, or in a column beside the numbers."
+    def _remedy(self, headings: str) -> str:
+        columns = self.found.columns
+        if isinstance(self.source, pd.Series) and len(columns) == 1:
+            return f"Name the Series {headings}."
+        if isinstance(self.source, Mapping) and columns == [UNNAMED]:
+            return f"Put it under {headings}, as in {{'Zero rate (%)': {{'1Y': 0.5, '5Y': 0.8}}}}."
+        if len(columns) == 1 and columns[0] != self.points[0].label:
+            return f"Head the column {shown(columns[0])} as {headings}."
+        return f"Write {headings} in a line above the header, or in a column beside the numbers."
 
-
-def _values(
-    table: Table,
-    points: list[Point],
-    found: Found,
-    evidence: Evidence,
-    kind: Kind,
-    source: CurveSource,
-    assumed: list[str],
-) -> tuple[list[float], str]:
-    """The points' numbers as fractions, and the words for the unit that they were in."""
-    measures = [table.measure(point.row, point.column) for point in points]
-    bare = [value for value, unit in measures if not unit]
-    written = [unit for _, unit in measures if unit]
-    if kind == "discount factors":  # A title's "%" is that of the rates beside them.
-        unit = meaning.unit_of(evidence[:1], table.source) or "fraction"
-    elif not any(bare):
-        unit = written[0] if written else "fraction"
-    elif stated := meaning.unit_of(evidence, table.source):
-        unit = stated
-    else:
-        numbers = (number for column in found.columns for number in table.quick_numbers(column))
-        every_day = [*bare, *(n for n in numbers if n is not None and math.isfinite(n))]
-        if written or not (likely := meaning.unit_by_size(bare, every_day)):
-            heading, example = kind[:-1].capitalize(), max(bare, key=abs)
-            other = example * 100 if abs(example) < 1 else example / 100
-            headings = f"'{heading} (%)', '{heading} (fraction)' or '{heading} (bp)'"
-            raise ScenarioError(
-                f"{table.source}: the unit of the curve is unclear, as {shown(example)} could be "
-                f"{shown(example)}% or {shown(other)}%. "
-                f"{_how_to_head(source, found, headings)}"
-            )
-        unit = likely
-        assumed.append("the unit, from the size of the numbers")
-    divisor, words = _UNITS[unit]
-    return [value if own else value / divisor for value, own in measures], words
-
-
-def _day_in_title(table: Table, date: datetime.date) -> datetime.date | None:
-    """The day of a title such as "Zero rates on 2024-06-28", which must suit `date`."""
-    texts = set(re.findall(r"\b\d{4}-\d\d-\d\d\b", " ".join(table.titles)))
-    days = {read_date(text, f"{table.source}: the title's date").item() for text in texts}
-    return day_for(date, days, table.source) if days else None
+    def _day_in_title(self, date: datetime.date) -> datetime.date | None:
+        """The day of a title such as "Zero rates on 2024-06-28", which must suit `date`."""
+        source = self.table.source
+        texts = set(re.findall(r"\b\d{4}-\d\d-\d\d\b", " ".join(self.table.titles)))
+        days = {str(read_date(text, f"{source}: the title's date")) for text in texts}
+        return day_for(date, set(map(datetime.date.fromisoformat, days)), source) if days else None

@@ -3,13 +3,14 @@
 import datetime
 import re
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.columns import Hints
+from rbfsolve.io.tables.columns import LABEL, Hints
 from rbfsolve.io.tables.dated.dates import is_date, read_dates
+from rbfsolve.io.tables.headers.paths import is_path
 from rbfsolve.io.tables.headers.words import periods_per_year, tenor_years, words_of
 from rbfsolve.io.tables.layout import Layout
 from rbfsolve.io.tables.sources.grid import Grid, Row
@@ -94,27 +95,32 @@ def tenors_in(table: Table, header: str, rows: Sequence[int]) -> list[Tenor]:
     return tenors
 
 
-def dates_in(table: Table, header: str, *, american: bool = False) -> list[datetime.date | None]:
-    """A column's dates. If `american`, the month is first unless the dates show otherwise."""
+def dates_in(
+    table: Table, header: str, rows: Sequence[int], *, american: bool = False
+) -> list[datetime.date]:
+    """The dates in these rows. If `american`, the month is first unless they show otherwise."""
     american = american and any("/" in text for text in table.texts(header, strict=False))
-    layout = Layout(table, Hints(), Scenario.model_construct(), lambda _: None)
+    # Dates need no scenario: only columns that set one of its values do.
+    labels = Hints(dict.fromkeys(filter(is_path, table.columns), LABEL))
+    layout = Layout(table, labels, cast(Scenario, None), lambda _: None)
     try:
         days, faults = read_dates(layout, header, False if american else None)
     except ScenarioError as error:
         # A curve has no argument for the order of day and month.
         remedy = "Write them with the year first, as in 2024-12-31."
         raise ScenarioError(re.sub(r"Pass dayfirst.*", remedy, str(error))) from None
-    for fault in faults.values():
-        raise fault
-    return list(days.tolist())
+    for row in rows:
+        if np.isnat(days[row]):
+            raise faults.get(row) or table.error(row, header, "needs a date such as 2024-12-31.")
+    return list(days[list(rows)].tolist())
 
 
 def dates_across(source: str, headers: Sequence[str]) -> dict[str, datetime.date]:
     """The date of each header that is one."""
     dated = [header for header in headers if is_date(header)]
     grid = Grid(source, Row(0, ["headers"]), [Row(1, [header]) for header in dated])
-    days = dates_in(Table(grid, bool), "headers")
-    return {header: day for header, day in zip(dated, days, strict=True) if day}
+    days = dates_in(Table(grid, bool), "headers", range(len(dated)))
+    return dict(zip(dated, days, strict=True))
 
 
 def day_for(date: datetime.date, days: Collection[datetime.date], source: str) -> datetime.date:
