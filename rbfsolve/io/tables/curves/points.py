@@ -18,10 +18,11 @@ from rbfsolve.io.tables.curves.terms import (
     tenor_of_years,
     tenors_in,
 )
+from rbfsolve.io.tables.headers.paths import letters
 from rbfsolve.io.tables.headers.words import words_of
 from rbfsolve.io.tables.layout import listed
 from rbfsolve.io.tables.table import Table
-from rbfsolve.wording import shown
+from rbfsolve.wording import folded, shown
 
 _TERM = re.compile(
     r"(time|years?|days?|months?)?(to)?(tenor|term|maturity|maturities|pillar|horizon|expiry)s?"
@@ -67,15 +68,19 @@ def is_known(header: str) -> bool:
     """Whether this cell looks like part of a curve's header."""
     key = words_of(header).key
     named = any(pattern.fullmatch(key) for pattern in (_TERM, _DAY, _VALUE))
-    return named or header in publishers.ECB_HEADERS or bool(kinds_in(header) or _tenor(header))
+    return (
+        named
+        or folded(header) in publishers.ECB_HEADERS
+        or bool(kinds_in(header) or _tenor(header))
+    )
 
 
 def find_points(table: Table, date: datetime.date) -> Found:
     """The cells of the curve for `date`."""
     if not table.rows:
         raise ScenarioError(f"{table.source} has no rows under its header, and so no curve.")
-    if publishers.is_ecb_list(table):
-        return _ecb_list(table, date)
+    if columns := publishers.ecb_columns(table):
+        return _ecb_list(table, columns, date)
     terms = [h for h in table.columns if _TERM.fullmatch(words_of(h).key) and not _tenor(h)]
     days = [h for h in table.columns if _DAY.fullmatch(words_of(h).key)]
     first = table.columns[0]
@@ -142,13 +147,13 @@ def _down(table: Table, terms: list[str], days: list[str], date: datetime.date) 
     return Found(points, columns, [term, *days[:1]], day, spare=spare)
 
 
-def _ecb_list(table: Table, date: datetime.date) -> Found:
-    series, value, when = publishers.ecb_series(table), "OBS_VALUE", "TIME_PERIOD"
+def _ecb_list(table: Table, columns: list[str], date: datetime.date) -> Found:
+    series, when, value, *_ = columns
     rows, day = _rows_for(table, [value], [when], date)
     codes = {row: table.text(row, series) for row in rows}
     tenors = publishers.ecb_tenors(table.source, codes.values())
     points = [Point(c.rpartition("_")[2], tenors[c], row, value) for row, c in codes.items()]
-    return Found(points, [value], [series, when, "DECIMALS", "UNIT_MULT"], day, publishers.ECB)
+    return Found(points, [value], columns, day, publishers.ECB)
 
 
 def _value_column(table: Table, headers: list[str]) -> str:
@@ -157,7 +162,7 @@ def _value_column(table: Table, headers: list[str]) -> str:
     ranks = [[header for header in numeric if kinds_in(header) == {kind}] for kind in KINDS]
     ranks += [[header for header in numeric if is_known(header)], numeric]
     ranks += [[header for header in headers if is_known(header)]]  # to say which cell is wrong
-    best = next(filter(None, ranks), [])
+    best = next(filter(None, ranks), headers if len(headers) == 1 else [])
     if len(best) > 1:
         raise ScenarioError(f"{table.source} has several curves, under {listed(best)}. Keep one.")
     if not best:
@@ -186,7 +191,8 @@ def _rows_for(
         day = day_for(date, set(dates), table.source)
         rows = [row for row, own in zip(rows, dates, strict=True) if own == day]
     for header in (h for h in table.columns if _OF_ONE_CURVE.fullmatch(words_of(h).key)):
-        if len(names := sorted({table.text(row, header) for row in rows} - {""})) > 1:
+        names = sorted({table.text(row, header) for row in rows} - {""})
+        if len(set(map(letters, names))) > 1:
             raise ScenarioError(
                 f"{table.source} has several curves: {shown(header)} is {listed(names)}. Keep one."
             )

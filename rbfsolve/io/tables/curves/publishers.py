@@ -9,6 +9,7 @@ from rbfsolve.io.tables.curves.meaning import Kind
 from rbfsolve.io.tables.curves.terms import Tenor, tenor_of
 from rbfsolve.io.tables.layout import listed
 from rbfsolve.io.tables.table import Table
+from rbfsolve.wording import folded
 
 
 class Publisher(NamedTuple):
@@ -22,7 +23,7 @@ class Publisher(NamedTuple):
 TREASURY = Publisher("the US Treasury", "par yields", "%, semi-annual")
 ECB = Publisher("the ECB", "zero rates", "%, continuous")
 # Enough to outnumber the cells of a row that speak of spot rates and tenors.
-ECB_HEADERS = ("KEY", "FREQ", "REF_AREA", "DATA_TYPE_FM", "TIME_PERIOD", "OBS_VALUE", "TITLE")
+ECB_HEADERS = ("key", "freq", "ref_area", "data_type_fm", "time_period", "obs_value", "title")
 
 _TREASURY = re.compile(r"(?:(?:1|1[.,]5|2|3|4|6) ?mo(?:nth)?|(?:1|2|3|5|7|10|20|30) ?yr)", re.I)
 _FRED = re.compile(r"DGS(\d+)(MO)?")  # the same yields, as the St. Louis Fed names them
@@ -52,15 +53,16 @@ def of_headers(table: Table, headers: Sequence[str], *, dated: bool) -> Publishe
     return None if any(re.search(r"[.,]\d\d0{0,6}[1-9]", text) for text in texts) else TREASURY
 
 
-def is_ecb_list(table: Table) -> bool:
-    """Whether the table has a row for each series and day, as the ECB's data service writes."""
-    columns = set(table.columns)
-    return {"TIME_PERIOD", "OBS_VALUE"} <= columns and bool({"KEY", "DATA_TYPE_FM"} & columns)
+def ecb_columns(table: Table) -> list[str]:
+    """The series, day and value of a table from the ECB's data service, and then its other numbers.
 
-
-def ecb_series(table: Table) -> str:
-    """The column that names each row's series."""
-    return "KEY" if "KEY" in table.columns else "DATA_TYPE_FM"
+    Empty for any other table.
+    """
+    named = {folded(header): header for header in table.columns}
+    needed = ["key" if "key" in named else "data_type_fm", "time_period", "obs_value"]
+    if not all(name in named for name in needed):
+        return []
+    return [named[name] for name in (*needed, "decimals", "unit_mult") if name in named]
 
 
 def ecb_tenors(source: str, series: Iterable[str]) -> dict[str, Tenor]:

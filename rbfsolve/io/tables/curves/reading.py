@@ -23,6 +23,7 @@ from rbfsolve.wording import shown
 _DIVISORS = {"%": 100, "bp": 10_000, "fraction": 1}
 _UNIT_WORDS = {"%": "in percent", "bp": "in basis points", "fraction": "as fractions"}
 _LIKE_FACTORS = (0.15, 1.2)
+_OF_THE_FILE = re.compile("export|download|generated|created|printed|retrieved", re.IGNORECASE)
 
 
 class Quote(NamedTuple):
@@ -169,6 +170,8 @@ class _Reader:
     def _day_in_title(self, date: datetime.date) -> datetime.date | None:
         """The day of a title such as "Zero rates on 2024-06-28", which must suit `date`."""
         source = self.table.source
-        texts = set(re.findall(r"\b\d{4}-\d\d-\d\d\b", " ".join(self.table.titles)))
+        lines = (line for line in self.table.titles if not _OF_THE_FILE.search(line))
+        texts = set(re.findall(r"\b\d{4}-\d\d-\d\d\b", " ".join(lines)))
         days = {str(read_date(text, f"{source}: the title's date")) for text in texts}
-        return day_for(date, set(map(datetime.date.fromisoformat, days)), source) if days else None
+        dated = set(map(datetime.date.fromisoformat, days))
+        return day_for(date, dated, f"{source}, going by its title,") if dated else None

@@ -56,6 +56,8 @@ def values(curve):
         ",Zero rate\n1Y,3.1%\n5Y,3.5%",
         "Zero rates on 2024-03-01\n1Y,5Y\n3.1,3.5",
         "Tenor,1Y,5Y\nZero rate (%),3.1,3.5",
+        "Exported on 2025-06-04\nCurrency,Tenor,Zero\nEUR,1Y,3.1\neur,5Y,3.5",
+        f"Key,Time period,Obs value\n{ECB_KEY}.SR_1Y,{DATE},3.1\n{ECB_KEY}.SR_5Y,{DATE},3.5",
         "Date,Zero 1Y,Zero 5Y\n2024-02-29,1,2\n2024-03-01,3.1,3.5\nSource: our desk,,",
         "Zero rates\nDate,1,5\n2024-03-01,3.1,3.5",
         "Zero rates\nTenor,2024-02-29,2024-03-01\n1Y,1,3.1\n5Y,2,3.5",
