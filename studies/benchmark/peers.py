@@ -6,7 +6,7 @@ from functools import partial
 
 import foureng
 import numpy as np
-import QuantLib as ql  # noqa: N813
+import QuantLib as ql
 from foureng.products import DigitalOption
 
 import rbfsolve
