@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import xarray as xr
@@ -11,11 +11,14 @@ from rbfsolve.books.jobs import Model
 from rbfsolve.books.models import EQUITY, quoted_in, usual_free, usual_model
 from rbfsolve.books.record import recorded_book
 from rbfsolve.calibration.checks import check_model
+from rbfsolve.calibration.traded import convention, keeps_date, maturities, read_curve, undated
 from rbfsolve.errors import ScenarioError
 from rbfsolve.fitting.parameters import free_parameters
 from rbfsolve.io.results.netcdf import is_netcdf, open_result
-from rbfsolve.io.tables.book import Book, read_book
+from rbfsolve.io.tables.book import Book, Entry, read_book
 from rbfsolve.io.tables.columns import Hints
+from rbfsolve.io.tables.headers.vocabulary import TRADED
+from rbfsolve.io.tables.traded.day import given_day
 from rbfsolve.model import Scenario
 from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.values import positive
@@ -43,7 +46,12 @@ class Request:
     @property
     def models_loss(self) -> bool:
         """Whether losses follow from the assets at default, and not from the CDS recovery."""
-        return not quoted_in(self.book) & {"cds_spread", "default_probability"}
+        return not quoted_in(self.book) & {"default_probability", *TRADED}
+
+    @property
+    def convention(self) -> dict[str, str]:
+        """The attributes that say how CDS and bonds were priced."""
+        return convention(self.book.quotes, self.model.curve)
 
     @property
     def exposed(self) -> bool:
@@ -58,25 +66,29 @@ def make_request(
     grid: object,
     changes: Mapping[str, Any] | None,
     hints: Hints,
+    curve: object = None,
 ) -> Request:
     """Raises `ScenarioError` for what is wrong with the whole book. A firm's faults are its own."""
     if isinstance(table, str | os.PathLike) and is_netcdf(table):
         with open_result(table) as archive:
-            return make_request(archive, scenario, free, due, grid, changes, hints)
+            return make_request(archive, scenario, free, due, grid, changes, hints, curve)
     source = None if scenario is None else read_source(scenario)
     base, own_grid = (source.base, source.grid) if source else (None, {})
     due = positive(due, "due", "the years until the debt is due", limits.MAX_YEARS)
+    stored_curve = None
     if isinstance(table, xr.Dataset):
         book, earlier = recorded_book(table)
-        if hints != Hints() or due not in (1, earlier.due):
+        days = (None, *(quotes.date for quotes in book.quotes))
+        reread = replace(hints, date=None) != Hints() or given_day(hints.date) not in days
+        if reread or due not in (1, earlier.due):
             raise ScenarioError(
-                "An archive holds its quotes as they were read. To change due, columns, unit or "
-                "quantity, start from the table."
+                "An archive holds its quotes as they were read. To change the date, due, columns, "
+                "unit or quantity, start from the table."
             )
         if base is None:
             base, free = Scenario.from_dataset(table), earlier.free if free is None else free
             own_grid = recorded(table)[0]
-        due = earlier.due or due
+        due, stored_curve = earlier.due or due, earlier.curve
     else:
         book = read_book(table, base, hints, due)
 
@@ -107,13 +119,33 @@ def make_request(
             f"{book.source} quotes equity, but has no debt. Add a column such as Total Debt, "
             "or say which column holds it: --column HEADER=firm.debt."
         )
-    samples = {firm.quotes.quantities: firm.quotes for firm in book.firms if firm.quotes}
-    for quotes in samples.values():
+    book = _priceable(book, base, paths, curve)
+    model = Model(base, parameters, read_curve(curve, book.quotes, book.source) or stored_curve)
+    for quotes in {quotes.quantities: quotes for quotes in book.quotes}.values():
         check_model(base, quotes, paths, None)
     stresses = read_grid(own_grid if grid is None else grid)
-    request = Request(book, Model(base, parameters), stresses, due if quoted & EQUITY else None, [])
+    request = Request(book, model, stresses, due if quoted & EQUITY else None, [])
     request.notes.extend(_notes(request, quoted))
     return request
+
+
+def _priceable(book: Book, base: Scenario, free: list[str], curve: object) -> Book:
+    """The book, without its date if the model cannot use it and the quotes can do without."""
+    if not (dated := [quotes for quotes in book.quotes if quotes.contracts]):
+        return book
+    if keeps_date(base, dated, free, curve):
+        return replace(book, firms=list(map(_unless_matured, book.firms)))
+    firms = [replace(firm, quotes=firm.quotes and undated(firm.quotes)) for firm in book.firms]
+    return replace(book, firms=firms)
+
+
+def _unless_matured(firm: Entry) -> Entry:
+    try:
+        if firm.quotes and firm.quotes.contracts:
+            maturities(firm.quotes)
+    except ScenarioError as error:
+        return replace(firm, quotes=None, fault=str(error))
+    return firm
 
 
 def _has(book: Book, path: str) -> bool:
@@ -133,6 +165,13 @@ def _notes(request: Request, quoted: set[str]) -> Iterable[str]:
         yield (
             "The probabilities follow the quoted ones, so they are real-world if those are "
             "historical. Prices and spreads then carry no premium for risk."
+        )
+    if priced := request.convention:
+        yield priced["convention"]
+    if "date" in priced:
+        yield (
+            "Assets drift at market.rate less the payout, and the result's own prices and spreads "
+            "are discounted at market.rate. Its cds_spread is a premium paid continuously."
         )
     if request.exposed:
         loss = "the model's loss given default" if request.models_loss else "(1 − CDS recovery)"

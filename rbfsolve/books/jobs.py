@@ -5,12 +5,14 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rbfsolve.arrays import Floats
 from rbfsolve.calibration.checks import impossible_fall, shortage
 from rbfsolve.calibration.fits import fit_firms
+from rbfsolve.calibration.traded import check_contracts, own_rule
 from rbfsolve.calibration.verdict import Verdict
 from rbfsolve.cluster.blocks import Blocks
 from rbfsolve.cluster.job import FAILED, MISSED, OK, Batch, Task, described
@@ -21,6 +23,9 @@ from rbfsolve.model import Scenario
 from rbfsolve.solver import is_batched
 from rbfsolve.sweeps.job import SweepJob
 from rbfsolve.sweeps.plan import Plan
+
+if TYPE_CHECKING:
+    from rbfsolve.market.discounting import Discounting
 
 LOSSES = ("expected_loss", "expected_loss_error")
 
@@ -36,6 +41,7 @@ class Model:
 
     scenario: Scenario
     parameters: Sequence[Parameter]
+    curve: "Discounting | None" = None
 
 
 class FitJob:
@@ -85,15 +91,25 @@ def _fit_together(model: Model, firms: dict[int, Entry], batch: Batch) -> None:
         elif fault := shortage(firm.quotes, len(model.parameters)):
             batch.report(item, FAILED, f"It has {fault}")
         else:
-            alike[firm.quotes.quantities, firm.quotes.times.tobytes()][item] = firm.quotes
+            alike[_form(firm.quotes)][item] = firm.quotes
     for group in alike.values():
         _fit_alike(model, group, batch)
+
+
+def _form(quotes: Quotes) -> object:
+    """What firms must share to be fitted together."""
+    contracts = tuple(sorted(quotes.contracts.items()))
+    return quotes.quantities, quotes.times.tobytes(), contracts, tuple(own_rule(quotes).items())
 
 
 def _fit_alike(model: Model, group: dict[int, Quotes], batch: Batch) -> None:
     items = list(group)
     try:
-        found = fit_firms(model.scenario, list(group.values()), model.parameters, None)
+        for quotes in group.values():
+            check_contracts(model.scenario, quotes)
+        found = fit_firms(
+            model.scenario, list(group.values()), model.parameters, None, None, model.curve
+        )
     except (Exception, SystemExit) as error:  # a user's tempering can raise anything
         if len(items) == 1:
             batch.report(items[0], FAILED, described(error))
@@ -112,8 +128,8 @@ def _fit_alike(model: Model, group: dict[int, Quotes], batch: Batch) -> None:
 
 def _judged(verdict: Verdict, caution: str) -> tuple[int, str]:
     if not verdict.converged:
-        return FAILED, f"{verdict.message} {caution}"
-    notes = [verdict.message * verdict.poor, caution, *verdict.doubts, verdict.inaccuracy]
+        return FAILED, f"{verdict.message()} {caution}"
+    notes = [verdict.message() * bool(verdict.advice), caution, *verdict.doubts, verdict.inaccuracy]
     return MISSED if verdict.inaccuracy else OK, " ".join(notes)
 
 

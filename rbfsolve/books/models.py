@@ -37,7 +37,7 @@ _FROM_CREDIT = _FROM_EQUITY | {
 
 def quoted_in(book: Book) -> set[str]:
     """Every quantity that some firm quotes."""
-    return {name for firm in book.firms if firm.quotes for name in firm.quotes.quantities}
+    return {name for quotes in book.quotes for name in quotes.quantities}
 
 
 def usual_model(quoted: Collection[str]) -> tuple[Scenario, list[str]]:

@@ -1,16 +1,22 @@
 """A book's inputs written down: to run it again, and to recognise its saved work."""
 
+import datetime
 import json
-from typing import Any, NamedTuple
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.book import Book, Entry
 from rbfsolve.io.tables.columns import Account
 from rbfsolve.io.tables.quotes import Quotes
 from rbfsolve.model.archive import stored_document
+
+if TYPE_CHECKING:
+    from rbfsolve.market.discounting import Discounting
 
 ATTRIBUTE = "book_json"
 
@@ -21,6 +27,7 @@ class Settings(NamedTuple):
     due: float | None
     free: list[str]
     notes: list[str]
+    curve: "Discounting | None" = None
 
 
 def book_json(book: Book, settings: Settings) -> str:
@@ -30,7 +37,8 @@ def book_json(book: Book, settings: Settings) -> str:
         for firm in book.firms
     ]
     table = {"source": book.source, "named": book.named, "labels": book.labels, "firms": firms}
-    return json.dumps(settings._asdict() | table, ensure_ascii=False)
+    curve = {"curve": settings.curve and settings.curve.to_json()}
+    return json.dumps(settings._asdict() | curve | table, ensure_ascii=False)
 
 
 def _quoted(quotes: Quotes | None) -> dict[str, Any]:
@@ -43,7 +51,21 @@ def _quoted(quotes: Quotes | None) -> dict[str, Any]:
         "values": [[v if v == v else None for v in row] for row in quotes.values.tolist()],
         "weights": quotes.weights.tolist(),
         "changes": quotes.changes,
-    }
+    } | _dated(quotes)
+
+
+def _dated(quotes: Quotes) -> dict[str, Any]:
+    if quotes.date is None:
+        return {}
+    contracts = [
+        [
+            *place,
+            asdict(c)
+            | {"maturity": c.maturity if isinstance(c.maturity, int) else str(c.maturity)},
+        ]
+        for place, c in quotes.contracts.items()
+    ]
+    return {"date": str(quotes.date), "contracts": contracts}
 
 
 def recorded_book(result: xr.Dataset) -> tuple[Book, Settings]:
@@ -62,9 +84,22 @@ def recorded_book(result: xr.Dataset) -> tuple[Book, Settings]:
             account=account,
             named=record["named"],
         )
-        return book, Settings(*(record[key] for key in Settings._fields))
+        curve = None
+        if record.get("curve"):
+            from rbfsolve.market.discounting import Discounting
+
+            curve = Discounting.from_json(record["curve"])
+        return book, Settings(record["due"], record["free"], record["notes"], curve)
+    except ScenarioError:  # QuantLib is missing
+        raise
     except (TypeError, ValueError, LookupError, RecursionError) as error:
         raise ScenarioError(f"the attribute {ATTRIBUTE} is damaged: {error!r}") from None
+
+
+def _contract(terms: dict[str, Any]) -> Contract:
+    if isinstance(terms["maturity"], str):
+        terms = terms | {"maturity": datetime.date.fromisoformat(terms["maturity"])}
+    return Contract(**terms)
 
 
 def _entry(firm: dict[str, Any], source: str, account: Account) -> Entry:
@@ -74,5 +109,18 @@ def _entry(firm: dict[str, Any], source: str, account: Account) -> Entry:
         if not values.shape == weights.shape == (len(firm["quantities"]), times.size):
             raise ValueError(f"the quotes of {firm['name']} have lost entries")
         quantities, changes = tuple(firm["quantities"]), dict(firm["changes"])
-        quotes = Quotes(source, quantities, times, values, weights, changes, account)
+        date = datetime.date.fromisoformat(firm["date"]) if "date" in firm else None
+        contracts = {(row, at): _contract(terms) for row, at, terms in firm.get("contracts", ())}
+        quotes = Quotes(
+            source,
+            quantities,
+            times,
+            values,
+            weights,
+            changes,
+            account,
+            date,
+            contracts,
+            needs_date=bool(date),
+        )
     return Entry(name=firm["name"], quotes=quotes, exposure=firm["exposure"], fault=firm["fault"])

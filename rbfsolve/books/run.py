@@ -1,5 +1,6 @@
 """fit_book(): from a table of firms and their quotes to default probabilities."""
 
+import datetime
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -37,6 +38,8 @@ def fit_book(
     scenario: Scenario | PathLike | None = None,
     free: str | Iterable[str] | None = None,
     *,
+    date: datetime.date | str | None = None,
+    curve: Any = None,
     due: float = 1.0,
     grid: Mapping[str, Any] | None = None,
     out: PathLike | None = None,
@@ -46,6 +49,7 @@ def fit_book(
     columns: Mapping[str, str] | None = None,
     unit: str | None = None,
     quantity: str | None = None,
+    dayfirst: bool | None = None,
 ) -> xr.Dataset:
     """Fit each firm of a table to its own quotes, and then solve it.
 
@@ -59,6 +63,7 @@ def fit_book(
         scenario: The model that the firms share: a Scenario, a file or an example's name. The
             default is Merton's model for equity quotes, and one with crashes for all others.
         free: The paths to fit for each firm. The default is its assets and how risky they are.
+        date, curve: The day of the quotes and what discounts them, as in `calibrate`.
         due: Years until the debt is due, for equity quotes that have no time.
         grid: Values for paths, as in `sweep`, over which each fitted firm is solved.
         out: A .xlsx, .csv or .nc file. If the run is interrupted, the same call resumes.
@@ -67,9 +72,10 @@ def fit_book(
         columns: What headers mean, as in `{"Size": "equity_value", "Rank": "label"}`.
         unit: "bp" or "%", for bare quotes whose header and title give no unit.
         quantity: What tenor columns hold, such as "cds_spread", where nothing says.
+        dayfirst: Whether 01/02/2030 is in February, where the table's dates do not show it.
     """
-    placement, hints = Placement(workers, client), Hints(columns, unit, quantity)
-    request = make_request(table, scenario, free, due, grid, changes, hints)
+    placement, hints = Placement(workers, client), Hints(columns, unit, quantity, date, dayfirst)
+    request = make_request(table, scenario, free, due, grid, changes, hints, curve)
     return run_book(request, out, placement).result
 
 
@@ -80,7 +86,8 @@ def run_book(request: Request, out: PathLike | None, placement: Placement) -> Fi
     # A sweep of the right shape shows before any fit whether the grid and the room will do.
     rehearsal = _sweep_job(request, found[:, :-2])
     Coordinates(rehearsal.plan, RESERVED)
-    record = book_json(request.book, Settings(request.due, request.free, request.notes))
+    settings = Settings(request.due, request.free, request.notes, request.model.curve)
+    record = book_json(request.book, settings)
 
     with destination(out, lambda: fingerprint(rehearsal.plan, record)) as place, placement:
         place.check_room(rehearsal)
@@ -91,7 +98,8 @@ def run_book(request: Request, out: PathLike | None, placement: Placement) -> Fi
         def label(values: Floats, outcomes: Outcomes) -> xr.Dataset:
             add_fit_outcomes(outcomes, fits)
             result = assemble(job.plan, coordinates, outcomes, values)
-            return with_fits(result, request, found, values[-2:]).assign_attrs({ATTRIBUTE: record})
+            result = with_fits(result, request, found, values[-2:])
+            return result.assign_attrs({ATTRIBUTE: record} | request.convention)
 
         # A firm that is fitted at the second attempt can change the size of the blocks.
         solving = place.staged(f"_{job.blocks.size}", _shares_a_block(job, fits.lost))

@@ -32,7 +32,12 @@ def what_to_free(objective: QuoteMisfit, end: Position) -> dict[int, str]:
     free = len(objective.parameters)
     parameters = [*objective.parameters, *candidates]
     wider = QuoteMisfit(
-        objective.base, objective.firms, parameters, objective.regime, checked=False
+        objective.base,
+        objective.firms,
+        parameters,
+        objective.regime,
+        curve=objective.curve,
+        checked=False,
     )
     points = np.hstack([poor.points, wider.starts()[poor.problems, free:]])
     here = Position.on_the_way(wider, poor.problems, points)

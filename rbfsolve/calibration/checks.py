@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from rbfsolve.calibration.pricing import narrowed
+from rbfsolve.calibration.pricing import solved_quantities
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.io.tables.quotes import Quotes
 from rbfsolve.model import Scenario
@@ -15,14 +15,19 @@ from rbfsolve.solver import compute
 
 def check_model(scenario: Scenario, quotes: Quotes, free: list[str], regime: Today) -> None:
     """Refuse a model that cannot price such quotes, and warn if it gives no market prices."""
-    if "cds_spread" in quotes.quantities and scenario.default.rule == "maturity":
+    if (
+        "cds_spread" in quotes.quantities
+        and not quotes.contracts
+        and scenario.default.rule == "maturity"
+    ):
         raise ScenarioError(
             f'{quotes.source}: cds_spread needs a time of default, which the rule "maturity" '
             'lacks. Set default.rule to "discrete" or "continuous".'
         )
     regime_weights(scenario, regime)
     # With no horizon this costs nothing, and refuses numerics that the rule cannot use.
-    compute(narrowed(scenario, quotes).updated({"output.times": [0]}))
+    output = {"times": [0], "log_asset": [0.0], "quantities": solved_quantities(quotes)}
+    compute(scenario.updated({"output": output}))
     drifts = any(path.casefold().endswith(("growth", "mean_log_return")) for path in free)
     if (drifts or not is_risk_neutral(scenario)) and quotes.quantities != ("default_probability",):
         warnings.warn(

@@ -1,7 +1,7 @@
 """Fitting firms to their quotes: one for `calibrate`, and many at once for a book."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from rbfsolve.fitting.search import search
 from rbfsolve.io.tables.quotes import Quotes
 from rbfsolve.model import Scenario
 from rbfsolve.model.today import Today
+
+if TYPE_CHECKING:
+    from rbfsolve.market.discounting import Discounting
 
 # First passage is costly enough to search on a coarser lattice. True errors are far smaller.
 _PASSAGE_TOLERANCE = 1e-4
@@ -43,11 +46,14 @@ def fit_firms(
     parameters: Sequence[Parameter],
     regime: Today,
     observer: Observer | None = None,
+    curve: "Discounting | None" = None,
 ) -> FittedFirms:
-    """Fit firms whose quotes have the same quantities and times."""
+    """Fit firms whose quotes have the same quantities, times and contracts."""
     base = narrowed(scenario, firms[0])
-    quick = QuoteMisfit(_for_search(base), firms, parameters, regime, observer, checked=False)
-    final = QuoteMisfit(base, firms, parameters, regime, observer)
+    quick = QuoteMisfit(
+        _for_search(base), firms, parameters, regime, observer, curve=curve, checked=False
+    )
+    final = QuoteMisfit(base, firms, parameters, regime, observer, curve=curve)
     found = search(quick, quick.starts())
     sharpen(quick, Squares(quick.residuals), found)
 

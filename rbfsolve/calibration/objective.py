@@ -1,17 +1,22 @@
 """What a fit to quotes minimises: the scaled differences between model and market."""
 
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rbfsolve.arrays import Floats, Integers
 from rbfsolve.calibration.pricing import Prices, price
+from rbfsolve.calibration.traded import Traded
 from rbfsolve.fitting.parameters import Parameter
 from rbfsolve.io.tables.quotes import Quotes
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import build_process
 from rbfsolve.model.editing.variants import Variants
 from rbfsolve.model.today import Today
+
+if TYPE_CHECKING:
+    from rbfsolve.market.discounting import Discounting
 
 # Called after each batch of solves, with the misfit at each.
 Observer = Callable[[Floats], None]
@@ -30,7 +35,7 @@ _OVERALL_RISK = ("regimes.*.volatility", "firm.volatility_scale")
 
 
 class QuoteMisfit:
-    """Firms that share a model, and whose quotes have the same quantities and times."""
+    """Firms that share a model, and whose quotes have the same quantities, times and contracts."""
 
     def __init__(
         self,
@@ -40,20 +45,26 @@ class QuoteMisfit:
         regime: Today,
         observer: Observer | None = None,
         *,
+        curve: "Discounting | None" = None,
         checked: bool = True,
     ) -> None:
-        self.checked = checked
+        self.curve, self.checked = curve, checked
         self.base, self.firms, self.parameters, self.regime = base, firms, parameters, regime
         self.quantities, self.times = firms[0].quantities, firms[0].times
         self.market = np.array([firm.values for firm in firms])  # (firm, quantity, time)
         weights = np.array([firm.weights for firm in firms])
         self.weights = weights / weights.max(axis=(1, 2), keepdims=True)
         self.used = self.weights > 0
+        self._changes = [firm.changes for firm in firms]
+        # A price says only as much of default as it differs from the price without that risk.
+        self.riskless = np.zeros_like(self.market)
+        if firms[0].contracts:
+            rates = self._given("market.rate", base.market.rate)
+            self.riskless = Traded(firms[0], base.default, curve).riskless(rates)
         # The size of each quantity's quotes makes the fit free of units.
-        sizes = self.rms(self.market)[..., None]
+        sizes = self.rms(self.market - self.riskless)[..., None]
         self.scales = np.where(sizes > 0, sizes, _SCALE_OF_ZEROS)
         self._roots = np.sqrt(self.weights / self.weights.sum(axis=(1, 2), keepdims=True))
-        self._changes = [firm.changes for firm in firms]
         self._debts = self._given("firm.debt", base.firm.debt)
         # What `per_debt` assets are a multiple of. Without debt, the firm's equity is all of them.
         self._yardsticks = self._debts
@@ -82,7 +93,9 @@ class QuoteMisfit:
 
     def prices(self, problems: Integers, points: Floats) -> Prices:
         variants = Variants([(self._changes, problems)], self.numbers(problems, points))
-        prices = price(self.base, variants, self.firms[0], self.regime, checked=self.checked)
+        prices = price(
+            self.base, variants, self.firms[0], self.regime, self.curve, checked=self.checked
+        )
         infinite = (~np.isfinite(prices.values) & self.used[problems]).any(axis=(1, 2))
         prices.values[infinite] = np.nan
         for point in np.flatnonzero(infinite).tolist():
@@ -150,7 +163,8 @@ class QuoteMisfit:
     def _weighted(
         self, problems: Integers, values: Floats, transform: Callable[[Floats], Floats]
     ) -> Floats:
-        market, scales = self.market[problems], self.scales[problems]
-        errors = transform(values.reshape(market.shape) / scales) - transform(market / scales)
+        riskless, scales = self.riskless[problems], self.scales[problems]
+        model, market = values.reshape(riskless.shape) - riskless, self.market[problems] - riskless
+        errors = transform(model / scales) - transform(market / scales)
         errors = np.where(self.used[problems], np.clip(errors, -_HUGE, _HUGE), 0)
         return np.reshape(errors * self._roots[problems], values.shape)

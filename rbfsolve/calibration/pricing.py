@@ -1,10 +1,11 @@
 """The model's value of each quote, averaged over today's regime."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from rbfsolve.arrays import Floats
+from rbfsolve.calibration.traded import Traded, own_rule
 from rbfsolve.credit.averaging import averaged, equity_volatility, mean
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.quotes import Quotes
@@ -12,6 +13,9 @@ from rbfsolve.model import Scenario
 from rbfsolve.model.editing.variants import Variants
 from rbfsolve.model.today import Today, regime_weights
 from rbfsolve.solver import solve_many
+
+if TYPE_CHECKING:
+    from rbfsolve.market.discounting import Discounting
 
 
 class Prices(NamedTuple):
@@ -25,13 +29,38 @@ class Prices(NamedTuple):
 
 def narrowed(scenario: Scenario, quotes: Quotes) -> Scenario:
     """The scenario that computes what is quoted, and nothing else."""
-    names = [name.replace("volatility", "value") for name in quotes.quantities]
-    output = {"times": quotes.times.tolist(), "log_asset": [0.0], "quantities": names}
+    times = quotes.times
+    if own := own_rule(quotes):
+        scenario = scenario.updated(own)
+    if quotes.contracts:
+        others = times[_solved_directly(quotes)[1]]
+        times = np.union1d(others, Traded(quotes, scenario.default, None).times)
+    output = {"times": times.tolist(), "log_asset": [0.0], "quantities": solved_quantities(quotes)}
     return scenario.updated({"output": output})
 
 
+def solved_quantities(quotes: Quotes) -> list[str]:
+    """What to ask of the solver. Contracts are priced from default probabilities alone."""
+    names = [quotes.quantities[row] for row in _solved_directly(quotes)[0]]
+    names += ["default_probability"] * bool(quotes.contracts)
+    return list(dict.fromkeys(name.replace("volatility", "value") for name in names))
+
+
+def _solved_directly(quotes: Quotes) -> tuple[list[int], list[int]]:
+    """The quantities and the times of the quotes that are of no traded contract."""
+    traded = {row for row, _ in quotes.contracts}
+    rows = [row for row in range(len(quotes.quantities)) if row not in traded]
+    return rows, np.flatnonzero(~np.isnan(quotes.values[rows]).all(axis=0)).tolist()
+
+
 def price(
-    base: Scenario, variants: Variants, quotes: Quotes, regime: Today, *, checked: bool = True
+    base: Scenario,
+    variants: Variants,
+    quotes: Quotes,
+    regime: Today,
+    curve: "Discounting | None" = None,
+    *,
+    checked: bool = True,
 ) -> Prices:
     """The model's value of each quote in each variant of `base`, which is a narrowed scenario."""
     solved = solve_many(base, variants, checked=checked)
@@ -50,13 +79,26 @@ def price(
     # From here on, arrays are (regime, variant, time).
     today = {key: a[..., 0].swapaxes(0, 1) for key, a in (solved.values | solved.parts).items()}
     chances, volatility = weights[models.which].T[..., None], models.total_volatility().T[..., None]
+    rows, columns = _solved_directly(quotes)
+    horizons = np.searchsorted(models.times, quotes.times[columns])
     with np.errstate(all="ignore"):
-        for row, name in enumerate(quotes.quantities if len(refusals) < len(variants) else ()):
-            if name == "equity_volatility":
+        for row in rows if len(refusals) < len(variants) else ():
+            if (name := quotes.quantities[row]) == "equity_volatility":
                 deviation = today["equity_slope"] * volatility
-                values[:, row] = equity_volatility(today["equity_value"], deviation, chances)
+                curves = equity_volatility(today["equity_value"], deviation, chances)
             else:
-                values[:, row] = averaged(name, today, chances, quotes.times)
+                curves = averaged(name, today, chances, models.times)
+            values[:, row, columns] = curves[:, horizons]
         asset_volatility = np.sqrt(mean(volatility**2, chances))[:, 0]
+    if quotes.contracts:
+        traded = Traded(quotes, base.default, curve)
+        p = mean(today["default_probability"], chances)
+        p = p[:, np.searchsorted(models.times, traded.times)]
+        p[list(refusals)] = np.nan
+        rates, recoveries = models.term("market.rate"), models.term("market.cds_recovery")
+        traded.enter(values, p, rates, recoveries, checked=checked)
+        for index in np.flatnonzero(checked & np.isfinite(p).all(axis=1)).tolist():
+            if doubt := traded.doubt(p[index], float(rates[index])):
+                solved.misses[index] = f"{solved.misses.get(index, '')} {doubt}".strip()
     values[list(refusals)] = asset_volatility[list(refusals)] = np.nan
     return Prices(values, asset_volatility, solved.misses, refusals)

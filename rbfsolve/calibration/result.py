@@ -1,11 +1,13 @@
 """What a calibration returns."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from rbfsolve.arrays import Floats
+from rbfsolve.calibration.traded import maturities
 from rbfsolve.io.tables.quotes import Quotes
 from rbfsolve.model import FORMAT_VERSION, Scenario, scenario_json
 
@@ -16,12 +18,13 @@ class Fit:
 
     Attributes:
         converged: Whether the search settled, close to the quotes.
-        message: How close, or why it failed and what to try.
+        message: How close, or why it failed and what to try; and how CDS and bonds were priced.
         parameters: The fitted value at each free path.
         scenario: The scenario with those values, and all else as it was.
         residuals: `market`, `model`, `residual` (model − market) and `weight` over (quantity,
             time in years), with NaN where there is no quote. Equity is in the unit of the debt,
-            and all else is a fraction.
+            bond prices are per 100, and all else is a fraction. Traded contracts add their
+            `maturity` and `coupon`.
     """
 
     converged: bool
@@ -32,7 +35,12 @@ class Fit:
 
 
 def comparison(
-    scenario: Scenario, quotes: Quotes, model: Floats, converged: bool, message: str
+    scenario: Scenario,
+    quotes: Quotes,
+    model: Floats,
+    converged: bool,
+    message: str,
+    convention: dict[str, str],
 ) -> xr.Dataset:
     """Market against model. It carries the verdict, so that a saved copy cannot lose it."""
     variables = {
@@ -46,7 +54,8 @@ def comparison(
         {
             name: (("quantity", "time"), np.where(quoted, values, np.nan), {"long_name": meaning})
             for name, (values, meaning) in variables.items()
-        },
+        }
+        | _terms(quotes),
         {
             "quantity": np.array(quotes.quantities, dtype=object),
             "time": ("time", quotes.times, {"long_name": "horizon", "units": "year"}),
@@ -58,5 +67,21 @@ def comparison(
             "columns_json": quotes.account.to_json(),
             "scenario_json": scenario_json(scenario),
             "format_version": FORMAT_VERSION,
+            **convention,
         },
     )
+
+
+def _terms(quotes: Quotes) -> dict[str, Any]:
+    """What tells apart the contracts, since a tenor is only about the years that one runs."""
+    if not quotes.contracts:
+        return {}
+    ends, coupons = np.full(quotes.values.shape, "", object), np.full(quotes.values.shape, np.nan)
+    for place, day in maturities(quotes).items():
+        ends[place] = day
+        if quotes.quantities[place[0]] != "cds_spread":
+            coupons[place] = quotes.contracts[place].coupon
+    return {
+        "maturity": (("quantity", "time"), ends, {"long_name": "the contract's last day"}),
+        "coupon": (("quantity", "time"), coupons, {"long_name": "fixed coupon a year"}),
+    }

@@ -1,7 +1,9 @@
 """calibrate(): from quotes and a starting scenario to a fitted one."""
 
+import datetime
 import warnings
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from rbfsolve.calibration.checks import check_model, impossible_fall, shortage
 from rbfsolve.calibration.fits import fit_firms
 from rbfsolve.calibration.objective import Observer
 from rbfsolve.calibration.result import Fit, comparison
+from rbfsolve.calibration.traded import convention, keeps_date, read_curve, undated
 from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
 from rbfsolve.examples.sources import as_scenario
 from rbfsolve.fitting.parameters import free_parameters
@@ -26,10 +29,13 @@ def calibrate(
     free: str | Iterable[str],
     regime: Today = None,
     *,
+    date: datetime.date | str | None = None,
+    curve: Any = None,
     due: float | None = None,
     columns: Mapping[str, str] | None = None,
     unit: str | None = None,
     quantity: str | None = None,
+    dayfirst: bool | None = None,
 ) -> Fit:
     """Fit the numbers at the paths `free` to one firm's market quotes, starting from `scenario`.
 
@@ -38,22 +44,26 @@ def calibrate(
             file, or an example's name.
         quotes: A DataFrame, CSV file or workbook of default probabilities, bond or CDS spreads,
             or equity's value and volatility, with tenors across or down. Columns such as the debt
-            or the recovery change the scenario.
+            or the recovery change the scenario. With a date, also upfronts and clean bond prices.
         free: Paths such as "firm.assets". One with `*` is a single value that the regimes share.
         regime: Today's regime, or a mapping of names to probabilities. The default is the regimes'
             own `probability`, or else the chain's long-run distribution.
+        date: The day of the quotes, unless the table says it. CDS quotes are then of standard
+            contracts. Without one, a spread is a premium that is paid continuously.
+        curve: What discounts dated quotes, as in `price`. The default is flat at `market.rate`.
         due: Years until the debt is due, for equity quotes that have no time. The default is 1.
         columns: What headers mean, as in `{"Size": "firm.assets", "Rank": "label"}`.
         unit: "bp" or "%", for bare quotes whose header and title give no unit.
         quantity: What tenor columns hold, such as "cds_spread", where nothing says.
+        dayfirst: Whether 01/02/2030 is in February, where the table's dates do not show it.
 
     A fit that fails comes back with `converged` False, and an `AccuracyWarning`. A parameter on
     a bound, or one that the quotes cannot determine, gives a `ScenarioWarning`. Bad input raises
     `ScenarioError`.
     """
     start = as_scenario(scenario)
-    market = read_quotes(quotes, Hints(columns, unit, quantity), due, base=start)
-    fit = fit_quotes(start, market, free, regime)
+    market = read_quotes(quotes, Hints(columns, unit, quantity, date, dayfirst), due, base=start)
+    fit = fit_quotes(start, market, free, regime, curve=curve)
     if not fit.converged:
         warnings.warn(fit.message, AccuracyWarning, stacklevel=2)
     return fit
@@ -65,6 +75,7 @@ def fit_quotes(
     free: str | Iterable[str],
     regime: Today,
     observer: Observer | None = None,
+    curve: Any = None,
 ) -> Fit:
     """`calibrate` for callers that show progress, and report a failure themselves."""
     try:
@@ -72,13 +83,17 @@ def fit_quotes(
     except ScenarioError as error:
         raise ScenarioError(f"{quotes.source}: {error}") from None
     parameters = free_parameters(scenario, free)
-    check_model(scenario, quotes, [parameter.path for parameter in parameters], regime)
+    paths = [parameter.path for parameter in parameters]
+    if not keeps_date(scenario, [quotes], paths, curve):
+        quotes = undated(quotes)
+    curve = read_curve(curve, [quotes], quotes.source)
+    check_model(scenario, quotes, paths, regime)
     if fault := shortage(quotes, len(parameters)):
         raise ScenarioError(f"{quotes.source} has {fault}")
     if fall := impossible_fall(scenario, quotes):
         warnings.warn(fall, ScenarioWarning, stacklevel=3)
 
-    found = fit_firms(scenario, [quotes], parameters, regime, observer)
+    found = fit_firms(scenario, [quotes], parameters, regime, observer, curve)
     (verdict,) = found.verdicts
     if np.isfinite(found.misfit[0]):
         values = {path: float(numbers[0]) for path, numbers in found.numbers.items()}
@@ -89,5 +104,7 @@ def fit_quotes(
         warnings.warn(doubt, ScenarioWarning, stacklevel=3)
     if verdict.inaccuracy:
         warnings.warn(f"At the fitted values: {verdict.inaccuracy}", AccuracyWarning, stacklevel=3)
-    residuals = comparison(scenario, quotes, found.model[0], verdict.converged, verdict.message)
-    return Fit(verdict.converged, verdict.message, values, scenario, residuals)
+    priced = convention([quotes], curve)
+    message = verdict.message(priced.get("convention", ""))
+    residuals = comparison(scenario, quotes, found.model[0], verdict.converged, message, priced)
+    return Fit(verdict.converged, message, values, scenario, residuals)

@@ -22,17 +22,24 @@ _UNITS = {
     "equity_volatility": (100, " percentage points"),
     "credit_spread": (1e4, " bp"),
     "cds_spread": (1e4, " bp"),
+    "upfront": (100, "% of the notional"),
+    "clean_price": (1, " per 100"),
 }
+_CHECK_UNITS = "Check the quotes' units."
 
 
 class Verdict(NamedTuple):
     """What is to be said of one firm's fit."""
 
     converged: bool
-    message: str
-    poor: bool  # though it may have converged
+    finding: str
+    advice: str  # what would fit closer, if the fit is poor
     doubts: list[str]
     inaccuracy: str  # the solver's warning at the fitted values
+
+    def message(self, convention: str = "") -> str:
+        """All in words, with what is to be said of how the quotes were priced."""
+        return " ".join(filter(None, (self.finding, convention, self.advice)))
 
 
 def verdicts(
@@ -65,7 +72,7 @@ def verdicts(
                 f"the best that was found misses {objective.quantities[by_quantity[firm].argmax()]}"
                 f" by {100 * worst:.4g}% of the quotes' size, and a success is within "
                 f"{objective.allowed[firm]:.0%}. {_largest(objective, firm, errors[firm])} "
-                f"Check the quotes' units. {advice.get(firm, '')}"
+                f"{_beyond_riskless(objective, firm) or _CHECK_UNITS}"
             )
         if not found.settled[firm] and worst > _PRECISION:
             return (
@@ -82,12 +89,14 @@ def verdicts(
                 f"The fit converged. Its error is {100 * misfits[firm]:.2g}% of the quotes' size."
             )
             if misfits[firm] > _PRECISION:
-                message += f" {_largest(objective, firm, errors[firm])} {advice.get(firm, '')}"
+                message += f" {_largest(objective, firm, errors[firm])}"
         doubts = []
         if doubted[firm] and firm not in prices.refusals:
             doubts = list(_doubts(objective, points[firm], undetermined[firm]))
         inaccuracy = prices.warnings.get(firm, "")
-        return Verdict(not reason, message.strip(), firm in advice, doubts, inaccuracy)
+        too_far = by_quantity[firm].max() > objective.allowed[firm] and not no_effect[firm]
+        advised = advice.get(firm, "") if too_far or not reason else ""
+        return Verdict(not reason, message, advised, doubts, inaccuracy)
 
     return [verdict(firm) for firm in range(len(points))]
 
@@ -104,6 +113,22 @@ def _largest(objective: QuoteMisfit, firm: int, errors: Floats) -> str:
         f"The largest error is {size}{unit}: the model's {name} is {side} the quote at "
         f"{time:.3g} year{'s' * (time != 1)}."
     )
+
+
+def _beyond_riskless(objective: QuoteMisfit, firm: int) -> str:
+    """A sentence on the first quote that is better than a firm that cannot default would get."""
+    market, riskless = objective.market[firm], objective.riskless[firm]
+    for row, column in objective.firms[firm].contracts:
+        name, excess = objective.quantities[row], market[row, column] - riskless[row, column]
+        if objective.used[firm, row, column] and (
+            excess > 0 if name == "clean_price" else excess < 0
+        ):
+            return (
+                f"Even without default risk the {name} at {objective.times[column]:.3g} years "
+                f"would be {riskless[row, column]:.5g}, against a quote of "
+                f"{market[row, column]:.5g}. Check the coupon, and the curve or market.rate."
+            )
+    return ""
 
 
 def _undetermined(

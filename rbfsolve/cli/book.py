@@ -5,7 +5,16 @@ from typing import Annotated
 import typer
 
 from rbfsolve.cli.columns import Columns, Quantity, Unit
-from rbfsolve.cli.options import MorePaths, Scheduler, Settings, Workers, free_paths
+from rbfsolve.cli.options import (
+    DayFirst,
+    MorePaths,
+    QuoteCurve,
+    QuoteDate,
+    Scheduler,
+    Settings,
+    Workers,
+    free_paths,
+)
 from rbfsolve.cli.terminal import SOME_FAILED, reporting, resumable, tell
 from rbfsolve.errors import ScenarioError
 
@@ -15,7 +24,7 @@ def run(
         str,
         typer.Argument(
             metavar="TABLE",
-            help="A CSV or .xlsx file of firms with equity, CDS spreads or default rates; "
+            help="A CSV or .xlsx file of firms with equity, CDS, bonds or default rates; "
             "or an earlier book's .nc file, to run it again.",
         ),
     ],
@@ -35,6 +44,8 @@ def run(
             metavar="PATH...", help="What to fit. By default, the assets and how risky they are."
         ),
     ] = None,
+    date: QuoteDate = None,
+    curve: QuoteCurve = None,
     due: Annotated[
         float, typer.Option(metavar="YEARS", help="When the debt is due, for valuing equity.")
     ] = 1.0,
@@ -46,6 +57,7 @@ def run(
     columns: Columns = None,
     unit: Unit = None,
     quantity: Quantity = None,
+    dayfirst: DayFirst = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -65,10 +77,10 @@ def run(
             raise ScenarioError(
                 f"book takes one table, but {more[0]} follows it. A model goes after --scenario."
             )
-        refuse_overwriting_inputs((table, scenario), output)
+        refuse_overwriting_inputs((table, scenario, curve), output)
         paths, changes = free and free_paths(free, more), changes_of(settings or ())
-        hints = hints_of(columns, unit, quantity)
-        request = make_request(table, scenario, paths or None, due, None, changes, hints)
+        hints = hints_of(columns, unit, quantity, date, dayfirst)
+        request = make_request(table, scenario, paths or None, due, None, changes, hints, curve)
         show_account(request.book.account)
         firms = (firm.quotes.changes for firm in request.book.firms if firm.quotes)
         warn_if_overridden(changes, (), firms)  # the fits use them, whatever the grid

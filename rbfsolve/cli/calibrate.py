@@ -9,7 +9,7 @@ import typer
 
 from rbfsolve.cli.columns import Columns, Quantity, Unit
 from rbfsolve.cli.fit_files import FitFiles, FittedScenario
-from rbfsolve.cli.options import MorePaths, Settings, free_paths
+from rbfsolve.cli.options import DayFirst, MorePaths, QuoteCurve, QuoteDate, Settings, free_paths
 from rbfsolve.cli.terminal import reporting, tell
 
 _SECONDS_BETWEEN_LINES = 3.0
@@ -44,6 +44,8 @@ def run(
         ),
     ] = None,
     settings: Settings = None,
+    date: QuoteDate = None,
+    curve: QuoteCurve = None,
     due: Annotated[
         float | None,
         typer.Option(metavar="YEARS", help="When the debt is due, for equity without a time."),
@@ -51,8 +53,9 @@ def run(
     columns: Columns = None,
     unit: Unit = None,
     quantity: Quantity = None,
+    dayfirst: DayFirst = None,
 ) -> None:
-    """Fit a scenario to spreads, default probabilities or equity.
+    """Fit a scenario to spreads, upfronts, bond prices, default probabilities or equity.
 
     If the fit fails, the exit status is 1 and no scenario is saved.
     """
@@ -64,10 +67,11 @@ def run(
 
     with reporting():
         scenario = read_scenario(source, settings or ())
-        files = FitFiles(output, picture, (source, quotes))
-        market = read_quotes(quotes, hints_of(columns, unit, quantity), due, base=scenario)
+        files = FitFiles(output, picture, (source, quotes, curve))
+        hints = hints_of(columns, unit, quantity, date, dayfirst)
+        market = read_quotes(quotes, hints, due, base=scenario)
         warn_if_overridden(changes_of(settings or ()), (), [market.changes])
-        fit = fit_quotes(scenario, market, free_paths(free, more), regime, _Progress())
+        fit = fit_quotes(scenario, market, free_paths(free, more), regime, _Progress(), curve)
         files.write(fit.converged, fit.scenario, fit.residuals)
         show_account(market.account)
         show_fit(fit, regime)

@@ -25,6 +25,31 @@ Scheduler = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Use a running dask cluster: tcp://host:8786."),
 ]
+QuoteDate = Annotated[
+    str | None,
+    typer.Option(
+        "--date",
+        metavar="DATE",
+        help="The day of the quotes, as in 2024-12-31. CDS quotes are then of standard contracts, "
+        "and upfronts and bond prices can be fitted.",
+    ),
+]
+QuoteCurve = Annotated[
+    str | None,
+    typer.Option(
+        "--curve",
+        metavar="FILE",
+        help="Zero rates, par yields or discount factors for dated quotes. By default, flat at "
+        "market.rate.",
+    ),
+]
+DayFirst = Annotated[
+    bool | None,
+    typer.Option(
+        "--dayfirst/--monthfirst",
+        help="The order in dates such as 01/02/2024, where the file does not show it.",
+    ),
+]
 # An option takes one word, so the further paths of --free arrive as arguments.
 MorePaths = Annotated[list[str] | None, typer.Argument(metavar="PATH", hidden=True)]
 

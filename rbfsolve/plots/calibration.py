@@ -11,7 +11,11 @@ from rbfsolve.plots.slices import refuse_empty
 from rbfsolve.plots.style import add_legend, add_title, line_style, panels
 from rbfsolve.wording import folded, shown, suggestion
 
-_UNITS = QUANTITIES | {"equity_volatility": Unit("Equity volatility (%)", 100)}
+_UNITS = QUANTITIES | {
+    "equity_volatility": Unit("Equity volatility (%)", 100),
+    "upfront": Unit("Upfront (% of notional)", 100),
+    "clean_price": Unit("Clean price (per 100)", 1),
+}
 
 
 def is_fit(dataset: object) -> bool:

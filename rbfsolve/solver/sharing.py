@@ -145,6 +145,10 @@ class Models:
         below = self.numbers[:, ASSETS] <= self.numbers[:, DEBT]
         return list(map(int, np.flatnonzero(watched & below & (self.which >= 0))))
 
+    def term(self, path: str) -> Floats:
+        """Each variant's number at one of the paths in `TERMS`."""
+        return np.asarray(self.numbers[:, TERMS.index(path)])
+
     def total_volatility(self) -> Floats:
         """By variant and regime, jumps included. A refused variant's row means nothing."""
         squares = [p.total_volatility**2 - p.volatility**2 for p in self._processes]

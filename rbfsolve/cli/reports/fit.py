@@ -12,6 +12,8 @@ _SHOWN = {
     "default_probability": ("Default probability", "%", 100, "z.4f"),
     "credit_spread": ("Credit spread", " bp", 1e4, "z.2f"),
     "cds_spread": ("CDS spread", " bp", 1e4, "z.2f"),
+    "upfront": ("Upfront", "%", 100, "z.4f"),
+    "clean_price": ("Clean price per 100", "", 1, "z.4f"),
     "equity_value": ("Equity value", "", 1, "z,.6g"),
     "equity_volatility": ("Equity volatility", "%", 100, "z.3f"),
 }
@@ -41,6 +43,10 @@ def _show_curve(name: str, curve: xr.Dataset) -> None:
         return format(factor * value, style) if math.isfinite(value) else "n/a"
 
     columns = {"Years": [f"{time:.6g}" for time in curve["time"].values]}
+    if "maturity" in curve and all(curve["maturity"].values):
+        columns["Maturity"] = list(curve["maturity"].values)
+        if name != "cds_spread":
+            columns["Coupon (%)"] = [f"{100 * coupon:g}" for coupon in curve["coupon"].values]
     for title, key in (("Market", "market"), ("Model", "model"), ("Difference", "residual")):
         columns[title] = [text(value) for value in curve[key].values]
     if (curve["weight"] != 1).any():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.columns import Account, Hints
 from rbfsolve.io.tables.doubts import doubt_mixtures
-from rbfsolve.io.tables.headers.vocabulary import CURVES, EQUITY
+from rbfsolve.io.tables.headers.vocabulary import CURVES, EQUITY, PRICES
 from rbfsolve.io.tables.quotes import Quotes, as_quotes
 from rbfsolve.io.tables.settings import DEBT, lone_debt
 from rbfsolve.io.tables.sheet import Found, Sheet
@@ -40,6 +40,11 @@ class Book:
     account: Account
     named: bool
 
+    @property
+    def quotes(self) -> list[Quotes]:
+        """Those of the firms that could be read."""
+        return [firm.quotes for firm in self.firms if firm.quotes]
+
 
 def read_book(source: TableSource, base: Scenario | None, hints: Hints, due: float) -> Book:
     """Read a firm from each row, or from the rows that share a name.
@@ -70,14 +75,14 @@ def read_book(source: TableSource, base: Scenario | None, hints: Hints, due: flo
     for path, (column, *_) in sheet.settings.items():
         if count := sum(path not in changes for _, changes, _ in read.values()):
             layout.note(column.header, f"empty for {count:,} of the firms, which keep the model's")
-    doubt_mixtures(layout, (groups[name] for name in read))
+    doubt_mixtures(layout, (groups[name] for name in read), sheet.why_undated)
     account = layout.close()
 
     def entry(name: str) -> Entry:
         if name in faults:
             return Entry(name, None, fault=faults[name])
         found, changes, exposure = read[name]
-        return Entry(name, as_quotes(table.source, found, changes, account), exposure)
+        return Entry(name, as_quotes(sheet, found, changes, account), exposure)
 
     labels = {}
     for header in layout.unused():
@@ -94,7 +99,8 @@ def _groups(sheet: Sheet) -> dict[str, list[int]]:
     table, count = sheet.table, len(sheet.table.rows)
     names = table.texts(sheet.name, strict=False) if sheet.name else [""] * count
     # Where a curve runs down the rows, its name is often written only once.
-    runs_down = sheet.time and any(c.meaning in CURVES and not c.words.tenor for c in sheet.quotes)
+    curves = (column for column in sheet.quotes if column.meaning in (*CURVES, *PRICES))
+    runs_down = sheet.time and any(not column.words.tenor for column in curves)
     if runs_down and not sheet.name:
         runs_down = not all(sheet.has(index, EQUITY) for index in range(count))
     groups: dict[str, list[int]] = {}
@@ -133,7 +139,7 @@ def _firm(sheet: Sheet, rows: Sequence[int]) -> tuple[Found, dict[str, object], 
     if not found:
         raise table.error(rows[0], sheet.quotes[0].header, "this firm has no quotes.")
     # The model's own debt is in another unit, and would give a wrong answer that looks right.
-    if DEBT in sheet.settings and DEBT not in changes and any(q in EQUITY for q, _ in found):
+    if DEBT in sheet.settings and DEBT not in changes and any(q in EQUITY for q, *_ in found):
         cause = "the debt is missing, and equity quotes need it. Write 0 if there is none."
         raise table.error(rows[0], sheet.settings[DEBT][0].header, cause)
     for path in ("firm.assets", DEBT):
@@ -145,7 +151,7 @@ def _firm(sheet: Sheet, rows: Sequence[int]) -> tuple[Found, dict[str, object], 
 
 def _require_both(sheet: Sheet, rows: Sequence[int], found: Found) -> None:
     """Refuse a firm with only one of the two equity quotes, where the table has both columns."""
-    quoted = {quantity for quantity, _ in found}
+    quoted = {quantity for quantity, *_ in found}
     if len(quoted) == 1 and quoted <= set(EQUITY):
         for column in sheet.quotes:
             if column.meaning in EQUITY and column.meaning not in quoted:

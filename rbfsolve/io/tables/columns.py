@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.headers.paths import is_path
-from rbfsolve.io.tables.headers.vocabulary import DEBTS, QUOTED, dated_term_of, term_of
+from rbfsolve.io.tables.headers.vocabulary import DEBTS, FITTED, TERMS, dated_term_of, quote_term_of
 from rbfsolve.io.tables.headers.words import words_of
 from rbfsolve.io.tables.sources.cells import cell_of, text_of
 from rbfsolve.wording import folded, shown, suggestion
@@ -20,7 +20,8 @@ _MEANINGS: tuple[str, ...] = (
     "time",
     "weight",
     "exposure",
-    *QUOTED,
+    *FITTED,
+    *TERMS,
     "firm.assets",
     *DEBTS,
 )
@@ -35,11 +36,15 @@ class Hints:
         columns: The meaning of a column, by its header: a path, "label", or any known header.
         unit: "bp", "%" or "fraction", for bare quotes whose header and title give no unit.
         quantity: What the columns that are headed only by a tenor hold.
+        date: The day of the quotes.
+        dayfirst: Whether 01/02/2024 is in February, where the dates do not show it.
     """
 
     columns: Mapping[str, str] | None = None
     unit: str | None = None
     quantity: str | None = None
+    date: object = None
+    dayfirst: bool | None = None
 
     def __post_init__(self) -> None:
         for name, checked in (("columns", _columns), ("unit", _unit), ("quantity", _quantity)):
@@ -93,7 +98,10 @@ def _columns(columns: object) -> dict[str, str]:
         )
     for header, meaning in columns.items():
         if not isinstance(meaning, str) or not (
-            folded(meaning) == LABEL or is_path(meaning) or dated_term_of(meaning)
+            folded(meaning) == LABEL
+            or is_path(meaning)
+            or dated_term_of(meaning)
+            or quote_term_of(meaning)
         ):
             raise ScenarioError(
                 f"columns: {shown(header)} cannot be read as {shown(meaning)}. "
@@ -110,11 +118,11 @@ def _unit(unit: object) -> str:
 
 
 def _quantity(quantity: object) -> str:
-    term = term_of(quantity) if isinstance(quantity, str) else None
-    if term and term.meaning in QUOTED and not term.words.unit and term.words.tenor is None:
+    term = quote_term_of(quantity) if isinstance(quantity, str) else None
+    if term and term.meaning in FITTED and not term.words.unit and term.words.tenor is None:
         return term.meaning
     raise ScenarioError(
-        f"quantity = {shown(quantity)} is not quoted. {suggestion(quantity, QUOTED)}"
+        f"quantity = {shown(quantity)} is not quoted. {suggestion(quantity, FITTED)}"
     )
 
 

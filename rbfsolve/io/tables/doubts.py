@@ -47,8 +47,15 @@ def doubt_quotes(
     _doubt_labels(layout)
 
 
-def doubt_mixtures(layout: Layout, firms: Iterable[Sequence[int]]) -> None:
-    """Warn if the rows of one curve are of several dates, seniorities or currencies."""
+def doubt_mixtures(layout: Layout, firms: Iterable[Sequence[int]], why_undated: str) -> None:
+    """Warn if the rows of one curve are of several dates, seniorities or currencies.
+
+    Warn too if CDS spreads are fitted without a date, although the table has some.
+    """
+    spreads = layout.offered("cds_spread")
+    undated = (
+        f"The spreads are fitted without a date. {why_undated}" if spreads and why_undated else ""
+    )
     curves = [rows for rows in firms if len(rows) > 1]
     for header in _labels(layout, _OF_A_CURVE):
         texts = layout.table.texts(header, strict=False)
@@ -58,9 +65,12 @@ def doubt_mixtures(layout: Layout, firms: Iterable[Sequence[int]]) -> None:
                     header,
                     f"quotes for {listed(kinds)} are fitted as one curve, from row "
                     f"{layout.table.rows[rows[0]]}. Keep one kind, or confirm with "
-                    f"{how_to_say(header, LABEL)}.",
+                    f"{how_to_say(header, LABEL)}. {undated}".strip(),
                 )
+                undated = ""
                 break
+    if undated:
+        layout.warn(spreads[0].header, undated)
 
 
 def drop_footnotes(layout: Layout) -> None:

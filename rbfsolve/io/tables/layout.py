@@ -1,15 +1,17 @@
 """The columns of one table: what each may mean, which are used, and the account of that."""
 
+import copy
 import re
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.io.tables.columns import LABEL, Account, Hints, how_to_say
 from rbfsolve.io.tables.headers.paths import is_path, path_column
 from rbfsolve.io.tables.headers.titles import Titles
-from rbfsolve.io.tables.headers.vocabulary import QUOTED, Term, term_of
+from rbfsolve.io.tables.headers.vocabulary import FITTED, Term, term_of
 from rbfsolve.io.tables.headers.words import Words, words_of
 from rbfsolve.io.tables.table import Table
 from rbfsolve.model.scenario import Scenario
@@ -19,8 +21,8 @@ from rbfsolve.wording import folded, shown, suggestion
 HINTED, EXACT = -2, -1
 
 _BRACKET = re.compile(r"(.+?) ?([(\[][^()\[\]]*[)\]])")
-_NAMES = ("name", "rating")
-_OWN_NAMES = ("name", "time", "weight", "exposure", *QUOTED)
+_NAMES = ("name", "rating", "frequency", "day_count")  # These may hold no numbers.
+_OWN_NAMES = ("name", "time", "weight", "exposure", *FITTED)
 _MOST_LISTED = 12
 
 
@@ -50,7 +52,7 @@ class Layout:
     Attributes:
         columns: Those that have a meaning. The reader may settle meanings that depend on others.
         unknown: The headers that have none, and that the user has not called labels.
-        needed: Which of the hints "unit" and "quantity" have had an effect.
+        needed: Which of the hints "unit", "quantity" and "date" have had an effect.
     """
 
     def __init__(
@@ -99,6 +101,23 @@ class Layout:
             self.note(other.header, f"not used, since {shown(first.header)} comes first")
         return first
 
+    def forget(self, *meanings: str) -> None:
+        """Treat the columns with these meanings as unknown after all."""
+        self.unknown += [column.header for column in self.columns if column.meaning in meanings]
+        self.columns = [column for column in self.columns if column.meaning not in meanings]
+
+    def part(self, rows: Sequence[int]) -> "Layout":
+        """The layout of only these rows, with the same account."""
+        part = copy.copy(self)
+        part.table = self.table.part(rows)
+        return part
+
+    def trial(self) -> "Layout":
+        """A layout whose remarks and warnings are not kept."""
+        trial = copy.copy(self)
+        trial._notes, trial._warnings = {header: [] for header in self._notes}, []
+        return trial
+
     def use(self, header: str, reading: str) -> None:
         """Record what a column was read as."""
         self._used[header] = reading
@@ -132,6 +151,10 @@ class Layout:
                     f"{name} = {value!r} has no effect: {source} has no quotes that leave their "
                     f"{name} unsaid."
                 )
+        if self.hints.date is not None and "date" not in self.needed:
+            self._warnings.append(
+                f"The date has no effect: {source} has no CDS quotes, bond prices or dates."
+            )
         if idle := [h for h in unused if h not in self._said and self.table.holds_numbers(h)]:
             self._warnings.append(
                 f"{source}: the numbers under {listed(idle)} set nothing, and are only labels. "
@@ -199,6 +222,14 @@ class Layout:
         if not (could := any(re.search(r"\d|^[#=]", text) for text in texts)):
             self.note(header, "it holds no numbers")
         return could
+
+
+@cache
+def any_firm() -> Scenario:
+    """A scenario against which to check paths, when the model is still to be chosen."""
+    jumps = {"type": "kou", "intensity": 1, "p_up": 0, "mean_up": 0.1, "mean_down": 0.1}
+    regimes = [{"volatility": 0.2, "jumps": jumps}]
+    return Scenario.from_dict({"firm": {"assets": 2, "debt": 1}, "regimes": regimes})
 
 
 def listed(headers: Iterable[str]) -> str:

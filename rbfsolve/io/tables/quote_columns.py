@@ -5,10 +5,12 @@ import re
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.columns import LABEL, Hints, how_to_say
-from rbfsolve.io.tables.headers.vocabulary import CURVES, EQUITY, QUOTED
+from rbfsolve.io.tables.headers.vocabulary import CURVES, EQUITY, FITTED, PRICES, QUOTED
 from rbfsolve.io.tables.headers.words import Words, periods_per_year, words_of
 from rbfsolve.io.tables.layout import Column, Layout, is_known, listed
 from rbfsolve.io.tables.table import Table, TableSource, read_table
+from rbfsolve.io.tables.traded.columns import maturity_columns
+from rbfsolve.io.tables.traded.day import GIVE_DATE
 from rbfsolve.model.parsing import limits
 from rbfsolve.wording import folded, shown, suggestion
 
@@ -38,6 +40,8 @@ def find_table(source: TableSource, hints: Hints) -> Table:
 def settle_quotes(layout: Layout) -> None:
     """Give a quantity to the columns that leave it open: "5Y", "5", "Spread" and "Volatility"."""
     said = layout.hints.quantity or layout.titles.quantity
+    if not said and layout.titles.of_upfronts and layout.offered("coupon"):
+        said = "upfront"
     origin = "the option quantity" if layout.hints.quantity else "the title"
     if said:
         _add_unknown(layout)
@@ -70,10 +74,9 @@ def settle_quotes(layout: Layout) -> None:
 
 def choose_quotes(layout: Layout) -> list[Column]:
     """The best column for each quantity and tenor. Raises ScenarioError if there is none."""
-    settle_quotes(layout)
     _refuse_lookalikes(layout)
     rivals: dict[tuple[str, float | None], list[Column]] = {}
-    for column in layout.offered(*QUOTED):
+    for column in layout.offered(*FITTED):
         if column.meaning in EQUITY and column.words.key:  # as in "1Y Vol": how it was measured
             column = column._replace(words=column.words._replace(tenor=None))
         tenor = column.words.tenor
@@ -91,26 +94,51 @@ def choose_quotes(layout: Layout) -> list[Column]:
     return chosen
 
 
-def choose_time(layout: Layout, quotes: list[Column]) -> Column | None:
-    """The column of times, if a column of quotes needs one."""
+def choose_maturity(layout: Layout, quotes: list[Column]) -> Column | None:
+    """In a dated table, the column of maturity dates, if a column of quotes needs one."""
+    if all(column.words.tenor is not None for column in quotes):
+        return None
+    if maturity := layout.best(maturity_columns(layout)):
+        layout.use(maturity.header, "maturity")
+    return maturity
+
+
+def choose_time(layout: Layout, quotes: list[Column], maturity: Column | None) -> Column | None:
+    """The column of times, if a column of quotes needs one. Rows may have a `maturity` instead."""
     untimed = [column for column in quotes if column.words.tenor is None]
     offered = []
     for column in layout.offered("time"):
+        if column == maturity:
+            continue
         if _holds_dates(layout, column):
             layout.note(column.header, "not the time, since it holds dates")
         else:
             offered.append(column)
     if time := layout.best(offered if untimed else ()):
         layout.use(time.header, "time")
-    elif curves := [column for column in untimed if column.meaning in CURVES]:
+    elif maturity:
+        return maturity
+    elif curves := [column for column in untimed if column.meaning in (*CURVES, *PRICES)]:
         header, meaning = curves[0].header, curves[0].meaning
         raise ScenarioError(
             f"{layout.table.source} needs a column 'time' for the quotes under {shown(header)}, "
-            f"with years or tenors such as 5Y, not dates. If they all have one tenor, say so, as "
+            f"with years or tenors such as 5Y. If they all have one tenor, say so, as "
             f"in {how_to_say(header, f'{meaning} 5Y')}. Its columns are "
             f"{listed(layout.table.columns)}."
         )
     return time
+
+
+def refuse_maturity_dates(layout: Layout, quotes: list[Column], why: str) -> None:
+    """Without the day of the quotes, say so if only dates give the times of a curve."""
+    dated = maturity_columns(layout)
+    timed = any(column not in dated for column in layout.offered("time"))
+    if dated and not timed and any(c.meaning in CURVES and not c.words.tenor for c in quotes):
+        raise layout.error(
+            dated[0].header,
+            "a date is not a time from today. Write years or tenors such as 5Y, not dates. "
+            f"Or else: {why or GIVE_DATE}",
+        )
 
 
 def years(time: float) -> str:
@@ -143,7 +171,7 @@ def _add_unknown(layout: Layout) -> None:
     if (
         len(numeric) == 1
         and layout.offered("time")
-        and not layout.offered(*QUOTED, "spread", "tenor")
+        and not layout.offered(*FITTED, "spread", "tenor")
     ):
         words = words_of(numeric[0])._replace(tenor=None)
         layout.columns.append(Column(numeric[0], "tenor", 0, words))
@@ -172,7 +200,10 @@ def _no_quotes(layout: Layout) -> ScenarioError:
     table = layout.table
     tenors = [column.header for column in layout.offered("tenor")]
     if tenors := tenors or list(filter(_is_bare_tenor, layout.unknown)):
-        others = " Upfronts, yields, and survival, hazard or marginal rates cannot be fitted."
+        others = (
+            " Upfronts need a date and a column Coupon. Yields, and survival, hazard or marginal "
+            "rates cannot be fitted."
+        )
         return ScenarioError(
             f"{table.source} does not say what the columns {listed(tenors)} hold. Give the "
             f"quantity, as in quantity='cds_spread' or --quantity cds_spread: {', '.join(CURVES)}."

@@ -2,19 +2,35 @@
 
 import re
 from collections.abc import Sequence
-from functools import cache
 from typing import NamedTuple
 
+from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.amounts import Faults
 from rbfsolve.io.tables.columns import Hints, how_to_say
 from rbfsolve.io.tables.doubts import doubt_quotes, drop_footnotes
 from rbfsolve.io.tables.headers.paths import meant_path
-from rbfsolve.io.tables.headers.vocabulary import AMOUNTS, CURVES, EQUITY, QUOTED
+from rbfsolve.io.tables.headers.vocabulary import (
+    AMOUNTS,
+    CURVES,
+    EQUITY,
+    FITTED,
+    PRICES,
+    TRADED,
+    quote_term_of,
+)
 from rbfsolve.io.tables.headers.words import periods_per_year, tenor_years
-from rbfsolve.io.tables.layout import Column, Layout
+from rbfsolve.io.tables.layout import Column, Layout, any_firm
 from rbfsolve.io.tables.names import name_columns, with_index
-from rbfsolve.io.tables.quote_columns import choose_quotes, choose_time, find_table, years
+from rbfsolve.io.tables.quote_columns import (
+    choose_maturity,
+    choose_quotes,
+    choose_time,
+    find_table,
+    refuse_maturity_dates,
+    settle_quotes,
+    years,
+)
 from rbfsolve.io.tables.settings import (
     DEBT,
     check_asset_volatility,
@@ -24,14 +40,19 @@ from rbfsolve.io.tables.settings import (
 )
 from rbfsolve.io.tables.table import Table, TableSource
 from rbfsolve.io.tables.totals import drop_totals, totals
+from rbfsolve.io.tables.traded.columns import date_quotes, settle_prices
+from rbfsolve.io.tables.traded.contracts import Terms
+from rbfsolve.io.tables.traded.day import GIVE_DATE
 from rbfsolve.io.tables.values import read_numbers
 from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.values import as_number
 from rbfsolve.model.scenario import Scenario
 from rbfsolve.wording import shown
 
-# The value and the weight of each quote, by its quantity and time.
-Found = dict[tuple[str, float], tuple[float, float]]
+# The value and the weight of each quote, by its quantity, its time and any traded contract.
+Found = dict[tuple[str, float, Contract | None], tuple[float, float]]
+
+_PRICE_PER_100 = (2, 400)  # Others are fractions of the face value, or per 1,000 of it.
 
 
 class _Quote(NamedTuple):
@@ -48,20 +69,41 @@ class Sheet:
         quotes: The columns of quotes.
         name: The header of the column that names the firms, if one does.
         subnames: Further headers that the user calls the name, such as a seniority's.
+        date: The day of the quotes, if it was given, or the table has one and a use for it.
+        why_undated: Why the table's own dates give no day, if that is so.
+        needs_date: Whether it was given, or the quotes would mean nothing without it.
         uses_due: Whether any equity quote so far has had no time of its own.
     """
 
     def __init__(
-        self, source: TableSource, base: Scenario | None, hints: Hints, due: float, *, book: bool
+        self,
+        source: TableSource,
+        base: Scenario | None,
+        hints: Hints,
+        due: float,
+        *,
+        book: bool,
+        dated: bool = True,
     ) -> None:
         self.table = find_table(with_index(source, book), hints)
-        self.layout = layout = Layout(self.table, hints, base or any_firm())
+        self.layout = layout = Layout(self.table, hints, base or any_firm(), quote_term_of)
         self.due, self.uses_due = _checked(due), False
         _refuse_misspelt_paths(layout)
         drop_footnotes(layout)
+        settle_prices(layout)
+        settle_quotes(layout)
+        self.date, self.why_undated = date_quotes(layout, book=book, wanted=dated)
         self.quotes = choose_quotes(layout)
-        self.time = choose_time(layout, self.quotes)
-        for_cds = any(c.meaning in ("cds_spread", "default_probability") for c in self.quotes)
+        maturity = choose_maturity(layout, self.quotes) if self.date else None
+        if not self.date:
+            refuse_maturity_dates(layout, self.quotes, self.why_undated)
+        self.time = choose_time(layout, self.quotes, maturity)
+        quantities = {column.meaning for column in self.quotes}
+        if maturity or quantities & set(TRADED):
+            layout.needed.add("date")
+        priced = bool(quantities & set(PRICES))
+        self.needs_date = hints.date is not None or priced or bool(maturity)
+        for_cds = bool(quantities & {"default_probability", *TRADED})
         self.settings = choose_settings(layout, for_cds)
         if base:
             check_asset_volatility(layout, self.settings)
@@ -75,12 +117,13 @@ class Sheet:
         summed = [c.header for c in columns if c.meaning in (*AMOUNTS, *CURVES)]
         if book:
             drop_totals(layout, totals(self.table, summed, self.name))
+        self._terms = self.date and Terms(layout, self.date, self.quotes, maturity)
         self._faults: Faults = {}
         self._numbers = read_numbers(layout, columns, self._faults)
         self._values = read_settings(layout, self.settings, self._numbers, self._faults)
         doubt_quotes(layout, self.quotes, self.settings.get(DEBT, ()), self._numbers)
 
-    def has(self, index: int, quantities: Sequence[str] = QUOTED) -> bool:
+    def has(self, index: int, quantities: Sequence[str] = FITTED) -> bool:
         """Whether a row has anything under these quantities."""
         columns = (column for column in self.quotes if column.meaning in quantities)
         return any(not self.table.is_missing(index, column.header) for column in columns)
@@ -90,15 +133,21 @@ class Sheet:
         for index in rows:
             if index in self._faults:
                 raise self._faults[index]
+        if self._terms:
+            self._terms.check(rows)
         found: Found = {}
-        seen: dict[tuple[str, float], _Quote] = {}
+        seen: dict[object, _Quote] = {}
         for column in self.quotes:
             for quote in self._quotes_in(column, rows):
+                contract = None
+                if self._terms and column.meaning in TRADED:
+                    contract = self._terms.contract(column, quote.position, quote.time)
                 # A month typed as 0.083333 is the same time as 1M.
-                first = seen.setdefault((column.meaning, round(quote.time, 6)), quote)
+                first = seen.setdefault((column.meaning, round(quote.time, 6), contract), quote)
                 if first is not quote:
                     raise self.table.error(quote.position, quote.header, self._repeat(first, quote))
-                found[column.meaning, quote.time] = quote.value, self._weight_in(quote.position)
+                weight = self._weight_in(quote.position)
+                found[column.meaning, quote.time, contract] = quote.value, weight
         return found
 
     def changes(self, rows: Sequence[int]) -> dict[str, object]:
@@ -135,14 +184,20 @@ class Sheet:
         repeated = (
             len(cells) > 1
             and column.meaning in EQUITY
-            and all(value == cells[0][1] and self.has(index, CURVES) for index, value in cells)
+            and all(
+                value == cells[0][1] and self.has(index, (*CURVES, *PRICES))
+                for index, value in cells
+            )
         )
         if self.time and not repeated:
-            return [_Quote(i, header, _time(self.table, i, self.time), v) for i, v in cells]
+            return [_Quote(i, header, self._years(i, self.time), v) for i, v in cells]
         if cells:
             self.uses_due = True
             self.layout.note(header, f"with the debt due in {years(self.due)}")
         return [_Quote(i, header, self.due, v) for i, v in (cells[:1] if repeated else cells)]
+
+    def _years(self, index: int, time: Column) -> float:
+        return (self._terms and self._terms.years(index)) or _time(self.table, index, time)
 
     def _weight_in(self, index: int) -> float:
         if not self._weight or (weight := self._numbers[self._weight.header][index]) is None:
@@ -174,6 +229,11 @@ class Sheet:
         )
         for header in self.layout.unused():
             ours, theirs = (table.text(q.position, header, strict=False) for q in (first, second))
+            if ours != theirs and (term := quote_term_of(header)) and term.meaning == "date":
+                return (
+                    f"{cause} The rows differ in {shown(header)} ({shown(ours)} and "
+                    f"{shown(theirs)}), so the table seems to hold several curves. {GIVE_DATE}"
+                )
             if ours != theirs:
                 names = filter(None, (self.name, *self.subnames, header))
                 return (
@@ -182,14 +242,6 @@ class Sheet:
                     f"fit each with `rbfsolve book` and {how_to_say(list(names), 'name')}."
                 )
         return f"{cause} Keep one."
-
-
-@cache
-def any_firm() -> Scenario:
-    """A scenario against which to check paths, when the model is still to be chosen."""
-    jumps = {"type": "kou", "intensity": 1, "p_up": 0, "mean_up": 0.1, "mean_down": 0.1}
-    regimes = [{"volatility": 0.2, "jumps": jumps}]
-    return Scenario.from_dict({"firm": {"assets": 2, "debt": 1}, "regimes": regimes})
 
 
 def _checked(due: object) -> float:
@@ -235,6 +287,11 @@ def _time(table: Table, index: int, column: Column) -> float:
 def _fault(quantity: str, value: float) -> str:
     if quantity in EQUITY and value <= 0:
         return "must be above 0."
+    if quantity == "upfront":
+        return "is more than the whole notional." * (abs(value) > 1)
+    if quantity == "clean_price":
+        usual = _PRICE_PER_100[0] < value < _PRICE_PER_100[1]
+        return "" if usual else "is no price per 100 of face value, such as 98.5."
     if value < 0:
         return "is negative, and a quoted spread or probability must be at least 0."
     return "is a probability above 1." if quantity == "default_probability" and value > 1 else ""

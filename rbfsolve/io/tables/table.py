@@ -1,8 +1,9 @@
 """Reads a user's table from a DataFrame, a CSV file or a workbook, however it was saved."""
 
+import copy
 import math
 import os
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import islice
 
 import pandas as pd
@@ -94,6 +95,14 @@ class Table:
         kept = [index for index in range(len(self.rows)) if index not in indices]
         self.rows = [self.rows[index] for index in kept]
         self._cells = {name: [cells[i] for i in kept] for name, cells in self._cells.items()}
+
+    def part(self, indices: Sequence[int]) -> "Table":
+        """A table of only these rows. All rows still show which decimal mark it uses."""
+        self._shown_by(self.columns)
+        part = copy.copy(self)
+        part.rows = [self.rows[index] for index in indices]
+        part._cells = {name: [cells[i] for i in indices] for name, cells in self._cells.items()}
+        return part
 
     def numbers(self, column: str) -> list[float | None]:
         """The cells as finite numbers, with None for empty ones. 2.5% is 0.025."""

@@ -30,6 +30,7 @@ _QUOTES = {
     "cds_spread": _SPREAD,
     "credit_spread": _SPREAD,
     "default_probability": _Kind("probability", _ABOVE_ONE, 0.1),
+    "upfront": _Kind("upfront", 1, 0.1),
     "equity_volatility": _Kind("volatility", limits.MAX_VOLATILITY),
 }
 # By the last key of a path.
@@ -62,7 +63,9 @@ def read_numbers(layout: Layout, columns: Sequence[Column], faults: Faults) -> d
             # With no unit to settle, a DataFrame's numbers stand as they are.
             plain = None if kind or column.words.unit else layout.table.plain_numbers(column.header)
             numbers[column.header] = plain or _cells(layout, column, faults, bare)
-        if kind and bare:
+        if meaning == "clean_price":
+            _per_hundred(layout, group, numbers)
+        elif kind and bare:
             _settle(layout, group, kind, bare, numbers)
     return numbers
 
@@ -90,6 +93,16 @@ def _cells(layout: Layout, column: Column, faults: Faults, bare: list[_Bare]) ->
     return numbers
 
 
+def _per_hundred(layout: Layout, group: list[Column], numbers: dict[str, Numbers]) -> None:
+    """A price of 98.5% of the face value is one of 98.5."""
+    for column in group:
+        cells = zip(numbers[column.header], layout.table.units(column.header), strict=True)
+        numbers[column.header] = [
+            value and value * (100 if unit or column.words.unit else 1) for value, unit in cells
+        ]
+        layout.note(column.header, "per 100 of face value")
+
+
 def _settle(
     layout: Layout, group: list[Column], kind: _Kind, bare: list[_Bare], numbers: dict[str, Numbers]
 ) -> None:
@@ -114,6 +127,9 @@ def _stated(layout: Layout, kind: _Kind, is_quote: bool, bare: list[_Bare]) -> t
         alone = not layout.offered("cds_spread", "credit_spread", "default_probability")
         general = general & {"%"} if large else set()
         hint = hint if hint != "bp" and (large or alone) else None
+    if kind.subject == "upfront" and layout.offered("cds_spread"):
+        # Upfronts are hardly ever in the basis points of the spreads beside them.
+        general, hint = general - {"bp"}, None if hint == "bp" else hint
     if len(titled := titled or general) == 1:
         return next(iter(titled)), "the title"
     if hint:
@@ -130,7 +146,7 @@ def _check_fractions(
 ) -> None:
     largest = max(bare, key=lambda cell: abs(cell.value))
     size = abs(largest.value)
-    usual = median([cell.value for cell in bare if cell.value > 0] or [0])
+    usual = median([abs(cell.value) for cell in bare if cell.value] or [0])
     places = {(cell.header, cell.position) for cell in bare}
     with_unit = [
         abs(value)
@@ -139,6 +155,8 @@ def _check_fractions(
         if value and (column.header, index) not in places
     ]
     exact = all(column.rank == EXACT for column in group)
+    # Desks write "Upfront" too, and mean points.
+    exact &= group[0].meaning != "upfront" or largest.header == "upfront"
     out_of_line = size > max(_OUT_OF_LINE * max(with_unit, default=math.inf), 0.1)
     if size >= kind.too_large or out_of_line or (usual >= kind.doubtful and not exact):
         raise layout.table.error(largest.position, largest.header, _doubt(layout, group, largest))

@@ -69,6 +69,16 @@ def is_date(text: str) -> bool:
     return bool(_YEAR_LAST.fullmatch(text) or _plain_day(text))
 
 
+def days_of(text: str, dayfirst: bool | None = None) -> set[datetime.date]:
+    """The days that one text may mean. There are two if either part could be the month."""
+    if not (match := _YEAR_LAST.fullmatch(text)):
+        return set(filter(None, [_plain_day(text)]))
+    first, second, year = match.groups()
+    days = {True: _day(year, second, first), False: _day(year, first, second)}
+    said = None if dayfirst is None else days.get(dayfirst)
+    return {said} if said else set(filter(None, days.values()))
+
+
 def read_dates(
     layout: Layout, header: str, dayfirst: bool | None = None, *, trading: bool = False
 ) -> Dates:

@@ -25,8 +25,7 @@ from rbfsolve.io.tables.dated.timeline import (
     ticks_between,
 )
 from rbfsolve.io.tables.headers.vocabulary import DEBTS
-from rbfsolve.io.tables.layout import Column, Layout
-from rbfsolve.io.tables.sheet import any_firm
+from rbfsolve.io.tables.layout import Column, Layout, any_firm
 from rbfsolve.io.tables.table import Table
 from rbfsolve.wording import shown
 

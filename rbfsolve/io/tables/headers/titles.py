@@ -9,6 +9,7 @@ _SUBJECTS = {
     "spread": r"spread|\bcds\b|default swap",
     "probability": r"default (rate|prob|freq)|probabilit\w+ of default|\bpds?\b",
     "volatility": r"\bvol(s|atility|atilities)?\b",
+    "upfront": r"up.?front",
     "recovery": r"recover",
     "rate": r"risk.?(free|less)|interest rate",
 }
@@ -35,6 +36,7 @@ class Titles:
     Attributes:
         quantity: The one quantity that they name.
         unclear: Whether they name several, or a curve that cannot be fitted.
+        of_upfronts: Whether they speak of upfronts, and of no other curve.
         per_period: Whether they speak of default rates that are not cumulative.
     """
 
@@ -65,6 +67,8 @@ class Titles:
         )
         self.unclear = len(named) > 1 or self.per_period or bool(_UNFITTED.search(whole))
         self.quantity = named[0] if named and not self.unclear else None
+        others = re.sub(_SUBJECTS["upfront"], "", whole)
+        self.of_upfronts = others != whole and not (_UNFITTED.search(others) or "spread" in others)
 
     def units(self, subject: str) -> set[Stated]:
         """The units stated for one kind of number. With "", those for none in particular."""

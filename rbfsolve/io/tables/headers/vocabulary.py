@@ -14,6 +14,10 @@ from rbfsolve.io.tables.headers.words import Words, words_of
 CURVES = ("default_probability", "credit_spread", "cds_spread")
 EQUITY = ("equity_value", "equity_volatility")
 QUOTED = (*CURVES, *EQUITY)
+PRICES = ("upfront", "clean_price")  # These need a date, and the terms below.
+TERMS = ("coupon", "frequency", "day_count")
+TRADED = ("cds_spread", *PRICES)
+FITTED = (*CURVES, *PRICES, *EQUITY)
 DEBTS = ("default_point", "short_term_debt", "long_term_debt", "firm.debt", "total_liabilities")
 AMOUNTS = ("firm.assets", *DEBTS, "equity_value", "exposure")
 ASSET_VOLATILITY = "regimes.*.volatility"
@@ -122,13 +126,30 @@ _DATED_SPELLINGS = {
     ),
     "market.rate": ("(interest)?rate|r",),
 }
-_PATTERNS, _DATED_PATTERNS = (
+_SIDE = "(mid|last)?"
+# Only tables of quotes know these.
+_TRADED_SPELLINGS = {
+    "date": (
+        "(trade|trading|pricing|quote|valuation|asof|cob)date",
+        "(price|business|close|curve)?date|asof|asat|cob|datum|fecha",
+    ),
+    "maturity": ("(maturity|mat|expiry|redemption|termination)(date|dt)|expiry|mty",),
+    "upfront": (
+        f"(cds)?(clean)?{_SIDE}(points|pts)?upfronts?(points|pts|fee|payment|premium)?{_SIDE}|puf",
+    ),
+    "clean_price": (f"(bond)?clean{_SIDE}(prices?|px)(per100)?|(bond)?priceclean", "bondprices?"),
+    "price": (f"{_SIDE}(prices?|px){_SIDE}(per100)?",),
+    "coupon": ("(fixed|running|standard|cds|bond|annual)?(coupons?|cpn)(rate)?|running(spread)?",),
+    "frequency": ("(coupon|cpn|payment|pay)?(frequency|freq)|(coupons|payments)(per|a)year",),
+    "day_count": ("daycount(er|convention|basis)?|dcc",),
+}
+_PATTERNS, _DATED_PATTERNS, _TRADED_PATTERNS = (
     [
         (meaning, rank, re.compile(pattern))
         for meaning, patterns in spellings.items()
         for rank, pattern in enumerate(patterns)
     ]
-    for spellings in (_SPELLINGS, _DATED_SPELLINGS)
+    for spellings in (_SPELLINGS, _DATED_SPELLINGS, _TRADED_SPELLINGS)
 )
 # The tenor of a volatility is the window that it was measured over.
 _WITH_TENOR = (
@@ -175,6 +196,21 @@ def dated_term_of(header: str) -> Term | None:
             # A bare "rate" gives way to one that is called riskless.
             return Term(meaning, rank + (meaning == "market.rate"), words)
     return term_of(header)
+
+
+@lru_cache(maxsize=4096)
+def quote_term_of(header: str) -> Term | None:
+    """`term_of` for a table of quotes, which may be of traded contracts on some day."""
+    if term := term_of(header):
+        return term
+    words = words_of(header)
+    key = words.key or "".join(filter(str.isalpha, header.casefold()))  # "As of" is all fillers.
+    for meaning, rank, pattern in _TRADED_PATTERNS:
+        if pattern.fullmatch(key) and not words.scale and (meaning in PRICES or not words.tenor):
+            if meaning == "upfront" and re.search("points|pts|puf", key):
+                words = words._replace(unit=words.unit or "%")
+            return Term(meaning, rank + 2 * (meaning == "price"), words)
+    return None
 
 
 def _fits(meaning: str, words: Words) -> bool:

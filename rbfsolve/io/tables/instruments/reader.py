@@ -12,8 +12,7 @@ from rbfsolve.io.tables.columns import NO_HINTS, Account, Hints, how_to_say
 from rbfsolve.io.tables.instruments import terms
 from rbfsolve.io.tables.instruments.headers import OPTIONAL, REQUIRED, instrument_term_of
 from rbfsolve.io.tables.instruments.unpriced import PRICED, check_one_currency, check_plain
-from rbfsolve.io.tables.layout import Column, Layout, is_hinted, listed
-from rbfsolve.io.tables.sheet import any_firm
+from rbfsolve.io.tables.layout import Column, Layout, any_firm, is_hinted, listed
 from rbfsolve.io.tables.table import TableSource, read_table
 from rbfsolve.io.tables.totals import drop_totals, totals
 from rbfsolve.io.tables.values import read_numbers

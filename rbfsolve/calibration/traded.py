@@ -1,0 +1,182 @@
+"""Quotes of traded contracts on a date. QuantLib is imported only once there are some."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rbfsolve.arrays import Floats
+from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.io.tables.quote_columns import years
+from rbfsolve.io.tables.quotes import Quotes
+from rbfsolve.model import Default, Scenario
+
+if TYPE_CHECKING:
+    from rbfsolve.market.basket import Basket
+    from rbfsolve.market.discounting import Discounting
+
+# What a basket calls each quantity.
+_NAMES = {"cds_spread": "par_spread", "upfront": "upfront", "clean_price": "clean_price"}
+_NEAR = 0.5  # years beyond a curve's end that deserve no warning
+_DRIFTS = ("growth", "mean_log_return")
+
+
+class Traded:
+    """The contracts that some firms all quote. Without a curve, each has its own flat rate."""
+
+    def __init__(self, quotes: Quotes, default: Default, curve: "Discounting | None") -> None:
+        self._quotes, self._default, self._curve = quotes, default, curve
+        self._contracts = tuple(dict.fromkeys(quotes.contracts.values()))
+
+    @property
+    def times(self) -> Floats:
+        """The horizons whose default probabilities price them all."""
+        return self._basket(0.0).times
+
+    def enter(
+        self, values: Floats, p: Floats, rates: Floats, recoveries: Floats, *, checked: bool
+    ) -> None:
+        """Fill in `values`, (variant, quantity, time), wherever a variant has probabilities."""
+        solved = np.isfinite(p).all(axis=1)
+        rates = rates if self._curve is None else np.zeros_like(rates)
+        for rate in np.unique(rates[solved]).tolist():
+            members = np.flatnonzero(solved & (rates == rate))
+            found = self._basket(rate).quotes(p[members], recoveries[members], checked=checked)
+            for (row, column), contract in self._quotes.contracts.items():
+                prices = found[_NAMES[self._quotes.quantities[row]]]
+                values[members, row, column] = prices[:, self._contracts.index(contract)]
+
+    def riskless(self, rates: Floats) -> Floats:
+        """What each quote would be at each rate if the firm could not default. Others are 0."""
+        values = np.zeros((rates.size, *self._quotes.values.shape))
+        never = np.zeros((rates.size, self.times.size))
+        self.enter(values, never, rates, np.zeros(rates.size), checked=False)
+        return values
+
+    def doubt(self, p: Floats, rate: float) -> str:
+        """A warning about the accuracy between the horizons, or ""."""
+        return self._basket(rate).doubt(p)
+
+    def _basket(self, rate: float) -> "Basket":
+        from rbfsolve.market.basket import basket
+        from rbfsolve.market.discounting import discounting
+
+        assert self._quotes.date is not None
+        curve = self._curve or discounting(None, self._quotes.date, rate)
+        return basket(self._contracts, curve, self._default)
+
+
+def own_rule(quotes: Quotes) -> dict[str, object]:
+    """What a firm's rows say of its default rule, if it has contracts: that sets their horizons."""
+    changes = quotes.changes if quotes.contracts else {}
+    return {path: value for path, value in changes.items() if path.startswith("default.")}
+
+
+def check_contracts(scenario: Scenario, quotes: Quotes, free: Sequence[str] = ()) -> None:
+    """Raise ScenarioError unless this firm's contracts, if it has any, have market prices."""
+    if not quotes.contracts or quotes.date is None:
+        return
+    from rbfsolve.market.defaults import check_scenario
+
+    own = own_rule(quotes) | {p: v for p, v in quotes.changes.items() if p.endswith(_DRIFTS)}
+    check_scenario(scenario.updated(own) if own else scenario)
+    if drifts := [path for path in free if path.endswith(_DRIFTS)]:
+        raise ScenarioError(
+            f"Freeing {drifts[0]} makes the scenario real-world, and traded contracts need a "
+            "risk-neutral one. Leave it out of the free parameters."
+        )
+    maturities(quotes)
+
+
+def keeps_date(
+    scenario: Scenario, firms: Sequence[Quotes], free: Sequence[str], curve: object
+) -> bool:
+    """Whether any firm's contracts can be priced. A date not asked for never costs a fit."""
+    errors = []
+    for quotes in firms:
+        try:
+            check_contracts(scenario, quotes, free)
+        except ScenarioError as error:
+            errors.append(error)
+        else:
+            return True
+    if curve is not None or any(quotes.needs_date for quotes in firms):
+        raise errors[0]
+    warnings.warn(
+        f"{quotes.source} is dated {quotes.date}, but is fitted without a date, so its CDS "
+        f"spreads are not those of standard contracts. {errors[0]}",
+        ScenarioWarning,
+        stacklevel=4,
+    )
+    return False
+
+
+def undated(quotes: Quotes) -> Quotes:
+    """The same spreads, as premiums that are paid continuously."""
+    return replace(quotes, date=None, contracts={})
+
+
+def read_curve(curve: Any, firms: Sequence[Quotes], source: str) -> "Discounting | None":
+    """The user's curve on the date of these quotes, or None if there is nothing to read."""
+    if curve is None or not firms:
+        return None
+    dated = next((firm for firm in firms if firm.contracts), None)
+    if dated and dated.date:
+        from rbfsolve.market.discounting import discounting
+        from rbfsolve.market.quantlib import DAYS_PER_YEAR
+
+        rates = discounting(curve, dated.date, 0.0)
+        longest = max(firm.times[column] for firm in firms for _, column in firm.contracts)
+        if rates.last_day is not None and longest > (end := rates.last_day / DAYS_PER_YEAR) + _NEAR:
+            warnings.warn(
+                f"The curve ends after {end:.3g} years, but {source} has a contract of "
+                f"{longest:.3g}. The curve's last forward rate is used from there on.",
+                ScenarioWarning,
+                stacklevel=4,
+            )
+        return rates
+    if firms[0].date is None:
+        raise ScenarioError(
+            f"A curve needs the date of the quotes, and none was taken from {source}. Give it, as "
+            "in date='2024-12-31' or --date 2024-12-31."
+        )
+    warnings.warn(
+        f"The curve has no effect: {source} has no CDS spreads, upfronts or bond prices. "
+        "Other quotes are discounted at market.rate.",
+        ScenarioWarning,
+        stacklevel=4,
+    )
+    return None
+
+
+def maturities(quotes: Quotes) -> dict[tuple[int, int], str]:
+    """The day on which each contract ends, by the place of its quote."""
+    from rbfsolve.market.basket import maturity_of
+
+    assert quotes.date is not None
+    days = {}
+    for (row, column), contract in quotes.contracts.items():
+        try:
+            days[row, column] = str(maturity_of(contract, quotes.date))
+        except ScenarioError as error:
+            which = f"the {quotes.quantities[row]} at {years(float(quotes.times[column]))}"
+            raise ScenarioError(f"{quotes.source}, {which}: {error}") from None
+    return days
+
+
+def convention(firms: Sequence[Quotes], curve: "Discounting | None") -> dict[str, str]:
+    """A result's attributes that say how its CDS and bonds were priced, if it has any."""
+    quoted = {name for firm in firms for name in firm.quantities}
+    if not (dated := next((firm for firm in firms if firm.contracts), None)):
+        text = (
+            "Without a date, CDS spreads are premiums paid continuously, discounted at "
+            "market.rate. With one, they are those of standard contracts."
+        )
+        return {"convention": text} if "cds_spread" in quoted else {}
+    kinds = ["CDS quotes are of standard contracts"] * bool(quoted & {"cds_spread", "upfront"})
+    kinds += ["bond prices are clean"] * ("clean_price" in quoted)
+    how = f"on this curve: {curve.description}" if curve else "flat at market.rate."
+    text = f"On {dated.date}, {' and '.join(kinds)}, discounted {how}"
+    return {"convention": text, "date": str(dated.date)}
