@@ -71,8 +71,8 @@ def result(firm):
         ("solve book.xlsx", "book.xlsx is a workbook"),
         ("solve comma.json", "a comma after the last entry"),
         ("solve firm.nc -o firm.nc", "overwrite the input"),
-        ("solve firm.toml -o out.jpg", ".nc or .csv, not .jpg"),
-        ("solve firm.toml -o out.txt", ".nc or .csv, not .txt"),
+        ("solve firm.toml -o out.jpg", ".nc, .xlsx or .csv, not .jpg"),
+        ("solve firm.toml -o out.txt", ".nc, .xlsx or .csv, not .txt"),
         ("solve firm.toml -o -", "standard output"),
         ("solve firm.toml -o locked.nc", "read-only"),
         ("solve firm.toml --set market.rate=5", "0.05 means 5%"),
@@ -104,7 +104,7 @@ def test_a_mistake_is_named_and_no_file_is_touched(result, line, cause):
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda result: rbfsolve.save("out.nc", result), "Dataset, not str"),
+        (lambda result: rbfsolve.save("out.nc", result), "Dataset or a Scenario, not str"),
         (lambda result: rbfsolve.save(result, None), "the path of a file"),
         (lambda result: rbfsolve.save(xr.Dataset(), "out.csv"), "nothing to save"),
         (lambda result: rbfsolve.load_result(result), "the path of a file"),
