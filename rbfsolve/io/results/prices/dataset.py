@@ -10,7 +10,7 @@ import xarray as xr
 
 from rbfsolve.arrays import Floats
 from rbfsolve.credit.contracts import Contract
-from rbfsolve.io.results.dataset import provenance
+from rbfsolve.io.results.dataset import DIMENSIONS, provenance
 from rbfsolve.io.results.table import unused
 from rbfsolve.io.tables.columns import ATTRIBUTE
 from rbfsolve.io.tables.instruments.reader import Instruments
@@ -38,6 +38,8 @@ _VARIABLES = {
     "annuity": {"long_name": "clean risky annuity of a CDS", "units": "1"},
 }
 _LONGEST_NAME = 60
+# Files and plots would take a label of such a name for part of another kind of result.
+_RESERVED = (*DIMENSIONS, "scenario", "status", "message", "fitted", "quantity", "date")
 _CONVENTIONS = {
     "cds": "standard contracts traded on the date: quarterly roll dates, ACT/360, accrual at "
     "default, the ISDA engine, and cash settlement after three weekdays. The upfront is clean and "
@@ -79,7 +81,11 @@ def label_prices(
     }
     for header, cells in held.labels.items():
         name = re.sub(r"\W+", "_", header)[:_LONGEST_NAME].strip("_") or "label"
-        coords[unused(name, {*coords, *_VARIABLES})] = ROWS, _texts(cells), {"long_name": header}
+        coords[unused(name, {*coords, *_VARIABLES, *_RESERVED})] = (
+            ROWS,
+            _texts(cells),
+            {"long_name": header},
+        )
     kinds = {contract.kind for contract in contracts}
     own = {f"{kind}_conventions": text for kind, text in _CONVENTIONS.items() if kind in kinds}
     if held.notionals is None:
