@@ -44,4 +44,5 @@ def evaluated_on(day: datetime.date) -> Iterator[Any]:
         try:
             yield as_ql(day)
         finally:
-            settings.evaluationDate = before
+            # A date that was never set follows the clock, and the null date lets it go on.
+            settings.evaluationDate = ql.Date() if before == ql.Date.todaysDate() else before

@@ -7,7 +7,7 @@ from typing import Any
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.examples.sources import ScenarioSource, as_scenario
-from rbfsolve.io.tables.dated.dates import read_date
+from rbfsolve.market.run import trade_date
 from rbfsolve.model.parsing.limits import MAX_YEARS
 from rbfsolve.model.today import Today, regime_weights
 from rbfsolve.wording import shown
@@ -33,10 +33,10 @@ def survival_curve(
     # Imported here, so that this name exists without QuantLib.
     from rbfsolve.market.defaults import solve_daily
     from rbfsolve.market.hazards import hazard_curve
-    from rbfsolve.market.quantlib import DAYS_PER_YEAR, check_day, ql
+    from rbfsolve.market.quantlib import DAYS_PER_YEAR, check_day
 
     model = as_scenario(scenario)
-    today = read_date(date.ISO() if isinstance(date, ql.Date) else date, "date").item()
+    today = trade_date(date)
     if not (isinstance(years, numbers.Real) and 0 < float(years) <= MAX_YEARS):
         raise ScenarioError(f"years = {shown(years)}: it must be above 0 and at most {MAX_YEARS}.")
     last = min(math.ceil(years * 365.25) + _SPARE_DAYS, int(MAX_YEARS * DAYS_PER_YEAR))

@@ -18,6 +18,7 @@ from rbfsolve.market.hazards import SHARE_OF_ERROR
 from rbfsolve.market.quantlib import DAYS_PER_YEAR
 from rbfsolve.market.schedules import completed
 from rbfsolve.model import Scenario
+from rbfsolve.model.dynamics import recoveries
 from rbfsolve.wording import shown
 
 # A standard CDS of the curve's longest tenor ends up to this many days after it.
@@ -49,15 +50,9 @@ def value(
         except ScenarioError as error:
             raise ScenarioError(f"{shown(name)}: {error}") from None
     held = Contracts(terms, discounting)
-    if discounting.last_day is not None and held.last > discounting.last_day + _ROLL:
-        longest = names[int(held.maturity.argmax())]
-        warnings.warn(
-            f"The curve ends after {discounting.last_day / DAYS_PER_YEAR:.3g} years, but "
-            f"{shown(longest)} runs for {held.last / DAYS_PER_YEAR:.3g}. "
-            "The curve's last forward rate is used from there on.",
-            ScenarioWarning,
-            stacklevel=3,
-        )
+    for caution in (_short_curve(held, names), _unused_recovery(scenario, contracts)):
+        if caution:
+            warnings.warn(caution, ScenarioWarning, stacklevel=4)
     defaults, tolerance = solve_daily(scenario, held.last), scenario.numerics.tolerance
     found = held.values(held.legs(defaults.p, tolerance), np.full(len(defaults.p), usual))
     flows, dirty = _flows(held), np.where(held.is_swap, np.nan, 100 * found["value"])
@@ -68,6 +63,29 @@ def value(
     found["value_error"] = _error(held, defaults, tolerance)
     return Valuation(
         terms, {name: a.T.copy() for name, a in found.items()}, flows, defaults.warning
+    )
+
+
+def _short_curve(held: Contracts, names: Sequence[str]) -> str:
+    end = held.discounting.last_day
+    if end is None or held.last <= end + _ROLL:
+        return ""
+    return (
+        f"The curve ends after {end / DAYS_PER_YEAR:.3g} years, but "
+        f"{shown(names[int(held.maturity.argmax())])} runs for {held.last / DAYS_PER_YEAR:.3g}. "
+        "The curve's last forward rate is used from there on."
+    )
+
+
+def _unused_recovery(scenario: Scenario, contracts: Sequence[Contract]) -> str:
+    """Whoever has set a recovery on assets may expect bonds to follow it."""
+    bare = any(contract.kind == "bond" and contract.recovery is None for contract in contracts)
+    if not bare or (recoveries(scenario) == 1).all():
+        return ""
+    return (
+        "The scenario's recovery is a share of the assets, and traded bonds do not use it. They "
+        f"recover market.cds_recovery = {scenario.market.cds_recovery:g} of their face value. To "
+        "choose that share and end this warning, give the table a column 'recovery'."
     )
 
 

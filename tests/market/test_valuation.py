@@ -9,7 +9,7 @@ import QuantLib as ql
 from scipy import integrate, special
 
 import rbfsolve
-from rbfsolve import AccuracyWarning, Scenario, ScenarioError
+from rbfsolve import AccuracyWarning, Scenario, ScenarioError, ScenarioWarning
 from rbfsolve.credit.contracts import Contract
 from rbfsolve.market import defaults
 from rbfsolve.market.basket import basket
@@ -225,3 +225,18 @@ def test_many_contracts_take_one_solve(monkeypatch):
 def test_bad_input(changes, contract, message):
     with pytest.raises(ScenarioError, match=message):
         priced(firm({"volatility": 0.2}).updated(changes), contract)
+
+
+def test_inputs_that_cannot_serve_are_named():
+    scenario, bond = firm({"volatility": 0.2}), Contract("bond", 120, 0.05)
+    with pytest.warns(ScenarioWarning, match="traded bonds do not use it"):
+        priced(scenario.updated({"firm.recovery": 0.5}), bond)
+    with pytest.warns(ScenarioWarning, match="curve ends after 5 years"):
+        priced(scenario, bond, curve=discounting({"1Y": "3%", "5Y": "3%"}, TODAY, RATE))
+
+
+def test_a_swap_is_protected_beyond_the_curves_end():
+    scenario, swap = firm({"volatility": 0.2}), Contract("cds", 96, 0.01)
+    with pytest.warns(ScenarioWarning, match="curve ends"):
+        found = priced(scenario, swap, curve=discounting({"1Y": "3%", "2Y": "3%"}, TODAY, RATE))
+    assert found["upfront"] == pytest.approx(priced(scenario, swap)["upfront"], abs=1e-9)

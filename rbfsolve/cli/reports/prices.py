@@ -70,6 +70,7 @@ def _columns(cases: list[tuple[str, xr.Dataset]], figures: _Figures) -> dict[str
         "Name": data["instrument"].values.tolist(),
         "Maturity": list(map(str, data["maturity"].values.astype("datetime64[D]"))),
         "Coupon (%)": [f"{100 * coupon:.6g}" for coupon in data["coupon"].values],
+        "Recovery (%)": [f"{100 * share:.6g}" for share in data["recovery"].values],
     }
     gap = [""] * (len(cases) - 1)
     columns = {
