@@ -49,9 +49,9 @@ def fit_firms(
     curve: "Discounting | None" = None,
 ) -> FittedFirms:
     """Fit firms whose quotes have the same quantities, times and contracts."""
-    base = narrowed(scenario, firms[0])
+    base, rough = narrowed(scenario, firms[0]), narrowed(scenario, firms[0], searching=True)
     quick = QuoteMisfit(
-        _for_search(base), firms, parameters, regime, observer, curve=curve, checked=False
+        _for_search(rough), firms, parameters, regime, observer, curve=curve, checked=False
     )
     final = QuoteMisfit(base, firms, parameters, regime, observer, curve=curve)
     found = search(quick, quick.starts())

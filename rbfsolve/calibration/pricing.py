@@ -27,14 +27,15 @@ class Prices(NamedTuple):
     refusals: dict[int, str]
 
 
-def narrowed(scenario: Scenario, quotes: Quotes) -> Scenario:
+def narrowed(scenario: Scenario, quotes: Quotes, *, searching: bool = False) -> Scenario:
     """The scenario that computes what is quoted, and nothing else."""
     times = quotes.times
     if own := own_rule(quotes):
         scenario = scenario.updated(own)
     if quotes.contracts:
         others = times[_solved_directly(quotes)[1]]
-        times = np.union1d(others, Traded(quotes, scenario.default, None).times)
+        traded = Traded(quotes, scenario.default, None)
+        times = np.union1d(others, traded.times_for_search if searching else traded.times)
     output = {"times": times.tolist(), "log_asset": [0.0], "quantities": solved_quantities(quotes)}
     return scenario.updated({"output": output})
 
@@ -92,8 +93,7 @@ def price(
         asset_volatility = np.sqrt(mean(volatility**2, chances))[:, 0]
     if quotes.contracts:
         traded = Traded(quotes, base.default, curve)
-        p = mean(today["default_probability"], chances)
-        p = p[:, np.searchsorted(models.times, traded.times)]
+        p = traded.at_times(mean(today["default_probability"], chances), models.times)
         p[list(refusals)] = np.nan
         rates, recoveries = models.term("market.rate"), models.term("market.cds_recovery")
         traded.enter(values, p, rates, recoveries, checked=checked)

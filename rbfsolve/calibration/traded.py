@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 
 # What a basket calls each quantity.
 _NAMES = {"cds_spread": "par_spread", "upfront": "upfront", "clean_price": "clean_price"}
+# The solver shares a lattice between horizons up to 25 times the first.
+_ONE_LATTICE = 24
+_NOISE = 1e-12  # a probability that has no digits
 _NEAR = 0.5  # years beyond a curve's end that deserve no warning
 _DRIFTS = ("growth", "mean_log_return")
 
@@ -34,6 +37,28 @@ class Traded:
     def times(self) -> Floats:
         """The horizons whose default probabilities price them all."""
         return self._basket(0.0).times
+
+    @property
+    def times_for_search(self) -> Floats:
+        """Without the first weeks of first passage, which would need a lattice of their own."""
+        times = self.times
+        if self._default.rule != "continuous":
+            return times
+        shortest = min(self._quotes.times[column] for _, column in self._quotes.contracts)
+        return np.asarray(times[times >= min(times[-1] / _ONE_LATTICE, shortest)])
+
+    def at_times(self, p: Floats, solved: Floats) -> Floats:
+        """From (variant, `solved`) to (variant, `times`). Earlier ones follow a power of time."""
+        times = self.times
+        known = np.isin(times, solved)
+        first = int(np.flatnonzero(~known).max(initial=-1)) + 1
+        later = p[:, np.searchsorted(solved, times[first:])]
+        if not first:
+            return later
+        start, after = np.maximum(later[:, :2].T, _NOISE)
+        power = np.maximum(np.log(after / start) / np.log(times[first + 1] / times[first]), 0)
+        early = later[:, :1] * (times[:first] / times[first]) ** power[:, None]
+        return np.hstack([early, later])
 
     def enter(
         self, values: Floats, p: Floats, rates: Floats, recoveries: Floats, *, checked: bool

@@ -56,3 +56,15 @@ def test_residuals_plot_in_the_markets_units():
     shown = [line.get_ydata()[0] for axes in rbfsolve.plot(residuals).axes for line in axes.lines]
     assert shown == pytest.approx([3, 3, 80, 80], rel=1e-5)
     assert len(rbfsolve.plot(residuals.sel(quantity="equity_value", time=1)).axes) == 1
+
+
+def test_dated_bonds_on_a_curve(cli, firm):
+    firm.with_name("bonds.csv").write_text("Maturity,Coupon,Price\n2029-03-15,5%,92\n")
+    firm.with_name("curve.csv").write_text("Tenor,Zero rate (%)\n1Y,4.5\n10Y,4\n")
+    command = "calibrate", "firm.toml", "bonds.csv", "--free", "firm.assets", "--curve", "curve.csv"
+    done = cli(*command, "--set", "default.rule=continuous", "--date", "2024-03-15")
+    assert done.exit_code == 0
+    assert all(
+        text in done.stdout for text in ("2029-03-15", "92.0000", "On 2024-03-15", "curve.csv")
+    )
+    assert "without a date" in cli(*command).stderr

@@ -5,7 +5,7 @@ import re
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.columns import LABEL, Hints, how_to_say
-from rbfsolve.io.tables.headers.vocabulary import CURVES, EQUITY, FITTED, PRICES, QUOTED
+from rbfsolve.io.tables.headers.vocabulary import CURVES, EQUITY, FITTED, PRICES, QUOTED, TRADED
 from rbfsolve.io.tables.headers.words import Words, periods_per_year, words_of
 from rbfsolve.io.tables.layout import Column, Layout, is_known, listed
 from rbfsolve.io.tables.table import Table, TableSource, read_table
@@ -96,9 +96,11 @@ def choose_quotes(layout: Layout) -> list[Column]:
 
 def choose_maturity(layout: Layout, quotes: list[Column]) -> Column | None:
     """In a dated table, the column of maturity dates, if a column of quotes needs one."""
-    if all(column.words.tenor is not None for column in quotes):
+    dated = maturity_columns(layout)
+    timed = any(column not in dated for column in layout.offered("time"))
+    if not any(c.words.tenor is None and (c.meaning in TRADED or not timed) for c in quotes):
         return None
-    if maturity := layout.best(maturity_columns(layout)):
+    if maturity := layout.best(dated):
         layout.use(maturity.header, "maturity")
     return maturity
 
@@ -122,7 +124,7 @@ def choose_time(layout: Layout, quotes: list[Column], maturity: Column | None) -
         header, meaning = curves[0].header, curves[0].meaning
         raise ScenarioError(
             f"{layout.table.source} needs a column 'time' for the quotes under {shown(header)}, "
-            f"with years or tenors such as 5Y. If they all have one tenor, say so, as "
+            f"with years or tenors such as 5Y, not dates. If they all have one tenor, say so, as "
             f"in {how_to_say(header, f'{meaning} 5Y')}. Its columns are "
             f"{listed(layout.table.columns)}."
         )
@@ -132,7 +134,7 @@ def choose_time(layout: Layout, quotes: list[Column], maturity: Column | None) -
 def refuse_maturity_dates(layout: Layout, quotes: list[Column], why: str) -> None:
     """Without the day of the quotes, say so if only dates give the times of a curve."""
     dated = maturity_columns(layout)
-    timed = any(column not in dated for column in layout.offered("time"))
+    timed = not all(_holds_dates(layout, column) for column in layout.offered("time"))
     if dated and not timed and any(c.meaning in CURVES and not c.words.tenor for c in quotes):
         raise layout.error(
             dated[0].header,

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rbfsolve.credit.contracts import Contract
-from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.amounts import Faults
 from rbfsolve.io.tables.columns import Hints, how_to_say
 from rbfsolve.io.tables.doubts import doubt_quotes, drop_footnotes
@@ -19,9 +18,9 @@ from rbfsolve.io.tables.headers.vocabulary import (
     TRADED,
     quote_term_of,
 )
-from rbfsolve.io.tables.headers.words import periods_per_year, tenor_years
 from rbfsolve.io.tables.layout import Column, Layout, any_firm
 from rbfsolve.io.tables.names import name_columns, with_index
+from rbfsolve.io.tables.quote_cells import checked_due, quote_fault, time_in
 from rbfsolve.io.tables.quote_columns import (
     choose_maturity,
     choose_quotes,
@@ -38,21 +37,17 @@ from rbfsolve.io.tables.settings import (
     numeric,
     read_settings,
 )
-from rbfsolve.io.tables.table import Table, TableSource
+from rbfsolve.io.tables.table import TableSource
 from rbfsolve.io.tables.totals import drop_totals, totals
 from rbfsolve.io.tables.traded.columns import date_quotes, settle_prices
 from rbfsolve.io.tables.traded.contracts import Terms
 from rbfsolve.io.tables.traded.day import GIVE_DATE
 from rbfsolve.io.tables.values import read_numbers
-from rbfsolve.model.parsing import limits
-from rbfsolve.model.parsing.values import as_number
 from rbfsolve.model.scenario import Scenario
 from rbfsolve.wording import shown
 
 # The value and the weight of each quote, by its quantity, its time and any traded contract.
 Found = dict[tuple[str, float, Contract | None], tuple[float, float]]
-
-_PRICE_PER_100 = (2, 400)  # Others are fractions of the face value, or per 1,000 of it.
 
 
 class _Quote(NamedTuple):
@@ -87,14 +82,14 @@ class Sheet:
     ) -> None:
         self.table = find_table(with_index(source, book), hints)
         self.layout = layout = Layout(self.table, hints, base or any_firm(), quote_term_of)
-        self.due, self.uses_due = _checked(due), False
+        self.due, self.uses_due = checked_due(due), False
         _refuse_misspelt_paths(layout)
         drop_footnotes(layout)
         settle_prices(layout)
         settle_quotes(layout)
         self.date, self.why_undated = date_quotes(layout, book=book, wanted=dated)
         self.quotes = choose_quotes(layout)
-        maturity = choose_maturity(layout, self.quotes) if self.date else None
+        self._maturity = maturity = choose_maturity(layout, self.quotes) if self.date else None
         if not self.date:
             refuse_maturity_dates(layout, self.quotes, self.why_undated)
         self.time = choose_time(layout, self.quotes, maturity)
@@ -175,7 +170,7 @@ class Sheet:
         header, numbers = column.header, self._numbers[column.header]
         cells = [(index, value) for index in rows if (value := numbers[index]) is not None]
         for index, value in cells:
-            if fault := _fault(column.meaning, value):
+            if fault := quote_fault(column.meaning, value):
                 text = shown(self.table.text(index, header))
                 raise self.table.error(index, header, f"{text} {fault}")
         if (tenor := column.words.tenor) is not None:
@@ -190,14 +185,17 @@ class Sheet:
             )
         )
         if self.time and not repeated:
-            return [_Quote(i, header, self._years(i, self.time), v) for i, v in cells]
+            return [_Quote(i, header, self._years(i, column, self.time), v) for i, v in cells]
         if cells:
             self.uses_due = True
             self.layout.note(header, f"with the debt due in {years(self.due)}")
         return [_Quote(i, header, self.due, v) for i, v in (cells[:1] if repeated else cells)]
 
-    def _years(self, index: int, time: Column) -> float:
-        return (self._terms and self._terms.years(index)) or _time(self.table, index, time)
+    def _years(self, index: int, quote: Column, time: Column) -> float:
+        """A contract ends on its maturity date. Other quotes take that only for want of a time."""
+        timed = time != self._maturity and not self.table.is_missing(index, time.header)
+        terms = self._terms if quote.meaning in TRADED or not timed else None
+        return (terms and terms.years(index)) or time_in(self.table, index, time)
 
     def _weight_in(self, index: int) -> float:
         if not self._weight or (weight := self._numbers[self._weight.header][index]) is None:
@@ -244,54 +242,9 @@ class Sheet:
         return f"{cause} Keep one."
 
 
-def _checked(due: object) -> float:
-    try:
-        if limits.MIN_YEARS <= (time := as_number(due)) <= limits.MAX_YEARS:
-            return time
-    except ValueError:
-        pass
-    raise ScenarioError(
-        f"due = {shown(due)}: must be above 0 and at most {limits.MAX_YEARS}. "
-        "It is the years until the debt is due."
-    )
-
-
 def _refuse_misspelt_paths(layout: Layout) -> None:
     for header in layout.unknown:
         dotted = re.search(r"\w\.[^\W\d]", header)
         if dotted and (guess := meant_path(header, layout.table.columns, layout.base)):
             advice = f"To keep it as a label, pass {how_to_say(header, 'label')}."
             raise layout.error(header, f"is not a path. Did you mean {guess!r}? {advice}")
-
-
-def _time(table: Table, index: int, column: Column) -> float:
-    header = column.header
-    text = table.text(index, header)
-    advice = "Write years, such as 0.5, or a tenor, such as 6M or 5Y."
-    if (time := tenor_years(text)) is None:
-        if not text:
-            raise table.error(index, header, f"this row has a quote, but no time. {advice}")
-        if re.search(r"[^\W\de]|[/%％]|\d-\d", text, re.IGNORECASE):
-            raise table.error(index, header, f"{shown(text)} is not a time from today. {advice}")
-        time = table.measure(index, header)[0] / periods_per_year(column.words.key)
-    if not limits.MIN_YEARS <= time <= limits.MAX_YEARS:
-        raise table.error(
-            index,
-            header,
-            f"{shown(text)} must be above 0 and at most {limits.MAX_YEARS} years. "
-            "For an equity quote, it is the time until the debt is due.",
-        )
-    return time
-
-
-def _fault(quantity: str, value: float) -> str:
-    if quantity in EQUITY and value <= 0:
-        return "must be above 0."
-    if quantity == "upfront":
-        return "is more than the whole notional." * (abs(value) > 1)
-    if quantity == "clean_price":
-        usual = _PRICE_PER_100[0] < value < _PRICE_PER_100[1]
-        return "" if usual else "is no price per 100 of face value, such as 98.5."
-    if value < 0:
-        return "is negative, and a quoted spread or probability must be at least 0."
-    return "is a probability above 1." if quantity == "default_probability" and value > 1 else ""

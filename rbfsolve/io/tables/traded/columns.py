@@ -6,13 +6,14 @@ import re
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.columns import LABEL, how_to_say
 from rbfsolve.io.tables.headers.vocabulary import PRICES, QUOTED, TERMS, TRADED
-from rbfsolve.io.tables.headers.words import tenor_years
+from rbfsolve.io.tables.headers.words import periods_per_year, tenor_years
 from rbfsolve.io.tables.layout import HINTED, Column, Layout
+from rbfsolve.io.tables.sources.cells import written_number
 from rbfsolve.io.tables.traded.day import GIVE_DATE, UnclearDayError, choose_day
 
 _OF_CDS = ("cds_spread", "spread", "tenor", "upfront")
 _OF_AN_INSTRUMENT = re.compile("names?|isin|cusip")
-_NO_DATE = re.compile(r"[-+]?[\d.,]{1,4}|\d{1,3}[.,]\d+(e-\d+)?")
+_DAY_NUMBER = re.compile(r"\d{5}(\.0+)?|\d{8}")  # a spreadsheet's, or 20290620
 
 
 def settle_prices(layout: Layout) -> None:
@@ -29,10 +30,12 @@ def settle_prices(layout: Layout) -> None:
     layout.forget("price")
 
 
-def has_date(layout: Layout, header: str, index: int) -> bool:
+def has_date(layout: Layout, column: Column, index: int) -> bool:
     """Whether a cell under "Maturity" is meant as a date, and not as a tenor or as years."""
-    text = layout.table.text(index, header, strict=False)
-    return bool(re.search(r"\d", text)) and not (tenor_years(text) or _NO_DATE.fullmatch(text))
+    text = layout.table.text(index, column.header, strict=False)
+    if _DAY_NUMBER.fullmatch(text):
+        return periods_per_year(column.words.key) == 1
+    return bool(re.search(r"\d", text)) and tenor_years(text) is None and not written_number(text)
 
 
 def maturity_columns(layout: Layout) -> list[Column]:
@@ -41,7 +44,7 @@ def maturity_columns(layout: Layout) -> list[Column]:
     return [
         column
         for column in layout.offered("time", "maturity")
-        if column.meaning == "maturity" or any(has_date(layout, column.header, i) for i in rows)
+        if column.meaning == "maturity" or any(has_date(layout, column, i) for i in rows)
     ]
 
 

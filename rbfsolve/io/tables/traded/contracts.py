@@ -95,7 +95,7 @@ class Terms:
     def _read(self, meaning: str, rows: Sequence[int]) -> None:
         layout, column = self._layout, self._columns[meaning]
         if meaning == "maturity":
-            rows = [index for index in rows if has_date(layout, column.header, index)]
+            rows = [index for index in rows if has_date(layout, column, index)]
         else:
             rows = [index for index in rows if self._has(index, *PRICES)]
         kinds: list[Kind] = ["bond" if self._has(i, "clean_price") else "cds" for i in rows]
