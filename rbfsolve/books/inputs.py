@@ -15,10 +15,10 @@ from rbfsolve.calibration.traded import convention, keeps_date, maturities, read
 from rbfsolve.errors import ScenarioError
 from rbfsolve.fitting.parameters import free_parameters
 from rbfsolve.io.results.netcdf import is_netcdf, open_result
-from rbfsolve.io.tables.book import Book, Entry, read_book
 from rbfsolve.io.tables.columns import Hints
 from rbfsolve.io.tables.headers.vocabulary import TRADED
-from rbfsolve.io.tables.traded.day import given_day
+from rbfsolve.io.tables.quoted.book import Book, Entry, read_book
+from rbfsolve.io.tables.quoted.traded.day import given_day
 from rbfsolve.model import Scenario
 from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.values import positive

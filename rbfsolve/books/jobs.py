@@ -17,8 +17,8 @@ from rbfsolve.calibration.verdict import Verdict
 from rbfsolve.cluster.blocks import Blocks
 from rbfsolve.cluster.job import FAILED, MISSED, OK, Batch, Task, described
 from rbfsolve.fitting.parameters import Parameter
-from rbfsolve.io.tables.book import Entry
-from rbfsolve.io.tables.quotes import Quotes
+from rbfsolve.io.tables.quoted.book import Entry
+from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model import Scenario
 from rbfsolve.solver import is_batched
 from rbfsolve.sweeps.job import SweepJob

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from rbfsolve.io.tables.book import Book
+from rbfsolve.io.tables.quoted.book import Book
 from rbfsolve.model import Scenario
 
 EQUITY = {"equity_value", "equity_volatility"}

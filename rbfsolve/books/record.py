@@ -10,9 +10,9 @@ import xarray as xr
 
 from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.book import Book, Entry
 from rbfsolve.io.tables.columns import Account
-from rbfsolve.io.tables.quotes import Quotes
+from rbfsolve.io.tables.quoted.book import Book, Entry
+from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model.archive import stored_document
 
 if TYPE_CHECKING:

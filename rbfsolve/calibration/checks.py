@@ -6,7 +6,7 @@ import numpy as np
 
 from rbfsolve.calibration.pricing import solved_quantities
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.io.tables.quotes import Quotes
+from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import is_risk_neutral
 from rbfsolve.model.today import Today, regime_weights

@@ -15,7 +15,7 @@ from rbfsolve.fitting.objective import Squares, misfit
 from rbfsolve.fitting.parameters import Parameter
 from rbfsolve.fitting.position import Position
 from rbfsolve.fitting.search import search
-from rbfsolve.io.tables.quotes import Quotes
+from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model import Scenario
 from rbfsolve.model.today import Today
 

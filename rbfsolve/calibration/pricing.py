@@ -8,7 +8,7 @@ from rbfsolve.arrays import Floats
 from rbfsolve.calibration.traded import Traded, own_rule
 from rbfsolve.credit.averaging import averaged, equity_volatility, mean
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.quotes import Quotes
+from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model import Scenario
 from rbfsolve.model.editing.variants import Variants
 from rbfsolve.model.today import Today, regime_weights

@@ -8,7 +8,7 @@ import xarray as xr
 
 from rbfsolve.arrays import Floats
 from rbfsolve.calibration.traded import maturities
-from rbfsolve.io.tables.quotes import Quotes
+from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model import FORMAT_VERSION, Scenario, scenario_json
 
 

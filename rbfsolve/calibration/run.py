@@ -16,7 +16,7 @@ from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
 from rbfsolve.examples.sources import as_scenario
 from rbfsolve.fitting.parameters import free_parameters
 from rbfsolve.io.tables.columns import Hints
-from rbfsolve.io.tables.quotes import Quotes, read_quotes
+from rbfsolve.io.tables.quoted.quotes import Quotes, read_quotes
 from rbfsolve.io.tables.table import TableSource
 from rbfsolve.io.user_path import PathLike
 from rbfsolve.model import Scenario

@@ -9,8 +9,8 @@ import numpy as np
 
 from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.io.tables.quote_columns import years
-from rbfsolve.io.tables.quotes import Quotes
+from rbfsolve.io.tables.quoted.quote_columns import years
+from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model import Default, Scenario
 
 if TYPE_CHECKING:
@@ -178,7 +178,7 @@ def read_curve(curve: Any, firms: Sequence[Quotes], source: str) -> "Discounting
 
 def maturities(quotes: Quotes) -> dict[tuple[int, int], str]:
     """The day on which each contract ends, by the place of its quote."""
-    from rbfsolve.market.basket import maturity_of
+    from rbfsolve.market.schedules import maturity_of
 
     assert quotes.date is not None
     days = {}

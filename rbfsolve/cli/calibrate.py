@@ -63,7 +63,7 @@ def run(
     from rbfsolve.cli.arguments import changes_of, read_scenario, warn_if_overridden
     from rbfsolve.cli.columns import hints_of, show_account
     from rbfsolve.cli.reports.fit import show_fit
-    from rbfsolve.io.tables.quotes import read_quotes
+    from rbfsolve.io.tables.quoted.quotes import read_quotes
 
     with reporting():
         scenario = read_scenario(source, settings or ())

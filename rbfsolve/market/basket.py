@@ -17,10 +17,8 @@ from rbfsolve.market.defaults import Spacing, Timeline, possible
 from rbfsolve.market.discounting import Discounting
 from rbfsolve.market.hazards import hazard_curve
 from rbfsolve.market.quantlib import evaluated_on, ql
-from rbfsolve.market.schedules import WEEKEND, Payments, completed, maturity_of, payments
+from rbfsolve.market.schedules import WEEKEND, Payments, completed, payments
 from rbfsolve.model import Default
-
-__all__ = ["Basket", "Contracts", "basket", "maturity_of"]
 
 # A fit solves many times, and the first weeks hardly matter to its quotes.
 _FOR_FITS = Spacing(first=28, growth=0.12, widest=140)

@@ -12,7 +12,7 @@ from rbfsolve.io.tables.columns import LABEL, NO_HINTS, Account, Hints, how_to_s
 from rbfsolve.io.tables.headers.paths import is_name, is_path, letters, meant_path
 from rbfsolve.io.tables.headers.vocabulary import AMOUNTS, EQUITY, QUOTED
 from rbfsolve.io.tables.layout import EXACT, Column, Layout, is_hinted, is_known, listed
-from rbfsolve.io.tables.quote_columns import settle_quotes
+from rbfsolve.io.tables.quoted.quote_columns import settle_quotes
 from rbfsolve.io.tables.settings import (
     Settings,
     check_asset_volatility,

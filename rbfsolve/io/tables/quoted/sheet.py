@@ -7,7 +7,6 @@ from typing import NamedTuple
 from rbfsolve.credit.contracts import Contract
 from rbfsolve.io.tables.amounts import Faults
 from rbfsolve.io.tables.columns import Hints, how_to_say
-from rbfsolve.io.tables.doubts import doubt_quotes, drop_footnotes
 from rbfsolve.io.tables.headers.paths import meant_path
 from rbfsolve.io.tables.headers.vocabulary import (
     AMOUNTS,
@@ -20,8 +19,9 @@ from rbfsolve.io.tables.headers.vocabulary import (
 )
 from rbfsolve.io.tables.layout import Column, Layout, any_firm
 from rbfsolve.io.tables.names import name_columns, with_index
-from rbfsolve.io.tables.quote_cells import checked_due, quote_fault, time_in
-from rbfsolve.io.tables.quote_columns import (
+from rbfsolve.io.tables.quoted.doubts import doubt_quotes, drop_footnotes
+from rbfsolve.io.tables.quoted.quote_cells import checked_due, quote_fault, time_in
+from rbfsolve.io.tables.quoted.quote_columns import (
     choose_maturity,
     choose_quotes,
     choose_time,
@@ -30,6 +30,9 @@ from rbfsolve.io.tables.quote_columns import (
     settle_quotes,
     years,
 )
+from rbfsolve.io.tables.quoted.traded.columns import date_quotes, settle_prices
+from rbfsolve.io.tables.quoted.traded.contracts import Terms
+from rbfsolve.io.tables.quoted.traded.day import GIVE_DATE
 from rbfsolve.io.tables.settings import (
     DEBT,
     check_asset_volatility,
@@ -39,9 +42,6 @@ from rbfsolve.io.tables.settings import (
 )
 from rbfsolve.io.tables.table import TableSource
 from rbfsolve.io.tables.totals import drop_totals, totals
-from rbfsolve.io.tables.traded.columns import date_quotes, settle_prices
-from rbfsolve.io.tables.traded.contracts import Terms
-from rbfsolve.io.tables.traded.day import GIVE_DATE
 from rbfsolve.io.tables.values import read_numbers
 from rbfsolve.model.scenario import Scenario
 from rbfsolve.wording import shown

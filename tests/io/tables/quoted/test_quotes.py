@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from rbfsolve import ScenarioError, ScenarioWarning
-from rbfsolve.io.tables.quotes import read_quotes
+from rbfsolve.io.tables.quoted.quotes import read_quotes
 
 FAULTS = Path(__file__).parents[2] / "faults"
 

@@ -8,9 +8,9 @@ from rbfsolve.io.tables.columns import LABEL, Hints, how_to_say
 from rbfsolve.io.tables.headers.vocabulary import CURVES, EQUITY, FITTED, PRICES, QUOTED, TRADED
 from rbfsolve.io.tables.headers.words import Words, periods_per_year, words_of
 from rbfsolve.io.tables.layout import Column, Layout, is_known, listed
+from rbfsolve.io.tables.quoted.traded.columns import maturity_columns
+from rbfsolve.io.tables.quoted.traded.day import GIVE_DATE
 from rbfsolve.io.tables.table import Table, TableSource, read_table
-from rbfsolve.io.tables.traded.columns import maturity_columns
-from rbfsolve.io.tables.traded.day import GIVE_DATE
 from rbfsolve.model.parsing import limits
 from rbfsolve.wording import folded, shown, suggestion
 

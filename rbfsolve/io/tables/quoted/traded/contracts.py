@@ -16,7 +16,7 @@ from rbfsolve.io.tables.instruments.terms import (
     read_maturities,
 )
 from rbfsolve.io.tables.layout import Column, Layout
-from rbfsolve.io.tables.traded.columns import has_date
+from rbfsolve.io.tables.quoted.traded.columns import has_date
 from rbfsolve.model.parsing import limits
 
 _DAYS_PER_YEAR = 365

@@ -8,8 +8,8 @@ from rbfsolve.io.tables.columns import LABEL, how_to_say
 from rbfsolve.io.tables.headers.vocabulary import PRICES, QUOTED, TERMS, TRADED
 from rbfsolve.io.tables.headers.words import periods_per_year, tenor_years
 from rbfsolve.io.tables.layout import HINTED, Column, Layout
+from rbfsolve.io.tables.quoted.traded.day import GIVE_DATE, UnclearDayError, choose_day
 from rbfsolve.io.tables.sources.cells import written_number
-from rbfsolve.io.tables.traded.day import GIVE_DATE, UnclearDayError, choose_day
 
 _OF_CDS = ("cds_spread", "spread", "tenor", "upfront")
 _OF_AN_INSTRUMENT = re.compile("names?|isin|cusip")

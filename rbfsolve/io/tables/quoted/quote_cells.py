@@ -9,8 +9,8 @@ from rbfsolve.io.tables.headers.vocabulary import (
 )
 from rbfsolve.io.tables.headers.words import periods_per_year, tenor_years
 from rbfsolve.io.tables.layout import Column
+from rbfsolve.io.tables.quoted.traded.day import GIVE_DATE
 from rbfsolve.io.tables.table import Table
-from rbfsolve.io.tables.traded.day import GIVE_DATE
 from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.values import as_number
 from rbfsolve.wording import shown

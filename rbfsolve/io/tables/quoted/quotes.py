@@ -11,11 +11,11 @@ from rbfsolve.arrays import Floats
 from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.io.tables.columns import LABEL, NO_HINTS, Account, Hints, how_to_say
-from rbfsolve.io.tables.doubts import doubt_mixtures
 from rbfsolve.io.tables.headers.vocabulary import FITTED
 from rbfsolve.io.tables.layout import listed
+from rbfsolve.io.tables.quoted.doubts import doubt_mixtures
+from rbfsolve.io.tables.quoted.sheet import Found, Sheet
 from rbfsolve.io.tables.settings import lone_debt
-from rbfsolve.io.tables.sheet import Found, Sheet
 from rbfsolve.io.tables.table import TableSource
 from rbfsolve.model.scenario import Scenario
 from rbfsolve.wording import shown

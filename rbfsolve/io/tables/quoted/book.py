@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.columns import Account, Hints
-from rbfsolve.io.tables.doubts import doubt_mixtures
 from rbfsolve.io.tables.headers.vocabulary import CURVES, EQUITY, PRICES
-from rbfsolve.io.tables.quotes import Quotes, as_quotes
+from rbfsolve.io.tables.quoted.doubts import doubt_mixtures
+from rbfsolve.io.tables.quoted.quotes import Quotes, as_quotes
+from rbfsolve.io.tables.quoted.sheet import Found, Sheet
 from rbfsolve.io.tables.settings import DEBT, lone_debt
-from rbfsolve.io.tables.sheet import Found, Sheet
 from rbfsolve.io.tables.table import TableSource
 from rbfsolve.model.scenario import Scenario
 from rbfsolve.wording import shown
