@@ -6,7 +6,7 @@ from rbfsolve import ScenarioError, ScenarioWarning
 from rbfsolve.io.tables.columns import Hints
 from rbfsolve.io.tables.quoted.book import read_book
 
-FAULTS = Path(__file__).parents[2] / "faults"
+FAULTS = Path(__file__).parents[3] / "faults"
 EQUITY = "Name,Market Cap,Equity Vol,Debt\n"
 
 

@@ -7,7 +7,7 @@ import pytest
 from rbfsolve import ScenarioError, ScenarioWarning
 from rbfsolve.io.tables.quoted.quotes import read_quotes
 
-FAULTS = Path(__file__).parents[2] / "faults"
+FAULTS = Path(__file__).parents[3] / "faults"
 
 
 @pytest.fixture
