@@ -16,6 +16,7 @@ from rbfsolve.fitting.parameters import bound_reached, on_bounds
 _PRECISION = 1e-4
 # A parameter is undetermined if it has this share of a direction that the quotes do not see.
 _SHARE = 0.2
+_FAR = 0.1  # A smaller miss is not that of a wrong unit.
 # The factor to each quantity's usual unit, and that unit's name.
 _UNITS = {
     "default_probability": (100, " percentage points"),
@@ -68,6 +69,7 @@ def verdicts(
                 "Free others, or start nearer."
             )
         if (worst := by_quantity[firm].max()) > objective.allowed[firm]:
+            units = "Check the quotes' units. " if worst > _FAR else ""
             return (
                 f"the best that was found misses {objective.quantities[by_quantity[firm].argmax()]}"
                 f" by {100 * worst:.4g}% of the quotes' size, and a success is within "

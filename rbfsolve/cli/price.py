@@ -76,7 +76,7 @@ def run(
         if output is not None:
             for name in filter(None, (source, table, curve)):
                 refuse_overwriting(name, check_destination(output))
-        held = read_instruments(table, InstrumentHints(meanings_of(columns)), dayfirst)
+        held = read_instruments(table, InstrumentHints(meanings_of(columns)), dayfirst, day)
         show_account(held.account)
         result = price_held(scenario, held, day, curve)
         if output is not None:

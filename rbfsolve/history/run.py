@@ -99,6 +99,12 @@ def fit_prices(
     scenario, debts = _at_the_last_rate(scenario, prices, due)
     parameters, data = _parameters(scenario, free), observe(prices, shares, debts)
     long_run_weights(scenario)
+    if prices.of_all_shares and shares != 1:
+        message = (
+            f"{prices.source} gives the value of all shares, yet it is multiplied by shares = "
+            f"{shares:g}. Leave that out, unless it is meant to change the unit."
+        )
+        warnings.warn(message, ScenarioWarning, stacklevel=3)
     if units := verdict.odd_units(prices.values * shares, debts):  # said first, as it may fail
         warnings.warn(units, ScenarioWarning, stacklevel=3)
     cautions = [verdict.too_short(data, len(scenario.regimes), len(parameters))] * bool(parameters)

@@ -50,7 +50,7 @@ def price(
     """
     day, model = trade_date(date), as_scenario(scenario)
     model = model if changes is None else model.updated(changes)
-    held = read_instruments(instruments, InstrumentHints(columns), dayfirst)
+    held = read_instruments(instruments, InstrumentHints(columns), dayfirst, day)
     return price_held(model, held, day, curve)
 
 

@@ -1,5 +1,6 @@
 """Many traded instruments against one, and a fit with a date against one without."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -17,11 +18,17 @@ def holdings(count: int) -> pd.DataFrame:
     """Bonds of up to 30 years and CDS of up to 10. Almost no two share a maturity."""
     kinds = np.resize(["bond", "cds"], count)
     days = np.random.default_rng(0).integers(30, np.where(kinds == "cds", 3650, 10950))
-    terms = {"type": kinds, "maturity": np.datetime64(DATE) + days, "coupon": "5%"}
+    terms = {
+        "type": kinds,
+        "maturity": np.datetime64(DATE) + days,
+        "coupon": "5%",
+        "recovery": "40%",
+    }
     return pd.DataFrame({"name": [f"line {row}" for row in range(count)], **terms})
 
 
 def main() -> None:
+    warnings.filterwarnings("ignore", ".*firms gave a warning")  # the misfit is printed
     firm = risk_neutral(rbfsolve.example("socgen")).updated({"default.rule": "continuous"})
     price, table = partial(rbfsolve.price, firm, date=DATE), holdings(1000)
     longest = table.nlargest(1, "maturity")

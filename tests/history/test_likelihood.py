@@ -239,3 +239,9 @@ def test_a_regime_that_lasts_less_than_a_step_is_no_regime():
     )
     data = observe(read_prices(series(walk(100)), debt=0), 1.0, np.zeros(100))
     assert "lasts less than one step" in collapse(fleeting, data)
+
+
+def test_a_market_cap_is_not_multiplied_in_silence():
+    table = series(walk(100)).rename("Market Cap").rename_axis("Date").reset_index()
+    with pytest.warns(ScenarioWarning, match="value of all shares"):
+        fit_history(table, "merton", [], debt=1, shares=20)

@@ -46,6 +46,7 @@ class Prices:
         steps: The N - 1 times between them, in years.
         debts: The total debt at each date, in units of money.
         rates: The riskless rate at each date, if the table has one.
+        of_all_shares: Whether the values are a market capitalisation.
     """
 
     source: str
@@ -55,6 +56,7 @@ class Prices:
     steps: Floats
     debts: Floats
     rates: Floats | None
+    of_all_shares: bool
 
 
 def read_prices(
@@ -95,7 +97,8 @@ def read_prices(
     if owed:
         readings |= {f"{h} in {owed.table.source}": r for h, r in owed.close().readings.items()}
     dates = times.astype("datetime64[ns]") if line.is_dated else times
-    return Prices(table.source, Account(readings), dates, values, steps, debts, rates)
+    whole = columns.level.meaning == "equity_value"
+    return Prices(table.source, Account(readings), dates, values, steps, debts, rates, whole)
 
 
 def _layout(table: Table, hints: Hints) -> Layout:

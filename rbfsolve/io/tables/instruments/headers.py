@@ -54,6 +54,8 @@ _SPELLINGS = {
     ),
     # The rest set nothing, but may show that a row is not what we price.
     "currency": ("(trade|deal|notional)?(currency|ccy|crncy|curr|cur)",),
+    "start": ("(effective|(forward|protection|accrual)?start|issue|dated)(date|dt)?",),
+    "count": ("quantity|qty|units|lots",),
     "seniority": ("seniority|(payment)?rank(ing)?|tier",),
     "feature": (
         "(is|has)?(callable|call|putt?able|put|convertible|exchangeable|sinkable|sinking(fund)?"

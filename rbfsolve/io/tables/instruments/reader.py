@@ -1,5 +1,7 @@
 """Reads a table with a row for each CDS or bond."""
 
+import datetime
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,9 +11,15 @@ from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.amounts import Faults, read_money
 from rbfsolve.io.tables.columns import NO_HINTS, Account, Hints, how_to_say
+from rbfsolve.io.tables.headers.words import words_of
 from rbfsolve.io.tables.instruments import terms
 from rbfsolve.io.tables.instruments.headers import OPTIONAL, REQUIRED, instrument_term_of
-from rbfsolve.io.tables.instruments.unpriced import PRICED, check_one_currency, check_plain
+from rbfsolve.io.tables.instruments.unpriced import (
+    PRICED,
+    check_one_currency,
+    check_plain,
+    check_started,
+)
 from rbfsolve.io.tables.layout import Column, Layout, any_firm, is_hinted, listed
 from rbfsolve.io.tables.table import TableSource, read_table
 from rbfsolve.io.tables.totals import drop_totals, totals
@@ -25,6 +33,7 @@ _KINDS: dict[terms.Kind, str] = {
     "bond": "(senior|snr|sub|subordinated|(un)?secured|corporate|corp|plain|vanilla|straight|bullet"
     "|fixed|rate|zero|coupon)*(bond|note|debenture)s?|corp|corporate|fixed|mtn|zero(coupon)?",
 }
+_BY_ITS_CELLS = 20  # a rank after every spelling of a header
 _SIDES = {
     "buy": "b|(protection)?(buy|buyer|bought)(protection)?|longprotection",
     "sell": "s|(protection)?(sell|seller|sold)(protection)?|shortprotection",
@@ -57,9 +66,12 @@ class _Layout(Layout):
 
 
 def read_instruments(
-    source: TableSource, hints: Hints = NO_HINTS, dayfirst: bool | None = None
+    source: TableSource,
+    hints: Hints = NO_HINTS,
+    dayfirst: bool | None = None,
+    date: datetime.date | None = None,
 ) -> Instruments:
-    """Read the instruments. Any fault is a ScenarioError that names its cell."""
+    """Read what is held on `date`. Any fault is a ScenarioError that names its cell."""
     table = read_table(source, lambda h: is_hinted(h, hints) or bool(instrument_term_of(h)))
     layout = _Layout(table, hints, any_firm(), instrument_term_of)
     found = _columns(layout)
@@ -74,6 +86,12 @@ def read_instruments(
     fault = f"is not a type that we know. {PRICED} Write cds or bond."
     kinds = _all(layout, found["type"], terms.read_choices(layout, found["type"], _KINDS, fault))
     check_plain(layout, name, "recovery" in found)
+    if date:
+        check_started(layout, date, dayfirst)
+    for column in [] if "notional" in found else layout.offered("count"):
+        if not table.holds_numbers(column.header):  # plain numbers get the usual warning
+            remedy = how_to_say(column.header, "notional")
+            layout.warn(column.header, f"this sets nothing. If it is in money, pass {remedy}.")
     dated = _all(
         layout, found["maturity"], terms.read_maturities(layout, found["maturity"], dayfirst)
     )
@@ -96,6 +114,7 @@ def _columns(layout: Layout) -> dict[str, Column]:
     """The column that gives each term."""
     table = layout.table
     layout.columns = [_settled(layout, column) for column in layout.columns]
+    _find_sides(layout)
     best = {meaning: layout.best(layout.offered(meaning)) for meaning in (*REQUIRED, *OPTIONAL)}
     best["name"] = best["name"] or layout.best(layout.offered("issuer"))
     found = {meaning: column for meaning, column in best.items() if column}
@@ -110,6 +129,17 @@ def _columns(layout: Layout) -> dict[str, Column]:
     for meaning, column in found.items():
         layout.use(column.header, meaning)
     return found
+
+
+def _find_sides(layout: Layout) -> None:
+    """Cells that say buy or sell are the side, under any header. Passed over, they flip a sign."""
+    for header in list(layout.unknown):
+        cells = set(map(terms.key_of, layout.table.texts(header, strict=False))) - {""}
+        # A lone letter could be a rating, unless the header or another letter shows otherwise.
+        spelt = any(len(cell) > 1 for cell in cells) or "s" in cells or terms.key_of(header) == "bs"
+        if cells and spelt and all(re.fullmatch("|".join(_SIDES.values()), c) for c in cells):
+            layout.unknown.remove(header)
+            layout.columns.append(Column(header, "side", _BY_ITS_CELLS, words_of(header)))
 
 
 def _settled(layout: Layout, column: Column) -> Column:

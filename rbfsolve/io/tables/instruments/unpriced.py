@@ -1,9 +1,13 @@
 """Finds what a table says of its instruments that their prices would leave out."""
 
+import datetime
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
+from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.columns import LABEL, how_to_say
+from rbfsolve.io.tables.dated.dates import read_dates
 from rbfsolve.io.tables.instruments.terms import key_of
 from rbfsolve.io.tables.layout import Layout, listed
 from rbfsolve.wording import shown
@@ -50,6 +54,25 @@ def check_plain(layout: Layout, name: str | None, has_recovery: bool) -> None:
         if len(ranks := _distinct(layout, column.header)) > 1:
             cause = f"{listed(ranks)} all get the same recovery. Add a column 'recovery'."
             layout.warn(column.header, cause)
+
+
+def check_started(layout: Layout, date: datetime.date, dayfirst: bool | None) -> None:
+    """Refuse contracts that start later. Those traded on `date` may take effect within a week."""
+    for column in layout.offered("start"):
+        # These dates set nothing, so an unclear order of day and month need not be settled.
+        orders = (True, False) if dayfirst is None else (dayfirst,)
+        readings = []
+        for order in orders:
+            with suppress(ScenarioError):
+                readings.append(read_dates(layout, column.header, order).days.tolist())
+        for index, days in enumerate(zip(*readings, strict=True)):
+            if any(days) and min(filter(None, days)) > date + datetime.timedelta(weeks=1):
+                raise layout.table.error(
+                    index,
+                    column.header,
+                    f"this starts after {date}, and forward contracts cannot be priced. Remove the "
+                    f"row, or price it as running already: {how_to_say(column.header, LABEL)}.",
+                )
 
 
 def check_one_currency(layout: Layout, notional: str | None, stated: Sequence[str]) -> None:

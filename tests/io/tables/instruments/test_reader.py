@@ -138,3 +138,29 @@ def test_the_user_has_the_last_word():
 def test_every_row_gets_a_name_of_its_own():
     assert read(name=["A", "A", ""]).names == ["A (row 1)", "A (row 2)", "bond 5Y 4%"]
     assert read(name=None).notionals is None
+
+
+@pytest.mark.parametrize("header", ["B/S", "Action", "What we did"])
+@pytest.mark.parametrize("cells", [["Buy", "Sell"], ["B", "S"]])
+def test_a_side_is_known_by_its_cells(header, cells):
+    assert read(type="cds", notional="5m", **{header: cells}).notionals == [5e6, -5e6]
+
+
+def test_a_rating_is_no_side():
+    assert read(Grade=["B", "B"]).notionals is None
+
+
+def test_a_quantity_is_not_passed_over():
+    with pytest.warns(ScenarioWarning, match="Quantity"):
+        read(Quantity="10m")
+
+
+def test_a_forward_start_is_refused():
+    def starting(day):
+        row = {"type": "cds", "maturity": "5Y", "coupon": "100bp", "Effective date": day}
+        return read_instruments(pd.DataFrame([row]), date=datetime.date(2024, 3, 15))
+
+    for day in ("2024-03-16", "01/02/2020", "unknown"):
+        assert starting(day).contracts == [Contract("cds", 60, 0.01)]
+    with pytest.raises(ScenarioError, match="forward contracts"):
+        starting("2026-06-20")
