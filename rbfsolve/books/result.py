@@ -40,9 +40,15 @@ def fitted_plan(request: Request, fitted: Floats) -> Plan:
         _refuse_stressing_a_fit(request, stressed)
     # The grid's value replaces the firm's own, once the fit has used that.
     replaced = {folded(path) for path in request.grid}
+    # A firm that could not be read must not show the model's values as if they were its own.
+    unread = {
+        path: np.nan if isinstance(value, float) else None
+        for quotes in book.quotes
+        for path, value in quotes.changes.items()
+    }
     rows: list[dict[str, object]] = []
     for firm, values in zip(book.firms, fitted.tolist(), strict=True):
-        own = firm.quotes.changes if firm.quotes else {}
+        own = firm.quotes.changes if firm.quotes else unread
         kept = {path: value for path, value in own.items() if path.casefold() not in replaced}
         rows.append(kept | dict(zip(request.free, values, strict=True)))
     names = [firm.name for firm in book.firms] if book.named else None

@@ -7,6 +7,7 @@ from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.columns import Account, Hints
 from rbfsolve.io.tables.headers.vocabulary import CURVES, EQUITY, PRICES
 from rbfsolve.io.tables.quoted.doubts import doubt_mixtures
+from rbfsolve.io.tables.quoted.exposures import account_for_exposures
 from rbfsolve.io.tables.quoted.quotes import Quotes, as_quotes
 from rbfsolve.io.tables.quoted.sheet import Found, Sheet
 from rbfsolve.io.tables.settings import DEBT, lone_debt
@@ -76,6 +77,7 @@ def read_book(source: TableSource, base: Scenario | None, hints: Hints, due: flo
         if count := sum(path not in changes for _, changes, _ in read.values()):
             layout.note(column.header, f"empty for {count:,} of the firms, which keep the model's")
     doubt_mixtures(layout, (groups[name] for name in read), sheet.why_undated)
+    account_for_exposures(sheet, (groups[name] for name in read))
     account = layout.close()
 
     def entry(name: str) -> Entry:

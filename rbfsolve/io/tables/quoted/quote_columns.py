@@ -5,12 +5,21 @@ import re
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.columns import LABEL, Hints, how_to_say
-from rbfsolve.io.tables.headers.vocabulary import CURVES, EQUITY, FITTED, PRICES, QUOTED, TRADED
+from rbfsolve.io.tables.headers.vocabulary import (
+    CURVES,
+    EQUITY,
+    FITTED,
+    PRICES,
+    QUOTED,
+    TRADED,
+    quote_term_of,
+)
 from rbfsolve.io.tables.headers.words import Words, periods_per_year, words_of
+from rbfsolve.io.tables.instruments.headers import instrument_term_of
 from rbfsolve.io.tables.layout import Column, Layout, is_known, listed
 from rbfsolve.io.tables.quoted.traded.columns import maturity_columns
 from rbfsolve.io.tables.quoted.traded.day import GIVE_DATE
-from rbfsolve.io.tables.table import Table, TableSource, read_table
+from rbfsolve.io.tables.table import Table, TableSource, read_grid, read_table
 from rbfsolve.model.parsing import limits
 from rbfsolve.wording import folded, shown, suggestion
 
@@ -24,7 +33,8 @@ _INFERRED = 20  # a rank after every spelling in the vocabulary
 
 def find_table(source: TableSource, hints: Hints) -> Table:
     """Read a table of quotes, whose header may be no more than the years 1, 2, 3."""
-    table = read_table(source, lambda header: is_known(header, hints))
+    grid = read_grid(source, lambda header: is_known(header, hints) or _heads_contracts(header))
+    table = Table(grid, lambda header: is_known(header, hints))
     headed = [header for header in table.columns if not header.startswith("column ")]
     if len(headed) > 1 and any(is_known(header, hints) for header in headed):
         return table
@@ -146,6 +156,16 @@ def refuse_maturity_dates(layout: Layout, quotes: list[Column], why: str) -> Non
 def years(time: float) -> str:
     """A time in words."""
     return f"{time:.6g} year{'s' * (time != 1)}"
+
+
+def _heads_contracts(header: str) -> bool:
+    """These count for a header, as a row such as "CDS, 3Y" would otherwise look more like one.
+
+    Dates do not, since titles often give them.
+    """
+    if term := quote_term_of(header):
+        return term.meaning != "date"
+    return bool((term := instrument_term_of(header)) and term.meaning == "type")
 
 
 def _is_bare_tenor(header: str) -> bool:

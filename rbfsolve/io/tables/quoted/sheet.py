@@ -1,7 +1,7 @@
 """A table of quotes in any layout, read row by row, for one firm or for a book of them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from rbfsolve.credit.contracts import Contract
@@ -33,6 +33,7 @@ from rbfsolve.io.tables.quoted.quote_columns import (
 from rbfsolve.io.tables.quoted.traded.columns import date_quotes, settle_prices
 from rbfsolve.io.tables.quoted.traded.contracts import Terms
 from rbfsolve.io.tables.quoted.traded.day import GIVE_DATE
+from rbfsolve.io.tables.quoted.traded.plain import PlainCheck
 from rbfsolve.io.tables.settings import (
     DEBT,
     check_asset_volatility,
@@ -103,12 +104,12 @@ class Sheet:
         if base:
             check_asset_volatility(layout, self.settings)
         self._weight = self._single("weight")
-        self._exposure = self._single("exposure") if book else None
+        self.exposure_column = self._single("exposure") if book else None
         quoted = list(filter(self.has, range(len(self.table.rows))))
         names = name_columns(layout, self.time, quoted, any(self.has(i, EQUITY) for i in quoted))
         self.name, self.subnames = names[0] if names else None, names[1:]
         columns = [*self.quotes, *numeric(self.settings)]
-        columns += filter(None, (self._weight, self._exposure))
+        columns += filter(None, (self._weight, self.exposure_column))
         summed = [c.header for c in columns if c.meaning in (*AMOUNTS, *CURVES)]
         if book:
             drop_totals(layout, totals(self.table, summed, self.name))
@@ -116,6 +117,8 @@ class Sheet:
         self._faults: Faults = {}
         self._numbers = read_numbers(layout, columns, self._faults)
         self._values = read_settings(layout, self.settings, self._numbers, self._faults)
+        rows = [i for i in range(len(self.table.rows)) if self.has(i, PRICES)] if priced else []
+        self._plain = PlainCheck(layout, rows) if rows else None
         doubt_quotes(layout, self.quotes, self.settings.get(DEBT, ()), self._numbers)
 
     def has(self, index: int, quantities: Sequence[str] = FITTED) -> bool:
@@ -128,6 +131,8 @@ class Sheet:
         for index in rows:
             if index in self._faults:
                 raise self._faults[index]
+        if self._plain:
+            self._plain.check(rows)
         if self._terms:
             self._terms.check(rows)
         found: Found = {}
@@ -155,11 +160,22 @@ class Sheet:
 
     def exposure(self, rows: Sequence[int]) -> float | None:
         """One firm's exposure, if the table gives it."""
-        if self._exposure is None:
+        if not (self.exposure_column and (held := self.exposures(rows))):
             return None
-        values = self._numbers[self._exposure.header]
-        index = self._agreed(rows, values, self._exposure.header)
-        return None if index is None else values[index]
+        if self.are_bonds(held):
+            return sum(held.values())
+        self._agreed(rows, self._numbers[self.exposure_column.header], self.exposure_column.header)
+        return held[min(held)]
+
+    def exposures(self, rows: Sequence[int]) -> dict[int, float]:
+        """The exposure in each of these rows that has one."""
+        column = self.exposure_column
+        cells = ((i, self._numbers[column.header][i]) for i in rows) if column else ()
+        return {index: value for index, value in cells if value is not None}
+
+    def are_bonds(self, rows: Iterable[int]) -> bool:
+        """Whether each row prices a bond, and so is a holding of its own."""
+        return all(self.has(index, ("clean_price",)) for index in rows)
 
     def _single(self, meaning: str) -> Column | None:
         if column := self.layout.best(self.layout.offered(meaning)):
