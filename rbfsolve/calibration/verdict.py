@@ -69,12 +69,12 @@ def verdicts(
                 "Free others, or start nearer."
             )
         if (worst := by_quantity[firm].max()) > objective.allowed[firm]:
-            units = "Check the quotes' units. " if worst > _FAR else ""
+            units = _CHECK_UNITS if worst > _FAR else ""
             return (
                 f"the best that was found misses {objective.quantities[by_quantity[firm].argmax()]}"
                 f" by {100 * worst:.4g}% of the quotes' size, and a success is within "
                 f"{objective.allowed[firm]:.0%}. {_largest(objective, firm, errors[firm])} "
-                f"{_beyond_riskless(objective, firm) or _CHECK_UNITS}"
+                f"{_beyond_riskless(objective, firm) or units}"
             )
         if not found.settled[firm] and worst > _PRECISION:
             return (
