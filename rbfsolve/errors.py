@@ -1,5 +1,7 @@
 """The errors and warnings that users can catch."""
 
+IN_DEFAULT = "The firm is in default already: its assets are not above its debt."
+
 
 class ScenarioError(ValueError):
     """Bad input. The message names the field, the value and what is allowed."""

@@ -15,7 +15,8 @@ from rbfsolve.calibration.fits import fit_firms
 from rbfsolve.calibration.traded import check_contracts, own_rule
 from rbfsolve.calibration.verdict import Verdict
 from rbfsolve.cluster.blocks import Blocks
-from rbfsolve.cluster.job import FAILED, MISSED, OK, Batch, Task, described
+from rbfsolve.cluster.job import FAILED, MISSED, OK, Batch, Task
+from rbfsolve.errors import described
 from rbfsolve.fitting.parameters import Parameter
 from rbfsolve.io.tables.quoted.book import Entry
 from rbfsolve.io.tables.quoted.quotes import Quotes

@@ -7,7 +7,7 @@ import numpy as np
 from rbfsolve.arrays import Floats
 from rbfsolve.calibration.traded import Traded, own_rule
 from rbfsolve.credit.averaging import averaged, equity_volatility, mean
-from rbfsolve.errors import ScenarioError
+from rbfsolve.errors import IN_DEFAULT, ScenarioError
 from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model import Scenario
 from rbfsolve.model.editing.variants import Variants
@@ -69,7 +69,7 @@ def price(
     if (models := solved.models) is None:
         return Prices(values, values[:, 0, 0].copy(), {}, refusals)
     for index in models.in_default():
-        refusals[index] = "The firm is in default already: its assets are not above its debt."
+        refusals[index] = IN_DEFAULT
     weights = np.full((len(models.scenarios), len(base.regimes)), np.nan)
     for index, scenario in enumerate(models.scenarios):
         try:

@@ -12,7 +12,6 @@ import numpy as np
 
 from rbfsolve.arrays import Floats, Integers
 from rbfsolve.cluster.blocks import Blocks
-from rbfsolve.errors import ScenarioError
 from rbfsolve.linalg.threads import single_blas_thread
 from rbfsolve.version import __version__
 
@@ -115,11 +114,6 @@ class Job(Protocol):
 
     def task(self, span: range) -> Task:
         """Some of the work. It is pickled, so it should hold only what those items need."""
-
-
-def described(error: BaseException) -> str:
-    """An item's failure as its message."""
-    return str(error) if isinstance(error, ScenarioError) else f"{type(error).__name__}: {error}"
 
 
 def run_task(task: Task) -> Batch:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from rbfsolve.arrays import Floats
-from rbfsolve.errors import AccuracyWarning, ScenarioError
+from rbfsolve.errors import IN_DEFAULT, AccuracyWarning, ScenarioError
 from rbfsolve.market.quantlib import DAYS_PER_YEAR
 from rbfsolve.model import Default, Scenario
 from rbfsolve.model.dynamics import is_risk_neutral
@@ -94,7 +94,7 @@ def solve_daily(scenario: Scenario, last: int) -> Defaults:
     """Solve the firm as it stands, for the days 0 to `last`."""
     check_scenario(scenario)
     if scenario.default.rule == "continuous" and scenario.firm.assets <= scenario.firm.debt:
-        raise ScenarioError("The firm is in default already: its assets are not above its debt.")
+        raise ScenarioError(IN_DEFAULT)
     line = Timeline(scenario.default, last, EVERY_DETAIL)
     wanted = {"times": line.times.tolist(), "log_asset": [0], "quantities": ["default_probability"]}
     solution = compute(scenario.updated({"output": wanted}))

@@ -2,19 +2,18 @@
 
 import datetime
 from collections.abc import Mapping
+from importlib import import_module
 from typing import Any
 
 import xarray as xr
 
-from rbfsolve.errors import ScenarioError
 from rbfsolve.examples.sources import ScenarioSource, as_scenario
 from rbfsolve.io.results.prices.dataset import label_prices
-from rbfsolve.io.tables.dated.dates import read_date
+from rbfsolve.io.tables.dated.dates import read_day
 from rbfsolve.io.tables.instruments.headers import InstrumentHints
 from rbfsolve.io.tables.instruments.reader import Instruments, read_instruments
 from rbfsolve.io.tables.table import TableSource
 from rbfsolve.model import Scenario
-from rbfsolve.wording import shown
 
 
 def price(
@@ -57,13 +56,8 @@ def price(
 def trade_date(date: object) -> datetime.date:
     """The argument `date`. Without QuantLib, this is where a call first says so."""
     # QuantLib is imported only in calls, so that the name `price` exists without it.
-    from rbfsolve.market.quantlib import ql
-
-    given = date.ISO() if isinstance(date, ql.Date) else date
-    first, last = (read_date(given, "date", last=end) for end in (False, True))
-    if first != last:
-        raise ScenarioError(f"date = {shown(date)} has no day. Write it in full, as in {last}.")
-    return datetime.date.fromisoformat(str(first)[:10])
+    import_module("rbfsolve.market.quantlib")
+    return read_day(date)
 
 
 def price_held(model: Scenario, held: Instruments, day: datetime.date, curve: Any) -> xr.Dataset:

@@ -62,6 +62,18 @@ def read_date(value: object, name: str, *, last: bool = False) -> np.datetime64:
     )
 
 
+def read_day(date: object) -> datetime.date:
+    """The argument `date`, which must be a single day. It may be QuantLib's."""
+    given = date.ISO() if hasattr(date, "ISO") else date
+    first, last = (read_date(given, "date", last=end) for end in (False, True))
+    if first != last:
+        raise ScenarioError(
+            f"date = {shown(date)} is more than one day: it has no day of the month. "
+            f"Write it in full, as in {last}."
+        )
+    return datetime.date.fromisoformat(str(first))
+
+
 def is_date(text: str) -> bool:
     """Whether this text is a date, even without a header to say so. Few bare numbers are."""
     if re.fullmatch(r"[\d.]+", text) and text.count(".") < 2 and not _COMPACT.fullmatch(text):

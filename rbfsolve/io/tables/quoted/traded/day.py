@@ -5,7 +5,7 @@ import re
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.columns import LABEL, how_to_say
-from rbfsolve.io.tables.dated.dates import days_of, read_date, read_dates
+from rbfsolve.io.tables.dated.dates import days_of, read_dates, read_day
 from rbfsolve.io.tables.layout import Layout, listed
 from rbfsolve.wording import shown
 
@@ -31,13 +31,7 @@ class UnclearDayError(ScenarioError):
 
 def given_day(date: object) -> datetime.date | None:
     """The user's argument as a day."""
-    if date is None:
-        return None
-    if hasattr(date, "ISO"):  # QuantLib's own
-        date = date.ISO()
-    if (day := read_date(date, "date")) != read_date(date, "date", last=True):
-        raise ScenarioError(f"date = {shown(date)} is more than one day. {GIVE_DATE}")
-    return datetime.date.fromisoformat(str(day))
+    return None if date is None else read_day(date)
 
 
 def choose_day(layout: Layout) -> datetime.date | None:
