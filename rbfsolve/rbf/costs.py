@@ -5,23 +5,17 @@ constants are fitted to the crossover table that `make bench` prints.
 """
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 from rbfsolve.arrays import Floats
-from rbfsolve.linalg import krylov
 from rbfsolve.process.problem import Problem
-from rbfsolve.rbf.method_of_lines import Stepper
+from rbfsolve.rbf.strides import krylov_stride
 from rbfsolve.rbf.uniform.iterative import NEAR_CELLS, MultigridLattice, NearFieldLattice
 from rbfsolve.rbf.uniform.lattice import Lattice, jump_cells
 
 _MAX_BYTES = 1.5e9
 # Implicit steps that the Krylov method takes for one payoff and one stride.
 _STEPS = 40
-# To the Krylov method, a wave that turns many more radians than this looks dead, and is dropped.
-_MAX_TURNING = 40.0
-# Radians to a stride, where strides are needed: few enough that an attempt seldom fails.
-_STRIDE = 20.0
 # Floats for each unknown in the bases of Arnoldi and GMRES.
 _BASES = 140
 
@@ -32,21 +26,6 @@ class Plan(NamedTuple):
     seconds: float
     solver: str
     lattice: type[Lattice] | None
-
-
-def krylov_stride(problem: Problem, times: Floats, spacing: float) -> float:
-    """The longest time that one Krylov basis may span."""
-    smoothness = problem.smoothness
-    steps = problem.monitoring.shortest_steps(times)
-    turning = smoothness.turning(steps, spacing)
-    return math.inf if turning < _MAX_TURNING else float(steps.max()) * _STRIDE / turning
-
-
-def krylov_stepper(problem: Problem, times: Floats, spacing: float, patience: int) -> Stepper:
-    """Krylov steps, giving up after `patience` times the attempts that should be needed."""
-    stride = krylov_stride(problem, times, spacing)
-    attempts = patience * (patience // 2 + math.ceil(times[-1] / stride))
-    return partial(krylov.propagate, attempts=attempts, stride=stride)
 
 
 def _implicit_steps(

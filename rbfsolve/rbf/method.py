@@ -13,6 +13,7 @@ from rbfsolve.process.problem import Problem
 from rbfsolve.rbf import costs
 from rbfsolve.rbf.graded.method import GradedCollocation
 from rbfsolve.rbf.kernels.wendland import wendland_cells
+from rbfsolve.rbf.strides import krylov_stepper
 from rbfsolve.rbf.uniform.periodic import PeriodicLattice, periodic_size
 from rbfsolve.rbf.window import choose_window, lattice_ends
 
@@ -49,7 +50,7 @@ class Collocation:
         if plan.lattice is not None:
             nodes = spacing * (np.arange(*self._ends(spacing, horizon, points)) + 0.5)
             patience = 2 if self.linear_solver == "auto" else 20
-            stepper = costs.krylov_stepper(self.problem, times, spacing, patience)
+            stepper = krylov_stepper(self.problem, times, spacing, patience)
             lattice = plan.lattice(self.problem, horizon, points, nodes, stepper, self.kernel)
             try:
                 sample = lattice.sample(march(lattice, times))

@@ -13,11 +13,12 @@ from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf import costs
 from rbfsolve.rbf.graded.lattice import GradedLattice
-from rbfsolve.rbf.graded.method import Layout, counted_layout, layout
+from rbfsolve.rbf.graded.layout import Layout, counted_layout, layout
 from rbfsolve.rbf.kernels.radial import radial
 from rbfsolve.rbf.kernels.wendland import DEFAULT_SUPPORT, WENDLAND, wendland_cells
 from rbfsolve.rbf.method_of_lines import MethodOfLines, Stepper
 from rbfsolve.rbf.scattered.dense import Dense, is_even
+from rbfsolve.rbf.strides import krylov_stepper
 from rbfsolve.rbf.window import choose_window, lattice_ends
 
 _PATIENCE = 20
@@ -92,7 +93,7 @@ class PrescribedCollocation:
                 f"numerics: {count} nodes in {self.problem.process.regimes} regimes would need "
                 f"{need} with these settings. Use fewer nodes or steps."
             )
-        stepper: Stepper = costs.krylov_stepper(
+        stepper: Stepper = krylov_stepper(
             self.problem, self.times, (high - low) / (count - 1), _PATIENCE
         )
         self.report = {"nodes": count, "linear_solver": plan.solver, "propagator": "krylov"}
