@@ -1,15 +1,15 @@
 """calibrate(): from quotes and a starting scenario to a fitted one."""
 
 import datetime
+import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from rbfsolve.calibration.checks import check_model, impossible_fall, shortage
 from rbfsolve.calibration.fits import fit_firms
-from rbfsolve.calibration.objective import Observer
 from rbfsolve.calibration.result import Fit, comparison
 from rbfsolve.calibration.traded import convention, keeps_date, read_curve, undated
 from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
@@ -21,6 +21,7 @@ from rbfsolve.io.tables.table import TableSource
 from rbfsolve.io.user_path import PathLike
 from rbfsolve.model import Scenario
 from rbfsolve.model.today import Today
+from rbfsolve.progress import Line, showing
 
 
 def calibrate(
@@ -74,10 +75,10 @@ def fit_quotes(
     quotes: Quotes,
     free: str | Iterable[str],
     regime: Today,
-    observer: Observer | None = None,
+    log: Callable[[str], None] | None = None,
     curve: Any = None,
 ) -> Fit:
-    """`calibrate` for callers that show progress, and report a failure themselves."""
+    """`calibrate` for callers that `log` its progress, and report a failure themselves."""
     try:
         scenario = scenario.updated(quotes.changes) if quotes.changes else scenario
     except ScenarioError as error:
@@ -93,7 +94,8 @@ def fit_quotes(
     if fall := impossible_fall(scenario, quotes):
         warnings.warn(fall, ScenarioWarning, stacklevel=3)
 
-    found = fit_firms(scenario, [quotes], parameters, regime, observer, curve)
+    with showing(Line("Fitting")) as line:
+        found = fit_firms(scenario, [quotes], parameters, regime, _Progress(line, log), curve)
     (verdict,) = found.verdicts
     if np.isfinite(found.misfit[0]):
         values = {path: float(numbers[0]) for path, numbers in found.numbers.items()}
@@ -108,3 +110,20 @@ def fit_quotes(
     message = verdict.message(priced.get("convention", ""))
     residuals = comparison(scenario, quotes, found.model[0], verdict.converged, message, priced)
     return Fit(verdict.converged, message, values, scenario, residuals)
+
+
+class _Progress:
+    """Says how many solves there have been, and how near the best came."""
+
+    def __init__(self, line: Line, log: Callable[[str], None] | None) -> None:
+        self._line, self._log = line, log
+        self._solves, self._best = 0, math.inf
+
+    def __call__(self, misfits: Iterable[float]) -> None:
+        for misfit in misfits:
+            self._solves += 1
+            self._best = min(self._best, misfit)
+        state = f"least error {self._best:.2%}" if self._best < 10 else "far from the quotes"
+        self._line.text = f"Fitting: solve {self._solves}, {state}"
+        if self._log:
+            self._log(self._line.text)

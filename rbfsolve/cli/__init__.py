@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from rbfsolve.cli import book, calibrate, example, history, plot, price, solve, sweep
-from rbfsolve.cli.terminal import tolerate_any_encoding
+from rbfsolve.cli.terminal import interruptible, tolerate_any_encoding
 from rbfsolve.version import __version__
 
 app = typer.Typer(
@@ -18,14 +18,8 @@ app = typer.Typer(
     rich_markup_mode=None,  # usage errors quote what the user typed
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("book")(book.run)
-app.command("solve")(solve.run)
-app.command("sweep")(sweep.run)
-app.command("calibrate")(calibrate.run)
-app.command("history")(history.run)
-app.command("price")(price.run)
-app.command("plot")(plot.run)
-app.command("example")(example.run)
+for _command in (book, solve, sweep, calibrate, history, price, plot, example):
+    app.command(_command.__name__.rpartition(".")[2])(interruptible()(_command.run))
 
 
 def _show_version(wanted: bool) -> None:

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Iterable
 from typing import Annotated
 
 import typer
@@ -64,6 +63,7 @@ def run(
     from rbfsolve.cli.columns import hints_of, show_account
     from rbfsolve.cli.reports.fit import show_fit
     from rbfsolve.io.tables.quoted.quotes import read_quotes
+    from rbfsolve.progress import on_terminal
 
     with reporting():
         scenario = read_scenario(source, settings or ())
@@ -71,24 +71,21 @@ def run(
         hints = hints_of(columns, unit, quantity, date, dayfirst)
         market = read_quotes(quotes, hints, due, base=scenario)
         warn_if_overridden(changes_of(settings or ()), (), [market.changes])
-        fit = fit_quotes(scenario, market, free_paths(free, more), regime, _Progress(), curve)
+        log = None if on_terminal() else _Log()
+        fit = fit_quotes(scenario, market, free_paths(free, more), regime, log, curve)
         files.write(fit.converged, fit.scenario, fit.residuals)
         show_account(market.account)
         show_fit(fit, regime)
     files.conclude(fit.converged)
 
 
-class _Progress:
-    """A line after the first solve, and then one every few seconds."""
+class _Log:
+    """Without a terminal: a line after the first solve, and then one every few seconds."""
 
     def __init__(self) -> None:
-        self._solves, self._best, self._due = 0, math.inf, -math.inf
+        self._due = -math.inf
 
-    def __call__(self, misfits: Iterable[float]) -> None:
-        for misfit in misfits:
-            self._solves += 1
-            self._best = min(self._best, misfit)
+    def __call__(self, state: str) -> None:
         if time.monotonic() >= self._due:
             self._due = time.monotonic() + _SECONDS_BETWEEN_LINES
-            state = f"least error {self._best:.2%}" if self._best < 10 else "far from the quotes"
-            tell(f"Fitting: solve {self._solves}, {state}")
+            tell(state)

@@ -1,6 +1,5 @@
 """`rbfsolve history`: share prices and the debt to a scenario file."""
 
-import sys
 from typing import Annotated
 
 import typer
@@ -78,6 +77,7 @@ def run(
     from rbfsolve.cli.reports.history import show_history, warn_if_fitted
     from rbfsolve.history.run import fit_prices, model_of
     from rbfsolve.io.tables.dated.prices import read_prices
+    from rbfsolve.progress import on_terminal
 
     with reporting():
         if more and not free:
@@ -93,7 +93,7 @@ def run(
         show_account(prices.account)
         if prices.rates is not None:
             warn_if_overridden(changes, (), [{"market.rate": prices.rates}])
-        if not sys.stderr.isatty():  # On a terminal, the search shows its own progress.
+        if not on_terminal():  # On a terminal, the search shows its own progress.
             tell(f"Fitting {prices.values.size:,} prices.")
         fit = fit_prices(prices, model, free_paths(free, more) if free else None, shares, due)
         files.write(fit.converged, fit.scenario, fit.history)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from rbfsolve.cli.options import Settings
-from rbfsolve.cli.terminal import reporting, tell
+from rbfsolve.cli.terminal import interruptible, reporting, tell
 from rbfsolve.errors import ScenarioError
 
 
@@ -57,9 +57,11 @@ def run(
             save(result, output)  # before printing, so that a closed pipe cannot cost the file
         if picture is not None:
             save_picture(plot(result), picture)
-        show_term_structure(scenario, as_it_stands(scenario, result))
-        if check:
-            show_cross_check(scenario, result)
-        for name in (output, picture):
-            if name is not None:
-                tell(f"Saved {name}")
+        saved = [name for name in (output, picture) if name is not None]
+        # The table and the check may each need another solve.
+        with interruptible(f"Saved {' and '.join(saved)}" if saved else ""):
+            show_term_structure(scenario, as_it_stands(scenario, result))
+            if check:
+                show_cross_check(scenario, result)
+        for name in saved:
+            tell(f"Saved {name}")

@@ -5,7 +5,7 @@ import re
 import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 import typer
 from rich import box
@@ -77,14 +77,21 @@ def reporting() -> Iterator[None]:
 
 
 @contextmanager
-def resumable(output: str | None) -> Iterator[None]:
-    """Turn Ctrl-C into a line that says what is kept."""
+def interruptible(kept: str = "") -> Iterator[None]:
+    """Turn Ctrl-C into a line that says what is `kept`, and exit status 130."""
     try:
         yield
     except KeyboardInterrupt:
-        kept = "Finished work is saved: run the same command to resume."
-        tell(f"Interrupted. {kept if output else 'With -o, finished work would be kept.'}")
+        if sys.stderr.isatty():
+            sys.stderr.write("\r")  # over the ^C that the terminal has echoed
+        tell(f"Interrupted. {kept}".rstrip())
         raise typer.Exit(INTERRUPTED) from None
+
+
+def resumable(output: str | None) -> AbstractContextManager[None]:
+    """`interruptible`, for work that is saved as it goes."""
+    kept = "Finished work is saved: run the same command to resume."
+    return interruptible(kept if output else "With -o, finished work would be kept.")
 
 
 def _printable(text: str) -> str:

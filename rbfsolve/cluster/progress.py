@@ -4,10 +4,8 @@ import sys
 import time
 from contextlib import suppress
 from datetime import timedelta
-from typing import Self
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn
+from rbfsolve.progress import Line, on_terminal
 
 # Runs that are shorter than this leave nothing in a log.
 _LINE_SECONDS = 60.0
@@ -33,31 +31,14 @@ class Bar:
         self._total, self._done, self._earlier = total, done, done
         self._began, self._waiting = time.monotonic(), False
         self._workers, self._last_line = 0, self._began
-        self._progress = Progress(
-            BarColumn(bar_width=20),
-            TextColumn("{task.description}"),
-            console=Console(stderr=True),
-            disable=not (sys.stderr and sys.stderr.isatty()),
-            refresh_per_second=2,
-            redirect_stdout=False,
-            transient=True,
-        )
-        self._task = self._progress.add_task(self._text(), total=total, completed=done)
-
-    def __enter__(self) -> Self:
-        if not self._progress.disable:
-            self._progress.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if not self._progress.disable:  # some versions of rich print a line even so
-            self._progress.stop()
+        self._logged = not on_terminal()
+        self.line = Line(self._text(), self._share())
 
     def advance(self, count: int) -> None:
         """Count finished items."""
         self._done += count
-        self._progress.update(self._task, completed=self._done, description=self._text())
-        if self._progress.disable and time.monotonic() - self._last_line >= _LINE_SECONDS:
+        self.line.text, self.line.share = self._text(), self._share()
+        if self._logged and time.monotonic() - self._last_line >= _LINE_SECONDS:
             self._last_line = time.monotonic()
             workers = f", {self._workers:,} worker{'s' * (self._workers > 1)}"
             log(self._text() + workers * bool(self._workers))
@@ -70,6 +51,9 @@ class Bar:
             log(_DESERTED.format(self._count()))
         self._workers, self._waiting = workers, not workers
         self.advance(0)
+
+    def _share(self) -> float:
+        return self._done / max(self._total, 1)
 
     def _count(self) -> str:
         return f"{self._done:,}/{self._total:,} {self._noun}s"

@@ -8,6 +8,7 @@ from rbfsolve.cluster.job import Batch, Job
 from rbfsolve.cluster.outcomes import Outcomes
 from rbfsolve.cluster.progress import Bar
 from rbfsolve.cluster.work_queue import WorkQueue
+from rbfsolve.progress import showing
 
 
 def run_job(
@@ -20,8 +21,9 @@ def run_job(
         done.append(batch.span)
     queue = WorkQueue(job, done)
     outcomes.reused = job.size - len(queue)
+    bar = Bar(job.size, outcomes.reused, job.noun)
     with (
-        Bar(job.size, outcomes.reused, job.noun) as bar,
+        showing(bar.line, at_once=True),
         closing(placement.execute(job, queue, bar.watch)) as batches,
     ):
         for batch in batches:

@@ -17,7 +17,7 @@ from rbfsolve.history.estimation import Maximum, maximise, polished
 from rbfsolve.history.likelihood import Filtered, Likelihood, Observer
 from rbfsolve.history.models import one_brownian_regime, simpler_models, usual_free, usual_model
 from rbfsolve.history.observations import Observations, observe
-from rbfsolve.history.progress import reporting_progress
+from rbfsolve.history.progress import Progress
 from rbfsolve.history.result import HistoryFit, history_of
 from rbfsolve.history.starts import starts
 from rbfsolve.io.tables.columns import Hints
@@ -29,6 +29,7 @@ from rbfsolve.model.dynamics import regime_names
 from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.values import positive
 from rbfsolve.model.today import long_run_weights
+from rbfsolve.progress import showing
 
 Day = str | int | float | datetime.date
 
@@ -109,7 +110,8 @@ def fit_prices(
         warnings.warn(units, ScenarioWarning, stacklevel=3)
     cautions = [verdict.too_short(data, len(scenario.regimes), len(parameters))] * bool(parameters)
 
-    with single_blas_thread(), reporting_progress() as progress:
+    progress = Progress()
+    with single_blas_thread(), showing(progress.line):
         likelihood = Likelihood(scenario, parameters, data, due, progress.observe)
         fits: dict[str, tuple[int, float]] = {}
         found = Maximum(np.empty(0), 0.0, True)

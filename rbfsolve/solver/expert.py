@@ -16,6 +16,7 @@ from rbfsolve.model import Numerics
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.method import collocation
 from rbfsolve.rbf.prescribed import PrescribedCollocation, Settings
+from rbfsolve.solver import progress
 from rbfsolve.solver.estimate import Estimate
 from rbfsolve.solver.refinement import Excess, affordable, refine, starting_spacings
 
@@ -69,6 +70,7 @@ def solve_as_set(
 
     rounds: list[_Round] = []
     while len(rounds) < _MAX_ROUNDS:
+        progress.trying_as_set(len(rounds))
         estimate = _measured(method, spacing, steps, truth)
         worst = float(excess(times, points, estimate.value, estimate.error).max())
         rounds.append(_Round(worst, estimate, method.report, method.caution))

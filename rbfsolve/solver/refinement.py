@@ -10,6 +10,7 @@ from rbfsolve.errors import ScenarioError
 from rbfsolve.linalg.direct import NotConvergedError
 from rbfsolve.process.interfaces import Method
 from rbfsolve.process.problem import Problem
+from rbfsolve.solver import progress
 from rbfsolve.solver.estimate import Estimate, Level, compare
 
 # The first pair of resolutions is close, since a smooth problem converges at a very high order.
@@ -53,6 +54,7 @@ def refine(
     """
     estimate = Estimate.zeros(problem, times, points)
     wanted = np.ones((times.size, points.size), dtype=bool) if wanted is None else wanted
+    progress.begin(wanted)
     spacings = starting_spacings(problem, times, tolerance)
     # Coarsest first: a linear solver that the user named must take the first lattice.
     for rows in reversed(list(horizon_groups(times, spacings))):
@@ -105,6 +107,7 @@ def _refine_group(
     coarse: Level | None = None
     ratio, last_worst = FIRST_RATIO, np.inf
     for attempt in range(_MAX_LEVELS):
+        progress.trying(attempt, missing)
         try:
             fine = method.solve(spacing / ratio, times, points)
             if excess is None:
@@ -129,6 +132,7 @@ def _refine_group(
             missing &= (
                 excess(times, points, latest.value, np.zeros_like(latest.error)).max(axis=0) < 1
             )
+        progress.judged(missing)
         if not missing.any():
             return
         worst = over[missing].max()

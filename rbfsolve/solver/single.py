@@ -22,6 +22,7 @@ from rbfsolve.rbf.method import collocation
 from rbfsolve.solver.estimate import Estimate
 from rbfsolve.solver.expert import is_expert, solve_as_set
 from rbfsolve.solver.population import Population
+from rbfsolve.solver.progress import watched
 from rbfsolve.solver.quantities import Quantities, describe_misses, quantities_of, without_debt
 from rbfsolve.solver.refinement import refine
 from rbfsolve.solver.sharing import Cohort, Models
@@ -51,6 +52,8 @@ def solve(scenario: ScenarioSource) -> xr.Dataset:
     Probabilities and spreads are fractions, and prices are in the unit of the debt. Each quantity
     comes with `<name>_error`, an estimate of its absolute error. Where the scenario's tolerance is
     missed, `attrs["converged"]` is 0 and an `AccuracyWarning` says where.
+
+    After two seconds, a line on standard error shows progress, if that is a terminal.
     """
     scenario = as_scenario(scenario)
     solution = compute(scenario)
@@ -61,7 +64,7 @@ def solve(scenario: ScenarioSource) -> xr.Dataset:
 
 def compute(scenario: Scenario) -> Solution:
     """`solve` without the labels and the warning."""
-    with single_blas_thread():
+    with single_blas_thread(), watched():
         (found,), report = solve_model(_cohort_of(scenario))
     values, parts = ({name: a[0].copy() for name, a in each.items()} for each in found[:2])
     warning = ""
