@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from rbfsolve.arrays import Floats
-from rbfsolve.linalg.direct import DenseLU, Solve, banded_lu
+from rbfsolve.arrays import Booleans, Floats
+from rbfsolve.linalg.blocks import BlockMatrix, Coupling, block_lu
+from rbfsolve.linalg.direct import Solve, banded_lu
 from rbfsolve.linalg.toeplitz import BlockToeplitz, widened
 from rbfsolve.process.interfaces import Payoff
 from rbfsolve.process.problem import Problem
@@ -44,9 +46,8 @@ class GradedLattice(MethodOfLines):
         self.t, self.kernel, self.grading = t, kernel, grading
         process, count = problem.process, t.size
         regimes = process.regimes
-        self._operator = np.zeros((count, regimes, count, regimes))
-        self._operator_edge = np.zeros((count, regimes, regimes))
-        self._below = np.zeros((2, count, regimes, regimes))
+        # What the payoff below the nodes adds to the operator, by its power of e^y.
+        self._source = np.zeros((2, count, regimes, regimes))
         damping = np.convolve(DAMPING, kernel.stencil())
         reach = damping.size // 2
         value, first, second = (widened(kernel.stencil(d), reach) for d in range(3))
@@ -56,6 +57,7 @@ class GradedLattice(MethodOfLines):
         fading = np.exp(-np.minimum((np.arange(count) / _END_NODES) ** 2, 99))[:, None]
 
         self._repeats = np.zeros(regimes, dtype=bool)
+        diagonal = np.empty((regimes, count, count))
         for j, sides in enumerate(process.jumps):
             own = [self._jumps(side) for side in sides]
             speed = process.drift[j] - sum((jumps.mean for jumps in own), np.zeros(count))[:, None]
@@ -63,35 +65,23 @@ class GradedLattice(MethodOfLines):
             self._repeats[j] = speed[0, 0] * self.nodes[0] > diffusion
             local = speed * slope + diffusion * curvature + process.generator[j, j] * value
             local += (np.maximum(-speed, 0) * fading * second - np.abs(speed) * damping) / stretch
-            self._set_block(j, j, 1.0, local, own)
-        switches = {mean: self._jumps(side) for mean, side in process.switch_jumps.items()}
-        for j, i in np.argwhere(process.generator > 0).tolist():
-            mean = process.jump_mean[j, i]
-            own = [switches[mean]] if mean else []
-            local = (
-                value
-                + (mean - sum((jumps.mean for jumps in own), np.zeros(count)))[:, None] * slope
-            )
-            self._set_block(j, i, process.generator[j, i], local, own)
+            diagonal[j], self._source[:, :, j, j] = _closed(local, own, self._repeats[j])
 
-        mass = BlockToeplitz(np.eye(regimes)[:, :, None] * kernel.stencil(), count)
-        self._mass, outside = mass.sparse(), mass.left_sums().reshape(count, regimes)
-        self._mass_edge = outside[:, :, None] * np.diag(~self._repeats)
-        self._repeated = (outside[:, :, None] * np.diag(self._repeats)).reshape(self.size, -1)
-        lowest = np.flatnonzero(self._mass.offsets <= 0)
-        self._mass.data[lowest, :regimes] += outside[: lowest.size] * self._repeats
+        couplings, switching = [], np.maximum(process.generator, 0)
+        for mean in np.unique(process.jump_mean[switching > 0]).tolist():
+            own = [self._jumps(process.switch_jumps[mean])] if mean else []
+            speed = mean - sum((jumps.mean for jumps in own), np.zeros(count))[:, None]
+            for repeats in (False, True):
+                rates = switching * (process.jump_mean == mean) * (self._repeats == repeats)
+                if (columns := np.flatnonzero(rates.any(axis=0))).size:
+                    block, source = _closed(value + speed * slope, own, repeats)
+                    couplings.append(Coupling(block, columns, rates[:, columns]))
+                    rows, targets = np.nonzero(rates)
+                    self._source[:, :, rows, targets] = source[..., None] * rates[rows, targets]
+        self._operator = BlockMatrix(diagonal, couplings)
 
-    def _set_block(
-        self, j: int, i: int, rate: float, stencils: Floats, jumps: Sequence[JumpRows]
-    ) -> None:
-        """How regime i acts on regime j: `rate` times a stencil at each node, and some jumps."""
-        block = _rows(stencils)
-        for rows in jumps:
-            _add_lumped(block, rows.kernels)
-            self._below[:, :, j, i] += rate * rows.below
-        self._operator_edge[:, j, i] = rate * block[:, 0] * ~self._repeats[i]
-        block[:, 1] += block[:, 0] * self._repeats[i]
-        np.multiply(rate, block[:, 1:], out=self._operator[:, j, :, i])
+        self._mass = BlockToeplitz(kernel.stencil()[None, None], count)
+        self._mass_below = self._mass.left_sums()[:, None]
 
     def _jumps(self, side: Side) -> JumpRows:
         edges = self.t[0] + np.arange(-1.0, self.t.size + 1)
@@ -100,34 +90,49 @@ class GradedLattice(MethodOfLines):
         return jump_rows(side, self.kernel, self.grading, edges, negligible)
 
     @cached_property
-    def _solve_mass(self) -> Solve:
-        return banded_lu(self._mass)
+    def _masses(self) -> dict[bool, sparse.dia_array]:
+        """Φ, by whether the regime repeats its lowest coefficient."""
+        plain, repeating = self._mass.sparse(), self._mass.sparse()
+        lowest = np.flatnonzero(plain.offsets <= 0)
+        repeating.data[lowest, 0] += self._mass_below[: lowest.size, 0]
+        return {False: plain, True: repeating}
+
+    @cached_property
+    def _mass_solvers(self) -> list[tuple[Booleans, Solve]]:
+        kinds = np.unique(self._repeats).tolist()
+        return [(self._repeats == kind, banded_lu(self._masses[kind])) for kind in kinds]
+
+    def _coefficients(self, values: Floats) -> Floats:
+        """Φ⁻¹·values, as (node, regime, column)."""
+        count = self.t.size
+        values = values.reshape(count, self._repeats.size, -1)
+        coefficients = np.empty(values.shape)
+        for regimes, solve in self._mass_solvers:
+            solved = solve(values[:, regimes].reshape(count, -1))
+            coefficients[:, regimes] = solved.reshape(count, -1, values.shape[2])
+        return coefficients
 
     def factorise(self, shift: float) -> Solve:
-        mass, matrix = self._mass, -shift * self._operator.reshape(self.size, self.size)
-        columns = np.broadcast_to(np.arange(self.size), mass.data.shape)
-        rows = columns - mass.offsets[:, None]
-        inside = (rows >= 0) & (rows < self.size)
-        matrix[rows[inside], columns[inside]] += mass.data[inside]
-        solve = DenseLU(matrix).solve
-        regimes, repeated = self._repeats.size, self._repeated
+        blocks, regimes = self._operator.times(-shift), self._repeats.size
+        masses = {kind: mass.toarray(order="F") for kind, mass in self._masses.items()}
+        for j, repeats in enumerate(self._repeats.tolist()):
+            blocks[j, j] += masses[repeats]
+        solve, repeated = block_lu(blocks), self._mass_below * self._repeats
         product = stencil_product(self.kernel.stencil(), regimes, self.size)
 
         def step(values: Floats) -> Floats:
-            coefficients = solve(values)
-            return np.asarray(product(coefficients) + repeated.dot(coefficients[:regimes]))
+            coefficients = solve(values.reshape(-1, regimes).T).T
+            return np.asarray(product(coefficients.ravel()) + (repeated * coefficients[0]).ravel())
 
         return step
 
     def apply(self, values: Floats) -> Floats:
-        return self._operator.reshape(self.size, self.size) @ self._solve_mass(values)
+        return (self._operator @ self._coefficients(values)[..., 0].T.copy()).T.ravel()
 
     def exterior(self, payoff: Payoff) -> Exterior:
-        values, source = (
-            edge.reshape(self.size, -1) @ payoff.readout
-            for edge in (self._mass_edge, self._operator_edge + self._below[payoff.power])
-        )
-        return Exterior(values, source, payoff.dynamics)
+        values = (self._mass_below * ~self._repeats)[..., None] * payoff.readout
+        source = self._source[payoff.power].reshape(self.size, -1) @ payoff.readout
+        return Exterior(values.reshape(self.size, -1), source, payoff.dynamics)
 
     def amplitudes(self, payoff: Payoff, remaining: float) -> Floats:
         return payoff.start
@@ -137,10 +142,23 @@ class GradedLattice(MethodOfLines):
 
     def interpolate(self, payoff: Payoff, inner: Floats, amplitudes: Floats) -> Floats:
         padded = np.zeros((self.t.size + 2, self._repeats.size, len(inner)))
-        padded[1:-1] = self._solve_mass(inner.T).reshape(self.t.size, -1, len(inner))
+        padded[1:-1] = self._coefficients(inner.T)
         padded[0] = np.where(self._repeats[:, None], padded[1], payoff.readout @ amplitudes.T)
         position = np.minimum(self.grading.t(self.points) - self.t[0], self.t.size + 100)
         return self.kernel.combine(padded, position + 1, 1 / self.grading.stretch(self.points))
+
+
+def _closed(stencils: Floats, jumps: Sequence[JumpRows], repeats: bool) -> tuple[Floats, Floats]:
+    """A stencil at each node and some jumps, as a block and the source of each power of e^y."""
+    rows, source = _rows(stencils), np.zeros((2, len(stencils)))
+    for each in jumps:
+        _add_lumped(rows, each.kernels)
+        source += each.below
+    if repeats:
+        rows[:, 1] += rows[:, 0]
+    else:
+        source += rows[:, 0]
+    return rows[:, 1:], source
 
 
 def _rows(stencils: Floats) -> Floats:
