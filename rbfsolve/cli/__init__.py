@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from rbfsolve.cli import book, calibrate, example, history, plot, price, solve, sweep
+from rbfsolve.cli.signals import protect_interrupts
 from rbfsolve.cli.terminal import interruptible, tolerate_any_encoding
 from rbfsolve.version import __version__
 
@@ -43,5 +44,6 @@ def _options(
 
 def main() -> None:
     """Run the command line."""
+    protect_interrupts()
     tolerate_any_encoding()
     app(prog_name="rbfsolve")
