@@ -1,7 +1,6 @@
 """Square matrices of dense blocks, many of them zero, and their LU block by block."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +20,7 @@ class Coupling(NamedTuple):
     weights: Floats  # (R, columns)
 
 
-@dataclass(frozen=True, eq=False)
-class BlockMatrix:
+class BlockMatrix(NamedTuple):
     """Vectors have a row for each of its R blocks."""
 
     diagonal: Floats  # (R, n, n)

@@ -17,7 +17,7 @@ _MAX_BYTES = 1.5e9
 # Implicit steps that the Krylov method takes for one payoff and one stride.
 _STEPS = 40
 # Floats for each unknown in the bases of Arnoldi and GMRES.
-_BASES = 140
+BASES = 140
 
 
 class Plan(NamedTuple):
@@ -28,9 +28,8 @@ class Plan(NamedTuple):
     lattice: type[Lattice] | None
 
 
-def _implicit_steps(
-    problem: Problem, times: Floats, spacing: float, theta_steps: int | None
-) -> int:
+def implicit_steps(problem: Problem, times: Floats, spacing: float, theta_steps: int | None) -> int:
+    """How many linear systems one solve takes."""
     states, _ = problem.monitoring.effort(times)
     if theta_steps is not None:
         return len(problem.payoffs) * (theta_steps + 4 * states)
@@ -44,20 +43,9 @@ def dense(
 ) -> float:
     """Dense assembly and LU."""
     size = nodes * problem.process.regimes
-    solves = _implicit_steps(problem, times, spacing, theta_steps) * (2e-5 + 5e-10 * size**2)
+    solves = implicit_steps(problem, times, spacing, theta_steps) * (2e-5 + 5e-10 * size**2)
     assembly = size * nodes * (4e-7 + 8e-11 * size)
-    return _within_memory(assembly + 2.5e-11 * size**3 + solves, 2.2 * size**2)
-
-
-def graded(
-    problem: Problem, times: Floats, spacing: float, nodes: int, theta_steps: int | None = None
-) -> float:
-    """Row-by-row assembly, and dense LU."""
-    process = problem.process
-    sides, size = sum(map(len, process.jumps)) + len(process.switch_jumps), nodes * process.regimes
-    solves = _implicit_steps(problem, times, spacing, theta_steps) * (4e-5 + 4e-10 * size**2)
-    seconds = sides * nodes * (3e-5 + 2e-7 * nodes) + 5e-11 * size**3 + solves
-    return _within_memory(seconds, 7 * size**2 + 50 * nodes**2)
+    return within_memory(assembly + 2.5e-11 * size**3 + solves, 2.2 * size**2)
 
 
 def cheapest(
@@ -71,19 +59,19 @@ def cheapest(
     """The fastest way to solve a lattice with `solver`, which may be "auto"."""
     horizon, regimes = float(times[-1]), problem.process.regimes
     size, cells = nodes * regimes, jump_cells(problem, horizon, spacing, nodes)
-    steps = _implicit_steps(problem, times, spacing, theta_steps)
+    steps = implicit_steps(problem, times, spacing, theta_steps)
 
     def banded(reach: int, solves: float) -> float:
         band = min(reach + 10, nodes) * regimes
         seconds = size * band * (2e-8 + 8e-11 * band) + solves * size * (5e-8 + 1e-9 * band)
-        return _within_memory(seconds + 2e-5 * solves, size * (5 * band + _BASES + 4 * times.size))
+        return within_memory(seconds + 2e-5 * solves, size * (5 * band + BASES + 4 * times.size))
 
     product = 2e-4 + size * (1e-7 + 3e-9 * regimes)
     # The near field misses more of the operator as the lattice gets finer, up to a point.
     near_products = steps * min(2 + 0.5 * math.sqrt(cells), 35)
     near = banded(NEAR_CELLS, near_products) + near_products * product
     multigrid = steps * 28 * (product + 2e-4 + size * (2.4e-7 + 1e-8 * regimes))
-    multigrid = _within_memory(multigrid, size * (_BASES + 150 + 12 * regimes + 4 * times.size))
+    multigrid = within_memory(multigrid, size * (BASES + 150 + 12 * regimes + 4 * times.size))
     plans = [
         Plan(banded(max(cells, 8), steps), "lu", Lattice),
         Plan(near, "lu", NearFieldLattice),
@@ -100,8 +88,9 @@ def periodic(problem: Problem, times: Floats, nodes: float) -> float:
     exponentials = lengths * (3e-8 if regimes == 1 else 5e-7 * regimes**1.5)
     marching = (states + times.size) * (4e-5 / nodes + payoffs * regimes * (1e-8 + 1e-9 * regimes))
     floats = nodes * (12 * regimes**2 + 2 * payoffs * regimes * (times.size + 2) + 60)
-    return _within_memory(nodes * (stencils + exponentials + marching), floats)
+    return within_memory(nodes * (stencils + exponentials + marching), floats)
 
 
-def _within_memory(seconds: float, floats: float) -> float:
+def within_memory(seconds: float, floats: float) -> float:
+    """`seconds`, or inf if so many floats do not fit."""
     return seconds if 8 * floats <= _MAX_BYTES else math.inf

@@ -25,7 +25,7 @@ _NAMED_SECONDS = 8.0
 
 def collocation(problem: Problem, linear_solver: str = "auto") -> Method:
     """The kind of collocation that the problem's monitoring calls for."""
-    return GradedCollocation(problem) if problem.absorbing else Collocation(problem, linear_solver)
+    return (GradedCollocation if problem.absorbing else Collocation)(problem, linear_solver)
 
 
 class Collocation:

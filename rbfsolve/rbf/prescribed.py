@@ -12,7 +12,7 @@ from rbfsolve.linalg.theta import theta_scheme
 from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf import costs
-from rbfsolve.rbf.graded.lattice import GradedLattice
+from rbfsolve.rbf.graded import costs as graded_costs
 from rbfsolve.rbf.graded.layout import Layout, counted_layout, layout
 from rbfsolve.rbf.kernels.radial import radial
 from rbfsolve.rbf.kernels.wendland import DEFAULT_SUPPORT, WENDLAND, wendland_cells
@@ -105,20 +105,20 @@ class PrescribedCollocation:
         where = (self.problem, self.horizon, self.points)
         listed = isinstance(settings.nodes, np.ndarray)
         nodes = np.asarray(settings.nodes) if listed else np.linspace(low, high, count)
-        if not settings.is_lattice:
+        if plan.lattice is None:
             return Dense(*where, nodes, stepper, radial(settings.kernel, settings.width))
         kernel = wendland_cells(settings.kernel, int(settings.width or DEFAULT_SUPPORT))
-        if plan.lattice is None:
+        if isinstance(plan, graded_costs.Plan):
             grading, t = self._layout(spacing)
-            return GradedLattice(*where, t, stepper, kernel, grading)
+            return plan.lattice(*where, t, stepper, kernel, grading)
         return plan.lattice(*where, nodes, stepper, kernel)
 
-    def _plan(self, spacing: float, steps: int) -> costs.Plan:
+    def _plan(self, spacing: float, steps: int) -> costs.Plan | graded_costs.Plan:
         low, high, count = self._extent(spacing)
         lattice = (self.problem, self.times, (high - low) / (count - 1), count)
         theta_steps = None if self.settings.implicitness is None else steps
         if self.problem.absorbing:
-            return costs.Plan(costs.graded(*lattice, theta_steps), "lu", None)
+            return graded_costs.cheapest(*lattice, self.settings.linear_solver, theta_steps)
         if self.settings.is_lattice:
             return costs.cheapest(*lattice, self.settings.linear_solver, theta_steps)
         return costs.Plan(costs.dense(*lattice, theta_steps), "lu", None)

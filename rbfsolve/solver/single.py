@@ -143,8 +143,3 @@ def _refuse_what_cannot_be_done(numerics: Numerics, rule: Monitoring) -> None:
             'numerics.method = "fourier" cannot do default.rule = "continuous". '
             'Use method = "rbf", or rule = "discrete" with many dates_per_year.'
         )
-    if rule.interval == 0 and numerics.linear_solver == "amg":
-        raise ScenarioError(
-            'numerics.linear_solver = "amg" cannot do default.rule = "continuous", whose graded '
-            'lattice is small and dense. Use "lu" or "auto".'
-        )

@@ -186,9 +186,7 @@ def test_expert_settings(name, numerics):
     assert result.attrs["nodes"] == numerics.get("nodes", result.attrs["nodes"])
 
 
-@pytest.mark.parametrize(
-    "numerics", [{"method": "fourier"}, {"linear_solver": "amg"}, {"kernel": "cubic"}]
-)
+@pytest.mark.parametrize("numerics", [{"method": "fourier"}, {"kernel": "cubic"}])
 def test_what_cannot_monitor_continuously_says_so(numerics):
     with pytest.raises(rbfsolve.ScenarioError, match="continuous"):
         rbfsolve.solve(firm({"volatility": 0.2}, default=CONTINUOUS, numerics=numerics))

@@ -78,7 +78,7 @@ class GradedLattice(MethodOfLines):
                     couplings.append(Coupling(block, columns, rates[:, columns]))
                     rows, targets = np.nonzero(rates)
                     self._source[:, :, rows, targets] = source[..., None] * rates[rows, targets]
-        self._operator = BlockMatrix(diagonal, couplings)
+        self.operator = BlockMatrix(diagonal, couplings)
 
         self._mass = BlockToeplitz(kernel.stencil()[None, None], count)
         self._mass_below = self._mass.left_sums()[:, None]
@@ -113,7 +113,11 @@ class GradedLattice(MethodOfLines):
         return coefficients
 
     def factorise(self, shift: float) -> Solve:
-        blocks, regimes = self._operator.times(-shift), self._repeats.size
+        return self.implicit_step(self.operator, shift)
+
+    def implicit_step(self, operator: BlockMatrix, shift: float) -> Solve:
+        """Φ(Φ − shift·operator)⁻¹."""
+        blocks, regimes = operator.times(-shift), self._repeats.size
         masses = {kind: mass.toarray(order="F") for kind, mass in self._masses.items()}
         for j, repeats in enumerate(self._repeats.tolist()):
             blocks[j, j] += masses[repeats]
@@ -127,7 +131,7 @@ class GradedLattice(MethodOfLines):
         return step
 
     def apply(self, values: Floats) -> Floats:
-        return (self._operator @ self._coefficients(values)[..., 0].T.copy()).T.ravel()
+        return (self.operator @ self._coefficients(values)[..., 0].T.copy()).T.ravel()
 
     def exterior(self, payoff: Payoff) -> Exterior:
         values = (self._mass_below * ~self._repeats)[..., None] * payoff.readout

@@ -5,9 +5,8 @@ import numpy as np
 from rbfsolve.arrays import Floats
 from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.problem import Problem
-from rbfsolve.rbf import costs
+from rbfsolve.rbf.graded import costs
 from rbfsolve.rbf.graded.grading import Grading
-from rbfsolve.rbf.graded.lattice import GradedLattice
 from rbfsolve.rbf.graded.layout import Layout, layout
 from rbfsolve.rbf.kernels.wendland import wendland_cells
 from rbfsolve.rbf.strides import krylov_stepper
@@ -18,25 +17,26 @@ _PATIENCE = 8
 
 
 class GradedCollocation:
-    """Solves on graded lattices, which are dense: a jump can cross all the cells at the barrier."""
+    """Solves on graded lattices, whose blocks are dense: a jump can cross all the small cells."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self._nodes = 0
+    def __init__(self, problem: Problem, linear_solver: str = "auto") -> None:
+        self.problem, self.linear_solver = problem, linear_solver
+        self._nodes, self._used = 0, "lu"
         self._layouts: dict[tuple[float, ...], Layout] = {}
 
     def seconds(self, spacing: float, times: Floats, points: Floats) -> float:
-        count = self._layout(spacing, times, points).t.size
-        return costs.graded(self.problem, times, spacing, count)
+        return self._plan(spacing, times, points).seconds
 
     def solve(self, spacing: float, times: Floats, points: Floats) -> Sample:
         problem = self.problem
         grading, t = nodes = self._layout(spacing, times, points)
         stepper = krylov_stepper(problem, times, spacing, _PATIENCE)
-        space = GradedLattice(
+        plan = self._plan(spacing, times, points)
+        space = plan.lattice(
             problem, float(times[-1]), points, t, stepper, wendland_cells(), grading
         )
-        self._nodes = max(self._nodes, t.size)
+        if t.size >= self._nodes:
+            self._nodes, self._used = t.size, plan.solver
         sample = space.sample(problem.monitoring.march(space, times))
         sample = sample._replace(
             erratic=self._copies_the_kink(grading, times), local_spacing=grading.stretch(points)
@@ -44,6 +44,10 @@ class GradedCollocation:
         return sample._replace(error=sample.error + nodes.unseen_error)
 
     check = solve
+
+    def _plan(self, spacing: float, times: Floats, points: Floats) -> costs.Plan:
+        count = self._layout(spacing, times, points).t.size
+        return costs.cheapest(self.problem, times, spacing, count, self.linear_solver)
 
     def _layout(self, spacing: float, times: Floats, points: Floats) -> Layout:
         key = (spacing, times[0], times[-1], points[0], points[-1])
@@ -62,4 +66,4 @@ class GradedCollocation:
         return False
 
     def report(self) -> dict[str, str | int]:
-        return {"nodes": self._nodes, "linear_solver": "lu", "propagator": "krylov"}
+        return {"nodes": self._nodes, "linear_solver": self._used, "propagator": "krylov"}

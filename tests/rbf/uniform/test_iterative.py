@@ -8,7 +8,7 @@ import pytest
 import rbfsolve
 from rbfsolve.linalg import iterative
 from rbfsolve.model.dynamics import build_process
-from rbfsolve.rbf.uniform.low_order import low_order_generator
+from rbfsolve.rbf.low_order import low_order_generator
 from tests.models import REFERENCE, assert_promise
 
 
@@ -66,8 +66,8 @@ def test_gmres_that_runs_out_of_iterations_is_reported(monkeypatch):
 
 def test_the_stand_in_is_a_generator_with_the_right_mean_and_variance():
     process = build_process(last_horizon("gts-asymmetric")[0])
-    row = low_order_generator(process, 0.002, 20001)[[10000]].toarray().ravel()
     z = 0.002 * (np.arange(20001) - 10000)
+    row = low_order_generator(process, z)[[10000]].toarray().ravel()
     assert (row[z != 0] >= 0).all()
     assert row.sum() == pytest.approx(0, abs=1e-9)
     assert row @ z == pytest.approx(process.drift[0])
