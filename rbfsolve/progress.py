@@ -106,7 +106,7 @@ def _row(line: Line, seconds: float, width: int) -> "Table":
     from rich.text import Text
 
     clock = f"{timedelta(seconds=int(seconds))} "
-    bars = [] if line.share is None else [ProgressBar(1, line.share, _BAR_WIDTH), Text(" ")]
+    bars = () if line.share is None else (ProgressBar(1, line.share, _BAR_WIDTH), Text(" "))
     text = Text(line.text, no_wrap=True, overflow="crop")
     text.truncate(max(width - len(clock) - (_BAR_WIDTH + 1) * bool(bars), 0))
     row = Table.grid()
