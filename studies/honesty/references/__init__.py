@@ -1,0 +1,1 @@
+"""Answers that share no code with the package. Each is a function of a model and a fineness."""

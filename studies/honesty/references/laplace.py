@@ -1,0 +1,90 @@
+"""The legs from transforms in time, E[e^(−qT)·payoff], by summing along Bromwich's line.
+
+A transform takes a model, the q's and a fineness. It returns (4, regime, point, q): for the payoffs
+1, recovery·assets and assets, and then the first one's slope.
+"""
+
+import numpy as np
+from scipy import special
+
+from studies.honesty.references.model import window
+
+# A period of several horizons lets the aliases be damped without magnifying the rounding.
+_PERIODS = 4
+_LOG_ALIAS = 29.0
+_TERMS = 100
+
+
+def abscissa(model, horizon):
+    """The real part of every q."""
+    return max(model.rate, model.growth, 0) + _LOG_ALIAS / (_PERIODS * horizon)
+
+
+def inverted(transform, model, fineness):
+    """With default dates, every horizon must be one of them."""
+    return np.stack([_legs(transform, model, t, fineness) for t in model.times], axis=2)
+
+
+def _legs(transform, model, horizon, fineness):
+    period, interval, terms = _PERIODS * horizon, model.interval, int(_TERMS * fineness)
+    weights = 2 * window(np.arange(terms) / terms)
+    if interval and period / interval <= 2 * terms:
+        # Few dates have few frequencies, and the sum over all of them is exact.
+        weights = np.append(np.full(round(period / interval / 2), 2.0), 1.0)
+    weights[0] = 1
+    q = abscissa(model, horizon) + (fineness / 4 + 2j * np.pi * np.arange(weights.size)) / period
+    default, salvaged, assets, slope = transform(model, q, fineness)
+
+    def accrued(rate):
+        """1/(q − rate), or its counterpart for a sum over dates."""
+        return interval / -special.expm1((rate - q) * interval) if interval else 1 / (q - rate)
+
+    plain, interest = accrued(0), accrued(model.rate)
+    annuity = plain * interest * np.exp(-q * interval) * special.exprel(model.rate * interval)
+    legs = [default * plain, slope * plain, default, salvaged * plain, salvaged * interest]
+    legs += [assets * accrued(model.growth), default * annuity]
+    return (np.array(legs) @ (weights * np.exp(q * horizon))).real / period
+
+
+def exponential_jumps(model, q, fineness):
+    """First passage, for any regimes, if every jump's size is exponential.
+
+    The mean of the solution after such a jump obeys a differential equation of its own. So all is
+    one linear system in y, whose decaying modes are fitted to the conditions at the debt.
+    """
+    count = model.count
+    jumps = [(j, j, c / abs(beta), beta) for j in range(count) for c, _, beta in model.sides[j]]
+    jumps += [
+        (j, i, model.generator[j, i], 1 / model.jump_mean[j, i])
+        for j, i in np.argwhere(model.generator * model.jump_mean)
+    ]
+    diffusing = np.flatnonzero(model.volatility)
+    size = count + len(jumps) + diffusing.size
+    system = np.zeros((q.size, size, size), dtype=complex)
+    # What a regime's equation holds besides its derivatives.
+    rest = np.zeros((q.size, count, size), dtype=complex)
+    rest[..., :count] = model.generator * (model.jump_mean == 0) - q[:, None, None] * np.eye(count)
+    creeping = np.flatnonzero((model.volatility > 0) | (model.drift < 0))
+    conditions = {j: (1, model.recovery[j], 1) for j in creeping}
+    for row, (j, i, rate, beta) in enumerate(jumps, start=count):
+        rest[:, j, row] += rate
+        rest[:, j, j] -= rate * (i == j)
+        system[:, row, row], system[:, row, i] = beta, -beta
+        if beta < 0:
+            conditions[row] = 1, model.recovery[i] * beta / (beta - 1), beta / (beta - 1)
+    for j in np.flatnonzero(model.volatility == 0):
+        system[:, j] = -rest[:, j] / model.drift[j]
+    for row, j in enumerate(diffusing, start=count + len(jumps)):
+        rest[:, j, row] = model.drift[j]
+        system[:, j, row], system[:, row] = 1, -2 * rest[:, j] / model.volatility[j] ** 2
+    if not conditions:
+        return np.zeros((4, count, model.points.size, q.size))
+
+    roots, modes = np.linalg.eig(system)
+    decaying = np.argsort(roots.real)[:, : len(conditions)]
+    roots = np.take_along_axis(roots, decaying, 1)
+    modes = np.take_along_axis(modes, decaying[:, None], 2)
+    amounts = np.linalg.solve(modes[:, list(conditions)], np.array([list(conditions.values())]))
+    amounts = np.concatenate([amounts, amounts[..., :1] * roots[..., None]], axis=2)
+    heights = np.exp(roots[..., None] * model.points)
+    return np.einsum("qjm,qmp,qmy->pjyq", modes[:, :count], amounts, heights)
