@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from rbfsolve.arrays import Floats, Integers
-from rbfsolve.process.interfaces import Monitoring, Space, State
+from rbfsolve.process.interfaces import Monitoring, Repeating, Space, State
 
 # A horizon within this share of an interval from a date is that date.
 _SAME_DATE = 1e-9
@@ -58,13 +59,11 @@ class OnDates:
     def march(self, space: Space[State], times: Floats) -> Sequence[State]:
         dates, stubs = self._split(times)
         states: dict[int, State] = {}
-        step = np.array([self.interval])
         for stub in np.unique(stubs).tolist():
-            (state,), passed = space.evolve(None, 0.0, np.array([stub])), 0
-            for index in np.flatnonzero(stubs == stub).tolist():
-                for date in range(passed, dates[index]):
-                    (state,) = space.evolve(state, stub + date * self.interval, step)
-                states[index], passed = state, dates[index]
+            (first,), rows = space.evolve(None, 0.0, np.array([stub])), stubs == stub
+            repeat = space.repeat if isinstance(space, Repeating) else partial(_one_by_one, space)
+            later = repeat(first, stub, self.interval, dates[rows])
+            states.update(zip(np.flatnonzero(rows).tolist(), later, strict=True))
         return [states[index] for index in range(times.size)]
 
     def _split(self, times: Floats) -> tuple[Integers, Floats]:
@@ -73,6 +72,18 @@ class OnDates:
         dates = np.maximum(np.ceil(periods - _SAME_DATE) - 1, 0)
         stubs = np.where(periods - dates > 1 - _SAME_DATE, 1, np.round(periods - dates, 11))
         return dates.astype(int), stubs * self.interval
+
+
+def _one_by_one(
+    space: Space[State], state: State, remaining: float, interval: float, counts: Integers
+) -> Sequence[State]:
+    states, passed, step = [], 0, np.array([interval])
+    for count in counts.tolist():
+        for date in range(passed, count):
+            (state,) = space.evolve(state, remaining + date * interval, step)
+        states.append(state)
+        passed = count
+    return states
 
 
 def default_rule(name: str, dates_per_year: int | None) -> Monitoring:

@@ -20,6 +20,16 @@ class Exponentials:
 
     def __init__(self, matrices: Complexes) -> None:
         self._matrices = matrices
+        self._recent: dict[float, Complexes] = {}
+
+    def recent(self, time: float) -> Complexes:
+        """`at`, remembered for the last few times: most steps of a march are equal."""
+        time = float(f"{time:.13g}")
+        if time not in self._recent:
+            if len(self._recent) > 2:
+                self._recent.clear()
+            self._recent[time] = self.at(time)
+        return self._recent[time]
 
     def at(self, time: float) -> Complexes:
         size = self._matrices.shape[-2]

@@ -6,7 +6,7 @@ Positions are y = ln(assets/barrier), so the barrier is at 0 and every payoff is
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 from scipy import linalg
@@ -79,6 +79,16 @@ class Space(Protocol[State]):
 
     def sample(self, states: Sequence[State]) -> Sample:
         """The states at the points that this space was made for."""
+
+
+@runtime_checkable
+class Repeating(Protocol[State]):
+    """A space that can take many equal steps faster than one by one."""
+
+    def repeat(
+        self, state: State, remaining: float, interval: float, counts: Integers
+    ) -> Sequence[State]:
+        """The states after each of the rising `counts` of `evolve`s, each over `interval`."""
 
 
 class Monitoring(Protocol):

@@ -10,7 +10,7 @@ from scipy import special
 
 from rbfsolve.arrays import Each, Floats
 from rbfsolve.process.sides import LARGEST_EXPONENT, Side, exp_remainder
-from rbfsolve.process.tempering import Tempering, exponential, smooth_panels
+from rbfsolve.process.tempering import Tempering, exponential, gaussian, smooth_panels
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,14 @@ class TemperedSide(Side):
             stretch = 1 + (-1 - self.alpha) / 8
             edges = np.union1d(edges, np.linspace(0, stretch * edges[-1], 40))
         return edges / self.beta
+
+    @property
+    def detail(self) -> float:
+        if self.tempering in (exponential, gaussian):
+            return math.inf
+        # A panel holds a polynomial of high degree, and is narrow only where w is rough.
+        widths = np.diff(self.edges)
+        return float(widths.min(initial=math.inf, where=4 * widths < self.edges[1:])) / 4
 
     @property
     def weight(self) -> float:
@@ -120,6 +128,10 @@ class NormalSide(Side):
     @property
     def singularity(self) -> float:
         return -1.0
+
+    @property
+    def detail(self) -> float:
+        return float(self._width) if abs(self.mean) > self.std else math.inf
 
     @property
     def weight(self) -> float:

@@ -12,17 +12,23 @@ _ROUGH_MARGIN = 250
 
 def period(problem: Problem, horizon: float, points: Floats, spacing: Each) -> tuple[Each, Each]:
     """An interval whose ends may be joined: no path or ripple links them to the points."""
-    down, up = (tail.distance(problem.risk(horizon) / 2) for tail in problem.tails(horizon))
     step = min(horizon, problem.monitoring.interval)
     rough = problem.smoothness.surviving(2 / spacing, np.array([step]))[..., 0] > 1e-6
     margin = spacing * np.where(rough, _ROUGH_MARGIN, _SMOOTH_MARGIN)
+    low, high = travelled(problem, horizon, points)
+    return low - margin, high + margin
+
+
+def travelled(problem: Problem, horizon: float, points: Floats) -> tuple[Each, Each]:
+    """An interval that no path from the points leaves while it matters."""
+    down, up = (tail.distance(problem.risk(horizon) / 2) for tail in problem.tails(horizon))
     low = points[..., 0] - down
-    if 0 < step < horizon:
+    if 0 < problem.monitoring.interval < horizon:
         dates, fall = problem.between_dates(horizon)
         low = np.maximum(
             low, np.minimum(points[..., 0], 0) - fall.distance(problem.risk(horizon) / 2 / dates)
         )
-    return low - margin, points[..., -1] + up + margin
+    return low, points[..., -1] + up
 
 
 def exit_error(problem: Problem, horizon: float, points: Floats, low: Each, high: Each) -> Floats:

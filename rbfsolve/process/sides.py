@@ -60,6 +60,11 @@ class Side(ABC):
     def unweighted(self) -> Self:
         """The same jumps with a `weight` of 1."""
 
+    @property
+    def detail(self) -> float:
+        """The width of the density's narrowest feature away from 0, if it has any."""
+        return math.inf
+
     def panels(self, first: Each) -> Floats:
         """`edges`, with a first panel no wider than `first`, and none that more than doubles z."""
         return merged(self.edges, self.doublings(first))

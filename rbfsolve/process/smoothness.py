@@ -74,6 +74,20 @@ class Smoothness:
         """The speed of the fastest wave that travels rather than diffuses."""
         return float((self._turn / self._waves[:, None]).max())
 
+    def travel(self, band: tuple[float, float], folds: float, time: float) -> tuple[float, float]:
+        """How far down and up drift carries waves of these frequencies, before they have fallen
+        by e^folds. Not for a batch."""
+        first, last = np.searchsorted(self._waves, band)
+        waves = slice(max(first - 1, 0), last + 1)
+        life = np.minimum(folds / np.maximum(self._decay[waves], 1e-100), time)
+        # The solution moves against the assets: where they drift down, its features rise.
+        moves = -self._wave_speeds[waves] * life
+        return float(-moves.min(initial=0.0)), float(moves.max(initial=0.0))
+
+    @cached_property
+    def _wave_speeds(self) -> Floats:
+        return _speeds(self.process, 1 / self._waves)
+
     def hidden_ripple(self, times: Floats, spacing: Each) -> Floats:
         """The height of a staircase too fine for this spacing, left by jumps of nearly one size."""
         hidden = np.zeros(np.shape(spacing))

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from rbfsolve.process.problem import Problem
 from rbfsolve.rbf import costs
 from rbfsolve.rbf.graded.method import GradedCollocation
 from rbfsolve.rbf.kernels.wendland import wendland_cells
+from rbfsolve.rbf.nested.lattice import NestedLattices
+from rbfsolve.rbf.nested.layout import load, nest
 from rbfsolve.rbf.strides import krylov_stepper
 from rbfsolve.rbf.uniform.periodic import PeriodicLattice, periodic_size
 from rbfsolve.rbf.window import choose_window, lattice_ends
@@ -63,22 +66,36 @@ class Collocation:
                 self._nodes, self._used = max(self._nodes, nodes.size), plan.solver
                 self._propagators.add("krylov")
                 return sample
-        periodic = PeriodicLattice(self.problem, horizon, points, spacing, self.kernel)
-        self._nodes = max(self._nodes, periodic.count)
+        if self.linear_solver != "auto" and not self._propagators and not self._too_fine:
+            message = (
+                f'linear_solver = "{self.linear_solver}" is too slow for so many default '
+                "dates, so the FFT took over. To insist on it, also set numerics.nodes."
+            )
+            warnings.warn(message, ScenarioWarning, stacklevel=1)
+        sample, nodes_used = self._by_fft(spacing, times, points)
+        self._nodes = max(self._nodes, nodes_used)
         self._propagators.add("fft")
-        return periodic.sample(march(periodic, times))
+        return sample
 
     def check(self, spacing: float, times: Floats, points: Floats) -> Sample:
         # A periodic lattice shares neither the window nor the time stepping, so it checks those.
         periodic_seconds = self._periodic_seconds(spacing, times, points)
         if periodic_seconds > max(_CHEAP_SECONDS, self._last_seconds):
             return self.solve(spacing, times, points)
-        periodic = PeriodicLattice(self.problem, float(times[-1]), points, spacing, self.kernel)
-        return periodic.sample(self.problem.monitoring.march(periodic, times))
+        return self._by_fft(spacing, times, points)[0]
 
     def report(self) -> dict[str, str | int]:
         propagator = "+".join(sorted(self._propagators, reverse=True))
         return {"nodes": self._nodes, "linear_solver": self._used, "propagator": propagator}
+
+    def _by_fft(self, spacing: float, times: Floats, points: Floats) -> tuple[Sample, int]:
+        """The solution, and the number of nodes."""
+        kind = NestedLattices if self._has_dates(times) else PeriodicLattice
+        space: Any = kind(self.problem, float(times[-1]), points, spacing, self.kernel)
+        return space.sample(self.problem.monitoring.march(space, times)), space.count
+
+    def _has_dates(self, times: Floats) -> bool:
+        return bool(self.problem.monitoring.interval < times[-1])
 
     def _ends(self, spacing: float, horizon: float, points: Floats) -> tuple[int, int]:
         key = (horizon, points[0], points[-1])
@@ -87,7 +104,8 @@ class Collocation:
         return lattice_ends(self._windows[key], spacing)
 
     def _periodic_seconds(self, spacing: float, times: Floats, points: Floats) -> float:
-        nodes = periodic_size(self.problem, float(times[-1]), points, spacing)
+        lattice = self.problem, float(times[-1]), points, spacing
+        nodes = load(nest(*lattice)) if self._has_dates(times) else periodic_size(*lattice)
         return costs.periodic(self.problem, times, nodes)
 
     def _affords_any(self, times: Floats) -> bool:

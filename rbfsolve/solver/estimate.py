@@ -22,8 +22,10 @@ _CROWDED_ROUNDING = 1e-13
 _STEP_SAFETY = 5.0
 _KINK_SAFETY = 15.0
 _FADING = 0.6
+# With steps, a first pair of resolutions will do if it agrees this many times better than needed.
+_LUCK = 100.0
 # A step is such a feature if it keeps this much of its sharpest wave until the next date.
-_SHARP = 1e-3
+SHARP = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +109,9 @@ def compare(
     erratic = (times > interval) & (interval > 0)
     if erratic.any():
         lasting = problem.smoothness.surviving(math.pi / coarse.spacing, steps)
-        erratic = erratic & (lasting[models] > _SHARP)
+        erratic = erratic & (lasting[models] > SHARP)
+    if coarse.moved is None:
+        error *= np.where(erratic, _LUCK, 1)[..., None, None, :, None]
     erratic |= fine.erratic
     moved = change / wide**2
     if coarse.moved is not None:
@@ -130,5 +134,5 @@ def compare(
     return (
         Estimate(fine.value, error, fine.slope, slope_error),
         Level(spacing, fine.value, fine.slope, moved),
-        erratic & (coarse.moved is None),
+        erratic & fine.erratic & (coarse.moved is None),
     )

@@ -11,7 +11,7 @@ from rbfsolve.linalg.direct import NotConvergedError
 from rbfsolve.process.interfaces import Method
 from rbfsolve.process.problem import Problem
 from rbfsolve.solver import progress
-from rbfsolve.solver.estimate import Estimate, Level, compare
+from rbfsolve.solver.estimate import SHARP, Estimate, Level, compare
 
 # The first pair of resolutions is close, since a smooth problem converges at a very high order.
 FIRST_RATIO = 1.3
@@ -25,6 +25,8 @@ _NEARLY = 100.0
 # After many dates, the far tails of a single step no longer decide the accuracy.
 _MANY_DATES = 4
 _COARSER_WITH_DATES = 1.4
+_FINER_STARTS = 2.0 ** np.arange(1, 5)
+_LITTLE_MORE = 1.7
 # The power-1 payoffs' e^y must itself be resolved.
 _WIDEST_SPACING = 0.4
 _MAX_LEVELS = 24
@@ -103,6 +105,7 @@ def _refine_group(
     spacing = affordable(
         lambda h: method.seconds(h / FIRST_RATIO, times, points) / _MAX_SECONDS, spacing
     )
+    spacing = _finer_for_dates(method, problem, spacing, times, points)
     free = _FREE_SECONDS if math.isinf(problem.monitoring.interval) else _FREE_EARLY_SECONDS
     coarse: Level | None = None
     ratio, last_worst = FIRST_RATIO, np.inf
@@ -146,6 +149,23 @@ def _refine_group(
         if method.seconds(spacing / ratio, times, points) > (_MAX_SECONDS if promising else free):
             return
         last_worst = worst
+
+
+def _finer_for_dates(
+    method: Method, problem: Problem, spacing: float, times: Floats, points: Floats
+) -> float:
+    """A step that stays sharp between dates needs a far finer start, which often costs little."""
+    interval = problem.monitoring.interval
+    if not 0 < interval < times[-1]:
+        return spacing
+    for finer in spacing / _FINER_STARTS:
+        if problem.smoothness.surviving(math.pi / spacing, np.array([interval]))[0] < SHARP:
+            break
+        seconds = [method.seconds(h / FIRST_RATIO, times, points) for h in (spacing, finer)]
+        if seconds[1] > _LITTLE_MORE * seconds[0]:
+            break
+        spacing = float(finer)
+    return spacing
 
 
 def affordable(load: Callable[[float], float], spacing: float) -> float:

@@ -246,6 +246,7 @@ def test_jumps_of_one_size_at_first_passage(volatility, intensity, std, level, e
 
 def test_a_named_solver_that_cannot_afford_the_dates_gives_way():
     scenario = firm({"volatility": 0.2}, times=range(1, 11))
-    result = under(scenario.updated({"numerics.linear_solver": "amg"}), 4)
+    with pytest.warns(rbfsolve.ScenarioWarning, match="too slow for so many default dates"):
+        result = under(scenario.updated({"numerics.linear_solver": "amg"}), 4)
     assert_promise(result, under(scenario, 4).default_probability.values)
     assert result.attrs["linear_solver"] == "fft"

@@ -50,40 +50,18 @@ class PeriodicLattice:
         self.count = fft.next_fast_len(math.ceil(np.max((high - low) / spacing)) + STEP_REACH, True)
         # Node n is at (n + ½) spacings, so that none lies on the step.
         self._first = np.asarray(np.floor(low / spacing).astype(int) - STEP_REACH)
-        self._mass = _mass_symbol(kernel, self.count)
-        self._transitions: dict[float, Complexes] = {}
+        self._mass = mass_symbol(kernel, self.count)
 
     @cached_property
     def _exponentials(self) -> Exponentials:
-        """Of Φ⁻¹Φ_L, (R, R, wave)."""
-        process = self.problem.process
-        cells = jump_cells(self.problem, self.horizon, self.spacing, self.count)
-        waves = symbol(operator_stencil(process, self.kernel, self.spacing, cells), self.count)
-        # The sums over the blocks are known exactly; the computed ones carry rounding like 1/h².
-        waves += process.generator[..., None] - waves[..., :1]
-        waves *= 1 / self._mass
-        return Exponentials(waves)
-
-    def _transition(self, time: float) -> Complexes:
-        time = float(f"{time:.13g}")
-        if time not in self._transitions:
-            if len(self._transitions) > 2:
-                self._transitions.clear()
-            self._transitions[time] = self._exponentials.at(time)
-        return self._transitions[time]
+        lattice = self.kernel, self.spacing, self.count
+        return Exponentials(wave_rates(self.problem, self.horizon, *lattice))
 
     @cached_property
     def _step(self) -> tuple[Floats, Floats]:
         """The weights of what is kept, and of each payoff."""
         cells = self._first[..., None] + np.arange(self.count)
-        below, interval = step_on_lattice(cells), self.problem.monitoring.interval
-        if interval < self.horizon:
-            # A smoothed step that is still sharp at the next date would compound its overshoot
-            # from date to date, so the plain step is then safer, and no less accurate.
-            lasting = self.problem.smoothness.surviving(
-                math.pi / self.spacing, np.array([interval])
-            )
-            below = np.where(lasting > _SHARP, cells < 0, below)
+        below = barrier_step(self.problem, self.horizon, self.spacing, cells)
         inside = below * (1 - step_on_lattice(np.arange(self.count) - STEP_REACH))
         nodes = self.spacing[..., None] * (cells + 0.5)
         shapes = [inside * payoff_shape(nodes, payoff.power) for payoff in self.problem.payoffs]
@@ -101,7 +79,7 @@ class PeriodicLattice:
             waves = fft.rfft(by_regime * shapes + kept * fft.irfft(state, self.count))
         states, elapsed = [], 0.0
         for time in times.tolist():
-            waves = _applied(self._transition(time - elapsed), waves)
+            waves = applied(self._exponentials.recent(time - elapsed), waves)
             states.append(waves)
             elapsed = time
         return states
@@ -152,12 +130,35 @@ class PeriodicLattice:
         return coefficients
 
 
+def wave_rates(
+    problem: Problem, horizon: float, kernel: CellKernel, spacing: Each, count: int
+) -> Complexes:
+    """Φ⁻¹Φ_L, as (R, R, wave)."""
+    process, cells = problem.process, jump_cells(problem, horizon, spacing, count)
+    waves = symbol(operator_stencil(process, kernel, spacing, cells), count)
+    # The sums over the blocks are known exactly; the computed ones carry rounding like 1/h².
+    waves += process.generator[..., None] - waves[..., :1]
+    waves *= 1 / mass_symbol(kernel, count)
+    return waves
+
+
+def barrier_step(problem: Problem, horizon: float, spacing: Each, cells: Integers) -> Floats:
+    """The weights that stand for being below the barrier."""
+    below, interval = step_on_lattice(cells), problem.monitoring.interval
+    if interval >= horizon:
+        return below
+    # A smoothed step that is still sharp at the next date would compound its overshoot
+    # from date to date, so the plain step is then safer, and no less accurate.
+    lasting = problem.smoothness.surviving(math.pi / spacing, np.array([interval]))
+    return np.where(lasting > _SHARP, cells < 0, below)
+
+
 @lru_cache(maxsize=16)
-def _mass_symbol(kernel: CellKernel, count: int) -> Floats:
+def mass_symbol(kernel: CellKernel, count: int) -> Floats:
     return np.ascontiguousarray(symbol(kernel.stencil(), count).real)
 
 
-def _applied(transition: Complexes, waves: Complexes) -> Complexes:
+def applied(transition: Complexes, waves: Complexes) -> Complexes:
     """Each wave's matrix times its vector of regimes, for every payoff."""
     if (regimes := waves.shape[-2]) > _FEW_REGIMES:
         return np.asarray(np.einsum("...jik,...cik->...cjk", transition, waves))
