@@ -14,13 +14,14 @@ from studies.honesty.report import report
 from studies.honesty.trial import trial
 
 _CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rbfsolve-honesty"
+_COUNTS = {"maturity": 2000, "discrete": 1000, "continuous": 1000}
 
 
 def main(arguments=None):
-    """Returns the exit status, which is 1 after a silent miss."""
+    """Returns the exit status, which is 1 after a silent miss or an understated error."""
     options, status = _parser().parse_args(arguments), 0
-    seeds = range(options.first_seed, options.first_seed + options.count)
     for rule in options.rule or RULES:
+        seeds = range(options.first_seed, options.first_seed + (options.count or _COUNTS[rule]))
         run = partial(_trial, rule, options.cache)
         if options.processes == 1:
             trials = list(map(run, seeds))
@@ -29,7 +30,7 @@ def main(arguments=None):
             with ProcessPoolExecutor(options.processes, context) as pool:
                 trials = list(pool.map(run, seeds))
         print(report(rule, trials), flush=True)
-        status |= any(each.silent_miss for each in trials)
+        status |= any(each.silent_miss or each.understated for each in trials)
     return status
 
 
@@ -56,7 +57,7 @@ def _parser():
         description="Solve seeded random models, and compare them with independent answers.",
     )
     add = parser.add_argument
-    add("--count", type=at_least(1), default=1000, help="models under each rule (%(default)s)")
+    add("--count", type=at_least(1), help=f"models under each rule ({_COUNTS})")
     add("--rule", choices=RULES, action="append", help="only this rule; may be repeated")
     add("--first-seed", type=at_least(0), default=0, help="the first model's seed (%(default)s)")
     add("--processes", type=at_least(1), default=os.cpu_count() or 1, help="(%(default)s)")

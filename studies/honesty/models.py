@@ -4,7 +4,7 @@ import numpy as np
 
 from studies.honesty.references.model import Model
 
-RULES = ("maturity", "discrete", "continuous")
+RULES = ("maturity", "discrete", "continuous")  # the order is part of the seed
 _FAMILIES = ("vg", "cgmy", "kobol", "gts", "kou", "merton", "one size", None)
 _HORIZONS = (0.02, 0.1, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0, 30.0)
 _DATES_PER_YEAR = (1, 2, 4, 12, 52, 252)
@@ -144,7 +144,8 @@ def _points(draw, model):
     last = draw.even(-0.4, 0) if below else draw.scale(0.01, 2)
     # Some models are asked close to the front of their quietest regime.
     front = -model.drift[model.volatility.argmin()] * draw.among(model.times)
-    near = round(float(front) + draw.among((-1, 1)) * draw.scale(1e-3, 0.05), 6)
+    distance = draw.among({draw.scale(1e-3, 0.05): 0.75, draw.scale(1e-6, 1e-3): 0.25})
+    near = round(float(front) + draw.among((-1, 1)) * distance, 9)
     if draw.uniform() < 0.3 and (-1 if below else 0.01) < near < 2:
         last = near
     return sorted({*points, last})

@@ -2,28 +2,33 @@
 
 from statistics import median
 
-_SEEDS_SHOWN = 12
+_SEEDS_SHOWN = 8
 
 
 def report(rule, trials):
     silent = [trial.seed for trial in trials if trial.silent_miss]
     slowest = max(trials, key=lambda trial: trial.seconds)
-    points = sum(trial.points for trial in trials)
     lines = [
         f"{rule}: {len(trials):,} models",
         f"  silent misses  {len(silent)}{_seeds(silent)}",
         f"  flagged        {sum(trial.flagged for trial in trials) / len(trials):.1%} of models",
         f"  median solve   {median(trial.seconds for trial in trials):.3f} s",
         f"  slowest solve  {slowest.seconds:.1f} s{_seeds([slowest.seed])}",
-        f"  left out       {sum(trial.left_out for trial in trials):,} of {points:,} points, "
-        "where the reference is not good enough",
-        "  largest true error over the stated one, and the models in which that is above 1:",
+        f"  {'true error over':<28}{'worst':>7}{'unsure':>8}  models above 1",
+        _row("the promise", {trial.seed: trial.promise for trial in trials}),
     ]
-    for name in dict.fromkeys(name for trial in trials for name in trial.ratios):
-        ratios = sorted(((trial.ratios.get(name, 0), trial.seed) for trial in trials), reverse=True)
-        above = [seed for ratio, seed in ratios if ratio > 1]
-        lines.append(f"    {name:<20} {ratios[0][0]:>8.2f} {len(above):>4}{_seeds(above)}")
+    for name in dict.fromkeys(name for trial in trials for name in trial.stated):
+        findings = {trial.seed: trial.stated[name] for trial in trials if name in trial.stated}
+        lines.append(_row(f"{name}_error", findings))
     return "\n".join(lines)
+
+
+def _row(title, findings):
+    worst_first = sorted(findings, key=lambda seed: -findings[seed].ratio)
+    above = [seed for seed in worst_first if findings[seed].ratio > 1]
+    ratios, points, unsure = zip(*findings.values(), strict=True)
+    share = sum(unsure) / sum(points)
+    return f"    {title:<26}{max(ratios):>7.2f}{share:>8.1%}  {len(above)}{_seeds(above)}"
 
 
 def _seeds(seeds):

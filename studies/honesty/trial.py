@@ -13,11 +13,17 @@ from studies.honesty.quantities import BEFORE_MATURITY, FORMULAS, exact
 from studies.honesty.references.answer import answer
 from studies.honesty.references.model import Model
 
-# A reference judges a point if its own error is within this share of the one allowed, or stated.
-_GOOD_ENOUGH = 0.1
 # Prices change the lattice, so one model in this many is solved without them.
 _PLAIN_EVERY = 3
 _PLAIN = ("default_probability", "default_sensitivity")
+
+
+class Finding(NamedTuple):
+    """How some values compare with the errors that they may have."""
+
+    ratio: float  # the largest that the reference proves: true error over the error allowed
+    points: int
+    unsure: int  # points at which the reference's own error leaves it open
 
 
 class Trial(NamedTuple):
@@ -26,10 +32,16 @@ class Trial(NamedTuple):
     seed: int
     seconds: float  # of processor time, for the solve
     flagged: bool
-    silent_miss: bool  # the promise is broken at a point whose `_error` says that it is kept
-    points: int
-    left_out: int  # points at which the reference is not good enough
-    ratios: dict[str, float]  # by quantity: the largest true error over the stated one
+    promise: Finding  # where no miss is admitted
+    stated: dict[str, Finding]  # by quantity, against its `_error`
+
+    @property
+    def understated(self):
+        return any(finding.ratio > 1 for finding in self.stated.values())
+
+    @property
+    def silent_miss(self):
+        return self.promise.ratio > 1 or (self.understated and not self.flagged)
 
 
 def scenario_for(rule, seed):
@@ -53,24 +65,30 @@ def trial(rule, seed, cache=None):
 
 
 def judge(scenario, result, cache=None):
-    """The last four fields of a `Trial`. The reference's own error is given to the solver."""
+    """The last two fields of a `Trial`."""
     model, tolerance = Model(scenario), scenario["numerics"]["tolerance"]
     legs, errors = answer(scenario, cache)
-    allowed = np.clip(1e-3 * legs["default"], 1e-4 * tolerance, tolerance)
-    promises = {"default_probability": allowed}
+    promises = {"default_probability": np.clip(1e-3 * legs["default"], 1e-4 * tolerance, tolerance)}
     promises |= dict.fromkeys(("bond_price", "equity_value"), tolerance * model.debt)
-    settled = errors["default"] <= _GOOD_ENOUGH * allowed
 
-    silent, ratios, judged = False, {}, {}
+    findings, promised = {}, []
     for name in scenario["output"]["quantities"]:
         value, doubt = exact(name, model, legs, errors)
         found, stated = result[name].values, result[f"{name}_error"].values
-        judged[name] = np.isfinite(doubt) & (settled | (doubt <= _GOOD_ENOUGH * stated))
-        with np.errstate(all="ignore"):
-            true = np.where(judged[name], np.maximum(np.abs(found - value) - doubt, 0), 0)
-            ratio = np.where((true == 0) | (stated == np.inf), 0, true / stated)
-        ratios[name] = float(np.where(np.isnan(ratio), np.inf, ratio).max())
+        findings[name] = _finding(found, value, doubt, stated)
         if name in promises:
             admitted = (stated > promises[name]) & (not result.attrs["converged"])
-            silent |= bool((~(true <= promises[name]) & ~admitted).any())
-    return silent, settled.size, int((~judged["default_probability"]).sum()), ratios
+            allowed = np.where(admitted, np.inf, promises[name])
+            promised.append((found, value, doubt, allowed))
+    return _finding(*np.swapaxes(promised, 0, 1)), findings
+
+
+def _finding(found, value, doubt, allowed):
+    """A point passes, or fails, only if it does so wherever the truth lies within the doubt."""
+    with np.errstate(all="ignore"):
+        gap = np.abs(found - value)
+        passed = (gap + doubt <= allowed) | (allowed == np.inf)
+        proved = np.isfinite(doubt) & ~(gap <= doubt) & (allowed != np.inf)
+        # NaN from the solver, where there is an answer, is a failure.
+        ratios = np.where(proved, np.nan_to_num((gap - doubt) / allowed, nan=np.inf), 0)
+    return Finding(float(ratios.max()), ratios.size, int((~passed & (ratios <= 1)).sum()))

@@ -7,14 +7,19 @@ from functools import partial
 
 import numpy as np
 
-from studies.honesty.references import laplace, marching, poisson, wiener_hopf
+from studies.honesty.references import contour, laplace, marching, poisson, wiener_hopf
 from studies.honesty.references.matrices import moments
 from studies.honesty.references.model import LEGS, Model
 
 # Raise it when a reference changes, so that stored answers are not used.
-_VERSION = 1
-# The second round is for models on which the first does not settle.
-_FIRST_ROUND, _SECOND_ROUND = (1.0, 1.4), (3.0, 4.2, 6.0)
+_VERSION = 2
+# Finenesses. Later rounds are for models on which the first does not settle. Convergence is then
+# erratic, and two can agree by luck.
+_ROUNDS = ((1.0, 1.4), (3.0, 4.2, 6.0))
+_CHEAP_ROUND = (14.0, 19.0, 26.0)
+# A step too near to resolve gives its midpoint at every fineness, and only the slope betrays it.
+# No reference blurs it over more than this length.
+_BLUR = 0.02
 _SETTLED = 2e-11
 _SAFETY = 3.0
 # Rounding that all finenesses may share: of a leg, and relative to it.
@@ -42,40 +47,50 @@ def answer(scenario, cache=None):
     values["mean"], values["variance"] = mean, variance = moments(model)
     travel = np.abs(model.drift).max() * model.times[:, None]
     errors["mean"] = _MOMENT_ROUNDING * (np.abs(mean) + travel + 0.1)
-    errors["variance"] = _MOMENT_ROUNDING * variance
+    errors["variance"] = _MOMENT_ROUNDING * (variance + 1e-2 * travel**2)
     return values, errors
 
 
-def method_for(model):
-    """A function of the model and a fineness, which returns (leg, regime, time, point)."""
+def methods_for(model):
+    """Functions of the model and a fineness, which return (leg, regime, time, point)."""
     merton = model.count == 1 and model.families == {"merton"}
     if model.rule == "continuous":
         if model.families <= {"kou"}:
-            return partial(laplace.inverted, laplace.exponential_jumps)
+            return [partial(laplace.inverted, laplace.exponential_jumps)]
         if model.count > 1:
             raise ValueError("First passage with several regimes needs exponential jumps.")
-        return partial(laplace.inverted, wiener_hopf.downward if merton else wiener_hopf.factorised)
+        return [
+            partial(laplace.inverted, wiener_hopf.downward if merton else wiener_hopf.factorised)
+        ]
     if merton and model.rule == "maturity":
-        return poisson.mixture
+        return [poisson.mixture]
     if merton and model.volatility[0] == model.bells[0][2] == 0:
-        return poisson.counted
-    if model.rule == "discrete" and model.count == 1 and not merton and model.points[0] > 0:
+        return [poisson.counted]
+    if model.rule == "maturity" and model.count == 1:
+        return [contour.inverted, marching.marched]
+    if model.count == 1 and not merton and model.points[0] > 0:
         dates = model.times / model.interval
         on_dates = np.allclose(dates, dates.round(), rtol=1e-12)
         if on_dates and dates[-1] >= _MANY_DATES and wiener_hopf.bends_left(model):
-            return partial(laplace.inverted, wiener_hopf.factorised)
-    return marching.marched
+            return [partial(laplace.inverted, wiener_hopf.factorised), marching.marched]
+    return [marching.marched]
 
 
 def _refined(model):
-    method = method_for(model)
-    rough, fine = (method(model, fineness) for fineness in _FIRST_ROUND)
-    change = np.abs(fine - rough)
-    if change[0].max() > _SETTLED:
-        # Where convergence is erratic, two can agree by luck.
-        *others, fine = (method(model, fineness) for fineness in _SECOND_ROUND)
-        change = np.abs(fine - others).max(axis=0)
-    return np.array([fine, change])
+    """The legs and their changes with the fineness: at each point, the best that was found."""
+    cheap = model.rule == "continuous" and model.families <= {"kou"}
+    best = np.full((2, len(LEGS), model.count, model.times.size, model.points.size), np.inf)
+    for method in methods_for(model):
+        for finenesses in _ROUNDS + (_CHEAP_ROUND,) * cheap:
+            *others, fine = (method(model, fineness) for fineness in finenesses)
+            change = np.abs(fine - others).max(axis=0)
+            change += _BLUR * change[LEGS.index("slope")]
+            if len(others) == 1:
+                change[:, change[0] > _SETTLED] = np.inf
+            best = np.where(change[0] < best[1, 0], [fine, change], best)
+            if best[1, 0].max() <= _SETTLED:
+                return best
+    return best
 
 
 def _key(scenario):

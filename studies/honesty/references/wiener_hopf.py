@@ -54,12 +54,16 @@ def factorised(model, q, fineness):
 
 def downward(model, q, fineness):
     """For first passage without upward jumps, where the highest point is exponential."""
-    root = (q + model.bells[0][0]) / model.drift[0]
-    variance = model.volatility[0] ** 2
+    (intensity, mean, std), drift, transform = model.bells[0], model.drift[0], 0
+    if drift < 0 == model.volatility[0]:
+        return np.full((4, 1, model.points.size, q.size), np.nan)
     for _ in range(400):
         # The root of q − ψ on the right, with the jumps' term taken from the last round.
-        pull = q - model.own_exponent(0, root) + model.drift[0] * root + variance * root**2 / 2
-        root = 2 * pull / (model.drift[0] + np.sqrt(model.drift[0] ** 2 + 2 * variance * pull))
+        pull = q + intensity * (1 - transform)
+        root = 2 * pull / (drift + np.sqrt(drift**2 + 2 * model.volatility[0] ** 2 * pull))
+        # Farther out, only the bell's negligible upward tail would count.
+        near = np.where(root.real * std**2 < -mean, root, 0)
+        transform = (near != 0) * np.exp(mean * near + (std * near) ** 2 / 2)
     s, ds = _straight(model, fineness)
     at_one = q / (q - model.growth) * (root - 1) / root
     return _passage(model, q, s, ds, root / (root - s[:, None]), at_one)
