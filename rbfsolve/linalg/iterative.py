@@ -1,30 +1,70 @@
 """Preconditioned GMRES, and algebraic multigrid to precondition it."""
 
+import math
+
 import numpy as np
 from scipy import sparse
-from scipy.sparse import linalg
+from scipy.linalg import blas
 
 from rbfsolve.arrays import Floats
 from rbfsolve.linalg.direct import NotConvergedError, Solve
 
 _RESTART = 60
-_CYCLES = 5
+_CYCLES = 6
+# A cycle that met its goal, and yet gained less than this factor, has reached the rounding error.
+_STALLED = 4.0
 
 
-def gmres(apply: Solve, precondition: Solve, right: Floats, tolerance: float) -> Floats:
-    """Solve apply(x) = right, to about `tolerance` relative to x.
+def gmres(
+    apply: Solve, precondition: Solve, right: Floats, tolerance: float
+) -> tuple[Floats, float]:
+    """x with apply(x) = right, and about its relative error: `tolerance`, if rounding allows.
 
     The test is on the preconditioned residual, which tracks the error. The plain residual of a
     stiff operator stalls at its rounding error, long after x is right.
     """
-    size = right.size
-    operator = linalg.LinearOperator((size, size), lambda x: precondition(apply(x)), dtype=float)
-    solution, info = linalg.gmres(
-        operator, precondition(right), rtol=tolerance, restart=_RESTART, maxiter=_CYCLES
-    )
-    if info != 0:
-        raise NotConvergedError(f"GMRES did not converge in {_RESTART * _CYCLES} iterations")
-    return np.asarray(solution)
+    solution, residual = np.zeros(right.size), precondition(right)
+    scale = left = math.sqrt(residual @ residual)
+    if scale == 0:
+        return solution, 0.0
+    for _ in range(_CYCLES):
+        correction, met = _cycle(lambda x: precondition(apply(x)), residual, tolerance * scale)
+        solution += correction
+        residual = precondition(right - apply(solution))
+        before, left = left, math.sqrt(residual @ residual)
+        if left <= tolerance * scale or (met and _STALLED * left > before):
+            return solution, left / scale
+    raise NotConvergedError(f"GMRES did not converge in {_RESTART * _CYCLES} iterations")
+
+
+def _cycle(operator: Solve, residual: Floats, goal: float) -> tuple[Floats, bool]:
+    """The best correction in one Krylov space, and whether by its own account it meets `goal`."""
+    basis, norm = np.empty((_RESTART + 1, residual.size)), math.sqrt(residual @ residual)
+    basis[0] = residual / norm
+    # rotations·Hessenberg = triangle, so the least residual can be read off at each size.
+    rotations, triangle = np.eye(_RESTART + 1), np.zeros((_RESTART, _RESTART))
+    for size in range(1, _RESTART + 1):
+        known = basis[:size]
+        vector = operator(known[-1])
+        # Gram–Schmidt twice, because a good preconditioner nearly reproduces the vector.
+        overlap = known.dot(vector)
+        vector = vector - overlap.dot(known)
+        again = known.dot(vector)
+        vector -= again.dot(known)
+        length = math.sqrt(vector.dot(vector))
+        column = rotations[:size, :size].dot(overlap + again)
+        pivot = math.hypot(column[-1], length)
+        if not 0 < pivot < math.inf:
+            raise NotConvergedError("GMRES broke down")
+        cos, sin, column[-1] = column[-1] / pivot, length / pivot, pivot
+        triangle[:size, size - 1] = column
+        pair = rotations[size - 1 : size + 1]
+        pair[:] = np.dot([[cos, sin], [-sin, cos]], pair)
+        if met := norm * abs(rotations[size, 0]) <= goal:
+            break
+        np.divide(vector, length, out=basis[size])
+    weights = blas.dtrsv(triangle[:size, :size], norm * rotations[:size, 0])
+    return weights.dot(known), met
 
 
 def multigrid_cycle(matrix: sparse.csr_array) -> Solve:

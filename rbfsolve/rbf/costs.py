@@ -66,11 +66,13 @@ def cheapest(
         seconds = size * band * (2e-8 + 8e-11 * band) + solves * size * (5e-8 + 1e-9 * band)
         return within_memory(seconds + 2e-5 * solves, size * (5 * band + BASES + 4 * times.size))
 
-    product = 2e-4 + size * (1e-7 + 3e-9 * regimes)
+    product = 2e-4 + size * (8e-8 + 1e-9 * regimes)
     # The near field misses more of the operator as the lattice gets finer, up to a point.
-    near_products = steps * min(2 + 0.5 * math.sqrt(cells), 35)
+    near_products = steps * min(3 + 0.3 * math.sqrt(cells), 25)
     near = banded(NEAR_CELLS, near_products) + near_products * product
-    multigrid = steps * 28 * (product + 2e-4 + size * (2.4e-7 + 1e-8 * regimes))
+    # Unlike a band, multigrid pays only for the switches that can happen.
+    switches = nodes * int((problem.process.generator > 0).sum())
+    multigrid = steps * 20 * (product + 2e-4 + 1.3e-7 * size + 2e-8 * switches)
     multigrid = within_memory(multigrid, size * (BASES + 150 + 12 * regimes + 4 * times.size))
     plans = [
         Plan(banded(max(cells, 8), steps), "lu", Lattice),

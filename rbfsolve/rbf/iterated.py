@@ -5,6 +5,7 @@ from abc import abstractmethod
 import numpy as np
 from scipy import sparse
 
+from rbfsolve.arrays import Floats
 from rbfsolve.linalg.direct import Solve
 from rbfsolve.linalg.iterative import gmres, multigrid_cycle
 from rbfsolve.rbf.low_order import low_order_generator
@@ -18,19 +19,31 @@ _TIGHTEST = 1e-12
 class Iterated(MethodOfLines):
     """Iterates on values at the nodes, so that the tolerance applies to what is reported."""
 
+    # The largest error of any implicit step so far. Fast switching leaves more than was asked for.
+    _step_error = 0.0
+
     @abstractmethod
     def preconditioner(self, shift: float) -> Solve:
         """Roughly (I − shift·𝓛)⁻¹."""
 
+    @property
+    def _tolerance(self) -> float:
+        return max(self.problem.risk(self.horizon) / _AMPLIFICATION, _TIGHTEST)
+
     def linear_error(self) -> float:
-        return max(self.problem.risk(self.horizon), _AMPLIFICATION * _TIGHTEST)
+        return _AMPLIFICATION * max(self._tolerance, self._step_error)
 
     def factorise(self, shift: float) -> Solve:
-        precondition = self.preconditioner(shift)
-        tolerance = self.linear_error() / _AMPLIFICATION
-        return lambda right: gmres(
-            lambda v: v - shift * self.apply(v), precondition, right, tolerance
-        )
+        precondition, tolerance = self.preconditioner(shift), self._tolerance
+
+        def step(right: Floats) -> Floats:
+            found, error = gmres(
+                lambda v: v - shift * self.apply(v), precondition, right, tolerance
+            )
+            self._step_error = max(self._step_error, error)
+            return found
+
+        return step
 
 
 class Multigrid(Iterated):

@@ -69,11 +69,14 @@ def _within(process: Process, regime: int, y: Floats) -> sparse.csr_array:
 
 
 def _switch(side: Side, y: Floats) -> sparse.csr_array:
-    """Where a switch's jump lands. Short ones stay where they are."""
+    """Where a switch's jump lands. Some short ones move a cell, to keep the mean, and most stay."""
     bands, here = _bands(side, y), np.arange(y.size - 2)[:, None]
     shares = bands.rates * (bands.rates > _NEGLIGIBLE_SHARE)
-    staying = np.maximum(1 - shares.sum(axis=1, keepdims=True), 0)
-    return _matrix(np.hstack([shares, staying]), np.hstack([bands.targets, here]))
+    short = np.maximum(1 - shares.sum(axis=1, keepdims=True), 0)
+    mean = side.rule[0] @ side.rule[1] - bands.means.sum(axis=1, keepdims=True)
+    moving = np.clip(mean / np.abs(y[here + 1 + side.sign] - y[here + 1]), 0, short)
+    targets = np.hstack([bands.targets, here + side.sign, here])
+    return _matrix(np.hstack([shares, moving, short - moving]), targets)
 
 
 def _matrix(entries: Floats, columns: Integers) -> sparse.csr_array:

@@ -10,12 +10,10 @@ from rbfsolve.rbf import costs
 from rbfsolve.rbf.graded.iterative import GradedMultigridLattice, RegimewiseLattice
 from rbfsolve.rbf.graded.lattice import GradedLattice
 
-# Iterations of GMRES with multigrid: 20 for diffusion, and 50 where drift rules near the barrier.
-_CYCLES = 40
-# GMRES gains this many factors of e.
-_GAIN = 26.0
+# Iterations of GMRES with multigrid: 20 for diffusion, and 60 where drift rules near the barrier.
+_CYCLES = 50
 # Beyond this, GMRES might run out of iterations.
-_MOST_ITERATIONS = 120
+_MOST_ITERATIONS = 150
 
 
 class Plan(NamedTuple):
@@ -34,7 +32,7 @@ def cheapest(
     solver: str,
     theta_steps: int | None = None,
 ) -> Plan:
-    """The fastest way to solve a lattice with `solver`, which may be "auto"."""
+    """The fastest way to solve a lattice with `solver`: also "auto", or "direct" for no GMRES."""
     process, steps = problem.process, costs.implicit_steps(problem, times, spacing, theta_steps)
     regimes, area, switching = process.regimes, nodes**2, process.generator > 0
     sides = sum(map(len, process.jumps)) + len(process.switch_jumps)
@@ -53,22 +51,24 @@ def cheapest(
     products = sum(1 + (1 + below) * beside for below, beside in pivots)
     direct = 6e-11 * products * nodes**3 + steps * sweep(kept)
 
-    product = 2e-4 + sweep(stored + regimes / 4)
+    product = 3e-5 + sweep(stored)
     iterations = _regimewise_iterations(problem, times)
     regimewise = 6e-11 * regimes * nodes**3 + steps * iterations * (product + sweep(regimes))
 
     entries = nodes * (10 * regimes + 2 * int(switching.sum()))
-    multigrid = steps * _CYCLES * (product + 2e-4 + 2e-8 * entries)
+    multigrid = steps * _CYCLES * (product + 1e-4 + 1.4e-8 * entries)
     plans = [
         plan(direct, kept * area, "lu", GradedLattice),
         plan(regimewise, regimes * area, "lu", RegimewiseLattice),
         plan(multigrid, 10 * entries, "amg", GradedMultigridLattice),
     ]
+    if solver == "direct":
+        return plans[0]
     return min((p for p in plans if solver in ("auto", p.solver)), key=lambda plan: plan.seconds)
 
 
 def _regimewise_iterations(problem: Problem, times: Floats) -> float:
-    """Each iteration follows the paths through one more switch within an implicit step."""
+    """They grow like the square root of the number of switches within an implicit step."""
     switches = -problem.process.generator.min() * math.sqrt(times[0] * times[-1]) / 17
-    iterations = 2 + _GAIN / math.log1p(1 / max(switches, 1e-9))
+    iterations = 5 + 17 * math.sqrt(switches)
     return iterations if iterations < _MOST_ITERATIONS else math.inf

@@ -1,8 +1,12 @@
 """Collocation for continuous monitoring."""
 
+import warnings
+
 import numpy as np
 
 from rbfsolve.arrays import Floats
+from rbfsolve.errors import ScenarioWarning
+from rbfsolve.linalg.direct import NotConvergedError
 from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.graded import costs
@@ -14,6 +18,8 @@ from rbfsolve.rbf.strides import krylov_stepper
 # A panel of the jump density narrower than this many cells is a feature that the nodes miss.
 _SHARP_PANEL = 1.5
 _PATIENCE = 8
+# Estimated seconds that one lattice may take by a solver that is not the fastest.
+_PATIENT_SECONDS = 30.0
 
 
 class GradedCollocation:
@@ -25,29 +31,46 @@ class GradedCollocation:
         self._layouts: dict[tuple[float, ...], Layout] = {}
 
     def seconds(self, spacing: float, times: Floats, points: Floats) -> float:
-        return self._plan(spacing, times, points).seconds
+        # Whatever the solver, so that refinement takes the same lattices and gives the same answer.
+        return self._plan(spacing, times, points, "auto").seconds
 
     def solve(self, spacing: float, times: Floats, points: Floats) -> Sample:
+        where = spacing, times, points
+        plan = self._plan(*where, self.linear_solver)
+        if plan.seconds > _PATIENT_SECONDS:
+            plan = self._plan(*where, "auto")
+        try:
+            return self._solve_by(plan, *where)
+        except NotConvergedError as error:
+            direct = self._plan(*where, "direct")
+            if plan == direct or direct.seconds > _PATIENT_SECONDS:
+                raise
+            sample = self._solve_by(direct, *where)
+            if self.linear_solver == "amg":
+                message = f'With linear_solver = "amg", {error}; LU took over.'
+                warnings.warn(message, ScenarioWarning, stacklevel=1)
+            return sample
+
+    check = solve
+
+    def _solve_by(self, plan: costs.Plan, spacing: float, times: Floats, points: Floats) -> Sample:
         problem = self.problem
         grading, t = nodes = self._layout(spacing, times, points)
         stepper = krylov_stepper(problem, times, spacing, _PATIENCE)
-        plan = self._plan(spacing, times, points)
         space = plan.lattice(
             problem, float(times[-1]), points, t, stepper, wendland_cells(), grading
         )
+        sample = space.sample(problem.monitoring.march(space, times))
         if t.size >= self._nodes:
             self._nodes, self._used = t.size, plan.solver
-        sample = space.sample(problem.monitoring.march(space, times))
         sample = sample._replace(
             erratic=self._copies_the_kink(grading, times), local_spacing=grading.stretch(points)
         )
         return sample._replace(error=sample.error + nodes.unseen_error)
 
-    check = solve
-
-    def _plan(self, spacing: float, times: Floats, points: Floats) -> costs.Plan:
+    def _plan(self, spacing: float, times: Floats, points: Floats, solver: str) -> costs.Plan:
         count = self._layout(spacing, times, points).t.size
-        return costs.cheapest(self.problem, times, spacing, count, self.linear_solver)
+        return costs.cheapest(self.problem, times, spacing, count, solver)
 
     def _layout(self, spacing: float, times: Floats, points: Floats) -> Layout:
         key = (spacing, times[0], times[-1], points[0], points[-1])
