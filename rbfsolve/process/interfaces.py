@@ -68,6 +68,7 @@ class Sample(NamedTuple):
     error: Floats  # the part of the error that comparing two resolutions cannot see
     erratic: bool = False  # whether the error jumps about as the spacing shrinks
     local_spacing: Floats | None = None  # at each point, if the nodes are uneven
+    clear_spacing: Floats | None = None  # (time, point): the widest at which no front blurs it
 
 
 class Space(Protocol[State]):

@@ -109,7 +109,7 @@ class PrescribedCollocation:
             return Dense(*where, nodes, stepper, radial(settings.kernel, settings.width))
         kernel = wendland_cells(settings.kernel, int(settings.width or DEFAULT_SUPPORT))
         if isinstance(plan, graded_costs.Plan):
-            grading, t = self._layout(spacing)
+            grading, t, *_ = self._layout(spacing)
             return plan.lattice(*where, t, stepper, kernel, grading)
         return plan.lattice(*where, nodes, stepper, kernel)
 
@@ -135,7 +135,7 @@ class PrescribedCollocation:
         if isinstance(nodes, np.ndarray):
             return nodes[0], nodes[-1], nodes.size
         if self.problem.absorbing:
-            grading, t = self._layout(spacing)
+            grading, t, *_ = self._layout(spacing)
             return 0.0, grading.spacing * t.size, t.size
         if domain is None:
             window = choose_window(self.problem, self.horizon, self.points)

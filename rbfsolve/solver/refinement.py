@@ -22,6 +22,10 @@ _MAX_SECONDS = 30.0
 _FAST_GAIN = 5.0
 # An error within this factor of what is allowed is worth a smaller step, at any cost.
 _NEARLY = 100.0
+# Refinement aims at a spacing that clears a front once it is within this factor.
+_FARTHEST_AIM = 16.0
+_ABOUT_CLEAR = 1.05
+_CONFIRMING_RATIO = 1.25
 # After many dates, the far tails of a single step no longer decide the accuracy.
 _MANY_DATES = 4
 _COARSER_WITH_DATES = 1.4
@@ -139,13 +143,23 @@ def _refine_group(
         if not missing.any():
             return
         worst = over[missing].max()
+        clear = math.inf if fine.clear_spacing is None else fine.clear_spacing[missing].min()
         at_times, at_points = (np.flatnonzero(missing.any(axis=axis)) for axis in (1, 0))
         rows, columns, missing = rows[at_times], columns[at_points], missing[at_times][:, at_points]
         times, points = all_times[rows], all_points[columns]
         coarse = level.narrowed(at_times, at_points)
 
-        ratio = 1.5 if worst < _NEARLY else 2.0
         promising = worst < _NEARLY or worst * _FAST_GAIN < last_worst
+        if spacing / _FARTHEST_AIM < clear < spacing * ratio:
+            # The error falls abruptly once the point is outside a front's blur. So go just that
+            # far in equal steps, and then one short step more to confirm it.
+            gap = spacing / clear
+            last = min(spacing, clear) / _CONFIRMING_RATIO
+            promising |= method.seconds(last, times, points) < _MAX_SECONDS
+            ratio = gap ** (1 / math.ceil(math.log2(gap))) if gap > _ABOUT_CLEAR else 1
+            ratio = max(ratio, _CONFIRMING_RATIO)
+        else:
+            ratio = 1.5 if worst < _NEARLY else 2.0
         if method.seconds(spacing / ratio, times, points) > (_MAX_SECONDS if promising else free):
             return
         last_worst = worst

@@ -23,6 +23,8 @@ from rbfsolve.rbf.uniform.stencil import DAMPING
 # Where drift flows in from the barrier, the lattice's end has a growing mode. Diffusion over this
 # many nodes removes it. They are so near the barrier that the solution does not notice.
 _END_NODES = 9.0
+# Widening cells would reflect a front's short waves. This much more damping absorbs them first.
+_ABSORBING = 30.0
 
 
 class GradedLattice(MethodOfLines):
@@ -55,6 +57,8 @@ class GradedLattice(MethodOfLines):
         slope = first / stretch
         curvature = (second - grading.curvature(self.nodes)[:, None] * first) / stretch**2
         fading = np.exp(-np.minimum((np.arange(count) / _END_NODES) ** 2, 99))[:, None]
+        firmness = 1 + _ABSORBING * grading.widened_share(self.nodes)[:, None]
+        damping = firmness * damping
 
         self._repeats = np.zeros(regimes, dtype=bool)
         diagonal = np.empty((regimes, count, count))

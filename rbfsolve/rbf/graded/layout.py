@@ -8,6 +8,7 @@ import numpy as np
 from rbfsolve.arrays import Floats
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.graded.grading import Grading
+from rbfsolve.rbf.strides import krylov_stride
 from rbfsolve.rbf.window import choose_window
 
 # δ at the first spacing. It shrinks with the spacing, and so does the gap below the lowest node,
@@ -24,6 +25,13 @@ _GAP_PER_RISK = 2e2
 # The lattice widens on the scale of this many spreads.
 _BEND = 6.0
 _MARGIN = 8
+# That of the first answer. Where fronts travel, the grading is refined more slowly from there on.
+_FIRST_FINENESS = 0.75
+# Cells widen from this many above the points, which is out of reach of what they reflect, to this
+# share of the spread.
+_CELLS_ABOVE = 20.0
+_FAR_CELL = 0.25
+_WORTH_WIDENING = 1.3
 
 
 class Layout(NamedTuple):
@@ -31,12 +39,13 @@ class Layout(NamedTuple):
 
     grading: Grading
     t: Floats
+    fineness: float  # of the grading: about 1 at the first spacing, and then smaller
+    front_cell: float  # the widest cell that a front crosses on its way to the points
 
     @property
     def unseen_error(self) -> float:
         """What comparing this lattice with a coarser one may miss."""
-        fine = self.grading.rate < _RATE * (0.9 * _COARSEST) ** _RATE_EXPONENT
-        return 0.0 if fine else _COARSEST_ERROR
+        return 0.0 if self.fineness < 0.9 * _COARSEST else _COARSEST_ERROR
 
 
 def layout(
@@ -47,8 +56,18 @@ def layout(
     spread = problem.process.spread(float(times[0]))
     # The spacing for the default tolerance is the yardstick, so a tighter one grades more finely.
     fineness = min(spacing / float(smoothness.first_spacings(times[:1], 1e-6)[0]), _COARSEST)
-    bend = max(_BEND * spread + min(smoothness.front_speed() * horizon, points[-1]), 10 * spacing)
+    travel = min(smoothness.front_speed() * horizon, float(points[-1]))
+    if travel > 0 and fineness < _FIRST_FINENESS:
+        # A front asks for far finer cells than the grading does.
+        fineness = math.sqrt(_FIRST_FINENESS * fineness)
+    bend = max(_BEND * spread + travel, 10 * spacing)
     grading = Grading(spacing, _RATE * fineness**_RATE_EXPONENT, bend)
+    if has_fronts(problem, times, spacing):
+        # Above the points, a front matters only as jumps up see it, which is blurred.
+        rises = (side.detail for sides in problem.process.jumps for side in sides if side.sign > 0)
+        far = min(_FAR_CELL * spread, 2 * min(rises, default=math.inf)) * fineness
+        if far > _WORTH_WIDENING * spacing:
+            grading = grading.widened(float(points[-1]), _CELLS_ABOVE, far / spacing)
     gap = (
         min(_GAP_PER_RISK * risk, 1e-5)
         * min(spread, points[0])
@@ -56,9 +75,13 @@ def layout(
     )
     end = top or max(choose_window(problem, horizon, points)[1], spread)
     first, last = grading.t(np.array([gap, end]))
-    return Layout(
-        grading, np.arange(math.floor(first), max(last, 0) + (_MARGIN if top is None else 1))
-    )
+    t = np.arange(math.floor(first), max(last, 0) + (_MARGIN if top is None else 1))
+    return Layout(grading, t, fineness, spacing * (1 + travel / bend))
+
+
+def has_fronts(problem: Problem, times: Floats, spacing: float) -> bool:
+    """Whether waves travel too far on this lattice for one Krylov basis."""
+    return krylov_stride(problem, times, spacing) < math.inf
 
 
 def counted_layout(

@@ -10,8 +10,9 @@ from rbfsolve.linalg.direct import NotConvergedError
 from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.graded import costs
+from rbfsolve.rbf.graded.fronts import Fronts
 from rbfsolve.rbf.graded.grading import Grading
-from rbfsolve.rbf.graded.layout import Layout, layout
+from rbfsolve.rbf.graded.layout import Layout, has_fronts, layout
 from rbfsolve.rbf.kernels.wendland import wendland_cells
 from rbfsolve.rbf.strides import krylov_stepper
 
@@ -29,6 +30,8 @@ class GradedCollocation:
         self.problem, self.linear_solver = problem, linear_solver
         self._nodes, self._used = 0, "lu"
         self._layouts: dict[tuple[float, ...], Layout] = {}
+        self._known_fronts: dict[tuple[float, bytes, bytes], Fronts] = {}
+        self._propagators: set[str] = set()
 
     def seconds(self, spacing: float, times: Floats, points: Floats) -> float:
         # Whatever the solver, so that refinement takes the same lattices and gives the same answer.
@@ -55,8 +58,9 @@ class GradedCollocation:
 
     def _solve_by(self, plan: costs.Plan, spacing: float, times: Floats, points: Floats) -> Sample:
         problem = self.problem
-        grading, t = nodes = self._layout(spacing, times, points)
-        stepper = krylov_stepper(problem, times, spacing, _PATIENCE)
+        nodes, fronts = self._layout(spacing, times, points), self._fronts(spacing, times, points)
+        grading, t = nodes.grading, nodes.t
+        stepper = fronts.stepper if fronts else krylov_stepper(problem, times, spacing, _PATIENCE)
         space = plan.lattice(
             problem, float(times[-1]), points, t, stepper, wendland_cells(), grading
         )
@@ -66,11 +70,23 @@ class GradedCollocation:
         sample = sample._replace(
             erratic=self._copies_the_kink(grading, times), local_spacing=grading.stretch(points)
         )
+        self._propagators.add("laguerre" if fronts else "krylov")
+        if fronts:
+            sample = sample._replace(clear_spacing=fronts.clear_spacing)
         return sample._replace(error=sample.error + nodes.unseen_error)
 
     def _plan(self, spacing: float, times: Floats, points: Floats, solver: str) -> costs.Plan:
         count = self._layout(spacing, times, points).t.size
-        return costs.cheapest(self.problem, times, spacing, count, solver)
+        fronts = self._fronts(spacing, times, points)
+        solves = fronts.series.solves if fronts else None
+        return costs.cheapest(self.problem, times, spacing, count, solver, solves)
+
+    def _fronts(self, spacing: float, times: Floats, points: Floats) -> Fronts | None:
+        key = (spacing, times.tobytes(), points.tobytes())
+        if key not in self._known_fronts and has_fronts(self.problem, times, spacing):
+            nodes = self._layout(spacing, times, points)
+            self._known_fronts[key] = Fronts(self.problem, nodes, times, points)
+        return self._known_fronts.get(key)
 
     def _layout(self, spacing: float, times: Floats, points: Floats) -> Layout:
         key = (spacing, times[0], times[-1], points[0], points[-1])
@@ -89,4 +105,5 @@ class GradedCollocation:
         return False
 
     def report(self) -> dict[str, str | int]:
-        return {"nodes": self._nodes, "linear_solver": self._used, "propagator": "krylov"}
+        propagator = "+".join(sorted(self._propagators)) or "krylov"
+        return {"nodes": self._nodes, "linear_solver": self._used, "propagator": propagator}
