@@ -18,13 +18,15 @@ RATIO = 4
 # above _SHORT. LONG is over _SHORT / RATIO, so only neighbouring lattices share a wave.
 LONG = 0.6
 _SHORT = 2.3
+# Of e^(−folds): twice the most that the filters added to an answer, against exact ones.
+_ERROR_SHARE = 0.1
 
 
 class Bands:
     """The filters between two neighbouring lattices, with errors of about e^(−folds)."""
 
     def __init__(self, folds: float) -> None:
-        self.folds = folds
+        self.folds, self.error = folds, _ERROR_SHARE * math.exp(-folds)
         self.reach = math.ceil(folds / (_SHORT - LONG) * 2)  # in the coarser spacings
         self.zone = RATIO * self.reach  # the finer nodes that a cut changes, on each side
         coarse = np.arange(-2 * self.reach, 2 * self.reach) + 0.5

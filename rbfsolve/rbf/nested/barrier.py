@@ -9,6 +9,8 @@ from rbfsolve.rbf.nested.layout import Ring, bands_for, starts
 from rbfsolve.rbf.smoothed_step import STEP_REACH, payoff_shape, step_on_lattice
 from rbfsolve.rbf.uniform.periodic import barrier_step
 
+_RISE_SIGMAS = 7.0
+
 
 class Barrier:
     """Acts on the values at all the lattices' nodes, (payoff, regime, node)."""
@@ -52,7 +54,7 @@ class Barrier:
 
 def _rise(share: Floats) -> Floats:
     """Smoothly from 0 at 0 to 1 at 1."""
-    return np.asarray(special.betainc(8, 8, np.clip(share, 0, 1)))
+    return np.asarray(special.ndtr(_RISE_SIGMAS * (2 * share - 1)))
 
 
 def _leaving(ring: Ring) -> Floats:

@@ -10,15 +10,15 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, linalg
 
-from rbfsolve.arrays import Floats, Integers
+from rbfsolve.arrays import Floats, Integers, leading
 from rbfsolve.linalg.powers import powers
 from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.period import exit_error
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.kernels.wendland import CellKernel
 from rbfsolve.rbf.nested.barrier import Barrier
-from rbfsolve.rbf.nested.layout import nest, starts
-from rbfsolve.rbf.nested.motion import Motion, oversampling
+from rbfsolve.rbf.nested.layout import bands_for, nest, starts
+from rbfsolve.rbf.nested.motion import Motion, oversampling, stray_share
 from rbfsolve.rbf.smoothed_step import STEP_REACH
 from rbfsolve.rbf.uniform.periodic import mass_symbol
 
@@ -79,7 +79,12 @@ class NestedLattices:
         outer = self.rings[0]
         low, high = (outer.spacing * (outer.first + n) for n in (STEP_REACH, outer.count - 1))
         error = exit_error(self.problem, self.horizon, self.points, low, high)
-        return Sample(sums[0], sums[1], error + self._skipping_error[:, None, None, None])
+        # All resolutions have the same filters, so comparing them would not show their error.
+        filtering = bands_for(self.problem, self.horizon).error * (len(self.rings) > 1)
+        sizes = np.array([payoff.size(self.horizon) for payoff in self.problem.payoffs])
+        return Sample(
+            sums[0], sums[1], error + leading(self._skipping_error + filtering * sizes, 3)
+        )
 
     def _read(self, level: int, states: Sequence[Floats], cells: Floats) -> Floats:
         ring, finer = self.rings[level], oversampling(self.rings, level)
@@ -87,6 +92,8 @@ class NestedLattices:
         start = math.floor(position.min()) - self.kernel.support
         nodes = np.arange(start, math.ceil(position.max()) + self.kernel.support + 1)
         scale = finer / mass_symbol(self.kernel, finer * ring.count)[: ring.count // 2 + 1]
+        if finer > 1:
+            scale = scale * (1 - stray_share(ring.count))
         coefficients = np.empty((nodes.size, *states[0].shape[:2], len(states)))
         for time, state in enumerate(states):
             waves = fft.rfft(state[..., self._starts[level] : self._starts[level + 1]]) * scale

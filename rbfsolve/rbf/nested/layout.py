@@ -20,8 +20,8 @@ _WIDEST_SPACING = 0.05
 _OVERHEAD = 700
 # Lattices of one size share a call of the FFT, which is worth up to this many more nodes.
 _PADDING = 150
-# A filter's error reaches the answer only through the barrier, so it may exceed the tails' risk.
-_SLACK = 100.0
+# e^(−folds) over the tails' risk. Only a share of it reaches the answer.
+_SLACK = 50.0
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,9 @@ from rbfsolve.rbf.nested.layout import Ring, bands_for
 from rbfsolve.rbf.uniform.periodic import applied, mass_symbol, wave_rates
 from rbfsolve.rbf.uniform.stencil import operator_stencil
 
+# In radians for each spacing: where the damping of stray waves is half on, and its standard width.
+_STRAY, _STRAY_WIDTH = 2.6, 0.09
+
 
 def oversampling(rings: list[Ring], level: int) -> int:
     """A coarser lattice's waves follow the next one's stencil, which has them all but exact."""
@@ -36,7 +39,8 @@ class Motion:
                 every = _short_wave_rates(problem, horizon, *lattice, RATIO * finer)
             else:
                 every = wave_rates(problem, horizon, *lattice)
-            rates.append(every[..., : ring.count // 2 + 1])
+            own = every[..., : ring.count // 2 + 1]
+            rates.append(own if finer == 1 else _without_shortest(own, ring.count))
         self._exponentials = Exponentials(np.concatenate(rates, axis=-1))
         self._alike = _runs_of_one_size(rings)
 
@@ -57,6 +61,19 @@ class Motion:
                 waves[..., own].reshape(shape), count, out=moved[..., nodes].reshape(shape)
             )
         return moved
+
+
+def stray_share(count: int) -> Floats:
+    """For each wave, from 0 within a band to 1 where only the lattice's ends can have made it."""
+    radians = 2 * np.pi / count * np.arange(count // 2 + 1)
+    return np.asarray(special.ndtr((radians - _STRAY) / _STRAY_WIDTH))
+
+
+def _without_shortest(rates: Complexes, count: int) -> Complexes:
+    """Rates that are smooth through the shortest wave, or the ends would ripple everywhere."""
+    share = stray_share(count)
+    damping = np.abs(rates[..., -1]).sum(axis=1).max() * np.eye(len(rates))[..., None]
+    return np.asarray((1 - share) * rates - share * damping)
 
 
 def _runs_of_one_size(rings: list[Ring]) -> list[tuple[int, int, slice, slice]]:
