@@ -9,6 +9,7 @@ SECTIONS = (
     "peers",
     "paper",
     "early",
+    "dates",
     "scale",
     "crossover",
     "sweeps",
