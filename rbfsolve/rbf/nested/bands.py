@@ -29,6 +29,7 @@ class Bands:
         self.folds, self.error = folds, _ERROR_SHARE * math.exp(-folds)
         self.reach = math.ceil(folds / (_SHORT - LONG) * 2)  # in the coarser spacings
         self.zone = RATIO * self.reach  # the finer nodes that a cut changes, on each side
+        self.ramp = 2 * self.reach  # cells over which a rise from 0 to 1 has no stray waves
         coarse = np.arange(-2 * self.reach, 2 * self.reach) + 0.5
         gaps = coarse[:, None] - (np.arange(-self.zone, self.zone) + 0.5) / RATIO
         self._kept = 1.0 * (np.arange(-self.zone, self.zone) >= 0)

@@ -25,7 +25,7 @@ class Barrier:
 
         cells, near = outer.cells, np.arange(-bands.zone, bands.zone)
         if inner:
-            below, entering = 1.0 * (cells < 0), _rise((cells - outer.first) / bands.reach)
+            below, entering = 1.0 * (cells < 0), _rise((cells - outer.first) / bands.ramp)
             kept = [(1 - below) * _leaving(outer)]
             kept += [(ring.cells >= -bands.zone) * _leaving(ring) for ring in inner]
             centres = [at - ring.first for at, ring in zip(starts(rings), rings, strict=False)]

@@ -22,6 +22,8 @@ _OVERHEAD = 700
 _PADDING = 150
 # e^(−folds) over the tails' risk. Only a share of it reaches the answer.
 _SLACK = 50.0
+# Filter reaches from the points to a lattice's ends. Damping the stray waves spreads them that far.
+_CLEAR = 3
 
 
 @dataclass(frozen=True)
@@ -87,9 +89,10 @@ def _outermost(
     if bands is None:
         count = _fast(top - first + STEP_REACH)
         return Ring(spacing, first - STEP_REACH, count, first + count, first + count)
-    first, top = min(first, -bands.zone) - bands.reach, max(top, bands.zone)
-    count = _fast(top + bands.reach - first)
-    return Ring(spacing, first, count, first + count - bands.reach, first + count)
+    clear = _CLEAR * bands.reach
+    first, top = min(first - clear, -bands.zone) - bands.ramp, max(top + clear, bands.zone)
+    count = _fast(top + bands.ramp - first)
+    return Ring(spacing, first, count, first + count - bands.ramp, first + count)
 
 
 def _inner(problem: Problem, horizon: float, points: Floats, spacing: float, bands: Bands) -> Ring:
@@ -99,11 +102,11 @@ def _inner(problem: Problem, horizon: float, points: Floats, spacing: float, ban
     down, up = (math.ceil(d / spacing) for d in problem.smoothness.travel(band, folds, step))
     farthest = problem.smoothness.travel(band, folds, horizon)[1] + 2 * bands.zone * spacing
     reached = points[points < farthest].max(initial=0.0)
-    top = max(math.ceil(reached / spacing) + bands.zone // 2, 3 * bands.zone // 2)
+    top = max(math.ceil(reached / spacing) + _CLEAR * bands.reach, 3 * bands.zone // 2)
     first = -bands.zone - down
-    count = _fast(top + bands.zone // 2 + up - first)
+    count = _fast(top + bands.ramp + up - first)
     end = first + count - up
-    return Ring(spacing, first, count, end - bands.zone // 2, end)
+    return Ring(spacing, first, count, end - bands.ramp, end)
 
 
 def _fast(count: int) -> int:

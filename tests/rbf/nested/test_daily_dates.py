@@ -5,6 +5,7 @@ import pytest
 
 import rbfsolve
 from rbfsolve.rbf.nested.bands import RATIO, Bands
+from studies.honesty.references.answer import answer
 from studies.honesty.trial import judge
 
 VG = {"type": "vg", "sigma": 0.207, "theta": -0.229, "kappa": 0.502}
@@ -48,6 +49,20 @@ def test_the_promise_is_kept_and_every_error_is_honest(scenario):
     assert promise.ratio <= 1
     assert promise.unsure == 0
     assert max(finding.ratio for finding in stated.values()) <= 1
+
+
+def test_points_near_the_top_of_a_lattice_that_no_path_can_rise_from():
+    falls = {"type": "kou", "intensity": 0.1, "p_up": 0.0, "mean_up": 0.02, "mean_down": 0.12}
+    scenario = daily([(0, falls)], [5.0], [0.62, 1.0, 1.07], payout=0.11)
+    scenario |= {"default": {"rule": "discrete", "dates_per_year": 1}}
+    scenario["output"]["quantities"] = ["default_probability"]
+    scenario["numerics"]["tolerance"] = 1e-3
+    result = rbfsolve.solve(rbfsolve.Scenario.from_dict(scenario))
+    finding = judge(scenario, result)[1]["default_probability"]
+    assert finding.ratio <= 1
+    assert finding.unsure == 0
+    exact = answer(scenario)[0]["default"]
+    assert result.default_probability.values == pytest.approx(exact, abs=3e-8)
 
 
 def test_a_cut_leaves_the_sum_above_the_barrier_and_nothing_below():
