@@ -101,11 +101,31 @@ def given_default_error(
 ) -> Floats:
     """The error of `given_default`: that of each value, and of the probability that weights it."""
     gap = np.abs(values - given_default(values, p, weights))
-    spoilt = mean((p + p_error) * error + p_error * gap, weights)
+    # A regime has no such value where it cannot have defaulted yet.
+    counted = weights * ((p + p_error > 0) | np.isnan(gap).all(axis=0))
+    spoilt = mean((p + p_error) * error + p_error * gap, counted)
     bound = spoilt / mean(np.maximum(p - p_error, 0), weights)
     # However the regimes are weighted, the mean lies among their values.
     widest = np.where(weights > 0, gap + error, 0.0).max(axis=0)
     return np.where(np.isnan(spoilt), np.nan, np.fmin(bound, widest))
+
+
+def hazard_rate(rate: Floats, p: Floats, weights: Floats, gaps: Floats) -> Floats:
+    """Each regime counts by its survivors. `gaps` are the years since the date before, or 0."""
+    shares = weights * (1 - p)
+    average = mean(rate * special.exprel(rate * gaps), shares) / shares.sum(axis=0)
+    return np.asarray(np.where(gaps > 0, np.log1p(average * gaps) / gaps, average))
+
+
+def hazard_rate_error(
+    rate: Floats, error: Floats, p: Floats, p_error: Floats, weights: Floats, gaps: Floats
+) -> Floats:
+    """The error of `hazard_rate`: that of each rate, and of the survival that weights it."""
+    average = hazard_rate(rate, p, weights, gaps)
+    ends = [hazard_rate(rate + sign * error, p, weights, gaps) for sign in (-1, 1)]
+    gap = (rate - average) * special.exprel((rate - average) * gaps)
+    shifted = mean(np.abs(gap) * p_error, weights * (p < 1)) / mean(1 - p - p_error, weights)
+    return np.asarray(np.abs(ends - average).max(axis=0) + np.abs(shifted))
 
 
 def equity_volatility(equity: Floats, deviation: Floats, weights: Floats) -> Floats:

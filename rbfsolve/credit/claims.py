@@ -19,6 +19,7 @@ from scipy import special
 
 from rbfsolve.arrays import Booleans, Each, Floats, Integers, leading
 from rbfsolve.credit.promise import FLOOR, allowed_error
+from rbfsolve.process.entry import below_after
 from rbfsolve.process.interfaces import Monitoring, Payoff, matrix_exponential
 from rbfsolve.process.levy import Process
 from rbfsolve.process.moments import moments
@@ -92,11 +93,12 @@ class Claims:
         earns = np.any(self.rate) and math.isfinite(self.rule.interval)
         return "salvaged" if earns else "recovered"
 
-    def defaulted(self, times: Floats, points: Floats) -> Booleans:
+    def defaulted(self, terms: Terms, times: Floats, points: Floats) -> Booleans:
         """Where the firm is in default already. It broadcasts to a result."""
         if self.rule.interval == 0:
             return (points <= 0)[:, None]
-        return np.asarray((times == 0)[:, None] & (points < 0)[:, None])
+        below = (times == 0)[:, None] & (points < 0)[:, None]
+        return np.asarray(below & (self._entry(terms) <= 0))
 
     def settled(self, terms: Terms, times: Floats, points: Floats) -> Floats:
         """The payoffs of a firm that defaults now, with their axis after the firms'."""
@@ -108,6 +110,22 @@ class Claims:
             ],
             axis=1,
         )
+
+    def at_once(self, terms: Terms, points: Floats) -> Floats:
+        """Like `settled`, but at time 0 after a jump that is still to come. Then the slopes."""
+        y = points[:, None, :1]
+        means = self._entry(terms) * ((y > 0) | (self.rule.interval > 0))
+        # At first passage, being at the debt is being below it.
+        y = np.where((y == 0) & (self.rule.interval == 0), -_EPSILON, y)
+        found = [
+            _by_firm(payoff.weights(0)[..., None], terms) * below_after(means, y, payoff.power)
+            for payoff in self._payoffs.values()
+        ]
+        return np.stack(found, axis=2)
+
+    def _entry(self, terms: Terms) -> Floats:
+        entry = self.process.entry
+        return np.zeros(1) if entry is None else _by_firm(entry[..., None], terms)
 
     def values(
         self, terms: Terms, times: Floats, points: Floats, expected: Floats, errors: Floats
@@ -219,7 +237,7 @@ class Claims:
     def _expected_assets(self, terms: Terms, times: Floats, points: Floats) -> Floats:
         growth = matrix_exponential(leading(times, 2) * self.process.growth_matrix[..., None, :, :])
         by_regime = _by_firm(growth.sum(axis=-1).swapaxes(-2, -1), terms)
-        return np.asarray(by_regime * np.exp(points[:, None]))
+        return np.asarray(by_regime / (1 - self._entry(terms)) * np.exp(points[:, None]))
 
 
 def _by_firm(array: Floats, terms: Terms) -> Floats:

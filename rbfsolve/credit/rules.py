@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from rbfsolve.arrays import Floats, Integers
+from rbfsolve.arrays import Each, Floats, Integers
 from rbfsolve.process.interfaces import Monitoring, Repeating, Space, State
 
 # A horizon within this share of an interval from a date is that date.
@@ -68,10 +68,16 @@ class OnDates:
 
     def _split(self, times: Floats) -> tuple[Integers, Floats]:
         """The number of dates strictly before each horizon, and the time from the last of them."""
-        periods = times / self.interval
-        dates = np.maximum(np.ceil(periods - _SAME_DATE) - 1, 0)
-        stubs = np.where(periods - dates > 1 - _SAME_DATE, 1, np.round(periods - dates, 11))
-        return dates.astype(int), stubs * self.interval
+        stubs = since_date(times, self.interval)
+        return np.round((times - stubs) / self.interval).astype(int), stubs
+
+
+def since_date(times: Floats, interval: Each) -> Floats:
+    """The time to each horizon from the last date strictly before it, or from today."""
+    periods = times / interval
+    dates = np.maximum(np.ceil(periods - _SAME_DATE) - 1, 0)
+    shares = np.where(periods - dates > 1 - _SAME_DATE, 1, np.round(periods - dates, 11))
+    return np.asarray(shares * interval)
 
 
 def _one_by_one(

@@ -10,6 +10,7 @@ from scipy import fft
 from rbfsolve.arrays import Complexes, Floats
 from rbfsolve.fourier.exponent import matrix_exponent
 from rbfsolve.fourier.transition import Transitions
+from rbfsolve.process.entry import wave_factors
 from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.period import exit_error, period
 from rbfsolve.process.problem import Problem
@@ -56,6 +57,8 @@ class Series:
     def sample(self, states: Sequence[Complexes]) -> Sample:
         terms = 2 * np.stack(states, axis=2)
         terms[..., 0] /= 2
+        if (entry := self.problem.process.entry) is not None:
+            terms *= wave_factors(entry, self.xi)[:, None]
         # Re(a·b) is the real dot product of conj(a) and b, at half the cost of the complex one.
         both = np.array([terms, 1j * self.xi * terms]).conj()
         flat = np.ascontiguousarray(both).reshape(-1, self.xi.size).view(float)

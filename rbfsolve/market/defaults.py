@@ -97,7 +97,7 @@ def solve_daily(scenario: Scenario, last: int) -> Defaults:
         raise ScenarioError(IN_DEFAULT)
     line = Timeline(scenario.default, last, EVERY_DETAIL)
     wanted = {"times": line.times.tolist(), "log_asset": [0], "quantities": ["default_probability"]}
-    solution = compute(scenario.updated({"output": wanted}))
+    solution = compute(scenario.updated({f"output.{key}": wanted[key] for key in wanted}))
     p, error = (solution.values["default_probability" + end][..., 0] for end in ("", "_error"))
     daily = line.daily(p)
     # Even at a jump, twice the horizons halve the error.

@@ -111,12 +111,13 @@ def check_expected_assets(
 
 def check_output(output: Output, default: Default, market: Market, regimes: int) -> None:
     """Raise FieldError if the rule cannot give the output, or if it is beyond the limits."""
-    if "cds_spread" in output.quantities and default.rule == "maturity":
-        raise FieldError(
-            'cds_spread needs a time of default, which the rule "maturity" lacks. '
-            'Set default.rule to "discrete" or "continuous".',
-            *("output", "quantities"),
-        )
+    for name in ("cds_spread", "hazard_rate"):
+        if name in output.quantities and default.rule == "maturity":
+            raise FieldError(
+                f'{name} needs a time of default, which the rule "maturity" lacks. '
+                'Set default.rule to "discrete" or "continuous".',
+                *("output", "quantities"),
+            )
     times = horizons(output)
     shape = (regimes, times.size, levels(output).size)
     if math.prod(shape) > limits.MAX_OUTPUT_VALUES:

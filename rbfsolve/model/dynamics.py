@@ -3,6 +3,7 @@
 import numpy as np
 
 from rbfsolve.arrays import Floats
+from rbfsolve.model.entering import entry_jumps
 from rbfsolve.model.jumps import measure
 from rbfsolve.model.regime import name_at
 from rbfsolve.model.scenario import Scenario
@@ -37,6 +38,7 @@ def build_process(scenario: Scenario) -> Process:
         jumps=tuple(jumps.sides for jumps in measures),
         generator=generator,
         jump_mean=jump_mean,
+        entry=entry_jumps(scenario.regimes, scenario.switching, scale, scenario.output),
     )
 
 

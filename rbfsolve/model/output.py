@@ -11,7 +11,7 @@ from rbfsolve.arrays import Floats
 from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.faults import FieldError
 from rbfsolve.model.parsing.section import Section
-from rbfsolve.model.parsing.values import Number, Whole, choice_of, one_or_more
+from rbfsolve.model.parsing.values import Name, Number, Whole, choice_of, one_or_more
 
 Quantity = Literal[
     "default_probability",
@@ -22,6 +22,7 @@ Quantity = Literal[
     "cds_spread",
     "distance_to_default",
     "loss_given_default",
+    "hazard_rate",
 ]
 
 
@@ -68,11 +69,14 @@ class Output(Section):
         times: The horizons in years, as a list or a `Range`. 0 is allowed.
         log_asset: The asset levels ln(V/V0), as a list or a `Range`. 0 is the firm as it stands.
         quantities: The variables to compute. "default_probability" is always among them.
+        switched_from: A regime's name. Each other regime's result is then for the moment of
+            switching from it, with that switch's jump in assets still to come.
     """
 
     times: Axis = tuple(float(year) for year in range(1, 11))
     log_asset: Axis = Range(start=-1.0, stop=1.0, num=101)
     quantities: Quantities = ("default_probability", "bond_price", "credit_spread")
+    switched_from: Name | None = None
 
     def _check(self) -> None:
         times = horizons(self)

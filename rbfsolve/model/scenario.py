@@ -15,6 +15,7 @@ from rbfsolve.model.consistency import (
     check_scale,
 )
 from rbfsolve.model.editing.paths import edited
+from rbfsolve.model.entering import check_entry
 from rbfsolve.model.firm import Default, Firm, Market
 from rbfsolve.model.numerics import Numerics
 from rbfsolve.model.output import Output
@@ -110,6 +111,7 @@ class Scenario(Section):
         scale = self.firm.volatility_scale
         check_scale(self.regimes, self.switching, scale)
         check_expected_assets(self.regimes, self.switching, scale, self.output)
+        check_entry(self.regimes, self.switching, scale, self.output)
         check_output(self.output, self.default, self.market, len(self.regimes))
 
 

@@ -24,6 +24,7 @@ QUANTITIES = {
     "default_sensitivity": Unit("Default sensitivity (% per unit log-asset)", 100),
     "distance_to_default": Unit("Distance to default (standard deviations)", 1),
     "loss_given_default": Unit("Loss given default (%)", 100),
+    "hazard_rate": Unit("Hazard rate (% a year)", 100),
 }
 TIME_LABEL = "Horizon (years)"
 

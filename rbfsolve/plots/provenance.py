@@ -17,6 +17,7 @@ EVIDENCE = (
     "default_probability_error",
     *PRICE_ERRORS,
     "loss_given_default_error",
+    "hazard_rate_error",
     "status",
 )
 

@@ -34,6 +34,7 @@ class Process:
     generator: Floats  # (R, R)
     jump_mean: Floats  # (R, R): the signed mean of the exponential jump at a switch
     switches: tuple[Switch, ...] = ()  # by default, found from the two matrices
+    entry: Floats | None = None  # (R,): the signed mean of a jump that comes before all else
 
     def __post_init__(self) -> None:
         if not self.switches and self.jump_mean.ndim == 2:

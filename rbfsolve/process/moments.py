@@ -42,11 +42,16 @@ def moments(process: Process, times: Floats) -> Moments:
     quadrature = _QUADRATURE * variance * any(process.jumps)
     mean = np.where(certain, process.drift[..., None] * times, mean + common[..., None] * times)
     variance_error = rounding * (3 * travel**2 + leading(second.max(axis=-1), 2) * times)
+    variance_error = np.where(certain, 0.0, variance_error + quadrature)
+    if process.entry is not None:
+        jump = process.entry[..., None]
+        mean, variance, travel = mean + jump, variance + jump**2, travel + np.abs(jump)
+        variance_error = variance_error + _ROUNDING * jump**2
     return Moments(
         mean,
         variance,
         rounding * (travel + np.abs(mean)) + quadrature,
-        np.where(certain, 0.0, variance_error + quadrature),
+        variance_error,
     )
 
 

@@ -107,9 +107,9 @@ def stacked(processes: Sequence[Process], picks: Integers) -> Process:
         Switch(alike[0].where, jump_mean[:, alike[0].where][:, 0], stack([s.side for s in alike]))
         for alike in zip(*(process.switches for process in processes), strict=True)
     )
-    return Process(
-        column("drift"), column("volatility"), jumps, column("generator"), jump_mean, switches
-    )
+    matrices = column("generator"), jump_mean
+    entry = None if processes[0].entry is None else column("entry")
+    return Process(column("drift"), column("volatility"), jumps, *matrices, switches, entry)
 
 
 def picked(batch: Process, rows: Integers) -> Process:
@@ -122,4 +122,5 @@ def picked(batch: Process, rows: Integers) -> Process:
     jumps = tuple(tuple(map(pick, sides)) for sides in batch.jumps)
     switches = tuple(Switch(where, mean[rows], pick(side)) for where, mean, side in batch.switches)
     matrices = batch.generator[rows], batch.jump_mean[rows]
-    return Process(batch.drift[rows], batch.volatility[rows], jumps, *matrices, switches)
+    entry = None if batch.entry is None else batch.entry[rows]
+    return Process(batch.drift[rows], batch.volatility[rows], jumps, *matrices, switches, entry)

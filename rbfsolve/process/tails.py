@@ -87,6 +87,10 @@ def _chernoff(process: Process, horizon: float, sign: int, escape: float) -> tup
         usable &= room.min(axis=(-2, -1)) > 1e-3
         cumulants = generator / np.maximum(room, 1e-3) + diagonal(own)
         levels = _levels(np.where(usable[..., None, None], cumulants, 0), horizon)
+    if process.entry is not None:
+        room = 1 - theta * np.maximum(sign * process.entry, 0).max(axis=-1, keepdims=True)
+        usable &= room > 1e-3
+        levels = levels - np.log(np.maximum(room, 1e-3))
     escapes = np.full(theta.shape[-1], escape)
     return Tail(theta, np.where(usable, levels, math.inf), escapes), largest
 
@@ -94,6 +98,8 @@ def _chernoff(process: Process, horizon: float, sign: int, escape: float) -> tup
 def _exponents(process: Process, horizon: float, largest_jump: Each) -> Floats:
     spread = process.spread(horizon)
     largest = np.maximum(largest_jump, np.abs(process.jump_mean).max(axis=(-2, -1)))
+    if process.entry is not None:
+        largest = np.maximum(largest, np.abs(process.entry).max(axis=-1))
     low, high = np.minimum(0.8, 0.8 / (spread + largest)), np.maximum(1.1, 30 / spread)
     first, last = np.floor(np.log(low) / _LOG_RATIO), np.log(high) / _LOG_RATIO
     return np.asarray(_EXPONENT_RATIO ** (first[..., None] + np.arange((last - first).max())))

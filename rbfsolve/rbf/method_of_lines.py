@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from rbfsolve.arrays import Floats
+from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.linalg.direct import Evolution, Solve
+from rbfsolve.process.entry import integrated
 from rbfsolve.process.interfaces import Payoff, Sample
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.smoothed_step import payoff_shape
@@ -58,7 +60,9 @@ class MethodOfLines(ABC):
         """Weights at the nodes that stand for 1{y < 0}."""
 
     @abstractmethod
-    def interpolate(self, payoff: Payoff, inner: Floats, amplitudes: Floats) -> Floats:
+    def interpolate(
+        self, payoff: Payoff, inner: Floats, amplitudes: Floats, points: Floats
+    ) -> Floats:
         """Values and slopes (2, regime, time, point), from Φc and a, with a row for each time."""
 
     def amplitudes(self, payoff: Payoff, remaining: float) -> Floats:
@@ -87,12 +91,37 @@ class MethodOfLines(ABC):
         for index, payoff in enumerate(self.problem.payoffs):
             values, amplitudes = np.hsplit(np.array([s[index] for s in states]), [self.size])
             inner = values - amplitudes @ self.exterior(payoff).values.T
-            samples.append(self.interpolate(payoff, inner, amplitudes))
+            samples.append(self._at_points(payoff, inner, amplitudes))
         value, slope = np.stack(samples, axis=1)
         error = window_error(self.problem, self.horizon, self.points, *self.nodes[[0, -1]])
         sizes = np.array([payoff.size(self.horizon) for payoff in self.problem.payoffs])
         stepping = self._errors + sizes * self.linear_error()
         return Sample(value, slope, error + stepping[:, None, None, None])
+
+    def _at_points(self, payoff: Payoff, inner: Floats, amplitudes: Floats) -> Floats:
+        """Values and slopes, after any jump that is still to come."""
+        read = partial(self.interpolate, payoff, inner, amplitudes)
+        found, entry, absorbing = (
+            read(self.points),
+            self.problem.process.entry,
+            self.problem.absorbing,
+        )
+        if entry is None:
+            return found
+        edges = np.union1d(self.nodes, [0.0 if absorbing else self.points[0], self.points[-1]])
+        for mean in np.unique(entry[entry != 0]).tolist():
+            alike = entry == mean
+
+            def own(points: Floats, alike: Booleans = alike) -> Floats:
+                return np.asarray(read(points)[0, alike])
+
+            if absorbing and mean < 0:
+                end = (payoff.readout @ amplitudes.T)[alike] / (1 - payoff.power * mean)
+            else:
+                end = own(edges[[0 if mean < 0 else -1]])[..., 0]
+            value = integrated(own, edges, end, mean, self.points)
+            found[:, alike] = value, (value - found[0, alike]) / mean
+        return found
 
     def _factorised(self, shift: float) -> Solve:
         if shift not in self._factors:

@@ -14,7 +14,8 @@ from rbfsolve.solver.estimate import Estimate
 from rbfsolve.solver.expert import is_expert
 from rbfsolve.solver.sharing import Cohort
 
-_SPREADS = ("credit_spread", "cds_spread")
+_RATES = ("credit_spread", "cds_spread", "hazard_rate")
+_ROUNDING = 1e-13  # relative, in a closed form
 
 
 class Quantities(NamedTuple):
@@ -28,12 +29,19 @@ class Quantities(NamedTuple):
 def quantities_of(cohort: Cohort, estimate: Estimate) -> Quantities:
     """`estimate` covers every time. It is overwritten where a firm is in default already."""
     claims, where = cohort.claims, (cohort.terms, cohort.times, cohort.points)
-    defaulted = claims.defaulted(cohort.times, cohort.points)
+    defaulted = claims.defaulted(*where)
     if defaulted.any():
         for array in vars(estimate).values():
             np.copyto(array, 0, where=defaulted[:, None])
         np.copyto(estimate.value, claims.settled(*where), where=defaulted[:, None])
+    if claims.process.entry is not None and cohort.times[0] == 0:
+        value, rise = claims.at_once(cohort.terms, cohort.points)
+        exact = Estimate(value, _ROUNDING * value, rise, _ROUNDING * np.abs(rise))
+        for name, array in vars(estimate).items():
+            array[..., :1, :] = getattr(exact, name)
     results = claims.values(*where, estimate.value, estimate.error)
+    if cohort.hazard:
+        results["hazard_rate"] = cohort.hazard.rate(*results["default_probability"])
     excess, slope = claims.excess(*where, estimate.value, estimate.error), None
     if "default_sensitivity" in claims.quantities:
         sensitivity = np.minimum(estimate.slope[:, 0], 0)
@@ -64,7 +72,7 @@ def _in_money(
     money, running = leading(unit, 3), alive & (cohort.times[:, None] > 0)
     factors = dict.fromkeys(PRICES, money) | {"equity_value": money * alive}
     if not running.all():
-        factors |= dict.fromkeys(_SPREADS, np.where(running, 1.0, np.nan))
+        factors |= dict.fromkeys(_RATES, np.where(running, 1.0, np.nan))
     values = {}
     for name in cohort.scenario.output.quantities:
         for key, array in zip((name, f"{name}_error"), results[name], strict=True):
@@ -72,6 +80,10 @@ def _in_money(
     parts = {name: results[name][0] for name in CDS_LEGS if name in results}
     if equity_slope is not None:
         parts["equity_slope"] = factors["equity_value"] * equity_slope
+    if cohort.hazard:
+        rows = cohort.hazard.rows
+        values, parts = ({k: a[..., rows, :] for k, a in each.items()} for each in (values, parts))
+        excess = excess[..., rows, :]
     return Quantities(values, parts, excess)
 
 

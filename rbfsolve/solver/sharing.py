@@ -12,6 +12,7 @@ import numpy as np
 
 from rbfsolve.arrays import Booleans, Each, Floats, Integers
 from rbfsolve.credit.claims import Claims, Terms
+from rbfsolve.credit.hazard import Hazard
 from rbfsolve.credit.rules import default_rule
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import build_process
@@ -46,6 +47,7 @@ class Cohort:
     offsets: Floats  # y − log_asset today
     debts: Floats
     assets: Floats
+    hazard: Hazard | None  # if it is wanted, `times` has more than the scenario's horizons
 
     def picked(self, firms: Booleans | slice) -> "Cohort":
         """Some of the firms, under the same models."""
@@ -194,7 +196,10 @@ class Models:
         if speeds.any():
             points = points + speeds[:, None, None] * self.times[:, None]
         money = own[:, DEBT], own[:, ASSETS]
-        return Cohort(scenario, claims, terms, members, self.times, points, offsets, *money)
+        wanted = "hazard_rate" in claims.quantities
+        hazard = Hazard(self.times, claims.rule.interval) if wanted else None
+        times = hazard.times if hazard else self.times
+        return Cohort(scenario, claims, terms, members, times, points, offsets, *money, hazard)
 
 
 def _offsets(numbers: Floats) -> Floats:

@@ -33,6 +33,7 @@ _QUANTITIES = {
     "cds_spread": {"long_name": "par CDS spread", "units": "year-1"},
     "distance_to_default": {"long_name": "distance to default", "units": "1"},
     "loss_given_default": {"long_name": "loss given default", "units": "1"},
+    "hazard_rate": {"long_name": "hazard rate", "units": "year-1"},
 }
 _VARIABLES = _QUANTITIES | {
     f"{name}_error": attrs | {"long_name": f"estimated absolute error of the {attrs['long_name']}"}

@@ -7,6 +7,7 @@ from rbfsolve.credit.promise import PRICES, allowed_error, allowed_price_error
 PRICE_ERRORS = tuple(f"{name}_error" for name in PRICES)
 # A tenth of a percentage point: the last digit that is printed.
 _NOISY_LOSS = 1e-3
+_NOISY_HAZARD = 1e-2
 
 
 def missed_points(
@@ -27,8 +28,12 @@ def missed_points(
 
 
 def without_noise(data: xr.Dataset) -> xr.Dataset:
-    """For display: NaN for a loss given default where default is too rare to measure it."""
-    name = "loss_given_default"
-    if name not in data or f"{name}_error" not in data:
-        return data
-    return data.assign({name: data[name].where(data[f"{name}_error"] <= _NOISY_LOSS)})
+    """For display: NaN for a ratio whose divisor is too small to measure.
+
+    That is a loss given a very rare default, or a hazard rate for very rare survivors.
+    """
+    for name in ("loss_given_default", "hazard_rate"):
+        if name in data and f"{name}_error" in data:
+            noisy = _NOISY_LOSS if name != "hazard_rate" else _NOISY_HAZARD * (1 + data[name])
+            data = data.assign({name: data[name].where(data[f"{name}_error"] <= noisy)})
+    return data

@@ -10,6 +10,7 @@ import xarray as xr
 
 from rbfsolve.arrays import Floats
 from rbfsolve.credit import averaging
+from rbfsolve.credit.rules import since_date
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.history import refuse_history
 from rbfsolve.io.results.prices.averaging import AVERAGED_PRICES, PriceAverages
@@ -58,6 +59,12 @@ class _Inputs:
         rate, recovery = (self._aligned(self._settings.market(k)) for k in ("rate", "cds_recovery"))
         return averaging.QuotedSwaps(self["cds_spread"], self.p, self.times, rate, 1 - recovery)
 
+    @cached_property
+    def gaps(self) -> Floats:
+        """The years from the default date before each horizon, or 0 at first passage."""
+        interval = self._aligned(self._settings.interval())[0]
+        return np.where(interval > 0, since_date(self.times, interval), 0.0)
+
     def _aligned(self, variable: xr.Variable) -> Floats:
         if extra := [dim for dim in variable.dims if dim not in self.dims]:
             raise ScenarioError(
@@ -92,6 +99,10 @@ RULES: dict[str, Callable[[_Inputs], Floats]] = {
     "credit_spread_error": _credit_spread_error,
     "cds_spread": lambda x: x.swaps.par_spread(x.weights),
     "cds_spread_error": lambda x: x.swaps.error(x.own, x.p_error, x.weights),
+    "hazard_rate": lambda x: averaging.hazard_rate(x.own, x.p, x.weights, x.gaps),
+    "hazard_rate_error": lambda x: averaging.hazard_rate_error(
+        x["hazard_rate"], x.own, x.p, x.p_error, x.weights, x.gaps
+    ),
     "loss_given_default": lambda x: averaging.given_default(x.own, x.p, x.weights),
     "loss_given_default_error": lambda x: averaging.given_default_error(
         x["loss_given_default"], x.own, x.p, x.p_error, x.weights
@@ -104,7 +115,8 @@ def overall(result: xr.Dataset, regime: Today = None) -> xr.Dataset:
 
     Probabilities and prices are weighted means, and so is `distance_to_default`. Spreads are those
     of the average bond and of the average legs of the swap, and `loss_given_default` counts each
-    regime by its defaults. The `_error` variables follow, and all else is kept as it is.
+    regime by its defaults, as `hazard_rate` does by its survivors.
+    The `_error` variables follow, and all else is kept as it is.
     A bond's `yield` and `z_spread` are those of its average price.
 
     Args:

@@ -91,15 +91,24 @@ class Settings:
         """A number in the section `market`, over the dimensions that change it."""
         return self._each(self.varied(f"market.{key}"), lambda s: getattr(s.market, key), [])
 
+    def interval(self) -> xr.Variable:
+        """The years between default dates, or 0 without any."""
+
+        def read(scenario: Scenario) -> float:
+            return 1 / (scenario.default.dates_per_year or math.inf)
+
+        return self._each(self.varied("default"), read, [])
+
     @cached_property
     def _outline(self) -> Scenario:
-        """The market and the chain alone: an archive cannot restore callable temperings."""
+        """The market, the rule and the chain: an archive cannot restore callable temperings."""
         regimes = [
             {key: value for key, value in regime.items() if key in ("name", "probability")}
             | {"volatility": 0.2}
             for regime in self.base["regimes"]
         ]
-        kept = {key: self.base[key] for key in ("market", "switching") if key in self.base}
+        sections = ("market", "default", "switching")
+        kept = {key: self.base[key] for key in sections if key in self.base}
         output = {"times": [1], "log_asset": [0], "quantities": ["default_probability"]}
         firm = {"assets": 2, "debt": 1}
         return Scenario.from_dict(kept | {"firm": firm, "regimes": regimes, "output": output})

@@ -148,12 +148,14 @@ class GradedLattice(MethodOfLines):
     def step_weights(self) -> Floats:
         return np.zeros(self.t.size)
 
-    def interpolate(self, payoff: Payoff, inner: Floats, amplitudes: Floats) -> Floats:
+    def interpolate(
+        self, payoff: Payoff, inner: Floats, amplitudes: Floats, points: Floats
+    ) -> Floats:
         padded = np.zeros((self.t.size + 2, self._repeats.size, len(inner)))
         padded[1:-1] = self._coefficients(inner.T)
         padded[0] = np.where(self._repeats[:, None], padded[1], payoff.readout @ amplitudes.T)
-        position = np.minimum(self.grading.t(self.points) - self.t[0], self.t.size + 100)
-        return self.kernel.combine(padded, position + 1, 1 / self.grading.stretch(self.points))
+        position = np.minimum(self.grading.t(points) - self.t[0], self.t.size + 100)
+        return self.kernel.combine(padded, position + 1, 1 / self.grading.stretch(points))
 
 
 def _closed(stencils: Floats, jumps: Sequence[JumpRows], repeats: bool) -> tuple[Floats, Floats]:

@@ -20,7 +20,7 @@ from rbfsolve.rbf.nested.barrier import Barrier
 from rbfsolve.rbf.nested.layout import bands_for, nest, starts
 from rbfsolve.rbf.nested.motion import Motion, oversampling, stray_share
 from rbfsolve.rbf.smoothed_step import STEP_REACH
-from rbfsolve.rbf.uniform.periodic import mass_symbol
+from rbfsolve.rbf.uniform.periodic import entry_factors, mass_symbol
 
 
 class NestedLattices:
@@ -91,7 +91,8 @@ class NestedLattices:
         position = (cells - ring.first - 0.5) * finer
         start = math.floor(position.min()) - self.kernel.support
         nodes = np.arange(start, math.ceil(position.max()) + self.kernel.support + 1)
-        scale = finer / mass_symbol(self.kernel, finer * ring.count)[: ring.count // 2 + 1]
+        mass = mass_symbol(self.kernel, finer * ring.count)[: ring.count // 2 + 1]
+        scale = finer / mass * entry_factors(self.problem, ring.spacing, ring.count)
         if finer > 1:
             scale = scale * (1 - stray_share(ring.count))
         coefficients = np.empty((nodes.size, *states[0].shape[:2], len(states)))

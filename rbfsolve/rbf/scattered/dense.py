@@ -137,11 +137,13 @@ class Dense(MethodOfLines):
         local = gaps[max(near - 8, 0) : near + 8].mean()
         return smoothed_step(self.nodes / (local if is_even(self.nodes) else _UNEVEN_BLUR * local))
 
-    def interpolate(self, payoff: Payoff, inner: Floats, amplitudes: Floats) -> Floats:
+    def interpolate(
+        self, payoff: Payoff, inner: Floats, amplitudes: Floats, points: Floats
+    ) -> Floats:
         values = inner.T.reshape(self.nodes.size, -1)
         padded = np.vstack([values, np.zeros((self.kernel.polynomials, values.shape[1]))])
         coefficients = self.mass_lu.solve(padded)
-        positions = np.clip(self.points / self.spacing, self._centres[0], self._centres[-1])
+        positions = np.clip(points / self.spacing, self._centres[0], self._centres[-1])
         sums = [
             [
                 self._basis(self.kernel, x, 0) @ coefficients,
@@ -149,5 +151,5 @@ class Dense(MethodOfLines):
             ]
             for x in np.array_split(positions, 1 + positions.size // 1000)
         ]
-        shape = (2, self.points.size, self.problem.process.regimes, len(inner))
+        shape = (2, points.size, self.problem.process.regimes, len(inner))
         return np.moveaxis(np.concatenate(sums, axis=1).reshape(shape), 1, -1)

@@ -105,10 +105,12 @@ class Lattice(MethodOfLines):
     def _step(self) -> Floats:
         return smoothed_step(self.nodes / self.spacing)
 
-    def interpolate(self, payoff: Payoff, inner: Floats, amplitudes: Floats) -> Floats:
+    def interpolate(
+        self, payoff: Payoff, inner: Floats, amplitudes: Floats, points: Floats
+    ) -> Floats:
         count, regimes = self.nodes.size, self.problem.process.regimes
         padded = np.zeros((count + 2, regimes, len(inner)))
         padded[0] = amplitudes[:, 0]
         padded[1:-1] = self.coefficients(inner.T).reshape(count, regimes, -1)
-        position = np.clip((self.points - self.nodes[0]) / self.spacing, -100, count + 100)
+        position = np.clip((points - self.nodes[0]) / self.spacing, -100, count + 100)
         return self.kernel.combine(padded, position + 1, 1 / self.spacing)

@@ -14,6 +14,7 @@ from scipy import fft
 from rbfsolve.arrays import Complexes, Each, Floats, Integers, leading
 from rbfsolve.linalg.exponential import Exponentials
 from rbfsolve.linalg.toeplitz import symbol
+from rbfsolve.process.entry import wave_factors
 from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.period import exit_error, period
 from rbfsolve.process.problem import Problem
@@ -122,9 +123,10 @@ class PeriodicLattice:
         shape = self.spacing.size, *states[0].shape[-3:-1]
         coefficients = np.empty((len(states), *shape, stop - start))
         chunk = max(_CHUNK // states[0].size, 1)
+        scale = entry_factors(self.problem, self.spacing, self.count) / self._mass
         for first in range(0, len(states), chunk):
             waves = np.array(states[first : first + chunk])
-            waves *= 1 / self._mass
+            waves *= scale
             nodes = fft.irfft(waves, self.count, overwrite_x=True)[..., start:stop]
             coefficients[first : first + chunk] = nodes.reshape(len(nodes), *shape, -1)
         return coefficients
@@ -140,6 +142,14 @@ def wave_rates(
     waves += process.generator[..., None] - waves[..., :1]
     waves *= 1 / mass_symbol(kernel, count)
     return waves
+
+
+def entry_factors(problem: Problem, spacing: Each, count: int) -> Complexes | float:
+    """What a jump that is still to come makes of each wave of a state."""
+    if problem.process.entry is None:
+        return 1.0
+    frequencies = 2 * np.pi / (count * leading(spacing, 1)) * np.arange(count // 2 + 1)
+    return wave_factors(problem.process.entry, frequencies)[..., None, :, :]
 
 
 def barrier_step(problem: Problem, horizon: float, spacing: Each, cells: Integers) -> Floats:

@@ -24,6 +24,7 @@ SWEEP = FIXTURES / "sweep_format_1.nc"
 TOML = FIXTURES / "every_key.toml"
 JSON = FIXTURES / "every_key.json"
 LATER_KEYS = FIXTURES / "keys_of_format_2.toml"
+SWITCHED = FIXTURES / "switched_from.toml"
 
 POINT = ("regime", "time", "log_asset")
 CASE = ("scenario", "regimes_calm_jumps_M")
@@ -211,6 +212,7 @@ def test_the_scenario_files_use_every_key():
     used = {
         *keys_in(tomllib.loads(TOML.read_text(encoding="utf-8"))),
         *keys_in(tomllib.loads(LATER_KEYS.read_text(encoding="utf-8"))),
+        *keys_in(tomllib.loads(SWITCHED.read_text(encoding="utf-8"))),
         *keys_in(json.loads(JSON.read_text(encoding="utf-8"))),
     }
     assert used == known | {("vg", "nu")}
@@ -232,6 +234,8 @@ def test_the_json_scenario_keeps_its_meaning():
 def test_the_later_keys_keep_their_meaning():
     exact = brownian_probability(np.log(100 / 60), 1, -(0.25**2) / 2, 0.25)
     assert rbfsolve.solve(LATER_KEYS).default_probability.item() == pytest.approx(exact, abs=1e-6)
+    at_once = rbfsolve.solve(SWITCHED).default_probability.values.ravel()
+    assert at_once == pytest.approx([0, 0.6**10])
 
 
 @pytest.fixture(params=[SOLVE, SWEEP], ids=["solve", "sweep"])
