@@ -1,8 +1,9 @@
-"""How messages quote what a user typed, and suggest what was meant."""
+"""How messages quote what a user typed, suggest what was meant, count things, and wrap."""
 
 import difflib
 import re
 import reprlib
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -22,6 +23,9 @@ class _Brief(reprlib.Repr):
 _BRIEF = _Brief()
 _BRIEF.maxstring, _BRIEF.maxother = 60, 130
 _BRIEF.maxlevel = 2
+
+# A terminal would obey these characters, and names in a scenario can hold them.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def shown(value: object) -> str:
@@ -51,3 +55,45 @@ def suggestion(word: object, allowed: Iterable[str]) -> str:
     near = near or [name for name in names if len(typed) > 2 and typed in name]
     guess = f"Did you mean {names[near[0]]!r}? " if near else ""
     return f"{guess}Choose from: {', '.join(names.values())}."
+
+
+def counted(number: float, noun: str, plural: str = "", *, style: str = ",") -> str:
+    """As in "1 year" and "2,500 firms". The noun agrees with the number as `style` prints it."""
+    text = format(number, style)
+    return f"{text} {noun if text == '1' else plural or noun + 's'}"
+
+
+def years(time: float, digits: int = 6) -> str:
+    """A time in words."""
+    return counted(time, "year", style=f".{digits}g")
+
+
+def amount(value: float, digits: int = 6) -> str:
+    """A number to about so many digits, with its thousands marked and no exponent for money."""
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e18 else f"{value:z,.{digits}g}"
+
+
+def printable(text: str) -> str:
+    """The text with escapes in place of the characters that a terminal would obey."""
+    return _CONTROLS.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
+
+
+def width_of(text: str) -> int:
+    """The columns that a line takes on a terminal: two for a Chinese character."""
+    letters = (letter for letter in text if not unicodedata.combining(letter))
+    return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in letters)
+
+
+def wrapped(text: str, width: int) -> list[str]:
+    """Lines that break only at spaces, so that a path, a flag or a date can be copied whole."""
+    lines = []
+    for paragraph in text.split("\n"):
+        indent = line = " " * (len(paragraph) - len(paragraph.lstrip(" ")))
+        for gap, word in re.findall(r"( *)([^ ]+)", paragraph.lstrip(" ")):
+            if line != indent and width_of(line + gap + word) > width:
+                lines.append(line)
+                line = indent + word
+            else:
+                line += gap + word
+        lines.append(line)
+    return lines

@@ -11,6 +11,7 @@ from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import is_risk_neutral
 from rbfsolve.model.today import Today, regime_weights
 from rbfsolve.solver import compute
+from rbfsolve.wording import counted
 
 
 def check_model(scenario: Scenario, quotes: Quotes, free: list[str], regime: Today) -> None:
@@ -44,7 +45,7 @@ def shortage(quotes: Quotes, free: int) -> str:
         return ""
     weighted = " with a weight above 0" if count < np.isfinite(quotes.values).sum() else ""
     return (
-        f"too few quotes: {count}{weighted}, for {free} free parameter{'s' * (free > 1)}. "
+        f"too few quotes: {count}{weighted}, for {counted(free, 'free parameter')}. "
         "Add quotes, or free fewer parameters."
     )
 

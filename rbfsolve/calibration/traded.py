@@ -9,9 +9,9 @@ import numpy as np
 
 from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.io.tables.quoted.quote_columns import years
 from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model import Default, Scenario
+from rbfsolve.wording import years
 
 if TYPE_CHECKING:
     from rbfsolve.market.basket import Basket
@@ -156,7 +156,7 @@ def read_curve(curve: Any, firms: Sequence[Quotes], source: str) -> "Discounting
         longest = max(firm.times[column] for firm in firms for _, column in firm.contracts)
         if rates.last_day is not None and longest > (end := rates.last_day / DAYS_PER_YEAR) + _NEAR:
             warnings.warn(
-                f"The curve ends after {end:.3g} years, but {source} has a contract of "
+                f"The curve ends after {years(end, 3)}, but {source} has a contract of "
                 f"{longest:.3g}. The curve's last forward rate is used from there on.",
                 ScenarioWarning,
                 stacklevel=4,

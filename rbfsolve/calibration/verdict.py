@@ -11,6 +11,7 @@ from rbfsolve.calibration.objective import QuoteMisfit
 from rbfsolve.calibration.pricing import Prices
 from rbfsolve.fitting.descent import Descent
 from rbfsolve.fitting.parameters import bound_reached, on_bounds
+from rbfsolve.wording import years
 
 # No quote is known to better than this share of its size.
 _PRECISION = 1e-4
@@ -113,7 +114,7 @@ def _largest(objective: QuoteMisfit, firm: int, errors: Floats) -> str:
     side = "above" if errors[row, column] > 0 else "below"
     return (
         f"The largest error is {size}{unit}: the model's {name} is {side} the quote at "
-        f"{time:.3g} year{'s' * (time != 1)}."
+        f"{years(time, 3)}."
     )
 
 
@@ -126,7 +127,7 @@ def _beyond_riskless(objective: QuoteMisfit, firm: int) -> str:
             excess > 0 if name == "clean_price" else excess < 0
         ):
             return (
-                f"Even without default risk the {name} at {objective.times[column]:.3g} years "
+                f"Even without default risk the {name} at {years(objective.times[column], 3)} "
                 f"would be {riskless[row, column]:.5g}, against a quote of "
                 f"{market[row, column]:.5g}. Check the coupon, and the curve or market.rate."
             )

@@ -46,6 +46,7 @@ def run(
     from rbfsolve.cluster.execution import Placement
     from rbfsolve.sweeps.inputs import make_plan, read_source
     from rbfsolve.sweeps.run import run_plan
+    from rbfsolve.wording import counted
 
     with reporting():
         inputs, changes = read_source(source), changes_of(settings or ())
@@ -58,10 +59,15 @@ def run(
         with resumable(output):
             finished = run_plan(plan, output, Placement(workers, scheduler))
     with finished.result as result:
-        sizes = " × ".join(f"{size:,} {dim}" for dim, size in result["status"].sizes.items())
+        sizes = " × ".join(
+            f"{counted(size, 'row')} of the table"
+            if dim == "scenario"
+            else f"{counted(size, 'value')} of {result[dim].attrs.get('long_name', dim)}"
+            for dim, size in result["status"].sizes.items()
+        )
         show(f"Scenarios: {plan.size:,} ({sizes})")
         if finished.reused:
-            show(f"Resumed: {finished.reused:,} were already solved")
+            show(f"Resumed: {finished.reused:,} had been solved already")
         failed = show_status(result)
     tell(f"Saved {output}")
     if failed:

@@ -1,11 +1,12 @@
 """Results to standard output; warnings and errors to standard error."""
 
 import io
-import re
+import os
 import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from typing import TextIO
 
 import typer
 from rich import box
@@ -23,9 +24,6 @@ _UNLIMITED_WIDTH = 10_000
 
 _HEADING_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
-# A terminal would obey these characters, and names in a scenario can hold them.
-_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-
 
 def tolerate_any_encoding() -> None:
     """Print an escape, and do not fail, where the terminal's encoding lacks a character."""
@@ -37,7 +35,7 @@ def tolerate_any_encoding() -> None:
 def show(item: RenderableType = "", *, style: str | None = None) -> None:
     """Print a line or a table to standard output. Text is never read as markup."""
     console = Console(width=_UNLIMITED_WIDTH, markup=False, emoji=False, highlight=False)
-    console.print(_printable(item) if isinstance(item, str) else item, style=style)
+    console.print(_fitted(item, sys.stdout) if isinstance(item, str) else item, style=style)
 
 
 def show_table(columns: Mapping[str, Sequence[str]]) -> None:
@@ -52,7 +50,7 @@ def show_table(columns: Mapping[str, Sequence[str]]) -> None:
 
 def tell(message: str) -> None:
     """Print a plain line to standard error."""
-    print(_printable(message), file=sys.stderr)
+    print(_fitted(message, sys.stderr), file=sys.stderr)
 
 
 @contextmanager
@@ -94,5 +92,12 @@ def resumable(output: str | None) -> AbstractContextManager[None]:
     return interruptible(kept if output else "With -o, finished work would be kept.")
 
 
-def _printable(text: str) -> str:
-    return _CONTROLS.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
+def _fitted(text: str, stream: TextIO) -> str:
+    """A terminal would break lines inside words. In a pipe or a log, a message stays one line."""
+    from rbfsolve.wording import printable, wrapped  # it imports NumPy, which --help does without
+
+    try:
+        width = os.get_terminal_size(stream.fileno()).columns
+    except (AttributeError, OSError, ValueError):
+        width = 0
+    return "\n".join(wrapped(printable(text), width)) if width else printable(text)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from datetime import timedelta
 
 from rbfsolve.progress import Line, on_terminal
+from rbfsolve.wording import counted
 
 # Runs that are shorter than this leave nothing in a log.
 _LINE_SECONDS = 60.0
@@ -40,7 +41,7 @@ class Bar:
         self.line.text, self.line.share = self._text(), self._share()
         if self._logged and time.monotonic() - self._last_line >= _LINE_SECONDS:
             self._last_line = time.monotonic()
-            workers = f", {self._workers:,} worker{'s' * (self._workers > 1)}"
+            workers = f", {counted(self._workers, 'worker')}"
             log(self._text() + workers * bool(self._workers))
 
     def watch(self, workers: int) -> None:
@@ -56,7 +57,7 @@ class Bar:
         return self._done / max(self._total, 1)
 
     def _count(self) -> str:
-        return f"{self._done:,}/{self._total:,} {self._noun}s"
+        return f"{self._done:,}/{counted(self._total, self._noun)}"
 
     def _text(self) -> str:
         count = self._count()

@@ -213,6 +213,12 @@ def _unresolved(prices: Prices, state: Filtered) -> str:
     if not (steps := np.flatnonzero(state.unresolved[0])).size:
         return ""
     date = str(prices.dates[steps[0] + 1]).partition("T")[0]
+    if steps.size == 1:
+        return (
+            f"The return on {date} is so unlikely in this model that its density cannot be "
+            "computed, and the log-likelihood is too high. Check that price, or use a model with "
+            "larger jumps."
+        )
     return (
         f"{steps.size} of the returns, the first on {date}, are so unlikely in this model that "
         "their density cannot be computed, and the log-likelihood is too high. Check those "

@@ -12,6 +12,7 @@ from rbfsolve.fitting.parameters import Parameter, bound_reached
 from rbfsolve.history.observations import Observations
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import build_process, regime_names
+from rbfsolve.wording import counted
 
 OWN = "this model"
 
@@ -46,8 +47,9 @@ def too_short(data: Observations, regimes: int, free: int) -> str:
     if count >= _STEPS_PER_PARAMETER * free and (regimes == 1 or years >= _YEARS_FOR_REGIMES):
         return ""
     return (
-        f"The history is too short to trust: {count:,} returns over {years:.2g} years, for "
-        f"{free} free parameters. Use more prices, or a simpler model: regimes need years of them."
+        f"The history is too short to trust: {counted(count, 'return')} over "
+        f"{counted(years, 'year', style='.2g')}, for {counted(free, 'free parameter')}. "
+        "Use more prices, or a simpler model: regimes need years of them."
     )
 
 

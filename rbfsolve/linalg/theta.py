@@ -4,6 +4,7 @@ import numpy as np
 
 from rbfsolve.arrays import Floats
 from rbfsolve.linalg.direct import Evolution, NotConvergedError
+from rbfsolve.wording import years
 
 # Crank–Nicolson does not damp a discontinuous start, and then loses its order. So, after Rannacher
 # (1984), this many first steps are each taken as two half steps of implicit Euler.
@@ -31,7 +32,7 @@ def theta_scheme(
         state = _steps(evolution, state, 2 * smoothing, length / 2, 1.0)
         state = _steps(evolution, state, count - smoothing, length, implicitness)
         if not np.abs(state).max() < _BLOW_UP * (1 + np.abs(start).max() + time):
-            raise NotConvergedError(f"the θ-scheme is unstable with steps of {length:.3g} years")
+            raise NotConvergedError(f"the θ-scheme is unstable with steps of {years(length, 3)}")
         states[index], elapsed, taken = state, time, taken + count
     return states, 0.0
 

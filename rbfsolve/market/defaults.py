@@ -12,6 +12,7 @@ from rbfsolve.market.quantlib import DAYS_PER_YEAR
 from rbfsolve.model import Default, Scenario
 from rbfsolve.model.dynamics import is_risk_neutral
 from rbfsolve.solver import compute
+from rbfsolve.wording import counted
 
 _DEGREE = 5
 
@@ -106,8 +107,9 @@ def solve_daily(scenario: Scenario, last: int) -> Defaults:
     if not warning and between.max() > scenario.numerics.tolerance:
         years = between.max(axis=0).argmax() / DAYS_PER_YEAR
         warning = (
-            f"The default probability changes so abruptly near {years:.3g} years that it may be "
-            f"off by {between.max():.1g} there. A little volatility in every regime smooths it."
+            f"The default probability changes so abruptly near "
+            f"{counted(years, 'year', style='.3g')} that it may be off by {between.max():.1g} "
+            "there. A little volatility in every regime smooths it."
         )
     if warning:
         warnings.warn(warning, AccuracyWarning, stacklevel=4)

@@ -11,6 +11,7 @@ from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError
 from rbfsolve.market.quantlib import DAYS_PER_YEAR, as_ql, check_day, ql
 from rbfsolve.model.parsing.limits import MAX_YEARS
+from rbfsolve.wording import counted
 
 # From this day, the standard maturities roll twice a year, and not four times.
 _SEMIANNUAL_ROLLS = datetime.date(2015, 12, 20)
@@ -50,7 +51,8 @@ def maturity_of(contract: Contract, date: datetime.date) -> datetime.date:
             maturity = (as_ql(date) + tenor).to_date()
         elif maturity % 3:
             raise ScenarioError(
-                f"a standard CDS runs for whole quarters, not {maturity} months. Give a date."
+                f"a standard CDS runs for whole quarters, not {counted(maturity, 'month')}. "
+                "Give a date."
             )
         else:
             rules = ql.DateGeneration

@@ -19,7 +19,7 @@ from rbfsolve.market.quantlib import DAYS_PER_YEAR
 from rbfsolve.market.schedules import completed
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import recoveries
-from rbfsolve.wording import shown
+from rbfsolve.wording import shown, years
 
 # A standard CDS of the curve's longest tenor ends up to this many days after it.
 _ROLL = 190
@@ -71,7 +71,7 @@ def _short_curve(held: Contracts, names: Sequence[str]) -> str:
     if end is None or held.last <= end + _ROLL:
         return ""
     return (
-        f"The curve ends after {end / DAYS_PER_YEAR:.3g} years, but "
+        f"The curve ends after {years(end / DAYS_PER_YEAR, 3)}, but "
         f"{shown(names[int(held.maturity.argmax())])} runs for {held.last / DAYS_PER_YEAR:.3g}. "
         "The curve's last forward rate is used from there on."
     )

@@ -146,8 +146,9 @@ def _check_sums(matrix: Floats, total: int, key: str, remedy: str) -> tuple[str,
         if gaps[i] > np.clip(printed[i], _ROUNDING * sizes[i], _COARSE_ROUNDING * sizes[i]):
             problem = f"the row must sum to {total}, not {matrix[i].sum():.6g}. {remedy}."
             raise FieldError(problem, key, i, value=matrix[i].tolist())
+    which = f"row {inexact[0]} misses" if len(inexact) == 1 else f"rows {inexact} miss"
     note = (
-        f"switching.{key}: rows {inexact} miss a sum of {total} by up to {gaps.max():.2g}. "
+        f"switching.{key}: {which} a sum of {total} by up to {gaps.max():.2g}. "
         "This was taken as rounding, and evened out."
     )
     if (np.abs(matrix.sum(axis=0) - total) <= _NOISE * sizes).all():

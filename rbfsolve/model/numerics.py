@@ -9,6 +9,7 @@ from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.faults import FieldError
 from rbfsolve.model.parsing.section import Section
 from rbfsolve.model.parsing.values import Number, Whole, as_tuple, choice_of, is_list
+from rbfsolve.wording import counted
 
 Method = Literal["rbf", "fourier"]
 LinearSolver = Literal["auto", "lu", "amg"]
@@ -84,7 +85,7 @@ class Numerics(Section):
 def _check_positions(nodes: tuple[float, ...]) -> None:
     if not limits.MIN_NODES <= len(nodes) <= limits.MAX_LISTED_NODES:
         raise FieldError(
-            f"lists {len(nodes)} positions, but needs {limits.MIN_NODES} to "
+            f"lists {counted(len(nodes), 'position')}, but needs {limits.MIN_NODES} to "
             f"{limits.MAX_LISTED_NODES}. For evenly spaced nodes, give their number.",
             "nodes",
         )

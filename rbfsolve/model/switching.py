@@ -14,6 +14,7 @@ from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.faults import FieldError
 from rbfsolve.model.parsing.section import Section
 from rbfsolve.model.parsing.values import AS_FRACTION, Matrix, Number, Numbers, as_tuple, is_list
+from rbfsolve.wording import counted
 
 
 def _rank(value: Any) -> str:
@@ -71,7 +72,8 @@ class Switching(Section):
     def _check_jump_mean(self, size: int) -> None:
         means: Any = self.jump_mean
         if isinstance(means, tuple) and len(means) != size:
-            problem = f"needs a value or a row for each of the {size} regimes."
+            each = "the one regime" if size == 1 else f"each of the {size} regimes"
+            problem = f"needs a value or a row for {each}."
             raise FieldError(problem, "jump_mean", value=means)
         if _rank(means) == "<matrix>":
             _check_square(means, size, "jump_mean")
@@ -87,9 +89,8 @@ class Switching(Section):
 def _check_square(rows: Rows, size: int, key: str) -> None:
     for i, row in enumerate(rows):
         if len(row) != size:
-            raise FieldError(
-                f"needs {size} entries, as the matrix has {size} rows.", key, i, value=row
-            )
+            entries, height = counted(size, "entry", "entries"), counted(size, "row")
+            raise FieldError(f"needs {entries}, as the matrix has {height}.", key, i, value=row)
 
 
 def given_matrix(switching: Switching) -> tuple[str, Rows]:

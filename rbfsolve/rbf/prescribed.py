@@ -20,6 +20,7 @@ from rbfsolve.rbf.method_of_lines import MethodOfLines, Stepper
 from rbfsolve.rbf.scattered.dense import Dense, is_even
 from rbfsolve.rbf.strides import krylov_stepper
 from rbfsolve.rbf.window import choose_window, lattice_ends
+from rbfsolve.wording import counted
 
 _PATIENCE = 20
 _MAX_SECONDS = 1800.0
@@ -87,11 +88,11 @@ class PrescribedCollocation:
             need = (
                 "too much memory"
                 if math.isinf(plan.seconds)
-                else f"{plan.seconds / 60:.0f} minutes"
+                else counted(plan.seconds / 60, "minute", style=".0f")
             )
             raise ScenarioError(
-                f"numerics: {count} nodes in {self.problem.process.regimes} regimes would need "
-                f"{need} with these settings. Use fewer nodes or steps."
+                f"numerics: {count} nodes in {counted(self.problem.process.regimes, 'regime')} "
+                f"would need {need} with these settings. Use fewer nodes or steps."
             )
         stepper: Stepper = krylov_stepper(
             self.problem, self.times, (high - low) / (count - 1), _PATIENCE

@@ -13,6 +13,7 @@ from rbfsolve.model.output import horizons, levels
 from rbfsolve.solver.estimate import Estimate
 from rbfsolve.solver.expert import is_expert
 from rbfsolve.solver.sharing import Cohort
+from rbfsolve.wording import counted
 
 _RATES = ("credit_spread", "cds_spread", "hazard_rate")
 _ROUNDING = 1e-13  # relative, in a closed form
@@ -95,7 +96,8 @@ def describe_misses(scenario: Scenario, excess: Floats, errors: Floats) -> str:
     _, rows, columns = np.nonzero(missed)
     return (
         f"The tolerance {scenario.numerics.tolerance:g} is missed at {missed.sum()} of "
-        f"{missed.size} points, with time {_span(times[rows])} and log_asset {_span(x[columns])}. "
+        f"{counted(missed.size, 'point')}, with time {_span(times[rows])} and "
+        f"log_asset {_span(x[columns])}. "
         f"The worst is in regime {regime_names(scenario)[regime]!r} at time {times[row]:g}, "
         f"log_asset {x[column]:g}, where the probability may be off by {errors[worst]:.1g}. "
         f"The *_error variables show each point. {_advice(scenario)}"

@@ -8,6 +8,7 @@ from rbfsolve.cluster.job import Job
 from rbfsolve.cluster.memory import free_memory
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.atomic import WriteError
+from rbfsolve.wording import counted
 
 # For each scenario: its status, its message and its labels.
 _OVERHEAD_BYTES = 300
@@ -19,8 +20,9 @@ def check_memory(job: Job) -> None:
     needed, free = job.size * _scenario_bytes(job), free_memory()
     if needed > free:
         raise ScenarioError(
-            f"The result of {job.size:,} scenarios needs {_amount(needed)} of memory, and "
-            f'{_amount(free)} is free. Pass out="sweep.nc" to stream it to disk, or {_ADVICE}.'
+            f"The result of {counted(job.size, 'scenario')} needs {_amount(needed)} of memory, "
+            f"and {_amount(free)} is free. "
+            f'Pass out="sweep.nc" to stream it to disk, or {_ADVICE}.'
         )
 
 
@@ -30,8 +32,9 @@ def check_disk(job: Job, target: Path, saved: int) -> None:
     free = shutil.disk_usage(target.parent).free
     if needed > free:
         raise WriteError(
-            f"Cannot write {target}: {job.size:,} scenarios need {_amount(needed)} of disk space "
-            f"for the result and its parts, and {_amount(free)} is free. "
+            f"Cannot write {target}: {counted(job.size, 'scenario needs', 'scenarios need')} "
+            f"{_amount(needed)} of disk space for the result and its parts, and "
+            f"{_amount(free)} is free. "
             f"Free some space, choose another disk, or {_ADVICE}."
         )
 

@@ -17,7 +17,7 @@ from rbfsolve.cluster.outcomes import Outcomes
 from rbfsolve.cluster.run import run_job
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.netcdf import open_result
-from rbfsolve.io.results.saving import check_destination, save
+from rbfsolve.io.results.saving import check_destination, save, warn_if_misnamed
 from rbfsolve.io.user_path import PathLike
 from rbfsolve.sweeps.capacity import check_disk, check_memory
 from rbfsolve.sweeps.job import SweepJob
@@ -99,5 +99,7 @@ def destination(out: PathLike | None, fingerprint: Callable[[], str]) -> Iterato
     if not isinstance(out, str | os.PathLike):
         raise ScenarioError(f"out must be a file name, not {type(out).__name__}.")
     target = check_destination(out)
+    if streams := target.suffix.lower() not in (".csv", ".xlsx"):
+        warn_if_misnamed(target, stacklevel=5)
     with claimed(target, fingerprint()) as parts:
-        yield Destination(target, parts, target.suffix.lower() not in (".csv", ".xlsx"))
+        yield Destination(target, parts, streams)

@@ -23,6 +23,7 @@ from rbfsolve.sweeps.job import SweepJob
 from rbfsolve.sweeps.plan import Plan
 from rbfsolve.sweeps.record import fingerprint
 from rbfsolve.sweeps.result import assemble
+from rbfsolve.wording import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +90,7 @@ def run_plan(plan: Plan, out: PathLike | None, placement: Placement) -> Finished
 def warn_of(outcomes: Outcomes, plan: Plan, coordinates: Coordinates, noun: str) -> None:
     """One warning for the failures, one for the misses, and one for all other messages."""
     kinds = (
-        (outcomes.status == FAILED, "failed, and hold NaN", ScenarioWarning),
+        (outcomes.status == FAILED, "failed, leaving NaN", ScenarioWarning),
         (outcomes.status == MISSED, "missed the tolerance", AccuracyWarning),
         ((outcomes.status == OK) & (outcomes.messages != ""), "gave a warning", ScenarioWarning),
     )
@@ -98,7 +99,7 @@ def warn_of(outcomes: Outcomes, plan: Plan, coordinates: Coordinates, noun: str)
             first = int(chosen.argmax())
             where = coordinates.describe([int(i) for i in np.unravel_index(first, plan.shape)])
             message = (
-                f"{chosen.sum():,} of {plan.size:,} {noun}s {what}; see the variables status "
-                f"and message. The first is {where}: {outcomes.messages[first]}"
+                f"{chosen.sum():,} of {counted(plan.size, noun)} {what}; see the variables "
+                f"status and message. The first is {where}: {outcomes.messages[first]}"
             )
             warnings.warn(message, category, stacklevel=4)

@@ -24,7 +24,7 @@ def test_a_table_crossed_with_the_files_grid(cli, grid):
     run = cli("sweep", "firm.toml", "--table", "firms.csv", "--set", "market.rate=0", "-o", "s.nc")
     assert run.exit_code == 0
     assert run.stdout.splitlines() == [
-        "Scenarios: 6 (2 scenario × 3 firm_debt)",
+        "Scenarios: 6 (2 rows of the table × 3 values of firm.debt)",
         "Status: 6 ok, 0 missed the tolerance, 0 failed",
     ]
     assert run.stderr.startswith("Columns were read as:")
@@ -64,7 +64,7 @@ def test_the_same_command_resumes_after_ctrl_c(cli, grid, monkeypatch):
     assert "same command to resume" in run.stderr
     run = cli("sweep", "firm.toml", "-o", "s.nc")
     assert run.exit_code == 0
-    assert "Resumed: 1 were already solved" in run.stdout
+    assert "Resumed: 1 had been solved already" in run.stdout
 
 
 @pytest.mark.parametrize(

@@ -120,7 +120,7 @@ def test_a_result_that_dies_with_the_last_worker_is_computed_again(base, monkeyp
         cluster.scale(1)
         cluster.wait_for_workers(1)
         assert sweep(base, {"firm.debt": [40]}, client=cluster).status == 0
-    assert "No worker is left, with 0/1 scenarios done" in capsys.readouterr().err
+    assert "No worker is left, with 0/1 scenario done" in capsys.readouterr().err
 
 
 # Stand-ins for Slurm's commands. A job is a group of processes.

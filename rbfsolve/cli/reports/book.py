@@ -11,6 +11,7 @@ from rbfsolve.cluster.job import FAILED, MISSED, OK
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.assumptions import assumptions
 from rbfsolve.io.results.overall import overall
+from rbfsolve.wording import counted
 
 _RISKIEST = 10
 _TINY = 1e-10  # a probability below this has no digits to show
@@ -38,7 +39,9 @@ def show_book(result: xr.Dataset, reused: int) -> int:
     show()
     count, errors = result.sizes["scenario"], result["fit_error"].dropna("scenario").values
     each = math.prod(result.sizes[dim] for dim in stresses)
-    show(f"Firms: {count:,}" + f", each under {each:,} stresses" * bool(stresses))
+    show(
+        f"Firms: {count:,}" + f", each under {counted(each, 'stress', 'stresses')}" * bool(stresses)
+    )
     if reused:
         show(f"Resumed: {reused:,} had been fitted already")
     if errors.size and errors.max() > 1e-4:

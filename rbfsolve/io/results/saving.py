@@ -2,12 +2,13 @@
 
 import json
 import math
+import warnings
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
-from rbfsolve.errors import ScenarioError
+from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.io.atomic import WriteError, atomic_write, check_writable
 from rbfsolve.io.results.csv_file import write_csv
 from rbfsolve.io.results.netcdf import write_netcdf
@@ -25,6 +26,8 @@ OTHER_FORMATS = {
     *(".tsv", ".xls", ".xlsx", ".xlsm", ".ods", ".parquet", ".pkl", ".npz", ".mat"),
     *(".png", ".svg", ".pdf", ".jpg", ".jpeg"),
 }
+# A name without an ending promises no other format.
+_NETCDF_ENDINGS = ("", ".nc", ".nc4", ".netcdf", ".cdf", ".h5", ".hdf5")
 
 
 def save(result: xr.Dataset | Scenario, path: PathLike) -> None:
@@ -33,7 +36,7 @@ def save(result: xr.Dataset | Scenario, path: PathLike) -> None:
     netCDF keeps everything, the scenario included. CSV keeps the numbers in the same units: a row
     for each point, the `summary` of a book or of prices, or a history's dates. A workbook holds
     the summary, the assumptions and, if they fit a sheet, all the values. A scenario can also be
-    saved as `.json`.
+    saved as `.json`. A result under an unknown ending is netCDF, with a warning.
 
     If the file cannot be written, an earlier file at `path` stays whole, and the error is both
     a `ScenarioError` and an `OSError`.
@@ -58,8 +61,23 @@ def save(result: xr.Dataset | Scenario, path: PathLike) -> None:
         from rbfsolve.io.results.xlsx.workbook import write_xlsx  # openpyxl is slow to import
 
         write_xlsx(result, path)
+    elif suffix == ".csv":
+        write_csv(result, path)
     else:
-        (write_csv if suffix == ".csv" else write_netcdf)(result, path)
+        warn_if_misnamed(path, stacklevel=2)
+        write_netcdf(result, path)
+
+
+def warn_if_misnamed(path: PathLike, stacklevel: int) -> None:
+    """Warn if netCDF goes under a name that suggests another format. 1 blames the caller."""
+    file = user_path(path)
+    if file.suffix.lower() not in _NETCDF_ENDINGS:
+        warnings.warn(
+            f"{file.name} will hold netCDF, although its name ends in {file.suffix}. "
+            "End the name in .nc, or in .xlsx or .csv for a spreadsheet.",
+            ScenarioWarning,
+            stacklevel=stacklevel + 1,
+        )
 
 
 def check_destination(path: PathLike, scenarios: int = 1) -> Path:

@@ -22,7 +22,7 @@ from rbfsolve.io.tables.headers.vocabulary import DEBTS
 from rbfsolve.io.tables.layout import Layout, listed
 from rbfsolve.io.tables.settings import DEBT, choose_debt, lone_debt, read_settings
 from rbfsolve.io.tables.values import read_numbers
-from rbfsolve.wording import shown
+from rbfsolve.wording import counted, shown
 
 
 def fixed_debt(debt: object) -> float | None:
@@ -106,7 +106,8 @@ def _held(
     if early := int((latest < 0).sum()):
         layout.warn(
             header,
-            f"its first figure is for {named(first)}, and is also used for the {early:,} prices "
-            "before that. Add an earlier figure, or a later start (--start).",
+            f"its first figure is for {named(first)}, and is also used for the "
+            f"{counted(early, 'price')} before that. Add an earlier figure, or a later "
+            "start (--start).",
         )
     return values[rows[np.maximum(latest, 0)]]

@@ -27,7 +27,7 @@ from rbfsolve.io.tables.dated.timeline import (
 from rbfsolve.io.tables.headers.vocabulary import DEBTS
 from rbfsolve.io.tables.layout import Column, Layout, any_firm
 from rbfsolve.io.tables.table import Table
-from rbfsolve.wording import shown
+from rbfsolve.wording import counted, shown
 
 _FEWEST = 20
 _LONG_GAP = 30  # times the usual step
@@ -176,8 +176,9 @@ def _without_idle_weekends(
     if (count := (weekend & ~idle).sum()) > _MOST_WEEKENDS * len(rows):
         layout.warn(
             header,
-            f"{count:,} prices are dated at weekends, and each counts as a trading day of "
-            f"1/{TRADING_DAYS} years. If the market was shut, check the dates and their time zone.",
+            f"{counted(count, 'price is', 'prices are')} dated at weekends, where each counts as a "
+            f"trading day of 1/{TRADING_DAYS} years. If the market was shut, check the dates and "
+            "their time zone.",
         )
     return np.delete(rows, np.flatnonzero(idle))
 
@@ -215,6 +216,6 @@ def _check_enough(layout: Layout, line: Timeline, count: int, when: str = "") ->
     times = line.times[~np.isnan(line.times)]
     span = f" Its rows run from {named(times.min())} to {named(times.max())}." if len(times) else ""
     raise ScenarioError(
-        f"{layout.table.source} has {count} prices to use{when}, and at least {_FEWEST} are "
-        f"needed.{span} Give a longer history, or widen start and end."
+        f"{layout.table.source} has {counted(count, 'price')} to use{when}, and at least "
+        f"{_FEWEST} are needed.{span} Give a longer history, or widen start and end."
     )

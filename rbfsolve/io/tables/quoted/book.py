@@ -75,7 +75,10 @@ def read_book(source: TableSource, base: Scenario | None, hints: Hints, due: flo
             read.pop(name, None)
     for path, (column, *_) in sheet.settings.items():
         if count := sum(path not in changes for _, changes, _ in read.values()):
-            layout.note(column.header, f"empty for {count:,} of the firms, which keep the model's")
+            keep = "keeps" if count == 1 else "keep"
+            layout.note(
+                column.header, f"empty for {count:,} of the firms, which {keep} the model's"
+            )
     doubt_mixtures(layout, (groups[name] for name in read), sheet.why_undated)
     account_for_exposures(sheet, (groups[name] for name in read))
     account = layout.close()

@@ -21,7 +21,7 @@ from rbfsolve.io.tables.quoted.traded.columns import maturity_columns
 from rbfsolve.io.tables.quoted.traded.day import GIVE_DATE
 from rbfsolve.io.tables.table import Table, TableSource, read_grid, read_table
 from rbfsolve.model.parsing import limits
-from rbfsolve.wording import folded, shown, suggestion
+from rbfsolve.wording import folded, shown, suggestion, years
 
 _OWN_NAMES = ("time", "weight", *QUOTED)
 # These are meant as quotes. Taken for labels, they would drop out of the fit.
@@ -151,11 +151,6 @@ def refuse_maturity_dates(layout: Layout, quotes: list[Column], why: str) -> Non
             "a date is not a time from today. Write years or tenors such as 5Y, not dates. "
             f"Or else: {why or GIVE_DATE}",
         )
-
-
-def years(time: float) -> str:
-    """A time in words."""
-    return f"{time:.6g} year{'s' * (time != 1)}"
 
 
 def _heads_contracts(header: str) -> bool:

@@ -1,0 +1,72 @@
+"""What every command says: messages that fit a terminal, and the warning on a misleading name."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+import rbfsolve
+from rbfsolve.cli.terminal import show, tell
+
+MESSAGE = "Error: the real-world growth in regimes.calm.growth needs a unit. Give one with --unit."
+
+
+@pytest.mark.parametrize(("say", "stream"), [(tell, "sys.stderr"), (show, "sys.stdout")])
+def test_a_terminal_gets_whole_words(monkeypatch, say, stream):
+    termios = pytest.importorskip("termios")
+    screen, line = os.openpty()
+    termios.tcsetwinsize(line, (24, 30))
+    with os.fdopen(line, "w") as terminal, monkeypatch.context() as patch:
+        patch.setattr(stream, terminal)
+        say(MESSAGE)
+        terminal.flush()
+        seen = b""
+        while b"--unit." not in seen:
+            seen += os.read(screen, 1000)
+    os.close(screen)
+    assert seen.decode().splitlines() == [
+        "Error: the real-world growth",
+        "in regimes.calm.growth needs a",
+        "unit. Give one with --unit.",
+    ]
+
+
+def test_a_log_gets_a_message_on_one_line(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "30")
+    tell(MESSAGE)
+    assert capsys.readouterr().err == MESSAGE + "\n"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "solve firm.toml",
+        "sweep firm.toml --table firms.csv --workers 0",
+        "book book.csv --workers 0",
+        "price firm.toml swaps.csv --date 2024-03-15 --set default.rule=continuous",
+    ],
+)
+def test_netcdf_under_another_name_is_written_with_one_warning(cli, command):
+    Path("firms.csv").write_text("name,firm.assets\nA,90\n")
+    Path("book.csv").write_text("name,equity_value,equity_volatility,firm.debt\nA,40,45%,60\n")
+    Path("swaps.csv").write_text("name,type,maturity,coupon\na,cds,1Y,100bp\n")
+    run = cli(*command.split(), "-o", "o.docx")
+    assert run.exit_code == 0
+    assert run.stderr.count("Warning: o.docx will hold netCDF") == 1
+    assert rbfsolve.load_result("o.docx").data_vars
+    assert "netCDF" not in cli(*command.split(), "-o", "o.NC").stderr
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda name: rbfsolve.save(rbfsolve.solve("firm.toml"), name),
+        lambda name: rbfsolve.sweep("firm.toml", {"firm.debt": [60]}, out=name, workers=0).close(),
+    ],
+)
+def test_python_warns_at_the_callers_line(write):
+    with pytest.warns(rbfsolve.ScenarioWarning, match="o.csv.gz will hold netCDF") as caught:
+        write("o.csv.gz")
+    assert [warning.filename for warning in caught] == [__file__]
+    assert "default_probability" in rbfsolve.load_result("o.csv.gz")
+    write("plain")  # any warning would fail the test
