@@ -147,7 +147,10 @@ class Claims:
                 results["bond_price"] = discount * repaid, discount * spoilt
                 log = np.log1p(recovered - p)
                 np.log(repaid, out=log, where=repaid < 0.5)
-                results["credit_spread"] = (0 - log) / horizon, spoilt / (repaid * horizon)
+                results["credit_spread"] = (
+                    (0 - log) / horizon,
+                    _over(spoilt, repaid, spoilt) / horizon,
+                )
             if "loss_given_default" in self.quantities:
                 salvaged = share * value[self._salvaged], share * error[self._salvaged]
                 results["loss_given_default"] = _loss((p, p_error), salvaged, recoveries, horizon)
@@ -160,7 +163,8 @@ class Claims:
                 annuity = np.maximum(horizon * special.exprel(-rate * horizon) - unpaid, 0)
                 protection = np.maximum(discount * p + rate * unpaid, 0)
                 ratio = protection / annuity
-                spoilt = (discount * p_error + (abs(rate) + ratio) * unpaid_error) / annuity
+                spoilt = discount * p_error + (abs(rate) + ratio) * unpaid_error
+                spoilt = _over(spoilt, annuity, unpaid_error)
                 loss = 1 - leading(terms.cds_recovery, 3)
                 results["cds_spread"] = loss * ratio, loss * spoilt
                 results["premium_leg"] = annuity, unpaid_error
@@ -243,6 +247,11 @@ class Claims:
 def _by_firm(array: Floats, terms: Terms) -> Floats:
     """A (regime, time) array, or one for each model, so that it broadcasts to a result."""
     return (array[terms.model] if array.ndim > 2 else array[None])[..., None]
+
+
+def _over(error: Floats, divisor: Floats, divisor_error: Floats) -> Floats:
+    """An error divided by the least that the divisor may be, so inf if that may be 0."""
+    return np.where(divisor > divisor_error, error / (divisor - divisor_error), math.inf)
 
 
 def _loss(

@@ -121,7 +121,10 @@ class NormalSide(Side):
         return np.maximum(self.std, 1e-6 * abs(self.mean))
 
     def density(self, z: Floats) -> Floats:
-        score = (self.sign * z - self.mean) / self._width
+        return self.density_past(np.zeros(()), z)
+
+    def density_past(self, start: Floats, offset: Floats) -> Floats:
+        score = (start - self.sign * self.mean + offset) / self._width
         height = self.intensity / (self._width * math.sqrt(2 * math.pi))
         return np.asarray(height * np.exp(-0.5 * score**2))
 

@@ -17,6 +17,7 @@ from rbfsolve.arrays import Booleans, Each, Floats, leading
 GAUSS_POINTS = 10
 # e^z overflows soon after this, so a measure that reaches further has no usable mean of e^z.
 LARGEST_EXPONENT = 700.0
+_TINY = 1e-14
 
 
 @lru_cache(maxsize=256)
@@ -35,6 +36,10 @@ class Side(ABC):
     @abstractmethod
     def density(self, z: Floats) -> Floats:
         """Jumps per year and per unit of size, at sizes z > 0."""
+
+    def density_past(self, start: Floats, offset: Floats) -> Floats:
+        """At start + offset. A very narrow density must not feel the rounding of that sum."""
+        return self.density(start + offset)
 
     @property
     @abstractmethod
@@ -82,9 +87,10 @@ class Side(ABC):
         """
         unit, unit_weights = gauss_rule()
         widths = (edges[..., 1:] - edges[..., :-1])[..., None]
-        z, weights = edges[..., :-1, None] + widths * unit, widths * unit_weights
+        starts, z, weights = edges[..., :-1, None], widths * unit, widths * unit_weights
         z[..., 0, :], weights[..., 0, :] = (edges[..., 1:2] * rule for rule in self.singular_rule())
-        weights *= self.density(z)
+        weights *= self.density_past(starts, z)
+        z += starts
         return z, weights
 
     def singular_rule(self) -> tuple[Floats, Floats]:
@@ -118,6 +124,19 @@ class Side(ABC):
         """About ∫ jump dν over the jumps longer than each size."""
         z, weights = self.rule
         return _integrated(z[..., None, :] > sizes[..., None], self.sign * z * weights)
+
+    def mean_beyond_tiny(self, sizes: Floats) -> Floats:
+        """The same, exactly, for sizes far inside the first panel, where `rule` is too coarse."""
+        first, power = self.edges[..., 1:2], 1 - leading(self.singularity, 1)
+        # There the density is a pure power, which is integrated by hand, plus a milder rest.
+        height = self.density(_TINY * first[..., None])[..., 0] * _TINY ** (2 - power) * first**2
+        log = np.log(np.minimum(sizes / first, 1))
+        nodes, unit_weights = self.singular_rule()
+        by_rule = np.vecdot(unit_weights, nodes ** (power - 1))[..., None]
+        by_hand = -log * special.exprel(power * log)
+        return np.asarray(
+            self.sign * (leading(np.vecdot(*self.rule), 1) + height * (by_hand - by_rule))
+        )
 
     def cumulant(self, theta: Floats, limit: Each) -> Floats:
         """∫ (e^(θ·jump) − 1 − θ·jump) dν, with sizes above `limit` left out of e^(θ·jump) − 1."""

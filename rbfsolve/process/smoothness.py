@@ -22,6 +22,8 @@ _FINEST_START = 1 / 24
 _FINEST_GRADED_START = 1 / 12
 # With this many nodes to a tooth, comparing two lattices reveals a comb.
 _NODES_PER_TOOTH = 4
+# An atom or an unbounded density is as wide as the rounding of its place.
+_NO_WIDTH = 1e-15
 
 
 class Smoothness:
@@ -55,6 +57,17 @@ class Smoothness:
         """The share of a wave's height that is left after each time."""
         rate = np.exp(_interp(np.log(leading(frequency, 1)), self._log_frequency, self._log_rate))
         return np.asarray(np.exp(-np.minimum(rate * times, 700)))
+
+    def peak_widths(self, times: Floats, spacing: Each) -> Floats:
+        """The width of the law's steepest part, (time, regime): inf unless below `spacing`."""
+        unseen = self._waves * leading(spacing, 1) > 1
+        unseen[..., -1] = True
+        log_slopes = np.where(unseen, self._log_frequency, -np.inf)[..., None, :, None]
+        steepest = (log_slopes - times[:, None, None] * self._decay[..., None, :, :]).argmax(-2)
+        widths = leading(self.process.spread(1.0), 2) / _FREQUENCIES[steepest]
+        widths[steepest == leading(unseen.argmax(axis=-1), 2)] = np.inf
+        widths[steepest == _FREQUENCIES.size - 1] = _NO_WIDTH
+        return np.asarray(widths)
 
     def first_spacings(self, times: Floats, tolerance: float) -> Floats:
         """For each time, a spacing that should nearly do. Refinement has the last word."""

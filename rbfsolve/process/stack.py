@@ -33,6 +33,9 @@ class SideStack(Side):
     def density(self, z: Floats) -> Floats:
         return self._columns.density(z)
 
+    def density_past(self, start: Floats, offset: Floats) -> Floats:
+        return self._columns.density_past(start, offset)
+
     @property
     def singularity(self) -> Each:
         return np.array([side.singularity for side in self.sides])

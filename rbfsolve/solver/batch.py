@@ -97,8 +97,8 @@ class _Batch:
             coarse = (
                 self.levels[index] if self.levels else Level(wider, *self._sample(rows, wider)[:2])
             )
-            times = self.cohort.times[rows]
-            part, level, unsure = compare(self.problem, times, coarse, fine, spacing, self.models)
+            where = self.cohort.times[rows], self._points(rows)
+            part, level, unsure = compare(self.problem, *where, coarse, fine, spacing, self.models)
             parts.append(part)
             levels.append(level)
             doubtful |= unsure.any(axis=-1)

@@ -7,6 +7,7 @@ from types import EllipsisType
 import numpy as np
 
 from rbfsolve.arrays import Booleans, Each, Floats, Integers, leading
+from rbfsolve.process.fronts import nearest_front
 from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.problem import Problem
 
@@ -26,6 +27,8 @@ _FADING = 0.6
 _LUCK = 100.0
 # A step is such a feature if it keeps this much of its sharpest wave until the next date.
 SHARP = 1e-3
+# Within a spacing of a front, two resolutions blur it alike, and may differ this much too little.
+_FRONT_SAFETY = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +91,7 @@ class Level:
 def compare(
     problem: Problem,
     times: Floats,
+    points: Floats,
     coarse: Level,
     fine: Sample,
     spacing: Each,
@@ -121,16 +125,27 @@ def compare(
         )
         moved = np.maximum(moved, _FADING * coarse.moved)
 
+    steepness = 0.0
+    firms = np.zeros(1, dtype=int) if isinstance(models, EllipsisType) else models
+    if front := nearest_front(problem, times, points, coarse.spacing, firms):
+        distance, age = (each.reshape(*wide.shape[:-2], times.size, -1) for each in front)
+        yearly = problem.smoothness.surviving(1 / coarse.spacing, steps[:1])
+        height = leading(yearly[models][..., 0], 4) ** (age / steps[0])
+        blurred = np.clip(height, error, _FRONT_SAFETY * error)
+        error = np.where(distance < wide, blurred, error)
+        # What neither lattice resolves may all lie between the front and the point.
+        steepness = 2 * np.minimum(error, height) / distance
+
     sizes = leading([payoff.size(times[-1]) for payoff in problem.payoffs], 3)
     floor = _ROUNDING * (1 + leading(problem.process.generator.max(axis=(-2, -1)), 1) * times / 2)
     # Every resolution leaves out the same, very rare, longest jumps.
     floor += problem.risk(float(times[-1])) / 2
     floor += problem.smoothness.hidden_ripple(steps, coarse.spacing)
     error += fine.error + sizes * floor[models][..., None, None, :, None]
-    slope_error = error * (2 / narrow)
+    slope_error = np.maximum(error * (2 / narrow), steepness)
     if fine.local_spacing is not None:
-        # Where nodes crowd, the slope magnifies their rounding, which two solves may share.
-        slope_error += _CROWDED_ROUNDING * sizes / fine.local_spacing
+        # Where nodes crowd, the slope magnifies the errors that two solves may share.
+        slope_error += (_CROWDED_ROUNDING * sizes + fine.error) / fine.local_spacing
     return (
         Estimate(fine.value, error, fine.slope, slope_error),
         Level(spacing, fine.value, fine.slope, moved),

@@ -129,7 +129,7 @@ def _refine_group(
             spacing *= 2
             continue
         spacing /= ratio
-        latest, level, doubtful = compare(problem, times, coarse, fine, spacing)
+        latest, level, doubtful = compare(problem, times, points, coarse, fine, spacing)
         estimate.update(rows, columns, latest, missing)
 
         over = excess(times, points, latest.value, latest.error).max(axis=0)

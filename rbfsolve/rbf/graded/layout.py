@@ -22,6 +22,9 @@ _COARSEST = 1.45
 _COARSEST_ERROR = 3e-7
 # The gap acts like moving the barrier. This is its share of the solution's scale, per unit of risk.
 _GAP_PER_RISK = 2e2
+_WIDEST_GAP = 1e-7
+# Its effect changes sign with δ, so two lattices can share it. This many times is added unseen.
+_GAP_SAFETY = 2.0
 # The lattice widens on the scale of this many spreads.
 _BEND = 6.0
 _MARGIN = 8
@@ -42,10 +45,11 @@ class Layout(NamedTuple):
     fineness: float  # of the grading: about 1 at the first spacing, and then smaller
     front_cell: float  # the widest cell that a front crosses on its way to the points
 
-    @property
-    def unseen_error(self) -> float:
-        """What comparing this lattice with a coarser one may miss."""
-        return 0.0 if self.fineness < 0.9 * _COARSEST else _COARSEST_ERROR
+    def unseen_error(self, sizes: Floats, slope: Floats) -> Floats:
+        """What comparing this lattice with a coarser one may miss, for payoffs of these sizes."""
+        shared_rate = 0.0 if self.fineness < 0.9 * _COARSEST else _COARSEST_ERROR
+        gap = float(self.grading.y(self.t[:1])[0])
+        return np.asarray(_GAP_SAFETY * gap * np.abs(slope) + sizes * shared_rate)
 
 
 def layout(
@@ -55,11 +59,14 @@ def layout(
     horizon, risk, smoothness = float(times[-1]), problem.risk(float(times[-1])), problem.smoothness
     spread = problem.process.spread(float(times[0]))
     # The spacing for the default tolerance is the yardstick, so a tighter one grades more finely.
-    fineness = min(spacing / float(smoothness.first_spacings(times[:1], 1e-6)[0]), _COARSEST)
+    fineness = spacing / float(smoothness.first_spacings(times[:1], 1e-6)[0])
     travel = min(smoothness.front_speed() * horizon, float(points[-1]))
     if travel > 0 and fineness < _FIRST_FINENESS:
         # A front asks for far finer cells than the grading does.
         fineness = math.sqrt(_FIRST_FINENESS * fineness)
+    gap = min(_GAP_PER_RISK * risk, _WIDEST_GAP) * min(spread, points[0])
+    gap *= min(max(fineness, 0.1), 4.0) ** _GAP_EXPONENT
+    fineness = min(fineness, _COARSEST)
     bend = max(_BEND * spread + travel, 10 * spacing)
     grading = Grading(spacing, _RATE * fineness**_RATE_EXPONENT, bend)
     if has_fronts(problem, times, spacing):
@@ -68,11 +75,6 @@ def layout(
         far = min(_FAR_CELL * spread, 2 * min(rises, default=math.inf)) * fineness
         if far > _WORTH_WIDENING * spacing:
             grading = grading.widened(float(points[-1]), _CELLS_ABOVE, far / spacing)
-    gap = (
-        min(_GAP_PER_RISK * risk, 1e-5)
-        * min(spread, points[0])
-        * max(fineness, 0.1) ** _GAP_EXPONENT
-    )
     end = top or max(choose_window(problem, horizon, points)[1], spread)
     first, last = grading.t(np.array([gap, end]))
     t = np.arange(math.floor(first), max(last, 0) + (_MARGIN if top is None else 1))

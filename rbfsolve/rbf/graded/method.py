@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from rbfsolve.arrays import Floats
+from rbfsolve.arrays import Floats, leading
 from rbfsolve.errors import ScenarioWarning
 from rbfsolve.linalg.direct import NotConvergedError
 from rbfsolve.process.interfaces import Sample
@@ -73,7 +73,8 @@ class GradedCollocation:
         self._propagators.add("laguerre" if fronts else "krylov")
         if fronts:
             sample = sample._replace(clear_spacing=fronts.clear_spacing)
-        return sample._replace(error=sample.error + nodes.unseen_error)
+        sizes = leading([payoff.size(float(times[-1])) for payoff in problem.payoffs], 3)
+        return sample._replace(error=sample.error + nodes.unseen_error(sizes, sample.slope))
 
     def _plan(self, spacing: float, times: Floats, points: Floats, solver: str) -> costs.Plan:
         count = self._layout(spacing, times, points).t.size
