@@ -8,7 +8,7 @@ READY := $(VENV)/.installed
 
 demo: $(READY)
 	mkdir -p output
-	$(BIN)/rbfsolve solve socgen -o output/socgen.nc --plot output/socgen.png
+	$(BIN)/rbfsolve solve data/firm.toml -o output/firm.nc --plot output/firm.png
 
 # One BLAS thread for each test process, or they fight over the cores.
 test: $(READY)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from rbfsolve.cli import book, calibrate, example, history, plot, price, solve, sweep
+from rbfsolve.cli import book, calibrate, example, history, plot, price, samples, solve, sweep
 from rbfsolve.cli.signals import protect_interrupts
 from rbfsolve.cli.terminal import interruptible, tolerate_any_encoding
 from rbfsolve.version import __version__
@@ -19,7 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,  # usage errors quote what the user typed
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (book, solve, sweep, calibrate, history, price, plot, example):
+for _command in (book, solve, sweep, calibrate, history, price, plot, example, samples):
     app.command(_command.__name__.rpartition(".")[2])(interruptible()(_command.run))
 
 
@@ -38,7 +38,7 @@ def _options(
 ) -> None:
     """Default probabilities and bond prices under regime-switching Lévy processes.
 
-    To begin, try: rbfsolve solve socgen
+    To begin, run rbfsolve samples, and then rbfsolve solve data/firm.toml
     """
 
 

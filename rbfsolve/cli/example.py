@@ -21,6 +21,7 @@ def run(
                 description = example_text(each).splitlines()[0].lstrip("# ")
                 show(f"{each:{width}}  {description}")
             show("\nTo start from one: rbfsolve example socgen > firm.toml")
+            show("For sample spreadsheets and prices: rbfsolve samples")
         elif sys.stdout.isatty():
             sys.stdout.write(example_text(name))
         else:  # on its way to a TOML file, which is UTF-8 whatever the locale

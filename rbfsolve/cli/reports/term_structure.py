@@ -6,11 +6,15 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from rbfsolve.cli.reports.reading import meanings, notes, regime_headings
 from rbfsolve.cli.terminal import show, show_table, tell
 from rbfsolve.errors import ScenarioError
+from rbfsolve.io.results.assumptions import assumptions
 from rbfsolve.io.results.misses import missed_points, without_noise
-from rbfsolve.model import Scenario
+from rbfsolve.io.results.overall import overall
+from rbfsolve.model import Output, Scenario
 from rbfsolve.solver import solve
+from rbfsolve.wording import amount
 
 _MISS = "*"
 
@@ -30,25 +34,42 @@ def as_it_stands(scenario: Scenario, result: xr.Dataset) -> xr.Dataset:
 
 
 def show_term_structure(scenario: Scenario, firm: xr.Dataset) -> None:
-    """Print a table for each regime. `firm` is a result at one asset level."""
+    """Print a table for each regime, and one for them all. `firm` is at one asset level."""
     tolerance = scenario.numerics.tolerance
     show(firm.attrs["title"], style="bold")
-    show(
-        f"Assets {float(firm['asset_value']):,.12g}, debt {scenario.firm.debt:,.12g}; "
-        f"default rule {scenario.default.rule}; method {firm.attrs['method']}"
-    )
-    if firm.attrs["measure"] == "real-world":
-        show("Measure: real-world. Spreads are discounted expectations, not market prices.")
-    else:
-        show("Measure: risk-neutral")
+    for line in meanings(scenario, firm):
+        show(line)
+    if scenario.output.quantities == Output().quantities:
+        firm = firm.drop_vars(
+            "bond_price", errors="ignore"
+        )  # nobody asked, and its spread says the same
 
-    misses = missed_points(firm, tolerance, scenario.firm.debt).values
-    for row, regime in enumerate(firm["regime"].values):
-        show()
-        show(f"Today's regime: {regime}", style="bold")
-        show_table(_columns(without_noise(firm.isel(regime=row)), list(misses[row])))
+    misses = missed_points(firm, tolerance, scenario.firm.debt)
+    for row, heading in enumerate(regime_headings(scenario)):
+        _show_curve(heading, firm.isel(regime=row), misses.isel(regime=row))
+    remarks = notes(scenario, firm)
+    stated = scenario.regimes[0].probability is not None
+    # Long-run shares of time say nothing of which switch is happening today.
+    if len(scenario.regimes) > 1 and (stated or not scenario.output.switched_from):
+        try:
+            averaged = overall(firm)
+        except ScenarioError:
+            remarks.append("There is no overall figure: give each regime a probability.")
+        else:
+            heading = f"Overall: {assumptions(firm)['Regimes']}"
+            _show_curve(heading, averaged, misses.any("regime"))
     if misses.any():
-        show(f"\n{_MISS} This row misses the accuracy promised for tolerance {tolerance:g}.")
+        remarks.append(
+            f"{_MISS} This row misses the accuracy promised for tolerance {tolerance:g}."
+        )
+    if remarks:
+        show("\n" + "\n".join(remarks))
+
+
+def _show_curve(heading: str, curve: xr.Dataset, misses: xr.DataArray) -> None:
+    show()
+    show(heading, style="bold")
+    show_table(_columns(without_noise(curve), misses.values.tolist()))
 
 
 def percent(probability: float) -> str:
@@ -75,6 +96,10 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
         "LGD (%)",
         lambda loss: "n/a" if math.isnan(loss) else f"{100 * loss:.1f}",
     ),
+    "hazard_rate": ("Hazard (% a year)", lambda rate: "n/a" if math.isnan(rate) else percent(rate)),
+    "bond_price": ("Bond", amount),
+    "equity_value": ("Equity", amount),
+    "default_sensitivity": ("Sensitivity", "{:z.4f}".format),
 }
 
 

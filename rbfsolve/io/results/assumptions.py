@@ -14,10 +14,10 @@ _DRIFTS = ("growth", "mean_log_return")
 _RULES = {
     "maturity": "at maturity: the probability is that assets are below the debt at the horizon "
     "itself, whatever happened before, so it can fall as the horizon grows",
-    "discrete": "on {dates}: the probability is that assets are below the debt on any of those "
-    "dates up to the horizon, or at the horizon",
-    "continuous": "first passage: the probability is that assets fall to the debt at any time up "
-    "to the horizon",
+    "discrete": "on {dates}: the probability is cumulative, that assets are below the debt on "
+    "any of those dates up to the horizon, or at the horizon",
+    "continuous": "first passage: the probability is cumulative, that assets fall to the debt at "
+    "any time up to the horizon",
 }
 _RISK_NEUTRAL = (
     "risk-neutral: the probabilities are those that market prices imply, which are usually above "
@@ -59,10 +59,20 @@ def assumptions(result: xr.Dataset) -> dict[str, str]:
         lines["Debt due"] = f"in {due:g} year{'' if due == 1 else 's'}, for valuing equity"
     lines |= {"Measure": _measure(settings), "Default rule": _rule(settings)}
     lines["Regimes"] = _regimes(result, settings)
+    if (left := settings.base["output"].get("switched_from")) and _is_solved(result):
+        lines["Switch today"] = (
+            f"from {left}: each other regime's figures are for the moment of entering it, with the "
+            "jump in assets still to come"
+        )
     notes = book.get("notes") or []
     for number, note in enumerate(notes, start=1):
         lines[f"Note {number}" if len(notes) > 1 else "Note"] = str(note)
     return lines
+
+
+def _is_solved(result: xr.Dataset) -> bool:
+    """Fits and histories are of the firm as it stands."""
+    return "residual" not in result and "date" not in result.dims
 
 
 def _percent(value: float) -> str:
