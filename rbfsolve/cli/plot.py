@@ -42,6 +42,9 @@ def run(
             "--at", metavar="NAME=VALUE", help="Choose a slice, as in time=5. Repeatable."
         ),
     ] = None,
+    currency: Annotated[
+        bool, typer.Option("--currency", help="Draw the surface over assets in currency.")
+    ] = False,
 ) -> None:
     """Draw a saved result, sweep or history."""
     from rbfsolve.cli.arguments import refuse_overwriting
@@ -56,10 +59,16 @@ def run(
         Kind.SWEEP: figures.plot_sweep,
     }[kind]
     with reporting():
+        if currency and kind not in (None, Kind.SURFACE):
+            raise ScenarioError(f"--currency is for a surface, not for --kind {kind}. Drop one.")
         refuse_overwriting(source, check_picture(output))
         with open_result(source) as result:
             positions = dict(_position(result, selection) for selection in selections or ())
-            figure = draw(result.isel(positions), quantity)
+            part = result.isel(positions)
+            if currency:
+                figure = figures.plot_surface(part, quantity, currency=True)
+            else:
+                figure = draw(part, quantity)
         save_picture(figure, output)
         tell(f"Saved {output}")
 

@@ -3,7 +3,9 @@
 import xarray as xr
 from matplotlib.figure import Figure
 
+from rbfsolve.calibration.result import Fit
 from rbfsolve.errors import ScenarioError
+from rbfsolve.history.result import HistoryFit
 from rbfsolve.io.results.history import is_history
 from rbfsolve.plots.calibration import is_fit, plot_fit
 from rbfsolve.plots.history import plot_history
@@ -14,15 +16,19 @@ from rbfsolve.plots.slices import choose_quantity, swept
 _SPREADS = ("credit_spread", "cds_spread")
 
 
-def plot(dataset: xr.Dataset, quantity: str | None = None) -> Figure:
+def plot(dataset: xr.Dataset | Fit | HistoryFit, quantity: str | None = None) -> Figure:
     """Draw a result in the way that suits its shape, and return the matplotlib figure.
 
-    A fit's `residuals` show market against model, and a `history` the price, the regime and the
-    one-year default probability through time. Several scenarios go to `plot_sweep`, one
-    horizon over several levels to `plot_surface`, and anything else to `plot_term_structure`.
-    Narrow the Dataset with `.sel` to choose the slice. Probabilities are shown in percent, spreads
-    in basis points, and horizons in years.
+    A `Fit`, or its `residuals`, shows market against model. A `HistoryFit`, or its `history`,
+    shows the price, the regime and the one-year default probability through time. Several
+    scenarios go to `plot_sweep`, one horizon over several levels to `plot_surface`, and anything
+    else to `plot_term_structure`. Narrow the Dataset with `.sel` to choose the slice.
+    Probabilities are shown in percent, spreads in basis points, and horizons in years.
     """
+    if isinstance(dataset, Fit):
+        dataset = dataset.residuals
+    elif isinstance(dataset, HistoryFit):
+        dataset = dataset.history
     if is_fit(dataset):
         return plot_fit(dataset, quantity)
     if is_history(dataset):
@@ -47,19 +53,27 @@ def plot_term_structure(dataset: xr.Dataset, quantity: str | None = None) -> Fig
     return draw_lines(dataset, quantities, "time")
 
 
-def plot_surface(dataset: xr.Dataset, quantity: str | None = None) -> Figure:
-    """Draw a map for each regime over the horizon in years and log-asset, ln(V/V0).
+def plot_surface(
+    dataset: xr.Dataset, quantity: str | None = None, *, currency: bool = False
+) -> Figure:
+    """Draw a map for each regime over the horizon in years and the assets, with the debt marked.
 
-    `quantity` is by default the default probability, in percent. One horizon or one level gives
-    lines instead. Of a sweep, the first scenario is shown.
+    `quantity` is by default the default probability, in percent. Assets are shown as log-asset,
+    ln(V/V0), or with `currency` as amounts. One horizon or one level gives lines instead. Of a
+    sweep, the first scenario is shown.
     """
     array = _array(dataset, quantity)
     name = str(array.name)
     if array.sizes.get("log_asset", 1) == 1:
+        if currency:
+            raise ScenarioError(
+                "An axis of assets in currency needs several asset levels, and this result has "
+                "one. Give more in output.log_asset, and solve again."
+            )
         return draw_lines(dataset, [name], "time")
     if array.sizes.get("time", 1) == 1:
-        return draw_lines(dataset, [name], "log_asset")
-    return draw_maps(dataset, name, "log_asset", "time")
+        return draw_lines(dataset, [name], "log_asset", currency=currency)
+    return draw_maps(dataset, name, "log_asset", "time", currency=currency)
 
 
 def plot_sweep(dataset: xr.Dataset, quantity: str | None = None) -> Figure:

@@ -15,7 +15,7 @@ from rbfsolve.io.results.overall import loaded
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import build_process, regime_names
 from rbfsolve.plots import labels, style
-from rbfsolve.plots.provenance import setting
+from rbfsolve.plots.scales import Numbers, scale_axis
 from rbfsolve.plots.slices import refuse_empty
 from rbfsolve.wording import shown
 
@@ -86,10 +86,11 @@ def _draw_price(panel: Axes, data: xr.Dataset) -> None:
     price = data["price"].values
     panel.plot(data["date"].values, price, color="0.15", linewidth=1)
     panel.set_ylabel("Share price")
+    scale_axis(panel.yaxis, price, 0)
     if np.nanmax(price) > _LOG_RATIO * np.nanmin(price):
         panel.set(yscale="log", ylabel="Share price (log scale)")
         panel.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
-        panel.yaxis.set_major_formatter("{x:,g}")
+        panel.yaxis.set_major_formatter(Numbers())
         panel.yaxis.set_minor_formatter(NullFormatter())
 
 
@@ -112,6 +113,8 @@ def _draw_probabilities(panel: Axes, data: xr.Dataset) -> None:
             colour, width = style.line_style(index)["color"], (1.8, 0.7)[index]
             values = 100 * data[name].values
             panel.plot(data["date"].values, values, color=colour, linewidth=width, label=measure)
+    drawn = np.array([line.get_ydata() for line in panel.lines])
+    scale_axis(panel.yaxis, drawn, labels.noise("default_probability", data), from_zero=True)
     years = labels.value_label(data["time"].item())
     panel.set(ylabel=f"{years}-year default\nprobability (%)", ylim=(0, None))
 
@@ -121,6 +124,5 @@ def _caption(data: xr.Dataset, owing: bool) -> str:
         return str(data.attrs.get("message", "The fit failed."))
     if not owing:
         return "The firm has no debt, so it cannot default."
-    rule = setting(data, "default.rule")
     words = "Given the parameters, each day's figures use only the prices up to that day"
-    return words if rule in (None, "maturity") else f"{words}; {rule} default rule"
+    return "; ".join([words, *labels.rule_words(data)])

@@ -1,11 +1,15 @@
 """The words on a figure: units, axis labels, and the caption that names the slice."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from rbfsolve.plots.provenance import setting, sweep_axes, swept_paths
+from rbfsolve.io.results.overall import AVERAGED
+from rbfsolve.io.results.settings import recorded
+from rbfsolve.plots.provenance import balance_sheet, setting, sweep_axes, swept_paths, within_levels
+from rbfsolve.plots.scales import number
 
 
 class Unit(NamedTuple):
@@ -24,11 +28,17 @@ QUANTITIES = {
     "default_sensitivity": Unit("Default sensitivity (% per unit log-asset)", 100),
     "distance_to_default": Unit("Distance to default (standard deviations)", 1),
     "loss_given_default": Unit("Loss given default (%)", 100),
+    "expected_loss": Unit("Expected loss (currency)", 1),
     "hazard_rate": Unit("Hazard rate (% a year)", 100),
 }
 TIME_LABEL = "Horizon (years)"
 
-_AXES = {"time": TIME_LABEL, "log_asset": "Log-asset, ln(V/V₀)", "scenario": "Scenario"}
+_AXES = {
+    "time": TIME_LABEL,
+    "log_asset": "Log-asset, ln(assets / today's)",
+    "asset_value": "Assets (currency)",
+    "scenario": "Scenario",
+}
 # By the last key of a path. Swept values are shown as they were typed.
 _PATH_UNITS = {
     **dict.fromkeys(("assets", "debt"), "currency"),
@@ -40,11 +50,22 @@ _PATH_UNITS = {
     **dict.fromkeys(("kappa", "nu"), "years"),
     "volatility_scale": "factor",
 }
+_NOISE = 1e-10
 _DRIFTS = (".growth", ".mean_log_return")
 
 
-def axis_label(coordinate: xr.DataArray) -> str:
-    """What a dimension measures, with its unit if it has one."""
+def noise(quantity: str, data: xr.Dataset) -> float:
+    """In the unit of its label, the size below which a quantity has no digits to show."""
+    debt = balance_sheet(data)[1]
+    if quantity in ("bond_price", "equity_value") and debt > 0:
+        return _NOISE * debt
+    return _NOISE * QUANTITIES[quantity].scale
+
+
+def axis_label(coordinate: xr.DataArray, data: xr.Dataset) -> str:
+    """What a dimension of `data` measures, with its unit if it has one."""
+    if coordinate.name == "scenario" and "book_json" in data.attrs:
+        return "Firm"
     if coordinate.name in _AXES:
         return _AXES[str(coordinate.name)]
     path = _path(coordinate)
@@ -55,13 +76,15 @@ def axis_label(coordinate: xr.DataArray) -> str:
 def value_label(value: object) -> str:
     """One value of a coordinate."""
     if isinstance(value, float | np.floating):
-        return "unset" if np.isnan(value) else f"{value:z.6g}"
+        return "unset" if np.isnan(value) else number(float(value))
     return str(value) or "unset"
 
 
-def regime_label(name: object) -> str:
-    """A regime's line or panel. A Dataset that was averaged over regimes has no name for it."""
-    return f"{name} today" if name else ""
+def regime_label(name: object, data: xr.Dataset) -> str:
+    """A regime's line or panel. There is no name for an average, nor for a model's only regime."""
+    regimes = setting(data, "regimes")
+    alone = isinstance(regimes, list) and len(regimes) == data.sizes["regime"] == 1
+    return f"{name} today" if name and not alone else ""
 
 
 def title(data: xr.Dataset) -> str:
@@ -79,14 +102,14 @@ def caption(data: xr.Dataset) -> str:
             parts.append(f"{path} = {value_label(fixed[name].item())}")
     if "time" in fixed:
         parts.append(f"{value_label(fixed['time'].item())}-year horizon")
-    if "log_asset" in fixed:
-        level = fixed["log_asset"].item()
-        parts.append("today's assets" if level == 0 else f"log-asset {value_label(level)}")
+    if "log_asset" in data.coords:
+        parts += _assets(data)
+    if AVERAGED in data.attrs:
+        parts.append(_average(data))
 
     paths = swept_paths(data)
-    rule = setting(data, "default.rule")
-    if rule not in (None, "maturity") and not paths & {"default", "default.rule"}:
-        parts.append(f"{rule} default rule")
+    if not paths & {"default", "default.rule"}:
+        parts += rule_words(data)
     if data.attrs.get("measure") == "real-world":
         parts.append("real-world measure, not market prices")
     elif any(path.endswith(_DRIFTS) for path in paths):
@@ -94,6 +117,35 @@ def caption(data: xr.Dataset) -> str:
     elif "measure" in data.attrs:
         parts.append(f"{data.attrs['measure']} measure")
     return "; ".join(parts)
+
+
+def rule_words(data: xr.Dataset) -> list[str]:
+    """What counts as default, if the Dataset still says. It decides whether curves can fall."""
+    rule = setting(data, "default.rule")
+    if rule == "maturity":
+        return ["default only at the horizon"]
+    return [f"{rule} default rule"] if rule else []
+
+
+def _assets(data: xr.Dataset) -> list[str]:
+    """The level if it is fixed, and what the picture would not show about the debt."""
+    assets, debt = balance_sheet(data)
+    barrier = math.log(debt / assets) if debt > 0 and assets > 0 else math.nan
+    if data["log_asset"].ndim:
+        if math.isnan(barrier) or within_levels(data, barrier):
+            return []
+        side = "below" if barrier < data["log_asset"].min() else "above"
+        return [f"the debt ({number(debt, 4)}) is {side} all assets shown"]
+    level = data["log_asset"].item()
+    words = "today's assets"
+    if level:
+        words = f"log-asset {value_label(level)} ({math.exp(level):.0%} of {words})"
+    return [words + ", below the debt" * (level < barrier)]
+
+
+def _average(data: xr.Dataset) -> str:
+    certain = [name for name, weight in recorded(data, AVERAGED).items() if weight == 1]
+    return f"{certain[0]} today" if certain else "averaged over today's regime"
 
 
 def _path(coordinate: xr.DataArray) -> str:

@@ -9,28 +9,34 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from rbfsolve.arrays import Floats
+from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.plots import labels, style
+from rbfsolve.plots.levels import asset_levels, mark_levels
+from rbfsolve.plots.scales import Numbers, flat_range, number
 from rbfsolve.plots.slices import cut, shown
 from rbfsolve.plots.ticks import name_ticks
 
 _MOST_ROWS, _MOST_COLUMNS = 16, 8  # that get a label
+_NUMBERED_COLUMNS = 6  # with more, the numbers in the cells would touch
 _LONGEST_LABEL = 44
 _MANY_CELLS = 200  # beyond this, full-sized marks would hide the map
 _LINEAR_SPREAD = 10  # basis points; a logarithmic scale is linear below this, to allow for 0
 
 
-def draw_maps(dataset: xr.Dataset, quantity: str, rows: str, columns: str) -> Figure:
-    """Draw time and log-asset to scale, with contours, and a sweep's values as equal cells."""
+def draw_maps(
+    dataset: xr.Dataset, quantity: str, rows: str, columns: str, *, currency: bool = False
+) -> Figure:
+    """Draw time and assets to scale, with contours, and a sweep's values as equal cells."""
     data = cut(dataset, [quantity], [rows, columns])
     values, missed = shown(data, quantity)
     to_scale = {rows, columns} == {"time", "log_asset"}
+    upward = asset_levels(data, currency=currency) if to_scale else data[rows]
     y, x = (
-        data[dim].values.astype(float) if to_scale else np.arange(data.sizes[dim], dtype=float)
-        for dim in (rows, columns)
+        along.values.astype(float) if to_scale else np.arange(along.size, dtype=float)
+        for along in (upward, data[columns])
     )
-    known = values[~np.isnan(values)]
-    scale, levels = _colour_scale(quantity, known)
+    known, noise = values[~np.isnan(values)], labels.noise(quantity, data)
+    scale, levels = _colour_scale(quantity, known, noise)
     size = (4.2, 3.4) if len(values) <= 4 else (3.2, 2.8)
     figure, axes = style.panels(len(values), size, shared=True)
 
@@ -41,11 +47,14 @@ def draw_maps(dataset: xr.Dataset, quantity: str, rows: str, columns: str) -> Fi
             x, y, z, shading="nearest", norm=scale, cmap=style.COLOUR_MAP, rasterized=True
         )
         if to_scale:
+            notes |= mark_levels(panel.yaxis, data, currency=currency)
             panel.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
             _contours(panel, x, y, z, scale, levels)
         else:
             name_ticks(panel.xaxis, data[columns], _MOST_COLUMNS)
             name_ticks(panel.yaxis, data[rows], _MOST_ROWS)
+            if y.size <= _MOST_ROWS and x.size <= _NUMBERED_COLUMNS and len(values) <= 4:
+                _number_cells(panel, np.where(np.abs(z) <= noise, 0, z), scale, miss)
             if rows == "scenario":
                 panel.invert_yaxis()  # as the table reads
         if miss.any():
@@ -57,24 +66,24 @@ def draw_maps(dataset: xr.Dataset, quantity: str, rows: str, columns: str) -> Fi
                 x[column], y[row], **look, label=style.MISS_LABEL, clip_on=False
             )
         panel.set_facecolor(style.GAP_COLOUR)
-        panel.set_title(style.literal(labels.regime_label(regime)), fontsize="medium")
-        panel.set_xlabel(style.literal(labels.axis_label(data[columns]), _LONGEST_LABEL))
-        panel.set_ylabel(style.literal(labels.axis_label(data[rows]), _LONGEST_LABEL))
+        panel.set_title(style.literal(labels.regime_label(regime, data)), fontsize="medium")
+        panel.set_xlabel(style.literal(labels.axis_label(data[columns], data), _LONGEST_LABEL))
+        panel.set_ylabel(style.upright(labels.axis_label(upward, data)))
 
     if known.size < values.size:
         notes["no value"] = Patch(color=style.GAP_COLOUR)
-    label = labels.QUANTITIES[quantity].label
-    figure.colorbar(mesh, ax=axes, label=label, format="%.10g", aspect=30)
+    label = style.upright(labels.QUANTITIES[quantity].label)
+    figure.colorbar(mesh, ax=axes, label=label, format=Numbers(), aspect=30)
     style.add_title(figure, labels.title(data), labels.caption(data))
     style.add_legend(figure, [(artist, text) for text, artist in notes.items()])
     return figure
 
 
-def _colour_scale(quantity: str, known: Floats) -> tuple[Normalize, list[float]]:
+def _colour_scale(quantity: str, known: Floats, noise: float) -> tuple[Normalize, list[float]]:
     """The scale of all panels, and the values of their contours."""
-    low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)
-    if high == low:  # matplotlib would widen the scale both ways, into negative probabilities
-        high += 1
+    if flat := flat_range(known, noise):
+        return Normalize(*flat), []
+    low, high = float(known.min()), float(known.max())
     # Short spreads near the debt are so large that a linear scale would show nothing else.
     if quantity.endswith("_spread") and high > 100 * max(low, _LINEAR_SPREAD):
         decades = [10.0**power for power in range(1, 7)]
@@ -88,7 +97,19 @@ def _contours(
     """Labelled contours give numbers to readers who cannot match the colours."""
     levels = [level for level in levels if (z < level).any() and (z > level).any()]
     if levels:
-        # Black where the map is light, white where it is dark.
-        inks = ["black" if scale(level) > 0.5 else "white" for level in levels]
+        inks = [_ink(scale, level) for level in levels]
         lines = panel.contour(x, y, z, levels, colors=inks, linewidths=0.7, linestyles="solid")
-        panel.clabel(lines, fmt="%g", fontsize="small")
+        panel.clabel(lines, fmt=number, fontsize="small")
+
+
+def _number_cells(panel: Axes, z: Floats, scale: Normalize, crossed: Booleans) -> None:
+    """A small sweep is read as a table. A cell with a cross has no room for its number."""
+    for row, column in np.argwhere(~np.isnan(z) & ~crossed):
+        value = z[row, column]
+        text, ink = number(value, 3), _ink(scale, value)
+        panel.text(column, row, text, color=ink, fontsize="small", ha="center", va="center")
+
+
+def _ink(scale: Normalize, value: float) -> str:
+    """Black where the map is light, white where it is dark."""
+    return "black" if scale(value) > 0.5 else "white"

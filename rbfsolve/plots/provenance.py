@@ -1,15 +1,19 @@
 """What a Dataset records of its inputs and accuracy. Arithmetic may have dropped any of it."""
 
 import json
+import math
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from rbfsolve.cluster.job import MISSED
+from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.dataset import DIMENSIONS
 from rbfsolve.io.results.misses import PRICE_ERRORS, missed_points
+from rbfsolve.io.results.settings import Settings
 from rbfsolve.sweeps.record import ATTRIBUTE
+from rbfsolve.wording import folded
 
 # The variables that say how far a value can be trusted.
 EVIDENCE = (
@@ -39,6 +43,35 @@ def sweep_axes(data: xr.Dataset) -> list[str]:
     if "scenario" not in names or not isinstance(grid, dict):
         return names
     return ["scenario", *(name for name in names if data[name].attrs.get("long_name") in grid)]
+
+
+def balance_sheet(data: xr.Dataset) -> tuple[float, float]:
+    """Today's assets and the debt of a slice. NaN if it holds several, or no longer says."""
+    assets = math.nan
+    values, levels = data.coords.get("asset_value"), data.coords.get("log_asset")
+    if values is not None and levels is not None and values.size == levels.size:
+        assets = float(values.values.flat[0] / np.exp(levels.values.flat[0]))
+    return assets, _debt(data)
+
+
+def within_levels(data: xr.Dataset, level: float) -> bool:
+    """Whether a slice's asset levels reach this log-asset, but for rounding."""
+    levels = data["log_asset"].values
+    return bool(levels.min() - 1e-9 <= level <= levels.max() + 1e-9)
+
+
+def _debt(data: xr.Dataset) -> float:
+    try:
+        settings = Settings(data)
+        paths = settings.varied("firm.debt")
+        if not paths:
+            return float(settings.base["firm"]["debt"])
+    except (ScenarioError, LookupError, TypeError, ValueError):
+        return math.nan
+    swept = settings.coordinate(paths[0])
+    if len(paths) > 1 or swept is None or swept.size > 1 or folded(paths[0]) != "firm.debt":
+        return math.nan
+    return float(swept.item()) if swept.dtype.kind in "fiu" else math.nan
 
 
 def misses(data: xr.Dataset) -> xr.DataArray:

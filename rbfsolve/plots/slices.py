@@ -21,8 +21,8 @@ def choose_quantity(dataset: xr.Dataset, quantity: str | None) -> str:
     if not isinstance(dataset, xr.Dataset):
         raise ScenarioError(
             f"A plot needs a result as an xarray.Dataset, not {type(dataset).__name__}. "
-            "Get one from solve, sweep, load_result or a fit's residuals or history, "
-            "and choose a variable with quantity=."
+            "Get one from solve, sweep or load_result, and choose a variable with quantity=. "
+            "For a fit, use plot(fit), or solve its scenario."
         )
     if is_prices(dataset):
         raise ScenarioError(

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -36,6 +37,7 @@ _LEAST_WIDTH = 6.4  # inches
 _CHARACTERS_PER_INCH = 11  # of 10-point text, with a margin
 _LINE_HEIGHT = 0.2  # inches
 _LONGEST_NAME = 32
+_LONGEST_UPRIGHT = 32
 
 
 class _NotebookFigure(Figure):
@@ -53,17 +55,20 @@ def panels(
     *,
     shared: bool = False,
     stacked: bool = False,
+    shares: Sequence[float] | None = None,
 ) -> tuple[Figure, list[Axes]]:
     """A figure with `count` panels of `size` inches.
 
-    `shared` panels have the same axes, and `stacked` ones stand over one horizontal axis.
+    `shared` panels have the same axes, and `stacked` ones stand over one horizontal axis. With
+    `shares`, they stand in one row, and each has its share of the width in `size`.
     """
     columns = count if count <= 3 else min(math.ceil(math.sqrt(count)), _MOST_COLUMNS)
-    columns = 1 if stacked else columns
+    columns = 1 if stacked else count if shares else columns
     rows = math.ceil(count / columns)
-    inches = max(columns * size[0], _LEAST_WIDTH), rows * size[1]
+    inches = max((sum(shares) if shares else columns) * size[0], _LEAST_WIDTH), rows * size[1]
     figure = _NotebookFigure(figsize=inches, layout=ConstrainedLayoutEngine(w_pad=0.1))
-    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    grid = figure.add_gridspec(rows, columns, width_ratios=shares)
+    axes = [figure.add_subplot(grid[index]) for index in range(count)]
     for index, panel in enumerate(axes):
         panel.spines[["top", "right"]].set_visible(False)
         if stacked and index + 1 < count:
@@ -93,10 +98,21 @@ def literal(text: str, longest: int = _LONGEST_NAME) -> str:
     return _escaped(_shortened(text, longest))
 
 
+def upright(text: str) -> str:
+    """A label for a vertical axis, on as many lines as a panel's height needs."""
+    if len(text) <= _LONGEST_UPRIGHT:
+        return _escaped(_printable(text))
+    # A unit stays whole, on a line of its own.
+    parts = [
+        _shortened(part, _LONGEST_UPRIGHT + 8) for part in re.split(r" (?=\()", text, maxsplit=1)
+    ]
+    return _escaped("\n".join(parts))
+
+
 def add_title(figure: Figure, title: str, caption: str) -> None:
     """Put the title above the panels with the caption under it, and make room for them."""
     width = int(_CHARACTERS_PER_INCH * figure.get_figwidth())
-    lines = [_shortened(title, width), *textwrap.wrap(_shortened(caption, 4 * width), width)]
+    lines = [*(_wrapped(title, width, 2) or [""]), *_wrapped(caption, width, 5)]
     figure.suptitle(_escaped("\n".join(lines)), fontsize="medium")
     figure.set_figheight(figure.get_figheight() + _LINE_HEIGHT * len(lines))
 
@@ -120,12 +136,25 @@ def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
     figure.set_figheight(figure.get_figheight() + _LINE_HEIGHT * (rows + 0.5))
 
 
+def _wrapped(text: str, width: int, most: int) -> list[str]:
+    """At most so many lines. Only a word that is longer than a line is broken."""
+    return textwrap.wrap(
+        _printable(text), width, break_on_hyphens=False, max_lines=most, placeholder=" …"
+    )
+
+
 def _shortened(text: str, longest: int) -> str:
-    text = "".join(character if character.isprintable() else " " for character in text)
+    text = _printable(text)
     if len(text) <= longest:
         return text
     half = (longest - 1) // 2  # similar names tend to differ at one end or the other
-    return f"{text[:half]}…{text[-half:]}"
+    start = text[: half + 1].rpartition(" ")[0] or text[:half]
+    room = longest - 1 - len(start)
+    return f"{start}…{text[-room - 1 :].partition(' ')[2] or text[-room:]}"
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _escaped(text: str) -> str:

@@ -50,8 +50,15 @@ def test_options_choose_the_slice(cli, result, figures):
     options = ["--kind", "surface", "--quantity", "bond_price", "--at", "time=1.0"]
     run = cli("plot", "result.nc", "-o", "a.png", *options, "--at", "regime=[red]agité")
     assert run.exit_code == 0
-    (line,) = figures[0].axes[0].lines
+    line, _debt = figures[0].axes[0].lines
     np.testing.assert_array_equal(line.get_ydata(), result.bond_price.sel(time=1)[0])
+
+
+def test_assets_in_currency(cli, result, figures):
+    assert cli("plot", "result.nc", "-o", "a.png", "--currency").exit_code == 0
+    assert figures[0].axes[0].get_ylim() == pytest.approx(100 * np.exp([-0.5, 0.5]))
+    run = cli("plot", "result.nc", "-o", "a.png", "--currency", "--kind", "sweep")
+    assert (run.exit_code, "--currency is for a surface" in run.stderr) == (2, True)
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,10 @@ def test_term_structure(result):
             assert_array_equal(line.get_xdata(), result.time)
             assert_allclose(line.get_ydata(), scale * values)
     assert legend(figure) == ["_calm today", r"\$^\$ today"]
-    assert figure.get_suptitle() == "US\\$ \\bad{ \\$ firm\ntoday's assets; risk-neutral measure"
+    assert figure.get_suptitle().splitlines() == [
+        r"US\$ \bad{ \$ firm",
+        "today's assets; default only at the horizon; risk-neutral measure",
+    ]
 
 
 def test_cds_spread_gets_a_panel(result):
@@ -94,7 +97,7 @@ def test_surface(result):
         assert (panel.get_xlim(), panel.get_ylim()) == ((0, 5), (-0.5, 0.25))
     assert panels[0].collections[0].norm is panels[1].collections[0].norm
     assert bar.get_ylabel() == "Credit spread (basis points)"
-    assert legend(figure) == ["no value"]  # at time 0
+    assert legend(figure) == ["debt (70)", "no value"]  # at time 0
 
 
 def test_one_horizon_is_drawn_over_the_levels(result):

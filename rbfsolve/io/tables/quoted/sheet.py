@@ -28,7 +28,6 @@ from rbfsolve.io.tables.quoted.quote_columns import (
     find_table,
     refuse_maturity_dates,
     settle_quotes,
-    years,
 )
 from rbfsolve.io.tables.quoted.traded.columns import date_quotes, settle_prices
 from rbfsolve.io.tables.quoted.traded.contracts import Terms
@@ -45,7 +44,7 @@ from rbfsolve.io.tables.table import TableSource
 from rbfsolve.io.tables.totals import drop_totals, totals
 from rbfsolve.io.tables.values import read_numbers
 from rbfsolve.model.scenario import Scenario
-from rbfsolve.wording import shown
+from rbfsolve.wording import shown, years
 
 # The value and the weight of each quote, by its quantity, its time and any traded contract.
 Found = dict[tuple[str, float, Contract | None], tuple[float, float]]
