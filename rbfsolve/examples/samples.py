@@ -17,7 +17,8 @@ def sample_files() -> list[Path]:
 def copy_samples(folder: PathLike) -> tuple[list[str], list[str]]:
     """The names of the samples that are now in `folder`, and of other files that kept the name."""
     target = user_path(folder)
-    there, kept = [], []
+    there: list[str] = []
+    kept: list[str] = []
     try:
         target.mkdir(parents=True, exist_ok=True)
         for sample in sample_files():

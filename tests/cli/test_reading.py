@@ -2,8 +2,10 @@
 
 import re
 
+import pandas as pd
 import pytest
 
+import rbfsolve
 from tests.models import DATA
 
 
@@ -76,3 +78,26 @@ def test_every_quantity_that_is_asked_for_has_a_column(solve):
     text = solve("output.quantities=[bond_price,equity_value,hazard_rate,default_sensitivity]")
     for heading in ("Bond", "Equity", "Hazard (% a year)", "Sensitivity"):
         assert text.count(f"  {heading}") == 3
+
+
+def test_a_workbook_does_not_average_the_switch_away(cli):
+    stress = (str(DATA / "stress.toml"), "--set", "output.switched_from=calm", "--workers", "0")
+    cli("sweep", *stress, "-o", "stress.xlsx")
+    sheets = pd.read_excel("stress.xlsx", sheet_name=None)
+    assert len(sheets["Summary"]) == 2 * 60
+    assert "moment of entering" in sheets["Assumptions"].to_csv()
+
+    cli("sweep", *stress, "-o", "stress.nc")
+    result = rbfsolve.load_result("stress.nc")
+    with pytest.warns(rbfsolve.ScenarioWarning, match="how likely the switch from calm"):
+        rbfsolve.summary(result)
+    assert rbfsolve.overall(result, "crisis").default_probability.max() > 0.5
+
+
+def test_a_book_names_the_firms_that_are_below_their_debt(cli):
+    book = ("book", str(DATA / "equity-book.csv"), "--set", "market.rate=0.03", "-o", "book.nc")
+    text = cli(*book, "--due", "5").stdout
+    result = rbfsolve.load_result("book.nc")
+    below = result.scenario[result.fitted.sel(parameter="firm.assets") < result.firm_debt].values
+    assert f"already below the debt for {below.size} firms: {', '.join(below)}\n" in text
+    assert "already below" not in cli(*book).stdout

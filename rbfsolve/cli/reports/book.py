@@ -10,7 +10,9 @@ from rbfsolve.cli.terminal import show, show_table
 from rbfsolve.cluster.job import FAILED, MISSED, OK
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.assumptions import assumptions
-from rbfsolve.io.results.overall import overall
+from rbfsolve.io.results.overall import overall_to_show
+from rbfsolve.io.results.settings import Settings
+from rbfsolve.io.results.summary import fitted_as_columns
 from rbfsolve.wording import counted
 
 _RISKIEST = 10
@@ -35,6 +37,7 @@ def show_book(result: xr.Dataset, reused: int) -> int:
         show(f"  {heading}: {text}")
     stresses = [dim for dim in result["status"].dims if dim != "scenario"]
     _show_riskiest(result, bool(stresses))
+    _show_firms_below_their_debt(result)
 
     show()
     count, errors = result.sizes["scenario"], result["fit_error"].dropna("scenario").values
@@ -61,7 +64,7 @@ def _show_riskiest(result: xr.Dataset, stressed: bool) -> None:
     level = int(np.abs(result["log_asset"].values).argmin())
     curves = result[["default_probability", "status"]].isel(time=shown, log_asset=level).load()
     try:
-        curves, worst = overall(curves), ["stress"] * stressed
+        curves, worst = overall_to_show(curves), ["stress"] * stressed
     except ScenarioError:  # today's regime is unknown
         worst = ["regime", *["stress"] * stressed]
     p = curves["default_probability"].transpose("scenario", "time", ...).values
@@ -84,3 +87,19 @@ def _show_riskiest(result: xr.Dataset, stressed: bool) -> None:
     show()
     show(title, style="bold")
     show_table(columns)
+
+
+def _show_firms_below_their_debt(result: xr.Dataset) -> None:
+    settings = Settings(result)
+    columns = fitted_as_columns(result).coords.values()
+    own = {coord.attrs.get("long_name"): coord for coord in columns if coord.dims == ("scenario",)}
+    assets, debt = (
+        own.get(f"firm.{key}", settings.base["firm"][key]) for key in ("assets", "debt")
+    )
+    below = (result["status"] != FAILED) & (assets < debt)
+    names = result["scenario"].values[
+        below.values.reshape(result.sizes["scenario"], -1).any(axis=1)
+    ]
+    if names.size:
+        listed = ", ".join(map(str, names[:_FAILURES])) + ", ..." * (names.size > _FAILURES)
+        show(f"Note: assets are already below the debt for {counted(names.size, 'firm')}: {listed}")

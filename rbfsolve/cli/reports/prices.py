@@ -10,7 +10,7 @@ from rbfsolve.cli.reports.term_structure import basis_points
 from rbfsolve.cli.terminal import show, show_table, tell
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.assumptions import assumptions
-from rbfsolve.io.results.overall import overall
+from rbfsolve.io.results.overall import overall_to_show
 
 _MOST_SHOWN = 50  # of each type; a long table is slow to draw, and belongs in a file
 
@@ -42,7 +42,7 @@ _TITLES = {
 def show_prices(result: xr.Dataset) -> None:
     """Print a table for each type, with each instrument's overall price and each regime's."""
     try:
-        averaged = overall(result)
+        averaged = overall_to_show(result)
     except ScenarioError as error:
         tell(f"Warning: there is no overall price. {error}")
         averaged = None
@@ -51,7 +51,9 @@ def show_prices(result: xr.Dataset) -> None:
     show(f"Curve: {result.attrs['curve']}")
     if result.sizes["regime"] > 1:
         cases += [(str(name), result.sel(regime=name)) for name in result["regime"].values]
-        show(f"Regimes: {assumptions(result)['Regimes']}")
+        for heading, text in assumptions(result).items():
+            if heading in ("Regimes", "Switch today"):
+                show(f"{heading}: {text}")
     if note := result.attrs.get("notional_note"):
         show(f"Notional: {note}")
     for kind, figures in _FIGURES.items():

@@ -11,7 +11,7 @@ from rbfsolve.cli.terminal import show, show_table, tell
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.assumptions import assumptions
 from rbfsolve.io.results.misses import missed_points, without_noise
-from rbfsolve.io.results.overall import overall
+from rbfsolve.io.results.overall import overall_to_show
 from rbfsolve.model import Output, Scenario
 from rbfsolve.solver import solve
 from rbfsolve.wording import amount
@@ -48,13 +48,11 @@ def show_term_structure(scenario: Scenario, firm: xr.Dataset) -> None:
     for row, heading in enumerate(regime_headings(scenario)):
         _show_curve(heading, firm.isel(regime=row), misses.isel(regime=row))
     remarks = notes(scenario, firm)
-    stated = scenario.regimes[0].probability is not None
-    # Long-run shares of time say nothing of which switch is happening today.
-    if len(scenario.regimes) > 1 and (stated or not scenario.output.switched_from):
+    if len(scenario.regimes) > 1:
         try:
-            averaged = overall(firm)
+            averaged = overall_to_show(firm)
         except ScenarioError:
-            remarks.append("There is no overall figure: give each regime a probability.")
+            remarks.append("There is no overall figure, unless each regime has a probability.")
         else:
             heading = f"Overall: {assumptions(firm)['Regimes']}"
             _show_curve(heading, averaged, misses.any("regime"))
@@ -91,15 +89,15 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "default_probability_error": ("Error (%)", lambda error: f"{100 * error:.1e}"),
     "credit_spread": ("Spread (bp)", basis_points),
     "cds_spread": ("CDS (bp)", basis_points),
+    "hazard_rate": ("Hazard (% a year)", lambda rate: "n/a" if math.isnan(rate) else percent(rate)),
+    "bond_price": ("Bond", amount),
+    "equity_value": ("Equity", amount),
+    "default_sensitivity": ("Sensitivity", "{:z.4f}".format),
     "distance_to_default": ("Distance", "{:z.3f}".format),
     "loss_given_default": (
         "LGD (%)",
         lambda loss: "n/a" if math.isnan(loss) else f"{100 * loss:.1f}",
     ),
-    "hazard_rate": ("Hazard (% a year)", lambda rate: "n/a" if math.isnan(rate) else percent(rate)),
-    "bond_price": ("Bond", amount),
-    "equity_value": ("Equity", amount),
-    "default_sensitivity": ("Sensitivity", "{:z.4f}".format),
 }
 
 

@@ -59,7 +59,7 @@ def assumptions(result: xr.Dataset) -> dict[str, str]:
         lines["Debt due"] = f"in {due:g} year{'' if due == 1 else 's'}, for valuing equity"
     lines |= {"Measure": _measure(settings), "Default rule": _rule(settings)}
     lines["Regimes"] = _regimes(result, settings)
-    if (left := settings.base["output"].get("switched_from")) and _is_solved(result):
+    if left := _left(result, settings):
         lines["Switch today"] = (
             f"from {left}: each other regime's figures are for the moment of entering it, with the "
             "jump in assets still to come"
@@ -70,9 +70,10 @@ def assumptions(result: xr.Dataset) -> dict[str, str]:
     return lines
 
 
-def _is_solved(result: xr.Dataset) -> bool:
-    """Fits and histories are of the firm as it stands."""
-    return "residual" not in result and "date" not in result.dims
+def _left(result: xr.Dataset, settings: Settings) -> str | None:
+    """The regime that is being left today. Fits and histories are of the firm as it stands."""
+    as_it_stands = "residual" in result or "date" in result.dims
+    return None if as_it_stands else settings.base.get("output", {}).get("switched_from")
 
 
 def _percent(value: float) -> str:
@@ -143,6 +144,8 @@ def _regimes(result: xr.Dataset, settings: Settings) -> str:
     if "regime" in result.coords and result["regime"].size == 1:
         return f"{listed}; today's is taken to be {result['regime'].item()}"
     if "regime" not in result.dims and AVERAGED not in result.attrs:
+        return listed
+    if _left(result, settings) and not settings.stated and AVERAGED not in result.attrs:
         return listed
     source = "as given" if settings.stated else "the long-run shares of time"
     if weights := recorded(result, AVERAGED):

@@ -1,6 +1,7 @@
 """overall(): a result averaged over today's regime."""
 
 import json
+import warnings
 from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property, partial
 from typing import cast
@@ -11,11 +12,11 @@ import xarray as xr
 from rbfsolve.arrays import Floats
 from rbfsolve.credit import averaging
 from rbfsolve.credit.rules import since_date
-from rbfsolve.errors import ScenarioError
+from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.io.results.history import refuse_history
 from rbfsolve.io.results.prices.averaging import AVERAGED_PRICES, PriceAverages
 from rbfsolve.io.results.prices.dataset import is_prices
-from rbfsolve.io.results.settings import Settings
+from rbfsolve.io.results.settings import PROBABILITIES, Settings
 from rbfsolve.model.today import Today
 
 # Marks an averaged result. It holds the weights that were asked for, or {} for the scenario's own.
@@ -142,6 +143,8 @@ def overall(result: xr.Dataset, regime: Today = None) -> xr.Dataset:
 
     settings = Settings(result)
     weights = settings.weights(regime)
+    if regime is None and (doubt := _switch_without_weights(settings)):
+        warnings.warn(doubt, ScenarioWarning, stacklevel=2)
     asked = {} if regime is None else dict(zip(settings.regimes, weights.values, strict=True))
     weights = _selected(result, settings.regimes, weights)
     data = loaded(result)
@@ -163,6 +166,24 @@ def overall(result: xr.Dataset, regime: Today = None) -> xr.Dataset:
     }
     attrs = data.attrs | {AVERAGED: json.dumps(asked, ensure_ascii=False)}
     return xr.Dataset(variables, data.drop_dims("regime").coords, attrs)
+
+
+def overall_to_show(result: xr.Dataset) -> xr.Dataset:
+    """`overall` for a report, which refuses an average that would be misread."""
+    mixed = result.sizes.get("regime", 1) > 1
+    if mixed and (doubt := _switch_without_weights(Settings(result))):
+        raise ScenarioError(doubt)
+    return overall(result)
+
+
+def _switch_without_weights(settings: Settings) -> str:
+    left = settings.base.get("output", {}).get("switched_from")
+    if not left or settings.stated or settings.varied(PROBABILITIES):
+        return ""
+    return (
+        f"Long-run shares of time do not say how likely the switch from {left} is today. Read the "
+        "regime that is entered, or give each regime a probability."
+    )
 
 
 def check_result(result: object, function: str) -> None:

@@ -13,7 +13,14 @@ from numpy.typing import NDArray
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.dataset import DIMENSIONS
 from rbfsolve.io.results.history import PROBABILITIES, is_history
-from rbfsolve.io.results.overall import RULES, check_result, loaded, overall, spread_over
+from rbfsolve.io.results.overall import (
+    RULES,
+    check_result,
+    loaded,
+    overall,
+    overall_to_show,
+    spread_over,
+)
 from rbfsolve.io.results.prices.dataset import is_prices
 from rbfsolve.io.results.prices.table import price_table
 from rbfsolve.io.results.settings import ROWS, statuses
@@ -54,7 +61,7 @@ def nearest_summary(result: xr.Dataset) -> Summary:
     """
     if is_prices(result):
         try:
-            return price_table(loaded(result), overall(result), [])
+            return price_table(loaded(result), overall_to_show(result), [])
         except ScenarioError as error:
             return price_table(loaded(result), None, [f"There is no overall price. {error}"])
     if is_history(result):
@@ -67,7 +74,7 @@ def nearest_summary(result: xr.Dataset) -> Summary:
             f"log_asset = {level:g}: assets at {100 * math.exp(level):.4g}% of today's."
         )
     try:
-        data = overall(data)
+        data = overall_to_show(data)
     except ScenarioError as error:
         notes.append(f"The summary has a row for each regime, and no average. {error}")
     return _tabulated(data, notes)
