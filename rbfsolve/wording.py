@@ -73,6 +73,14 @@ def amount(value: float, digits: int = 6) -> str:
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e18 else f"{value:z,.{digits}g}"
 
 
+def percent(probability: float) -> str:
+    """Format a fraction in percent, with four decimals and at least three significant digits."""
+    value = 100 * probability
+    if value == 0 or value >= 0.01:
+        return f"{value:.4f}"
+    return f"{value:#.3g}" if value >= 1e-4 else f"{value:.2e}"
+
+
 def printable(text: str) -> str:
     """The text with escapes in place of the characters that a terminal would obey."""
     return _CONTROLS.sub(lambda match: f"\\x{ord(match[0]):02x}", text)

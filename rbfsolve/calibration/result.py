@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 
 from rbfsolve.arrays import Floats
+from rbfsolve.calibration.display import fit_display
 from rbfsolve.calibration.traded import maturities
+from rbfsolve.display import Display
 from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model import FORMAT_VERSION, Scenario, scenario_json
 
@@ -32,6 +34,19 @@ class Fit:
     parameters: dict[str, float]
     scenario: Scenario = field(repr=False)
     residuals: xr.Dataset = field(repr=False)
+
+    def __str__(self) -> str:
+        """Short tables, for `print`."""
+        return self._display().text()
+
+    def _repr_html_(self) -> str:
+        return self._display().html()
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _display(self) -> Display:
+        return fit_display(self.converged, self.message, self.parameters, self.residuals)
 
 
 def comparison(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ import xarray as xr
 
 from rbfsolve.arrays import Floats
 from rbfsolve.credit.averaging import mean
+from rbfsolve.display import Display, Table
+from rbfsolve.history.display import comparison_table, day, last_date, parameter_table
 from rbfsolve.history.likelihood import Filtered
 from rbfsolve.io.results.dataset import label
 from rbfsolve.io.tables.dated.prices import Prices
@@ -50,6 +53,28 @@ class HistoryFit:
     scenario: Scenario = field(repr=False)
     history: xr.Dataset = field(repr=False)
     comparison: pd.DataFrame = field(repr=False)
+
+    def __str__(self) -> str:
+        """Short tables, for `print`."""
+        return self._display().text()
+
+    def _repr_html_(self) -> str:
+        return self._display().html()
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _display(self) -> Display:
+        dates = self.history["date"].values
+        span = f"{dates.size:,} prices from {day(dates[0])} to {day(dates[-1])}."
+        parts: list[str | Table] = [f"{span} {self.message}"]
+        if self.parameters:
+            parts.append(parameter_table(self.converged, self.parameters, self.standard_errors))
+        if len(self.comparison) > 1:
+            parts.append(comparison_table(self.comparison))
+        if self.converged:
+            parts += last_date(self.history)
+        return Display(str(self.history.attrs["title"]), parts)
 
 
 def history_of(

@@ -14,6 +14,7 @@ from rbfsolve.model.consistency import (
     check_regimes,
     check_scale,
 )
+from rbfsolve.model.display import scenario_display
 from rbfsolve.model.editing.paths import edited
 from rbfsolve.model.entering import check_entry
 from rbfsolve.model.firm import Default, Firm, Market
@@ -96,6 +97,16 @@ class Scenario(Section):
         Setting an entry of `generator` or `transition` rebalances its row's diagonal.
         """
         return self.from_dict(edited(self, changes))
+
+    def __str__(self) -> str:
+        """Short tables, for `print`."""
+        return scenario_display(vars(self)).text()
+
+    def _repr_html_(self) -> str:
+        return scenario_display(vars(self)).html()
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
 
     @classmethod
     def _located(cls, fault: FieldError, values: Mapping[str, Any]) -> FieldError:

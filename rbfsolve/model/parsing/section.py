@@ -1,5 +1,6 @@
 """What every part of a scenario shares: it is frozen, forgives spelling, and explains faults."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar, Self, get_args
@@ -10,8 +11,25 @@ from rbfsolve.errors import ScenarioError
 from rbfsolve.model.parsing.faults import FieldError, reworded
 from rbfsolve.wording import folded, suggestion
 
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:  # so that running does not depend on where pydantic keeps it
+    ModelMetaclass = type(BaseModel)
 
-class Section(BaseModel):
+
+class _Unquoted(str):
+    __slots__ = ()
+    __repr__ = str.__str__
+
+
+class _Listed(ModelMetaclass):
+    def __dir__(cls) -> list[str]:
+        """What `help` lists. pydantic's own methods still work, but would fill twenty screens."""
+        own = (name for base in cls.__mro__ if isinstance(base, _Listed) for name in vars(base))
+        return sorted({name for name in own if not name.startswith(("_", "model_"))})
+
+
+class Section(BaseModel, metaclass=_Listed):
     """A table of a scenario file. A field's `description` is the remedy in its messages."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -36,6 +54,19 @@ class Section(BaseModel):
                 f"{type(self).__name__}.{name} cannot be changed. Make a copy of the scenario, "
                 'as in scenario.updated({"firm.debt": 70}).'
             )
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        # `help` opens with the signature, in which pydantic would spell out every validator.
+        parameters = []
+        for name, field in sorted(cls.model_fields.items(), key=lambda item: item[0] == "type"):
+            default = inspect.Parameter.empty if field.is_required() else field.default
+            if isinstance(default, Section) and not default.model_fields_set:
+                default = _Unquoted(f"{type(default).__name__}()")
+            parameters.append(
+                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
+            )
+        cls.__signature__ = inspect.Signature(parameters)
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         # A pickle from an earlier release lacks the fields that were added since.
