@@ -13,7 +13,11 @@ from rbfsolve.errors import ScenarioError
 from rbfsolve.plots.provenance import balance_sheet, within_levels
 from rbfsolve.plots.scales import Numbers, number
 
-_LOG_RATIO = 30  # over so wide a range, a plain axis would squeeze the debt against its end
+# Over so wide a range, a plain axis would squeeze the debt against its end. Maps suffer sooner, as
+# their contours crowd there.
+_LOG_RATIO, _LOG_RATIO_OF_MAPS = 30, 5
+# Up to each ratio of the ends, the multiples of a power of ten that get a label.
+_TICKS = ((30, (1, 1.5, 2, 3, 5, 7)), (1000, (1, 3)), (math.inf, (1,)))
 
 
 def asset_levels(data: xr.Dataset, *, currency: bool) -> xr.DataArray:
@@ -33,9 +37,10 @@ def mark_levels(axis: Axis, data: xr.Dataset, *, currency: bool) -> dict[str, Ar
     """Rule across the panel at the debt, and in currency at today's assets too. For the legend."""
     levels: Floats = asset_levels(data, currency=currency).values
     panel, upright = axis.axes, axis is axis.axes.yaxis
-    if currency and levels[-1] > _LOG_RATIO * levels[0]:
+    if currency and levels[-1] > (_LOG_RATIO_OF_MAPS if upright else _LOG_RATIO) * levels[0]:
         (panel.set_yscale if upright else panel.set_xscale)("log")
-        axis.set_major_locator(LogLocator(subs=(1, 3), numticks=12))
+        multiples = next(subs for most, subs in _TICKS if levels[-1] <= most * levels[0])
+        axis.set_major_locator(LogLocator(subs=multiples, numticks=12))
         axis.set_minor_formatter(NullFormatter())
     axis.set_major_formatter(Numbers())
 

@@ -15,7 +15,7 @@ from rbfsolve.plots import labels, style
 from rbfsolve.plots.levels import asset_levels, mark_levels
 from rbfsolve.plots.scales import Numbers, scale_axis
 from rbfsolve.plots.slices import cut, shown
-from rbfsolve.plots.ticks import name_ticks
+from rbfsolve.plots.ticks import name_ticks, with_gaps
 
 _MOST_MARKERS = 20  # on one line; more would hide its dashes
 _MOST_NAMES = 40
@@ -94,6 +94,7 @@ def _label(
     panel.grid(color="0.92")
     panel.set_axisbelow(True)
     if x is None:
+        name = with_gaps(name, along, _MOST_NAMES)
         panel.set(xlabel=quantity, ylabel=style.upright(name), ylim=(along.size - 0.5, -0.5))
         name_ticks(panel.yaxis, along, _MOST_NAMES)
         return

@@ -14,7 +14,7 @@ from rbfsolve.plots import labels, style
 from rbfsolve.plots.levels import asset_levels, mark_levels
 from rbfsolve.plots.scales import Numbers, flat_range, number
 from rbfsolve.plots.slices import cut, shown
-from rbfsolve.plots.ticks import name_ticks
+from rbfsolve.plots.ticks import name_ticks, with_gaps
 
 _MOST_ROWS, _MOST_COLUMNS = 16, 8  # that get a label
 _NUMBERED_COLUMNS = 6  # with more, the numbers in the cells would touch
@@ -68,7 +68,8 @@ def draw_maps(
         panel.set_facecolor(style.GAP_COLOUR)
         panel.set_title(style.literal(labels.regime_label(regime, data)), fontsize="medium")
         panel.set_xlabel(style.literal(labels.axis_label(data[columns], data), _LONGEST_LABEL))
-        panel.set_ylabel(style.upright(labels.axis_label(upward, data)))
+        name = with_gaps(labels.axis_label(upward, data), upward, _MOST_ROWS)
+        panel.set_ylabel(style.upright(name))
 
     if known.size < values.size:
         notes["no value"] = Patch(color=style.GAP_COLOUR)

@@ -21,6 +21,14 @@ def name_ticks(axis: Axis, coordinate: xr.DataArray, most: int) -> None:
             label.set(rotation=40, horizontalalignment="right", rotation_mode="anchor")
 
 
+def with_gaps(label: str, coordinate: xr.DataArray, most: int) -> str:
+    """An axis's label that owns up to skipped names, lest a row be taken for its neighbour."""
+    step = math.ceil(coordinate.size / most)
+    return (
+        f"{label} (1 in {step:,} is named)" if step > 1 and coordinate.dtype.kind in "OU" else label
+    )
+
+
 def _distinct(texts: list[str]) -> list[str]:
     """Shorten the texts. Swept sections, as JSON, may differ only in the part that this cuts."""
     labels = [literal(text) for text in texts]

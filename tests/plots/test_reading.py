@@ -67,6 +67,18 @@ def test_assets_in_currency(result):
             plot_surface(narrowed, currency=True)
 
 
+def test_a_wide_map_in_currency_keeps_room_near_the_debt():
+    wide = rbfsolve.solve(FIRM.updated({"output.log_asset": [-1, 0, 1]}))
+    panel = plot_surface(wide, currency=True).axes[0]
+    assert panel.get_yscale() == "log"
+    assert numbers(panel.yaxis) == ["3bn", "5bn", "7bn", "10bn", "15bn", "20bn"]
+
+
+def test_an_axis_says_when_it_skips_names(result):
+    many = result.expand_dims(scenario=[f"firm {number}" for number in range(100)])
+    assert plot(many).axes[0].get_ylabel() == "Scenario (1 in 3 is named)"
+
+
 def test_a_sweeps_mark_is_the_scenarios_own_debt(debts):
     panel = plot_surface(debts.sel(firm_debt=6e9, firm_assets=9e9)).axes[0]
     assert marks(panel)[0][1] == pytest.approx(math.log(6 / 9))

@@ -23,9 +23,9 @@ class _Unquoted(str):
 
 
 class _Listed(ModelMetaclass):
-    def __dir__(cls) -> list[str]:
+    def __dir__(self) -> list[str]:
         """What `help` lists. pydantic's own methods still work, but would fill twenty screens."""
-        own = (name for base in cls.__mro__ if isinstance(base, _Listed) for name in vars(base))
+        own = (name for base in self.__mro__ if isinstance(base, _Listed) for name in vars(base))
         return sorted({name for name in own if not name.startswith(("_", "model_"))})
 
 
