@@ -146,6 +146,10 @@ def compare(
     if fine.local_spacing is not None:
         # Where nodes crowd, the slope magnifies the errors that two solves may share.
         slope_error += (_CROWDED_ROUNDING * sizes + fine.error) / fine.local_spacing
+        if fine.clear_spacing is not None:
+            # A front leaves ripples as short as the smallest cells, whose slopes can agree by luck.
+            ripple = _SAFETY / (wide / narrow - 1) * np.abs(fine.value - coarse.value)
+            slope_error = np.maximum(slope_error, 2 * ripple / fine.local_spacing)
     return (
         Estimate(fine.value, error, fine.slope, slope_error),
         Level(spacing, fine.value, fine.slope, moved),
