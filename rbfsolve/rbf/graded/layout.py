@@ -28,6 +28,8 @@ _GAP_SAFETY = 2.0
 # The lattice widens on the scale of this many spreads.
 _BEND = 6.0
 _MARGIN = 8
+# This much finer: a front that crosses only the graded cells already defeats most Krylov bases.
+_FORESIGHT = 4.0
 # That of the first answer. Where fronts travel, the grading is refined more slowly from there on.
 _FIRST_FINENESS = 0.75
 # Cells widen from this many above the points, which is out of reach of what they reflect, to this
@@ -35,6 +37,8 @@ _FIRST_FINENESS = 0.75
 _CELLS_ABOVE = 20.0
 _FAR_CELL = 0.25
 _WORTH_WIDENING = 1.3
+# They also widen once a front that has barely left the barrier has forced refinement this far.
+_WIDENED_FINENESS = 0.5
 
 
 class Layout(NamedTuple):
@@ -69,7 +73,7 @@ def layout(
     fineness = min(fineness, _COARSEST)
     bend = max(_BEND * spread + travel, 10 * spacing)
     grading = Grading(spacing, _RATE * fineness**_RATE_EXPONENT, bend)
-    if has_fronts(problem, times, spacing):
+    if has_fronts(problem, times, spacing) or (travel > 0 and fineness < _WIDENED_FINENESS):
         # Above the points, a front matters only as jumps up see it, which is blurred.
         rises = (side.detail for sides in problem.process.jumps for side in sides if side.sign > 0)
         far = min(_FAR_CELL * spread, 2 * min(rises, default=math.inf)) * fineness
@@ -82,8 +86,8 @@ def layout(
 
 
 def has_fronts(problem: Problem, times: Floats, spacing: float) -> bool:
-    """Whether waves travel too far on this lattice for one Krylov basis."""
-    return krylov_stride(problem, times, spacing) < math.inf
+    """Whether waves travel too far for one Krylov basis, on this lattice or a finer one."""
+    return krylov_stride(problem, times, spacing / _FORESIGHT) < math.inf
 
 
 def counted_layout(
