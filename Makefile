@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo test lint bench studies
+.PHONY: demo test lint bench studies honesty
 
 demo: $(READY)
 	mkdir -p output
@@ -23,6 +23,10 @@ lint: $(READY)
 STUDIES := problem_one convergence problems_two_three desingularisation kernels
 studies: $(READY)
 	set -e; for study in $(STUDIES); do echo "== $$study"; $(BIN)/python -m studies.$$study; done
+
+# For a shorter run: make honesty OPTIONS="--rule maturity --count 100"
+honesty: $(READY)
+	$(BIN)/python -m studies.honesty $(OPTIONS)
 
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[bench]"

@@ -1,10 +1,14 @@
 """Each study at a small size: its numbers, and that it writes its files."""
 
+from typing import get_args
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
+import rbfsolve
+from rbfsolve.model.output import Quantity
 from studies import (
     convergence,
     desingularisation,
@@ -14,6 +18,11 @@ from studies import (
     problems_two_three,
 )
 from studies.common import publish
+from studies.honesty.command import main as honesty
+from studies.honesty.quantities import FORMULAS
+from studies.honesty.references.answer import answer
+from studies.honesty.trial import scenario_for, trial
+from tests.closed_forms import brownian_passage, brownian_probability
 from tests.models import REFERENCE
 
 
@@ -83,3 +92,70 @@ def test_simulated_assets_grow_at_their_rate():
     gains = assets[1:] / assets[:-1]
     assert 252 * np.log(gains.mean()) == pytest.approx(0.5, abs=0.04)
     assert regimes.mean() == pytest.approx(1.5 / 5.5, abs=0.06)
+
+
+# A smooth model under which every quantity is asked for, and its reference is quick.
+SMOOTH = "continuous", 289
+
+
+def honesty_of(rule, seed, count, cache):
+    options = {"rule": rule, "first-seed": seed, "count": count, "processes": 1, "cache": cache}
+    return honesty([f"--{name}={value}" for name, value in options.items()])
+
+
+def plant(monkeypatch, name, shift, **attrs):
+    """Make the solver move one value by `shift`, a function of its stated error."""
+    real = rbfsolve.solve
+
+    def spoilt(scenario):
+        result = real(scenario).copy(deep=True).assign_attrs(attrs)
+        result[name].values[0, -1, 1] += shift(result[f"{name}_error"].values[0, -1, 1])
+        return result
+
+    monkeypatch.setattr(rbfsolve, "solve", spoilt)
+
+
+@pytest.mark.parametrize(("rule", "seed"), [("maturity", 5), ("discrete", 5), ("continuous", 5)])
+def test_honesty_passes_right_answers(rule, seed, tmp_path, capsys):
+    assert honesty_of(rule, seed, 3, tmp_path) == 0
+    printed = capsys.readouterr().out
+    assert f"{rule}: 3 models" in printed
+    assert "silent misses  0" in printed
+    assert len(list(tmp_path.iterdir())) == 3
+
+
+def test_honesty_catches_a_planted_miss(monkeypatch, tmp_path, capsys):
+    tolerance = scenario_for(*SMOOTH)["numerics"]["tolerance"]
+    plant(monkeypatch, "default_probability", lambda error: 1.5 * tolerance)
+    assert honesty_of(*SMOOTH, 1, tmp_path) == 1
+    assert "silent misses  1  (seed 289)" in capsys.readouterr().out
+    assert trial(*SMOOTH, tmp_path).promise.ratio > 1.4
+
+
+@pytest.mark.parametrize("name", FORMULAS)
+def test_honesty_catches_an_understated_error(name, monkeypatch, tmp_path):
+    plant(monkeypatch, name, lambda error: 3 * error + 1e-11)
+    found = trial(*SMOOTH, tmp_path)
+    assert [each for each, finding in found.stated.items() if finding.ratio > 1] == [name]
+
+
+def test_honesty_excuses_neither_a_flagged_model_nor_a_nan(monkeypatch, tmp_path):
+    plant(monkeypatch, "hazard_rate", lambda error: np.nan, converged=0)
+    assert honesty_of(*SMOOTH, 1, tmp_path) == 1
+
+
+def test_honesty_judges_every_quantity():
+    assert set(FORMULAS) == set(get_args(Quantity))
+
+
+@pytest.mark.parametrize(
+    ("rule", "closed_form"), [("maturity", brownian_probability), ("continuous", brownian_passage)]
+)
+def test_honesty_references_know_their_own_error(rule, closed_form):
+    scenario = scenario_for(*SMOOTH) | {"regimes": [{"volatility": 0.3}], "default": {"rule": rule}}
+    legs, errors = answer(scenario)
+    y, times = (np.array(scenario["output"][axis]) for axis in ("log_asset", "times"))
+    drift = scenario["market"]["rate"] - scenario["firm"]["payout"] - 0.3**2 / 2
+    gap = np.abs(legs["default"] - closed_form(y, times[:, None], drift, 0.3))
+    assert (gap <= errors["default"]).all()
+    assert errors["default"].max() < 1e-10

@@ -20,15 +20,17 @@ def nearest_front(
     problem: Problem, times: Floats, points: Floats, spacing: Each, models: Integers
 ) -> Front | None:
     """Of those narrower than `spacing`. `points` is (firm, time, point), or has one row."""
-    process, interval = problem.process, problem.monitoring.interval
-    widths = problem.smoothness.peak_widths(np.minimum(times, interval or math.inf), spacing)
+    process, interval = problem.process, problem.monitoring.interval or math.inf
+    widths = problem.smoothness.peak_widths(np.minimum(times, interval), spacing)
     if np.isinf(widths).all():
         return None
     shape = (models.size, times.size, points.shape[-1])
-    nearest = Front(np.full(shape, math.inf), np.zeros(shape))
+    nearest = Front(np.full(shape, math.inf), np.zeros(shape) + times[:, None])
 
     def by_firm(array: Floats) -> Floats:
-        return np.asarray(array.reshape(-1, array.shape[-1], 1)[models])
+        """From a row of times, or one for each model."""
+        rows = array.reshape(-1, array.shape[-1], 1)
+        return np.asarray(rows[models] if len(rows) > 1 else rows)
 
     for regime, sides in enumerate(process.jumps):
         width = widths[..., regime]
@@ -36,21 +38,35 @@ def nearest_front(
         drift = leading(process.drift[..., regime], 1) + np.zeros(width.shape)
         for side in sides:
             drift -= side.mean_beyond_tiny(np.minimum(width, leading(spacing, 1)))
-        speed, age = by_firm(drift), times[:, None]
-        if 0 < interval < math.inf:
-            # Each default date sends out a front of its own.
-            arrival = -points / np.where(speed == 0, 1e-100, speed)
-            date = np.minimum(np.maximum(np.rint(arrival / interval), 1) * interval, age)
-            age = np.where(np.abs(arrival - date) < np.abs(arrival - age), date, age)
+        speed = by_firm(drift)
+        age = _nearest_check(-points / np.where(speed == 0, 1e-100, speed), times, interval)
         gap = points + speed * age
         distance = np.abs(gap)
         for side in sides:
-            # Jumps of one size copy it.
             if np.any(side.period):
-                step = side.sign * by_firm(np.maximum(leading(side.period, 1), 1e-100))
-                copy = gap + step * np.maximum(np.rint(-gap / step), 0)
-                distance = np.where(abs(step) > 1e-100, np.minimum(distance, abs(copy)), distance)
+                period, scatter = (by_firm(leading(n, 1)) for n in (side.period, side.scatter))
+                copy = _to_copy(gap, side.sign * period)
+                # The copies of many dates' fronts interleave, so any point may be close to one.
+                dates = np.ceil(times / interval - 1e-9)[:, None]
+                mingled = np.minimum(period / (4 * dates + 1), by_firm(leading(spacing, 1)) / 2)
+                copy = np.where(dates > 1, np.minimum(copy, mingled), copy)
+                distance = np.fmin(distance, np.maximum(copy, scatter))
         distance = np.maximum(distance, by_firm(width))
         np.copyto(nearest.age, age, where=distance < nearest.distance)
         np.minimum(nearest.distance, distance, out=nearest.distance)
     return nearest
+
+
+def _nearest_check(arrival: Floats, times: Floats, interval: float) -> Floats:
+    """Each default date sends out a front of its own, as the horizon does."""
+    horizon = times[:, None]
+    if math.isinf(interval):
+        return horizon
+    date = np.minimum(np.maximum(np.rint(arrival / interval), 1) * interval, horizon)
+    return np.where(np.abs(arrival - date) < np.abs(arrival - horizon), date, horizon)
+
+
+def _to_copy(gap: Floats, jump: Floats) -> Floats:
+    """The distance to a front that jumps of one size have copied: NaN if `jump` is 0."""
+    jump = np.where(jump == 0, math.nan, jump)
+    return np.asarray(np.abs(gap + jump * np.maximum(np.rint(-gap / jump), 0)))

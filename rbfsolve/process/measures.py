@@ -156,6 +156,10 @@ class NormalSide(Side):
     def period(self) -> Each:
         return np.maximum(self.sign * self.mean, 0.0)
 
+    @property
+    def scatter(self) -> Each:
+        return self.std
+
     @cached_property
     def edges(self) -> Floats:
         edges = self.sign * self.mean + self._width * np.arange(-9.0, 10.0 + self.std, 1.5)

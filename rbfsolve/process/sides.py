@@ -156,6 +156,11 @@ class Side(ABC):
         """The distance between the teeth if these jumps make a comb-shaped law, or else 0."""
         return 0.0
 
+    @property
+    def scatter(self) -> Each:
+        """The width of each such tooth."""
+        return 0.0
+
     def convexity(self) -> float:
         """∫ (e^jump − 1 − jump) dν, per year; inf if expected assets are infinite."""
         z, weights = self.rule

@@ -78,6 +78,10 @@ class SideStack(Side):
     def period(self) -> Each:
         return np.ravel(self._columns.period)
 
+    @property
+    def scatter(self) -> Each:
+        return np.ravel(self._columns.scatter)
+
 
 def _padded(rows: Sequence[Floats], mode: Any) -> Floats:
     width = max(map(len, rows))

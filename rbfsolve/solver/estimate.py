@@ -17,10 +17,10 @@ _SAFETY = 1.5
 # Relative to a payoff: the rounding in one solve, and in every two switches.
 _ROUNDING = 2e-15
 _CROWDED_ROUNDING = 1e-13
-# A sharp feature between the nodes converges erratically, at about second order. Two resolutions
-# can then agree by luck, so the earlier changes count too, each fading as the next is made.
-# The factors cover the worst luck of seeded trials against exact answers, with steps and kinks.
-_STEP_SAFETY = 5.0
+# A step between the nodes converges erratically at first order, and a kink at second. Two
+# resolutions can then agree by luck, so earlier changes count too, each fading as the next is made.
+# The factors cover the worst luck in studies/honesty.
+_STEP_SAFETY = 4.0
 _KINK_SAFETY = 15.0
 _FADING = 0.6
 # With steps, a first pair of resolutions will do if it agrees this many times better than needed.
@@ -29,6 +29,9 @@ _LUCK = 100.0
 SHARP = 1e-3
 # Within a spacing of a front, two resolutions blur it alike, and may differ this much too little.
 _FRONT_SAFETY = 5.0
+# With dates, the cut's error and the stencil's have opposite signs. Their sum can peak between the
+# first two resolutions, where it acts like moving the barrier by under this share of a spacing.
+_CUT_SHIFT = 4e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +72,7 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """A solution at one spacing, and how far solutions have moved so far, per spacing squared."""
+    """A solution at one spacing, and the changes so far, over a power of the spacing."""
 
     spacing: Each
     value: Floats
@@ -107,34 +110,26 @@ def compare(
     change = np.square(fine.value - coarse.value)
     change += np.square((fine.slope - coarse.slope) * (wide / 1.5))
     np.sqrt(change, out=change)
-    error = _SAFETY / (wide / narrow - 1) * change
+    error: Floats = _SAFETY / (wide / narrow - 1) * change
 
     steps, interval = problem.monitoring.shortest_steps(times), problem.monitoring.interval
     erratic = (times > interval) & (interval > 0)
     if erratic.any():
+        if coarse.moved is None:
+            error += _CUT_SHIFT * narrow * erratic[:, None] * np.abs(fine.slope)
         lasting = problem.smoothness.surviving(math.pi / coarse.spacing, steps)
         erratic = erratic & (lasting[models] > SHARP)
     if coarse.moved is None:
         error *= np.where(erratic, _LUCK, 1)[..., None, None, :, None]
     erratic |= fine.erratic
-    moved = change / wide**2
+    safety, order = (_KINK_SAFETY, 2) if problem.absorbing else (_STEP_SAFETY, 1)
+    moved = change / wide**order
     if coarse.moved is not None:
-        safety = _KINK_SAFETY if fine.erratic else _STEP_SAFETY
         error = np.maximum(
-            error, safety * narrow**2 * erratic[..., None, None, :, None] * coarse.moved
+            error, safety * narrow**order * erratic[..., None, None, :, None] * coarse.moved
         )
         moved = np.maximum(moved, _FADING * coarse.moved)
-
-    steepness = 0.0
-    firms = np.zeros(1, dtype=int) if isinstance(models, EllipsisType) else models
-    if front := nearest_front(problem, times, points, coarse.spacing, firms):
-        distance, age = (each.reshape(*wide.shape[:-2], times.size, -1) for each in front)
-        yearly = problem.smoothness.surviving(1 / coarse.spacing, steps[:1])
-        height = leading(yearly[models][..., 0], 4) ** (age / steps[0])
-        blurred = np.clip(height, error, _FRONT_SAFETY * error)
-        error = np.where(distance < wide, blurred, error)
-        # What neither lattice resolves may all lie between the front and the point.
-        steepness = 2 * np.minimum(error, height) / distance
+    error, steepness = _beside_fronts(problem, times, points, coarse.spacing, models, error)
 
     sizes = leading([payoff.size(times[-1]) for payoff in problem.payoffs], 3)
     floor = _ROUNDING * (1 + leading(problem.process.generator.max(axis=(-2, -1)), 1) * times / 2)
@@ -155,3 +150,26 @@ def compare(
         Level(spacing, fine.value, fine.slope, moved),
         erratic & fine.erratic & (coarse.moved is None),
     )
+
+
+def _beside_fronts(
+    problem: Problem,
+    times: Floats,
+    points: Floats,
+    spacing: Each,
+    models: Integers | EllipsisType,
+    error: Floats,
+) -> tuple[Floats, Floats | float]:
+    """The error, raised where a front is too near to resolve, and what the slope may miss there."""
+    firms = np.zeros(1, dtype=int) if isinstance(models, EllipsisType) else models
+    front = nearest_front(problem, times, points, spacing, firms)
+    if front is None:
+        return error, 0.0
+    distance, age = (each.reshape(*error.shape[:-4], 1, 1, times.size, -1) for each in front)
+    soonest = age.min(keepdims=True).ravel()
+    height = leading(problem.smoothness.surviving(1 / spacing, soonest)[models], 3)
+    height = height ** (age / soonest)
+    near = distance < leading(np.asarray(spacing)[models], 4)
+    error = np.where(near, np.clip(height, error, _FRONT_SAFETY * error), error)
+    # What neither lattice resolves may all lie between the front and the point.
+    return error, 2 * np.minimum(error, height) / distance

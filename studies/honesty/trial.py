@@ -2,12 +2,11 @@
 
 import time
 import warnings
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 import numpy as np
 
 import rbfsolve
-from rbfsolve.model.output import Quantity
 from studies.honesty.models import random_scenario
 from studies.honesty.quantities import BEFORE_MATURITY, FORMULAS, exact
 from studies.honesty.references.answer import answer
@@ -47,8 +46,7 @@ class Trial(NamedTuple):
 def scenario_for(rule, seed):
     """The model with its quantities, ready for `rbfsolve.Scenario.from_dict`."""
     scenario = random_scenario(rule, seed)
-    names = [name for name in FORMULAS if name in get_args(Quantity)]
-    names = [name for name in names if rule != "maturity" or name not in BEFORE_MATURITY]
+    names = [name for name in FORMULAS if rule != "maturity" or name not in BEFORE_MATURITY]
     scenario["output"]["quantities"] = names if seed % _PLAIN_EVERY else list(_PLAIN)
     return scenario
 
@@ -75,6 +73,10 @@ def judge(scenario, result, cache=None):
     for name in scenario["output"]["quantities"]:
         value, doubt = exact(name, model, legs, errors)
         found, stated = result[name].values, result[f"{name}_error"].values
+        if name == "hazard_rate":
+            # It is rightly NaN where the result admits that no firm may have survived.
+            alive = 1 - result.default_probability.values
+            doubt = np.where(alive > result.default_probability_error.values, doubt, np.inf)
         findings[name] = _finding(found, value, doubt, stated)
         if name in promises:
             admitted = (stated > promises[name]) & (not result.attrs["converged"])
@@ -88,7 +90,7 @@ def _finding(found, value, doubt, allowed):
     with np.errstate(all="ignore"):
         gap = np.abs(found - value)
         passed = (gap + doubt <= allowed) | (allowed == np.inf)
-        proved = np.isfinite(doubt) & ~(gap <= doubt) & (allowed != np.inf)
+        proved = np.isfinite(doubt) & (~(gap <= doubt) | np.isnan(allowed)) & (allowed != np.inf)
         # NaN from the solver, where there is an answer, is a failure.
         ratios = np.where(proved, np.nan_to_num((gap - doubt) / allowed, nan=np.inf), 0)
     return Finding(float(ratios.max()), ratios.size, int((~passed & (ratios <= 1)).sum()))

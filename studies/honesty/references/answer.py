@@ -21,6 +21,7 @@ _CHEAP_ROUND = (14.0, 19.0, 26.0)
 # No reference blurs it over more than this length.
 _BLUR = 0.02
 _SETTLED = 2e-11
+_UNSETTLED_SLOPE = 0.05
 _SAFETY = 3.0
 # Rounding that all finenesses may share: of a leg, and relative to it.
 _ROUNDING, _RELATIVE_ROUNDING = 1e-14, 1e-12
@@ -43,7 +44,10 @@ def answer(scenario, cache=None):
             np.save(unfinished, found)
             unfinished.replace(file)
     errors = _SAFETY * change + _ROUNDING + _RELATIVE_ROUNDING * np.abs(legs)
+    errors += laplace.ALIAS * (model.rule != "maturity")
     values, errors = (dict(zip(LEGS, each, strict=True)) for each in (legs, errors))
+    # Steps too close together to resolve give much the same false slope at every fineness.
+    errors["slope"][errors["slope"] > _UNSETTLED_SLOPE * (np.abs(values["slope"]) + 1e-6)] = np.inf
     values["mean"], values["variance"] = mean, variance = moments(model)
     travel = np.abs(model.drift).max() * model.times[:, None]
     errors["mean"] = _MOMENT_ROUNDING * (np.abs(mean) + travel + 0.1)

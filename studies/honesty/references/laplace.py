@@ -12,6 +12,7 @@ from studies.honesty.references.model import window
 # A period of several horizons lets the aliases be damped without magnifying the rounding.
 _PERIODS = 4
 _LOG_ALIAS = 29.0
+ALIAS = np.exp(-_LOG_ALIAS)  # much the same at every fineness
 _TERMS = 100
 
 
