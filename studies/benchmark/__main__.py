@@ -10,6 +10,7 @@ SECTIONS = (
     "paper",
     "early",
     "dates",
+    "fronts",
     "scale",
     "crossover",
     "sweeps",
