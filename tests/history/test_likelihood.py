@@ -207,7 +207,7 @@ def test_warnings_of_a_short_history_and_of_an_impossible_return():
     calm = model(
         {"volatility": 0.2}, {"volatility": 0.3}, switching={"generator": [[-1, 1], [1, -1]]}
     )
-    with pytest.warns(AccuracyWarning, match="the first on 2015-03-13, are so unlikely"):
+    with pytest.warns(AccuracyWarning, match="The return on 2015-03-13 is so unlikely"):
         fit_history(series(walk(100) - 0.55 * (np.arange(100) >= 50)), calm, [], debt=0)
 
 
