@@ -1,58 +1,98 @@
-"""The manual's code runs: `python` blocks, and the rbfsolve commands in `sh` blocks."""
+"""The manual's code runs as printed, its links lead somewhere, and it leaves out no public name."""
 
 import re
-import shlex
-import shutil
-import subprocess
-import sys
 from pathlib import Path
+from typing import get_args
 
+import pandas as pd
 import pytest
 
+import rbfsolve
+from rbfsolve.cli import app
+from rbfsolve.examples.samples import copy_samples
+from rbfsolve.model.output import Quantity
+from tests.manual import follow, steps
+
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = {
+    page.relative_to(ROOT).as_posix(): page.read_text("utf-8")
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+}
 
 
-def blocks(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
-
-
-def commands(code):
-    lines = code.replace("\\\n", " ").splitlines()
-    return [shlex.split(line, comments=True) for line in lines if line.startswith("rbfsolve ")]
-
-
-def runnable(page):
-    return any(kind == "python" or (kind == "sh" and commands(code)) for kind, code in blocks(page))
-
-
-@pytest.mark.parametrize("page", list(filter(runnable, PAGES)), ids=lambda page: page.name)
-def test_page_runs(page, tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "data", tmp_path / "data")
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace = {}
-    for kind, code in blocks(page):
-        if kind == "python":
-            exec(compile(code, page.name, "exec"), namespace)
-        for words in commands(code) if kind == "sh" else []:
-            arguments, target = (words[:-2], words[-1]) if ">" in words else (words, None)
-            run = subprocess.run([sys.executable, "-m", *arguments], capture_output=True)
-            assert run.returncode == 0, run.stderr.decode()
-            if target:
-                Path(target).write_bytes(run.stdout)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page, text in PAGES.items() if steps(text)])
+def test_page_runs(page):
+    if "reference" in page:  # every other page fetches the samples itself
+        copy_samples("data")
+    follow(PAGES[page])
+
+
+@pytest.mark.parametrize(
+    ("language", "code", "objection"),
+    [
+        ("python", 'rbfsolve.sweep("socgen", {"firm.debt": [0.5, 40]})', "degenerate"),
+        ("python", 'rbfsolve.solve(merton.updated({"firm.debt": 0.001}))', "degenerate"),
+        ("python", 'rbfsolve.save(rbfsolve.solve(merton), "o.docx")', "not expected: Warning"),
+        ("python", "print(0.25)\n```\n\n```text\n0.26", "not printed"),
+        ("sh", "rbfsolve solve socgen --set firm.debt=70", "degenerate"),
+        ("sh", "rbfsolve solve merton -o o.docx", "not expected: Warning"),
+    ],
+)
+def test_a_bad_example_is_caught(language, code, objection):
+    start = '```python\nimport rbfsolve\nmerton = rbfsolve.example("merton")\n```\n'
+    with pytest.raises(AssertionError, match=objection):
+        follow(f"{start}\n```{language}\n{code}\n```\n")
+
+
+@pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-        linked = page.parent / target if target else page
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page]):
+        linked = (ROOT / page).parent / target if target else ROOT / page
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_readme_shows_real_output(capsys):
-    code = dict(blocks(ROOT / "README.md"))
-    exec(code["python"], {})
-    assert capsys.readouterr().out.split() == code["text"].split()
+def test_the_readme_leads_to_every_page():
+    assert [page for page in PAGES if f"({page})" not in PAGES["README.md"]] == ["README.md"]
+
+
+def test_the_reference_lists_every_public_name():
+    public = [getattr(rbfsolve, name) for name in rbfsolve.__all__]
+    keys = {key.rstrip("_") for each in public for key in getattr(each, "model_fields", ())}
+    wanted = {
+        "python": rbfsolve.__all__,
+        "commands": [command.name for command in app.registered_commands],
+        "results": get_args(Quantity),
+        "scenario": keys,
+    }
+    for page, names in wanted.items():
+        code = " ".join(re.findall(r"`([^`\n]+)`", PAGES[f"docs/reference/{page}.md"]))
+        assert set(names) - set(re.findall(r"\w+", code)) == set()
+
+
+def test_the_figures_of_the_guide():
+    copy_samples("data")
+    birch = rbfsolve.load_scenario("data/firm.toml")
+    quarterly = {"default": {"rule": "discrete", "dates_per_year": 4}}
+    changes = [{"default.rule": "maturity"}, quarterly, {}, {}, {"regimes.*.growth": 0.07}]
+    results = [rbfsolve.solve(birch.updated(each)) for each in changes]
+    alder = pd.DataFrame({"Market Cap": [340], "Equity Vol": [0.52]})
+    for debt, due in [(510, 1), (760, 1), (510, 1), (510, 5)]:
+        table = alder.assign(Debt=debt)
+        results.append(rbfsolve.fit_book(table, due=due, changes={"market.rate": 0.03}))
+    columns = ["default_probability_1y", "default_probability_5y"]
+    found = [
+        tuple(f"{100 * p:.2g}" for p in rbfsolve.summary(result)[columns].values[0])
+        for result in results
+    ]
+    assert re.findall(r"\| ([\d.]+)% \| ([\d.]+)% \|", PAGES["docs/choosing.md"]) == [
+        tuple(text if "." in text or len(text) > 1 else f"{text}.0" for text in pair)
+        for pair in found
+    ]

@@ -10,6 +10,7 @@ from rbfsolve.io.results.overall import AVERAGED
 from rbfsolve.io.results.settings import recorded
 from rbfsolve.plots.provenance import balance_sheet, setting, sweep_axes, swept_paths, within_levels
 from rbfsolve.plots.scales import number
+from rbfsolve.wording import folded
 
 
 class Unit(NamedTuple):
@@ -84,7 +85,13 @@ def regime_label(name: object, data: xr.Dataset) -> str:
     """A regime's line or panel. There is no name for an average, nor for a model's only regime."""
     regimes = setting(data, "regimes")
     alone = isinstance(regimes, list) and len(regimes) == data.sizes["regime"] == 1
-    return f"{name} today" if name and not alone else ""
+    return _today(name, data) if name and not alone else ""
+
+
+def _today(name: object, data: xr.Dataset) -> str:
+    left = setting(data, "output.switched_from")
+    entered = left and folded(str(left)) != folded(str(name))
+    return f"entering {name} from {left} today" if entered else f"{name} today"
 
 
 def title(data: xr.Dataset) -> str:
@@ -145,7 +152,10 @@ def _assets(data: xr.Dataset) -> list[str]:
 
 def _average(data: xr.Dataset) -> str:
     certain = [name for name, weight in recorded(data, AVERAGED).items() if weight == 1]
-    return f"{certain[0]} today" if certain else "averaged over today's regime"
+    if certain:
+        return _today(certain[0], data)
+    left = setting(data, "output.switched_from")
+    return "averaged over today's regime" + f", with the switch from {left}" * bool(left)
 
 
 def _path(coordinate: xr.DataArray) -> str:

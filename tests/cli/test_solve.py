@@ -9,7 +9,8 @@ from scipy.special import ndtr
 
 import rbfsolve
 from rbfsolve.cli.arguments import parse_setting
-from rbfsolve.cli.reports.term_structure import basis_points, percent, show_term_structure
+from rbfsolve.cli.reports.term_structure import basis_points, show_term_structure
+from rbfsolve.wording import percent
 
 
 def rows(text):

@@ -24,7 +24,7 @@ from rbfsolve.cluster.work_queue import WorkQueue
 from rbfsolve.cluster.workers.dispatch import Dispatcher
 from rbfsolve.io.scenario_file import scenario_toml
 
-MANUAL = Path(__file__).parents[2] / "docs" / "sweeps.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "reference" / "sweeps.md"
 
 
 @contextmanager

@@ -233,3 +233,11 @@ def test_figures_show_in_notebooks_without_pyplot():
         assert "matplotlib.pyplot" not in sys.modules
     """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_entering_a_regime_is_not_labelled_as_being_in_it():
+    names = {"regimes._calm.name": "calm", "regimes.$^$.name": "crisis"}
+    result = rbfsolve.solve(FIRM.updated(names | {"output.switched_from": "Calm"}))
+    (legend,) = plot(result).legends
+    labels = [text.get_text() for text in legend.get_texts()]
+    assert labels == ["calm today", "entering crisis from Calm today"]

@@ -5,7 +5,6 @@ import math
 import numpy as np
 import xarray as xr
 
-from rbfsolve.cli.reports.term_structure import percent
 from rbfsolve.cli.terminal import show, show_table
 from rbfsolve.cluster.job import FAILED, MISSED, OK
 from rbfsolve.errors import ScenarioError
@@ -13,7 +12,7 @@ from rbfsolve.io.results.assumptions import assumptions
 from rbfsolve.io.results.overall import overall_to_show
 from rbfsolve.io.results.settings import Settings
 from rbfsolve.io.results.summary import fitted_as_columns
-from rbfsolve.wording import counted
+from rbfsolve.wording import counted, percent
 
 _RISKIEST = 10
 _TINY = 1e-10  # a probability below this has no digits to show

@@ -14,7 +14,7 @@ from rbfsolve.io.results.misses import missed_points, without_noise
 from rbfsolve.io.results.overall import overall_to_show
 from rbfsolve.model import Output, Scenario
 from rbfsolve.solver import solve
-from rbfsolve.wording import amount
+from rbfsolve.wording import amount, percent
 
 _MISS = "*"
 
@@ -68,14 +68,6 @@ def _show_curve(heading: str, curve: xr.Dataset, misses: xr.DataArray) -> None:
     show()
     show(heading, style="bold")
     show_table(_columns(without_noise(curve), misses.values.tolist()))
-
-
-def percent(probability: float) -> str:
-    """Format a fraction in percent, with four decimals and at least three significant digits."""
-    value = 100 * probability
-    if value == 0 or value >= 0.01:
-        return f"{value:.4f}"
-    return f"{value:#.3g}" if value >= 1e-4 else f"{value:.2e}"
 
 
 def basis_points(spread: float) -> str:
