@@ -159,8 +159,13 @@ class Claims:
                 equity = np.clip(assets - value["forgone"] - (1 - p), 0, assets)
                 results["equity_value"] = discount * equity, discount * price_errors["equity_value"]
             if "waiting" in value:
-                unpaid, unpaid_error = discount * value["waiting"], discount * error["waiting"]
-                annuity = np.maximum(horizon * special.exprel(-rate * horizon) - unpaid, 0)
+                unpaid, whole = (
+                    discount * value["waiting"],
+                    horizon * special.exprel(-rate * horizon),
+                )
+                # It sums the probability over time, whose error stands in if its own is lucky.
+                unpaid_error = np.maximum(discount * error["waiting"], whole * p_error / 2)
+                annuity = np.maximum(whole - unpaid, 0)
                 protection = np.maximum(discount * p + rate * unpaid, 0)
                 ratio = protection / annuity
                 spoilt = discount * p_error + (abs(rate) + ratio) * unpaid_error

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbfsolve.arrays import Each, Floats, Integers, leading
+from rbfsolve.arrays import Booleans, Each, Floats, Integers, leading
 from rbfsolve.process.problem import Problem
 
 
@@ -14,6 +14,7 @@ class Front(NamedTuple):
 
     distance: Floats  # never less than its own width
     age: Floats  # the years for which it has been carried
+    rising: Booleans  # whether any front, near or not, moves up from the debt to stay in sight
 
 
 def nearest_front(
@@ -25,7 +26,9 @@ def nearest_front(
     if np.isinf(widths).all():
         return None
     shape = (models.size, times.size, points.shape[-1])
-    nearest = Front(np.full(shape, math.inf), np.zeros(shape) + times[:, None])
+    nearest = Front(
+        np.full(shape, math.inf), np.zeros(shape) + times[:, None], np.zeros(shape, bool)
+    )
 
     def by_firm(array: Floats) -> Floats:
         """From a row of times, or one for each model."""
@@ -39,6 +42,7 @@ def nearest_front(
         for side in sides:
             drift -= side.mean_beyond_tiny(np.minimum(width, leading(spacing, 1)))
         speed = by_firm(drift)
+        nearest.rising[...] |= (speed < 0) & np.isfinite(by_firm(width))
         age = _nearest_check(-points / np.where(speed == 0, 1e-100, speed), times, interval)
         gap = points + speed * age
         distance = np.abs(gap)

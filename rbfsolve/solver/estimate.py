@@ -7,7 +7,7 @@ from types import EllipsisType
 import numpy as np
 
 from rbfsolve.arrays import Booleans, Each, Floats, Integers, leading
-from rbfsolve.process.fronts import nearest_front
+from rbfsolve.process.fronts import Front, nearest_front
 from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.problem import Problem
 
@@ -17,10 +17,11 @@ _SAFETY = 1.5
 # Relative to a payoff: the rounding in one solve, and in every two switches.
 _ROUNDING = 2e-15
 _CROWDED_ROUNDING = 1e-13
-# A step between the nodes converges erratically at first order, and a kink at second. Two
-# resolutions can then agree by luck, so earlier changes count too, each fading as the next is made.
-# The factors cover the worst luck in studies/honesty.
-_STEP_SAFETY = 4.0
+# A sharp feature between the nodes converges erratically, at about second order. Two resolutions
+# can then agree by luck, so the earlier changes count too, each fading as the next is made.
+# The factors cover the worst luck in studies/honesty. A step that rises is cut again on each date.
+_STEP_SAFETY = 5.0
+_RISING_STEP_SAFETY = 11.0
 _KINK_SAFETY = 15.0
 _FADING = 0.6
 # With steps, a first pair of resolutions will do if it agrees this many times better than needed.
@@ -72,7 +73,7 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """A solution at one spacing, and the changes so far, over a power of the spacing."""
+    """A solution at one spacing, and how far solutions have moved so far, per spacing squared."""
 
     spacing: Each
     value: Floats
@@ -122,14 +123,22 @@ def compare(
     if coarse.moved is None:
         error *= np.where(erratic, _LUCK, 1)[..., None, None, :, None]
     erratic |= fine.erratic
-    safety, order = (_KINK_SAFETY, 2) if problem.absorbing else (_STEP_SAFETY, 1)
-    moved = change / wide**order
+    front = _front(problem, times, points, coarse.spacing, models)
+    moved = change / wide**2
     if coarse.moved is not None:
-        error = np.maximum(
-            error, safety * narrow**order * erratic[..., None, None, :, None] * coarse.moved
-        )
+        safety = np.where(front is not None and front.rising, _RISING_STEP_SAFETY, _STEP_SAFETY)
+        safety = np.where(fine.erratic, _KINK_SAFETY, safety) * erratic[..., None, None, :, None]
+        error = np.maximum(error, safety * narrow**2 * coarse.moved)
         moved = np.maximum(moved, _FADING * coarse.moved)
-    error, steepness = _beside_fronts(problem, times, points, coarse.spacing, models, error)
+    steepness: Floats = np.zeros(())
+    if front is not None:
+        soonest = front.age.min(keepdims=True).ravel()
+        lasting = problem.smoothness.surviving(1 / coarse.spacing, soonest)
+        height = leading(lasting[models], 3) ** (front.age / soonest)
+        blurred = np.clip(height, error, _FRONT_SAFETY * error)
+        error = np.where(front.distance < wide, blurred, error)
+        # What neither lattice resolves may all lie between the front and the point.
+        steepness = 2 * np.minimum(error, height) / front.distance
 
     sizes = leading([payoff.size(times[-1]) for payoff in problem.payoffs], 3)
     floor = _ROUNDING * (1 + leading(problem.process.generator.max(axis=(-2, -1)), 1) * times / 2)
@@ -152,24 +161,12 @@ def compare(
     )
 
 
-def _beside_fronts(
-    problem: Problem,
-    times: Floats,
-    points: Floats,
-    spacing: Each,
-    models: Integers | EllipsisType,
-    error: Floats,
-) -> tuple[Floats, Floats | float]:
-    """The error, raised where a front is too near to resolve, and what the slope may miss there."""
+def _front(
+    problem: Problem, times: Floats, points: Floats, spacing: Each, models: Integers | EllipsisType
+) -> Front | None:
+    """The nearest front, with axes to meet an error's."""
+    alone = isinstance(models, EllipsisType)
     firms = np.zeros(1, dtype=int) if isinstance(models, EllipsisType) else models
-    front = nearest_front(problem, times, points, spacing, firms)
-    if front is None:
-        return error, 0.0
-    distance, age = (each.reshape(*error.shape[:-4], 1, 1, times.size, -1) for each in front)
-    soonest = age.min(keepdims=True).ravel()
-    height = leading(problem.smoothness.surviving(1 / spacing, soonest)[models], 3)
-    height = height ** (age / soonest)
-    near = distance < leading(np.asarray(spacing)[models], 4)
-    error = np.where(near, np.clip(height, error, _FRONT_SAFETY * error), error)
-    # What neither lattice resolves may all lie between the front and the point.
-    return error, 2 * np.minimum(error, height) / distance
+    if (front := nearest_front(problem, times, points, spacing, firms)) is None:
+        return None
+    return Front._make(each[:, None] if alone else each[:, None, None] for each in front)

@@ -100,13 +100,15 @@ def _inner(problem: Problem, horizon: float, points: Floats, spacing: float, ban
     band = LONG / (RATIO * spacing), math.pi / spacing
     folds, step = -math.log(problem.risk(horizon)), min(problem.monitoring.interval, horizon)
     down, up = (math.ceil(d / spacing) for d in problem.smoothness.travel(band, folds, step))
-    farthest = problem.smoothness.travel(band, folds, horizon)[1] + 2 * bands.zone * spacing
-    reached = points[points < farthest].max(initial=0.0)
+    carried = problem.smoothness.travel(band, folds, horizon)[1] / spacing
+    reached = points[points < (carried + 2 * bands.zone) * spacing].max(initial=0.0)
     top = max(math.ceil(reached / spacing) + _CLEAR * bands.reach, 3 * bands.zone // 2)
     first = -bands.zone - down
-    count = _fast(top + bands.ramp + up - first)
+    # Removing a front abruptly would leave long waves, which jumps carry back to the points.
+    ramp = bands.ramp * (RATIO if carried > top - bands.zone else 1)
+    count = _fast(top + ramp + up - first)
     end = first + count - up
-    return Ring(spacing, first, count, end - bands.ramp, end)
+    return Ring(spacing, first, count, end - ramp, end)
 
 
 def _fast(count: int) -> int:

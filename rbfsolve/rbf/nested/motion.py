@@ -21,8 +21,8 @@ _STRAY, _STRAY_WIDTH = 2.6, 0.09
 
 
 def oversampling(rings: list[Ring], level: int) -> int:
-    """A coarser lattice's waves follow the next one's stencil, which has them all but exact."""
-    return 1 if level == len(rings) - 1 else RATIO
+    """A coarser lattice's waves follow a far finer stencil, which has them all but exact."""
+    return 1 if level == len(rings) - 1 else 2 * RATIO
 
 
 class Motion:

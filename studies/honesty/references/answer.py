@@ -23,6 +23,8 @@ _BLUR = 0.02
 _SETTLED = 2e-11
 _UNSETTLED_SLOPE = 0.05
 _SAFETY = 3.0
+# A leg that still changes this much has steps between its nodes, and so needs a wider margin.
+_ERRATIC, _ERRATIC_SAFETY = 1e-6, 10.0
 # Rounding that all finenesses may share: of a leg, and relative to it.
 _ROUNDING, _RELATIVE_ROUNDING = 1e-14, 1e-12
 _MOMENT_ROUNDING = 2e-14
@@ -43,7 +45,8 @@ def answer(scenario, cache=None):
             unfinished = file.with_suffix(f".{os.getpid()}.npy")
             np.save(unfinished, found)
             unfinished.replace(file)
-    errors = _SAFETY * change + _ROUNDING + _RELATIVE_ROUNDING * np.abs(legs)
+    errors = np.where(change > _ERRATIC, _ERRATIC_SAFETY, _SAFETY) * change
+    errors += _ROUNDING + _RELATIVE_ROUNDING * np.abs(legs)
     errors += laplace.ALIAS * (model.rule != "maturity")
     values, errors = (dict(zip(LEGS, each, strict=True)) for each in (legs, errors))
     # Steps too close together to resolve give much the same false slope at every fineness.
