@@ -17,6 +17,7 @@ _SAFETY = 1.5
 # Relative to a payoff: the rounding in one solve, and in every two switches.
 _ROUNDING = 2e-15
 _CROWDED_ROUNDING = 1e-13
+_ROW_ROUNDING = 1e-15
 # A sharp feature between the nodes converges erratically, at about second order. Two resolutions
 # can then agree by luck, so the earlier changes count too, each fading as the next is made.
 # The factors cover the worst luck in studies/honesty. A step that rises is cut again on each date.
@@ -148,6 +149,9 @@ def compare(
     error += fine.error + sizes * floor[models][..., None, None, :, None]
     slope_error = np.maximum(error * (2 / narrow), steepness)
     if fine.local_spacing is not None:
+        # Each row of a diffusion's stencil should sum to 0, but carries rounding like 1/h².
+        cells = problem.process.volatility.max() ** 2 * times[:, None] / narrow**2
+        error += _ROW_ROUNDING * cells * np.abs(fine.value)
         # Where nodes crowd, the slope magnifies the errors that two solves may share.
         slope_error += (_CROWDED_ROUNDING * sizes + fine.error) / fine.local_spacing
         if fine.clear_spacing is not None:

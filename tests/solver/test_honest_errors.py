@@ -120,6 +120,7 @@ def test_a_spread_has_no_bound_if_its_divisor_may_be_zero():
         pytest.param("continuous", 102, id="the sensitivity beside a kink"),
         pytest.param("discrete", 636, id="errors of opposite signs"),
         pytest.param("continuous", 601, id="a CDS leg that two lattices agree on by luck"),
+        pytest.param("continuous", 289, id="the gap below the lowest node"),
         pytest.param("discrete", 789, id="a front that leaves the finest lattice"),
         pytest.param("discrete", 75, id="a step that lasts from date to date"),
         pytest.param("discrete", 674, id="a regime with drift alone"),
