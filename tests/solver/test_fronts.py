@@ -112,3 +112,13 @@ def test_ripples_among_the_small_cells_count_in_the_sensitivitys_error():
     )
     scenario["firm"]["payout"] = 0.09
     judged(scenario)
+
+
+def test_widening_cells_do_not_hide_an_error_that_two_lattices_share():
+    jumps = KOU | {"intensity": 0.461, "p_up": 0.788, "mean_up": 0.0384, "mean_down": 0.0502}
+    switching = {"generator": [[0, 0], [0.443, -0.443]], "jump_mean": [[0, 0], [0, 0]]}
+    regimes, points = [(0.3656, None), (0.0061, jumps)], [0.0259, 0.1758, 0.83]
+    scenario = drifting(regimes, [0.02, 0.1], points, PRICES, 1e-8, switching=switching)
+    scenario["firm"]["payout"] = 0.0363
+    del scenario["regimes"][0]["jumps"]
+    assert judged(scenario).attrs["converged"]

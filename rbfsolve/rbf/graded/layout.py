@@ -37,6 +37,8 @@ _FIRST_FINENESS = 0.75
 _CELLS_ABOVE = 20.0
 _FAR_CELL = 0.25
 _WORTH_WIDENING = 1.3
+# Their error can stall as δ shrinks. This is twice the most measured, relative and over δ⁸.
+_WIDENING_ERROR = 1e-4
 # They also widen once a front that has barely left the barrier has forced refinement this far.
 _WIDENED_FINENESS = 0.5
 
@@ -49,11 +51,13 @@ class Layout(NamedTuple):
     fineness: float  # of the grading: about 1 at the first spacing, and then smaller
     front_cell: float  # the widest cell that a front crosses on its way to the points
 
-    def unseen_error(self, sizes: Floats, slope: Floats) -> Floats:
+    def unseen_error(self, sizes: Floats, value: Floats, slope: Floats) -> Floats:
         """What comparing this lattice with a coarser one may miss, for payoffs of these sizes."""
         shared_rate = 0.0 if self.fineness < 0.9 * _COARSEST else _COARSEST_ERROR
         gap = float(self.grading.y(self.t[:1])[0])
-        return np.asarray(_GAP_SAFETY * gap * np.abs(slope) + sizes * shared_rate)
+        widened = _WIDENING_ERROR * self.grading.rate**8 if self.grading.widening else 0.0
+        local = _GAP_SAFETY * gap * np.abs(slope) + widened * np.abs(value)
+        return np.asarray(local + sizes * shared_rate)
 
 
 def layout(

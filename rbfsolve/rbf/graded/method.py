@@ -74,7 +74,8 @@ class GradedCollocation:
         if fronts:
             sample = sample._replace(clear_spacing=fronts.clear_spacing)
         sizes = leading([payoff.size(float(times[-1])) for payoff in problem.payoffs], 3)
-        return sample._replace(error=sample.error + nodes.unseen_error(sizes, sample.slope))
+        unseen = nodes.unseen_error(sizes, sample.value, sample.slope)
+        return sample._replace(error=sample.error + unseen)
 
     def _plan(self, spacing: float, times: Floats, points: Floats, solver: str) -> costs.Plan:
         count = self._layout(spacing, times, points).t.size
