@@ -115,10 +115,10 @@ def test_ripples_among_the_small_cells_count_in_the_sensitivitys_error():
 
 
 def test_widening_cells_do_not_hide_an_error_that_two_lattices_share():
-    jumps = KOU | {"intensity": 0.461, "p_up": 0.788, "mean_up": 0.0384, "mean_down": 0.0502}
-    switching = {"generator": [[0, 0], [0.443, -0.443]], "jump_mean": [[0, 0], [0, 0]]}
-    regimes, points = [(0.3656, None), (0.0061, jumps)], [0.0259, 0.1758, 0.83]
-    scenario = drifting(regimes, [0.02, 0.1], points, PRICES, 1e-8, switching=switching)
-    scenario["firm"]["payout"] = 0.0363
+    jumps = {"intensity": 0.461196, "p_up": 0.78784, "mean_up": 0.0384278, "mean_down": 0.0501517}
+    switching = {"generator": [[0, 0], [0.442965, -0.442965]], "jump_mean": [[0, 0], [0, 0]]}
+    regimes, points = [(0.365591, None), (0.00608423, KOU | jumps)], [0.0259108, 0.175824, 0.834419]
+    scenario = drifting(regimes, [0.02, 0.1], points, PLAIN, 1e-8, switching=switching)
+    scenario["firm"]["payout"], scenario["market"]["rate"] = 0.0257839, 0.00947764
     del scenario["regimes"][0]["jumps"]
     assert judged(scenario).attrs["converged"]

@@ -37,7 +37,7 @@ _FIRST_FINENESS = 0.75
 _CELLS_ABOVE = 20.0
 _FAR_CELL = 0.25
 _WORTH_WIDENING = 1.3
-# Their error can stall as δ shrinks. This is twice the most measured, relative and over δ⁸.
+# Their error can stall as δ shrinks. Measured, it stays below this times δ⁸ of the value.
 _WIDENING_ERROR = 1e-4
 # They also widen once a front that has barely left the barrier has forced refinement this far.
 _WIDENED_FINENESS = 0.5
