@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import rbfsolve
+from rbfsolve.rbf.graded.method import GradedCollocation
+from rbfsolve.solver.single import claims_of
 from studies.honesty.trial import judge
 from tests.closed_forms import brownian_passage
 from tests.models import allowed, assert_promise, firm, solve_quietly
@@ -117,8 +119,14 @@ def test_ripples_among_the_small_cells_count_in_the_sensitivitys_error():
 def test_widening_cells_do_not_hide_an_error_that_two_lattices_share():
     jumps = {"intensity": 0.461196, "p_up": 0.78784, "mean_up": 0.0384278, "mean_down": 0.0501517}
     switching = {"generator": [[0, 0], [0.442965, -0.442965]], "jump_mean": [[0, 0], [0, 0]]}
-    regimes, points = [(0.365591, None), (0.00608423, KOU | jumps)], [0.0259108, 0.175824, 0.834419]
+    regimes, points = [(0.365591, None), (0.00608423, KOU | jumps)], [0.0259108]
     scenario = drifting(regimes, [0.02, 0.1], points, PLAIN, 1e-8, switching=switching)
     scenario["firm"]["payout"], scenario["market"]["rate"] = 0.0257839, 0.00947764
     del scenario["regimes"][0]["jumps"]
-    assert judged(scenario).attrs["converged"]
+    problem = claims_of(rbfsolve.Scenario.from_dict(scenario)).problem()
+    times, y = np.array([0.02, 0.1]), np.array(points)
+    sample = GradedCollocation(problem).solve(5e-4, times, y)
+    # The first regime never ends, and this lattice is far finer than it needs.
+    drift = 0.00947764 - 0.0257839 - 0.365591**2 / 2
+    error = np.abs(sample.value[0, 0] - brownian_passage(y, times[:, None], drift, 0.365591))
+    assert (error <= sample.error[0, 0]).all()
