@@ -50,7 +50,9 @@ def answer(scenario, cache=None):
     errors += laplace.ALIAS * (model.rule != "maturity")
     values, errors = (dict(zip(LEGS, each, strict=True)) for each in (legs, errors))
     # Steps too close together to resolve give much the same false slope at every fineness.
-    errors["slope"][errors["slope"] > _UNSETTLED_SLOPE * (np.abs(values["slope"]) + 1e-6)] = np.inf
+    unsettled = errors["slope"] > _UNSETTLED_SLOPE * (np.abs(values["slope"]) + 1e-6)
+    unsettled |= errors["default"] > _UNSETTLED_SLOPE * (values["default"] + 1e-6)
+    errors["slope"][unsettled] = np.inf
     values["mean"], values["variance"] = mean, variance = moments(model)
     travel = np.abs(model.drift).max() * model.times[:, None]
     errors["mean"] = _MOMENT_ROUNDING * (np.abs(mean) + travel + 0.1)
