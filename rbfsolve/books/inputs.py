@@ -166,6 +166,11 @@ def _notes(request: Request, quoted: set[str]) -> Iterable[str]:
             "The probabilities follow the quoted ones, so they are real-world if those are "
             "historical. Prices and spreads then carry no premium for risk."
         )
+    if "firm.assets" in request.free and len(request.free) > 1 and "equity_value" not in quoted:
+        yield (
+            "Without equity, the quotes hardly tell the assets from their volatility. Trust the "
+            "probabilities more than those two."
+        )
     if priced := request.convention:
         yield priced["convention"]
     if "date" in priced:

@@ -20,6 +20,7 @@ from rbfsolve.io.tables.quoted.quotes import Quotes, read_quotes
 from rbfsolve.io.tables.table import TableSource
 from rbfsolve.io.user_path import PathLike
 from rbfsolve.model import Scenario
+from rbfsolve.model.entering import left_out_of_a_fit
 from rbfsolve.model.today import Today
 from rbfsolve.progress import Line, showing
 
@@ -91,8 +92,10 @@ def fit_quotes(
     check_model(scenario, quotes, paths, regime)
     if fault := shortage(quotes, len(parameters)):
         raise ScenarioError(f"{quotes.source} has {fault}")
-    if fall := impossible_fall(scenario, quotes):
-        warnings.warn(fall, ScenarioWarning, stacklevel=3)
+    for doubt in filter(
+        None, [impossible_fall(scenario, quotes), left_out_of_a_fit(scenario.output)]
+    ):
+        warnings.warn(doubt, ScenarioWarning, stacklevel=3)
 
     with showing(Line("Fitting")) as line:
         found = fit_firms(scenario, [quotes], parameters, regime, _Progress(line, log), curve)

@@ -26,6 +26,7 @@ from rbfsolve.io.tables.table import TableSource
 from rbfsolve.linalg.threads import single_blas_thread
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import regime_names
+from rbfsolve.model.entering import left_out_of_a_fit
 from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.values import positive
 from rbfsolve.model.today import long_run_weights
@@ -97,7 +98,10 @@ def fit_prices(
     """`fit_history` for callers that read the prices, and report a failure, themselves."""
     shares = positive(shares, "shares", "the number of shares", limits.MAX_AMOUNT)
     due = positive(due, "due", "the years until the debt is due", limits.MAX_YEARS)
-    scenario, debts = _at_the_last_rate(scenario, prices, due)
+    output, unused = scenario.output, left_out_of_a_fit(scenario.output)
+    scenario, debts = _at_the_last_rate(
+        scenario.updated({"output.switched_from": None}), prices, due
+    )
     parameters, data = _parameters(scenario, free), observe(prices, shares, debts)
     long_run_weights(scenario)
     if prices.of_all_shares and shares != 1:
@@ -143,12 +147,13 @@ def fit_prices(
     message = f"{outcome}, with a log-likelihood of {total:,.2f}. {verdict.preference(comparison)}"
     message = f"The fit failed: {failure}" if failure else message.strip()
     cautions += verdict.doubts(parameters, found.point, errors)
-    for caution in filter(None, cautions):
+    for caution in filter(None, [*cautions, unused]):
         warnings.warn(caution, ScenarioWarning, stacklevel=3)
     for miss in filter(None, [likelihood.inversion.warning, missed, _unresolved(prices, state)]):
         warnings.warn(f"At the fitted values: {miss}", AccuracyWarning, stacklevel=3)
     history.attrs |= {"converged": int(not failure), "message": message, "due": due}
     by_path = dict(zip(values, errors.tolist(), strict=True))
+    fitted = fitted.updated({"output.switched_from": output.switched_from})
     return HistoryFit(not failure, message, values, by_path, total, fitted, history, comparison)
 
 

@@ -3,11 +3,13 @@
 import datetime
 import math
 import numbers
+import warnings
 from typing import Any
 
-from rbfsolve.errors import ScenarioError
+from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.examples.sources import ScenarioSource, as_scenario
 from rbfsolve.market.run import trade_date
+from rbfsolve.model.entering import diluted_switch
 from rbfsolve.model.parsing.limits import MAX_YEARS
 from rbfsolve.model.today import Today, regime_weights
 from rbfsolve.wording import shown
@@ -42,4 +44,6 @@ def survival_curve(
     last = min(math.ceil(years * 365.25) + _SPARE_DAYS, int(MAX_YEARS * DAYS_PER_YEAR))
     check_day(today, last)
     weights = regime_weights(model, regime)
+    if regime is None and (doubt := diluted_switch(model.output.switched_from, weights.tolist())):
+        warnings.warn(doubt, ScenarioWarning, stacklevel=2)
     return hazard_curve(weights @ solve_daily(model, last).p, today, model.numerics.tolerance)

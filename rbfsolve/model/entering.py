@@ -1,6 +1,6 @@
 """The switch that is happening today, if `output.switched_from` names one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from rbfsolve.arrays import Floats
 from rbfsolve.model.output import Output
@@ -48,3 +48,26 @@ def check_entry(
                 *_KEY,
                 value=output.switched_from,
             )
+
+
+def diluted_switch(left: str | None, probabilities: Iterable[float | None]) -> str:
+    """Why the usual average over today's regime would be misread, or "" if it would not."""
+    if not left or 1 in probabilities:
+        return ""
+    return (
+        f"An average over today's regimes mixes staying in {left} with leaving it, and does not "
+        "show the switch. Read the regime that is entered, or name it as today's."
+    )
+
+
+def left_out_of_a_fit(output: Output) -> str:
+    """What to tell the user of a fit, or "" without a switch."""
+    return bool(output.switched_from) * (
+        "The fit is to the firm as it stands, without output.switched_from. The fitted scenario "
+        "keeps that key, so its results are for the moment of the switch."
+    )
+
+
+def entering(name: str, left: str | None) -> str:
+    """A regime's label, which tells entering it from being in it."""
+    return f"entering {name} from {left}" if left and folded(left) != folded(name) else name

@@ -13,7 +13,7 @@ from rbfsolve.plots.lines import draw_lines
 from rbfsolve.plots.maps import draw_maps
 from rbfsolve.plots.slices import choose_quantity, swept
 
-_SPREADS = ("credit_spread", "cds_spread")
+_BESIDE = ("credit_spread", "cds_spread", "hazard_rate", "loss_given_default")
 
 
 def plot(dataset: xr.Dataset | Fit | HistoryFit, quantity: str | None = None) -> Figure:
@@ -45,11 +45,12 @@ def plot_term_structure(dataset: xr.Dataset, quantity: str | None = None) -> Fig
     """Draw a line for each regime over the horizon in years, at the level nearest today's assets.
 
     By default there are panels for the default probability, in percent, and for each spread in
-    the result, in basis points. Of a sweep, the first scenario is shown.
+    the result, in basis points, and for any hazard rate or loss given default.
+    Of a sweep, the first scenario is shown.
     """
     quantities = [choose_quantity(dataset, quantity)]
     if quantity is None:
-        quantities += [name for name in _SPREADS if name in dataset and name not in quantities]
+        quantities += [name for name in _BESIDE if name in dataset and name not in quantities]
     return draw_lines(dataset, quantities, "time")
 
 

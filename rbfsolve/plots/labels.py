@@ -8,9 +8,9 @@ import xarray as xr
 
 from rbfsolve.io.results.overall import AVERAGED
 from rbfsolve.io.results.settings import recorded
+from rbfsolve.model.entering import entering
 from rbfsolve.plots.provenance import balance_sheet, setting, sweep_axes, swept_paths, within_levels
 from rbfsolve.plots.scales import number
-from rbfsolve.wording import folded
 
 
 class Unit(NamedTuple):
@@ -89,9 +89,7 @@ def regime_label(name: object, data: xr.Dataset) -> str:
 
 
 def _today(name: object, data: xr.Dataset) -> str:
-    left = setting(data, "output.switched_from")
-    entered = left and folded(str(left)) != folded(str(name))
-    return f"entering {name} from {left} today" if entered else f"{name} today"
+    return f"{entering(str(name), setting(data, 'output.switched_from'))} today"
 
 
 def title(data: xr.Dataset) -> str:

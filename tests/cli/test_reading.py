@@ -56,9 +56,8 @@ def test_entering_a_regime_is_not_being_in_it(solve):
     text = solve("output.switched_from=calm")
     assert "crisis, just being entered from calm (assets jump -9.1% on average)" in text
     assert "Overall" not in text
-    stated = ("regimes.calm.probability=0.75", "regimes.crisis.probability=0.25")
-    calm, crisis, overall = one_year(solve("output.switched_from=calm", *stated))
-    assert overall == pytest.approx(0.75 * calm + 0.25 * crisis, abs=2e-4)
+    stated = ("regimes.calm.probability=0.99", "regimes.crisis.probability=0.01")
+    assert "Overall" not in solve("output.switched_from=calm", *stated)
 
 
 @pytest.mark.parametrize(
@@ -67,6 +66,10 @@ def test_entering_a_regime_is_not_being_in_it(solve):
         (["firm.debt=100"], "already at or below the debt, so the firm is in default"),
         (["firm.debt=101", "default.rule=maturity"], "already below the debt"),
         (["firm.recovery=1"], "a spread is negative"),
+        (
+            ["default={rule='discrete', dates_per_year=1}", "output.quantities=[hazard_rate]"],
+            "a horizon between dates",
+        ),
     ],
 )
 def test_surprises_get_one_line(solve, settings, note):
@@ -84,12 +87,13 @@ def test_a_workbook_does_not_average_the_switch_away(cli):
     stress = (str(DATA / "stress.toml"), "--set", "output.switched_from=calm", "--workers", "0")
     cli("sweep", *stress, "-o", "stress.xlsx")
     sheets = pd.read_excel("stress.xlsx", sheet_name=None)
-    assert len(sheets["Summary"]) == 2 * 60
+    counts = sheets["Summary"]["Today's regime"].value_counts().to_dict()
+    assert counts == {"calm": 60, "entering crisis from calm": 60}
     assert "moment of entering" in sheets["Assumptions"].to_csv()
 
     cli("sweep", *stress, "-o", "stress.nc")
     result = rbfsolve.load_result("stress.nc")
-    with pytest.warns(rbfsolve.ScenarioWarning, match="how likely the switch from calm"):
+    with pytest.warns(rbfsolve.ScenarioWarning, match="mixes staying in calm with leaving it"):
         rbfsolve.summary(result)
     assert rbfsolve.overall(result, "crisis").default_probability.max() > 0.5
 
@@ -101,3 +105,11 @@ def test_a_book_names_the_firms_that_are_below_their_debt(cli):
     below = result.scenario[result.fitted.sel(parameter="firm.assets") < result.firm_debt].values
     assert f"already below the debt for {below.size} firms: {', '.join(below)}\n" in text
     assert "already below" not in cli(*book).stdout
+
+
+def test_a_workbook_leaves_out_a_loss_that_cannot_be_measured(cli):
+    cli("book", str(DATA / "equity-book.csv"), "--set", "market.rate=0.03", "-o", "book.xlsx")
+    sheets = pd.read_excel("book.xlsx", sheet_name=None, index_col=0)
+    losses = sheets["Summary"].filter(like="Loss given default").iloc[:, 0]
+    assert losses.index[losses.isna()].tolist() == ["Dunmarsh Foods", "Ibbet Pharma"]
+    assert "too rare to measure" in sheets["Assumptions"].to_csv()

@@ -1,5 +1,7 @@
 """The moment of a switch, against closed forms, and integrals over the jump of plain solves."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -130,6 +132,22 @@ def test_traded_prices_count_the_jump():
     curve = rbfsolve.survival_curve(scenario, "2025-03-03", regime="crisis")
     p = rbfsolve.solve(scenario).default_probability.sel(regime="crisis").item()
     assert curve.defaultProbability(1.0) == pytest.approx(p, abs=2e-6)
+    with pytest.warns(rbfsolve.ScenarioWarning, match="mixes staying in calm"):
+        rbfsolve.survival_curve(scenario, "2025-03-03", years=1)
+
+
+def test_fits_leave_the_jump_out_and_say_so():
+    quotes = pd.DataFrame({"time": [1], "default_probability": [0.05]})
+    prices = pd.read_csv(DATA / "prices.csv").tail(60)
+    fits = {
+        "quotes": lambda s: rbfsolve.calibrate(s, quotes, "firm.assets", "crisis"),
+        "prices": lambda s: rbfsolve.fit_history(prices, s, "regimes.calm.volatility", debt=40),
+    }
+    for fit in fits.values():
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            plain, stressed = fit(STRESS), fit(entering(STRESS))
+        assert sum("without output.switched_from" in str(w.message) for w in caught) == 1
+        assert stressed.scenario == entering(plain.scenario)
 
 
 def test_a_book_is_fitted_as_it_stands_and_then_stressed():

@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from rbfsolve.credit.rules import since_date
 from rbfsolve.io.results.assumptions import assumptions
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import build_process, regime_names
@@ -67,4 +68,8 @@ def notes(scenario: Scenario, firm: xr.Dataset) -> list[str]:
             "Note: a spread is negative, as default pays nearly all the debt early. "
             "Check firm.recovery."
         )
+    if "hazard_rate" in firm and (count := scenario.default.dates_per_year):
+        times = firm["time"].values
+        if (since_date(times, 1 / count)[times > 0] < 1 / count).any():
+            found.append("Note: a horizon between dates is one more check, which lifts its hazard.")
     return found

@@ -52,7 +52,8 @@ def show_term_structure(scenario: Scenario, firm: xr.Dataset) -> None:
         try:
             averaged = overall_to_show(firm)
         except ScenarioError:
-            remarks.append("There is no overall figure, unless each regime has a probability.")
+            if not scenario.output.switched_from:
+                remarks.append("There is no overall figure, unless each regime has a probability.")
         else:
             heading = f"Overall: {assumptions(firm)['Regimes']}"
             _show_curve(heading, averaged, misses.any("regime"))

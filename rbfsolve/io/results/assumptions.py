@@ -9,6 +9,7 @@ from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.overall import AVERAGED
 from rbfsolve.io.results.prices.dataset import is_prices
 from rbfsolve.io.results.settings import PROBABILITIES, Settings, recorded
+from rbfsolve.model.entering import diluted_switch
 
 _DRIFTS = ("growth", "mean_log_return")
 _RULES = {
@@ -16,8 +17,8 @@ _RULES = {
     "itself, whatever happened before, so it can fall as the horizon grows",
     "discrete": "on {dates}: the probability is cumulative, that assets are below the debt on "
     "any of those dates up to the horizon, or at the horizon",
-    "continuous": "first passage: the probability is cumulative, that assets fall to the debt at "
-    "any time up to the horizon",
+    "continuous": "at any moment (first passage): the probability is cumulative, that assets "
+    "fall to the debt at any time up to the horizon",
 }
 _RISK_NEUTRAL = (
     "risk-neutral: the probabilities are those that market prices imply, which are usually above "
@@ -59,21 +60,18 @@ def assumptions(result: xr.Dataset) -> dict[str, str]:
         lines["Debt due"] = f"in {due:g} year{'' if due == 1 else 's'}, for valuing equity"
     lines |= {"Measure": _measure(settings), "Default rule": _rule(settings)}
     lines["Regimes"] = _regimes(result, settings)
-    if left := _left(result, settings):
+    if left := settings.left:
         lines["Switch today"] = (
             f"from {left}: each other regime's figures are for the moment of entering it, with the "
             "jump in assets still to come"
         )
+    firm = settings.base["firm"]
+    if firm["assets"] < firm["debt"] and not settings.varied("firm.assets", "firm.debt"):
+        lines["Assets"] = "already below the debt"
     notes = book.get("notes") or []
     for number, note in enumerate(notes, start=1):
         lines[f"Note {number}" if len(notes) > 1 else "Note"] = str(note)
     return lines
-
-
-def _left(result: xr.Dataset, settings: Settings) -> str | None:
-    """The regime that is being left today. Fits and histories are of the firm as it stands."""
-    as_it_stands = "residual" in result or "date" in result.dims
-    return None if as_it_stands else settings.base.get("output", {}).get("switched_from")
 
 
 def _percent(value: float) -> str:
@@ -145,7 +143,8 @@ def _regimes(result: xr.Dataset, settings: Settings) -> str:
         return f"{listed}; today's is taken to be {result['regime'].item()}"
     if "regime" not in result.dims and AVERAGED not in result.attrs:
         return listed
-    if _left(result, settings) and not settings.stated and AVERAGED not in result.attrs:
+    typed = [regime.get("probability") for regime in settings.base["regimes"]]
+    if diluted_switch(settings.left, typed) and AVERAGED not in result.attrs:
         return listed
     source = "as given" if settings.stated else "the long-run shares of time"
     if weights := recorded(result, AVERAGED):

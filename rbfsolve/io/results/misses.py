@@ -5,6 +5,7 @@ import xarray as xr
 from rbfsolve.credit.promise import PRICES, allowed_error, allowed_price_error
 
 PRICE_ERRORS = tuple(f"{name}_error" for name in PRICES)
+NOISY = ("loss_given_default", "hazard_rate")
 # A tenth of a percentage point: the last digit that is printed.
 _NOISY_LOSS = 1e-3
 _NOISY_HAZARD = 1e-2
@@ -32,7 +33,7 @@ def without_noise(data: xr.Dataset) -> xr.Dataset:
 
     That is a loss given a very rare default, or a hazard rate for very rare survivors.
     """
-    for name in ("loss_given_default", "hazard_rate"):
+    for name in NOISY:
         if name in data and f"{name}_error" in data:
             noisy = _NOISY_LOSS if name != "hazard_rate" else _NOISY_HAZARD * (1 + data[name])
             data = data.assign({name: data[name].where(data[f"{name}_error"] <= noisy)})

@@ -17,6 +17,7 @@ from rbfsolve.io.results.history import refuse_history
 from rbfsolve.io.results.prices.averaging import AVERAGED_PRICES, PriceAverages
 from rbfsolve.io.results.prices.dataset import is_prices
 from rbfsolve.io.results.settings import PROBABILITIES, Settings
+from rbfsolve.model.entering import diluted_switch
 from rbfsolve.model.today import Today
 
 # Marks an averaged result. It holds the weights that were asked for, or {} for the scenario's own.
@@ -143,7 +144,7 @@ def overall(result: xr.Dataset, regime: Today = None) -> xr.Dataset:
 
     settings = Settings(result)
     weights = settings.weights(regime)
-    if regime is None and (doubt := _switch_without_weights(settings)):
+    if regime is None and (doubt := _diluted(settings)):
         warnings.warn(doubt, ScenarioWarning, stacklevel=2)
     asked = {} if regime is None else dict(zip(settings.regimes, weights.values, strict=True))
     weights = _selected(result, settings.regimes, weights)
@@ -171,19 +172,14 @@ def overall(result: xr.Dataset, regime: Today = None) -> xr.Dataset:
 def overall_to_show(result: xr.Dataset) -> xr.Dataset:
     """`overall` for a report, which refuses an average that would be misread."""
     mixed = result.sizes.get("regime", 1) > 1
-    if mixed and (doubt := _switch_without_weights(Settings(result))):
+    if mixed and (doubt := _diluted(Settings(result))):
         raise ScenarioError(doubt)
     return overall(result)
 
 
-def _switch_without_weights(settings: Settings) -> str:
-    left = settings.base.get("output", {}).get("switched_from")
-    if not left or settings.stated or settings.varied(PROBABILITIES):
-        return ""
-    return (
-        f"Long-run shares of time do not say how likely the switch from {left} is today. Read the "
-        "regime that is entered, or give each regime a probability."
-    )
+def _diluted(settings: Settings) -> str:
+    typed = [regime.get("probability") for regime in settings.base["regimes"]]
+    return diluted_switch(settings.left, [] if settings.varied(PROBABILITIES) else typed)
 
 
 def check_result(result: object, function: str) -> None:

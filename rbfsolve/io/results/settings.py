@@ -81,6 +81,12 @@ class Settings:
         """Whether the base scenario gives its regimes' probabilities."""
         return self.base["regimes"][0].get("probability") is not None
 
+    @property
+    def left(self) -> str | None:
+        """The regime that is being left today. Fits and histories are of the firm as it stands."""
+        as_it_stands = "residual" in self._result or "date" in self._result.dims
+        return None if as_it_stands else self.base.get("output", {}).get("switched_from")
+
     def weight_paths(self) -> list[str]:
         """The varied paths that today's weights depend on."""
         if self.stated and not self.varied(PROBABILITIES):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.dataset import DIMENSIONS
 from rbfsolve.io.results.history import PROBABILITIES, is_history
+from rbfsolve.io.results.misses import NOISY, without_noise
 from rbfsolve.io.results.overall import (
     RULES,
     check_result,
@@ -23,8 +24,9 @@ from rbfsolve.io.results.overall import (
 )
 from rbfsolve.io.results.prices.dataset import is_prices
 from rbfsolve.io.results.prices.table import price_table
-from rbfsolve.io.results.settings import ROWS, statuses
+from rbfsolve.io.results.settings import ROWS, Settings, statuses
 from rbfsolve.io.results.table import Column, Summary, unused
+from rbfsolve.model.entering import entering
 
 _SOLVE_MISSED = "Some values miss the tolerance. Their estimated errors show which."
 _VERDICT = ("status", "message")
@@ -53,11 +55,11 @@ def summary(result: xr.Dataset) -> pd.DataFrame:
     return _tabulated(overall(data), []).frame()
 
 
-def nearest_summary(result: xr.Dataset) -> Summary:
+def nearest_summary(result: xr.Dataset, *, for_reading: bool = False) -> Summary:
     """The summary for a file, which is written even if the level or the average is not to be had.
 
     It then has a column for `log_asset` or a row for each regime, and a note that says why.
-    A history has a row for each date.
+    A history has a row for each date. `for_reading` blanks noise, and names a switch in words.
     """
     if is_prices(result):
         try:
@@ -66,7 +68,9 @@ def nearest_summary(result: xr.Dataset) -> Summary:
             return price_table(loaded(result), None, [f"There is no overall price. {error}"])
     if is_history(result):
         return _by_date(loaded(_without_errors(result)))
-    data, level = _nearest_level(_without_errors(result))
+    errors = [f"{name}_error" for name in NOISY if for_reading and f"{name}_error" in result]
+    errors += ["default_probability_error"] * bool(errors)
+    data, level = _nearest_level(_without_errors(result, errors))
     data, notes = loaded(data), []
     if level:
         notes.append(
@@ -77,7 +81,19 @@ def nearest_summary(result: xr.Dataset) -> Summary:
         data = overall_to_show(data)
     except ScenarioError as error:
         notes.append(f"The summary has a row for each regime, and no average. {error}")
+    if errors:
+        known = without_noise(data)
+        if any(known[name].count() < data[name].count() for name in NOISY if name in data):
+            notes.append("A loss or a hazard rate is blank where it is too rare to measure.")
+        data = _without_errors(known)
+    if for_reading and "regime" in data.coords and (left := _left(result)):
+        names = [entering(str(name), left) for name in np.ravel(data["regime"])]
+        data = data.assign_coords(regime=names if data["regime"].ndim else names[0])
     return _tabulated(data, notes)
+
+
+def _left(result: xr.Dataset) -> str | None:
+    return Settings(result).left if "scenario_json" in result.attrs else None
 
 
 def row_dimensions(result: xr.Dataset) -> list[Hashable]:
@@ -133,8 +149,9 @@ def _with(first: Hashable, dims: tuple[Hashable, ...]) -> list[Hashable]:
     return list(dict.fromkeys([first, *dims]))
 
 
-def _without_errors(result: xr.Dataset) -> xr.Dataset:
-    return result.drop_vars([f"{name}_error" for name in result.data_vars], errors="ignore")
+def _without_errors(result: xr.Dataset, but: Collection[str] = ()) -> xr.Dataset:
+    errors = {f"{name}_error" for name in result.data_vars}.difference(but)
+    return result.drop_vars(errors, errors="ignore")
 
 
 def _nearest_level(result: xr.Dataset) -> tuple[xr.Dataset, float]:

@@ -57,7 +57,7 @@ _VARIABLES = {
     "default_sensitivity": ("Default sensitivity", _NUMBER),
     "distance_to_default": ("Distance to default", _NUMBER),
     "loss_given_default": ("Loss given default", _PERCENT),
-    "hazard_rate": ("Hazard rate, a year", Format(_probability)),
+    "hazard_rate": ("Yearly hazard rate", Format(_probability)),
     "expected_loss": ("Expected loss", _MONEY),
     "exposure": ("Exposure", _MONEY),
     "asset_volatility": ("Asset volatility", _PERCENT),

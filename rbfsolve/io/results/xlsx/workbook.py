@@ -33,7 +33,7 @@ _QUOTE_VARIABLES = ("market", "model", "residual")
 
 def write_xlsx(result: xr.Dataset, path: PathLike) -> None:
     """Write `result` atomically."""
-    summary = nearest_summary(result)
+    summary = nearest_summary(result, for_reading=True)
     check_fits(path, len(summary.keys[0].values), len(summary.keys + summary.columns))
     sections = remarks(result, summary)
     with atomic_write(path) as temporary:
