@@ -15,7 +15,7 @@ from rbfsolve.rbf import costs
 from rbfsolve.rbf.graded.method import GradedCollocation
 from rbfsolve.rbf.kernels.wendland import wendland_cells
 from rbfsolve.rbf.nested.lattice import NestedLattices
-from rbfsolve.rbf.nested.layout import load, nest
+from rbfsolve.rbf.nested.layout import Ring, load, nest
 from rbfsolve.rbf.strides import krylov_stepper
 from rbfsolve.rbf.uniform.periodic import PeriodicLattice, periodic_size
 from rbfsolve.rbf.window import choose_window, lattice_ends
@@ -38,6 +38,7 @@ class Collocation:
         self.problem, self.linear_solver = problem, linear_solver
         self.kernel = wendland_cells()
         self._windows: dict[tuple[float, ...], tuple[float, float]] = {}
+        self._nests: dict[tuple[float, float, bytes], list[Ring]] = {}
         self._too_fine = self._last_seconds = 0.0
         self._nodes = 0
         self._used = "fft"
@@ -90,9 +91,19 @@ class Collocation:
 
     def _by_fft(self, spacing: float, times: Floats, points: Floats) -> tuple[Sample, int]:
         """The solution, and the number of nodes."""
-        kind = NestedLattices if self._has_dates(times) else PeriodicLattice
-        space: Any = kind(self.problem, float(times[-1]), points, spacing, self.kernel)
+        where = self.problem, float(times[-1]), points
+        space: Any = (
+            NestedLattices(*where, self._nest(spacing, times, points), self.kernel)
+            if self._has_dates(times)
+            else PeriodicLattice(*where, spacing, self.kernel)
+        )
         return space.sample(self.problem.monitoring.march(space, times)), space.count
+
+    def _nest(self, spacing: float, times: Floats, points: Floats) -> list[Ring]:
+        key = (spacing, float(times[-1]), points.tobytes())
+        if key not in self._nests:
+            self._nests[key] = nest(self.problem, key[1], points, spacing)
+        return self._nests[key]
 
     def _has_dates(self, times: Floats) -> bool:
         return bool(self.problem.monitoring.interval < times[-1])
@@ -104,8 +115,9 @@ class Collocation:
         return lattice_ends(self._windows[key], spacing)
 
     def _periodic_seconds(self, spacing: float, times: Floats, points: Floats) -> float:
-        lattice = self.problem, float(times[-1]), points, spacing
-        nodes = load(nest(*lattice)) if self._has_dates(times) else periodic_size(*lattice)
+        if self._has_dates(times):
+            return costs.periodic(self.problem, times, load(self._nest(spacing, times, points)))
+        nodes = periodic_size(self.problem, float(times[-1]), points, spacing)
         return costs.periodic(self.problem, times, nodes)
 
     def _affords_any(self, times: Floats) -> bool:

@@ -17,7 +17,7 @@ from rbfsolve.process.period import exit_error
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.kernels.wendland import CellKernel
 from rbfsolve.rbf.nested.barrier import Barrier
-from rbfsolve.rbf.nested.layout import bands_for, nest, starts
+from rbfsolve.rbf.nested.layout import Ring, bands_for, starts
 from rbfsolve.rbf.nested.motion import Motion, oversampling, stray_share
 from rbfsolve.rbf.smoothed_step import STEP_REACH
 from rbfsolve.rbf.uniform.periodic import entry_factors, mass_symbol
@@ -27,10 +27,15 @@ class NestedLattices:
     """A state is the values at all the lattices' nodes, (payoff, regime, node)."""
 
     def __init__(
-        self, problem: Problem, horizon: float, points: Floats, spacing: float, kernel: CellKernel
+        self,
+        problem: Problem,
+        horizon: float,
+        points: Floats,
+        rings: list[Ring],
+        kernel: CellKernel,
     ) -> None:
         self.problem, self.horizon, self.points, self.kernel = problem, horizon, points, kernel
-        self.rings = nest(problem, horizon, points, spacing)
+        self.rings = rings
         self._barrier = Barrier(problem, horizon, self.rings)
         self._motion = Motion(problem, horizon, self.rings, kernel)
         self._starts = starts(self.rings)

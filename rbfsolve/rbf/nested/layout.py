@@ -16,8 +16,9 @@ from rbfsolve.rbf.smoothed_step import STEP_REACH
 
 # The filters must also carry the payoffs' e^y, which grows across them.
 _WIDEST_SPACING = 0.05
-# What one more lattice costs on each date, in nodes.
+# What one more lattice costs, in nodes: on each date, and once.
 _OVERHEAD = 700
+_SETTING_UP = 100_000
 # Lattices of one size share a call of the FFT, which is worth up to this many more nodes.
 _PADDING = 150
 # e^(−folds) over the tails' risk. Only a share of it reaches the answer.
@@ -58,12 +59,17 @@ def nest(problem: Problem, horizon: float, points: Floats, spacing: float) -> li
     details = (side.detail for sides in problem.process.jumps for side in sides)
     # Jumps of nearly one size copy short waves far from the barrier.
     widest = reduce(min, (d / math.sqrt(2 * bands.folds) for d in details), _WIDEST_SPACING)
+    once = _SETTING_UP * problem.monitoring.interval / horizon
+
+    def work(rings: list[Ring]) -> float:
+        return load(rings) + once * len(rings)
+
     inner: list[Ring] = []
     best = [_outermost(problem, horizon, points, spacing, None)]
-    while spacing * RATIO <= widest and load(inner) + 2 * _OVERHEAD < load(best):
+    while spacing * RATIO <= widest and work(inner) + 2 * (_OVERHEAD + once) < work(best):
         inner.insert(0, _inner(problem, horizon, points, spacing, bands))
         spacing *= RATIO
-        best = min(best, [_outermost(problem, horizon, points, spacing, bands), *inner], key=load)
+        best = min(best, [_outermost(problem, horizon, points, spacing, bands), *inner], key=work)
     small = [ring.count for ring in best if ring.count < min(r.count for r in best) + _PADDING]
     return [ring.padded(max(small)) for ring in best]
 
