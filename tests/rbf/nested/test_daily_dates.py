@@ -51,7 +51,9 @@ def test_the_promise_is_kept_and_every_error_is_honest(scenario):
     assert max(finding.ratio for finding in stated.values()) <= 1
 
 
-def test_points_near_the_top_of_a_lattice_that_no_path_can_rise_from():
+def test_points_near_the_top_of_a_lattice_that_no_path_can_rise_from(monkeypatch):
+    # Five dates would not repay nesting.
+    monkeypatch.setattr("rbfsolve.rbf.nested.layout._SETTING_UP", 0)
     falls = {"type": "kou", "intensity": 0.1, "p_up": 0.0, "mean_up": 0.02, "mean_down": 0.12}
     scenario = daily([(0, falls)], [5.0], [0.62, 1.0, 1.07], payout=0.11)
     scenario |= {"default": {"rule": "discrete", "dates_per_year": 1}}
