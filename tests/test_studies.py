@@ -132,6 +132,13 @@ def test_honesty_catches_a_planted_miss(monkeypatch, tmp_path, capsys):
     assert trial(*SMOOTH, tmp_path).promise.ratio > 1.4
 
 
+def test_a_finer_reference_does_not_excuse_a_miss(monkeypatch):
+    plant(monkeypatch, "default_probability", lambda error: 3 * error + 1e-11)
+    found = trial("discrete", 3)
+    assert found.disputed
+    assert found.silent_miss
+
+
 @pytest.mark.parametrize("name", FORMULAS)
 def test_honesty_catches_an_understated_error(name, monkeypatch, tmp_path):
     plant(monkeypatch, name, lambda error: 3 * error + 1e-11)

@@ -7,10 +7,12 @@ _SEEDS_SHOWN = 8
 
 def report(rule, trials):
     silent = [trial.seed for trial in trials if trial.silent_miss]
+    disputed = [trial.seed for trial in trials if trial.disputed]
     slowest = max(trials, key=lambda trial: trial.seconds)
     lines = [
         f"{rule}: {len(trials):,} models",
         f"  silent misses  {len(silent)}{_seeds(silent)}",
+        f"  judged again   {len(disputed)}, by a finer reference{_seeds(disputed)}",
         f"  flagged        {sum(trial.flagged for trial in trials) / len(trials):.1%} of models",
         f"  median solve   {median(trial.seconds for trial in trials):.3f} s",
         f"  slowest solve  {slowest.seconds:.1f} s{_seeds([slowest.seed])}",

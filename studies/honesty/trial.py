@@ -9,7 +9,8 @@ import numpy as np
 import rbfsolve
 from studies.honesty.models import random_scenario
 from studies.honesty.quantities import BEFORE_MATURITY, FORMULAS, exact
-from studies.honesty.references.answer import answer
+from studies.honesty.references.answer import answer, methods_for
+from studies.honesty.references.marching import marched
 from studies.honesty.references.model import Model
 
 # Prices change the lattice, so one model in this many is solved without them.
@@ -33,6 +34,7 @@ class Trial(NamedTuple):
     flagged: bool
     promise: Finding  # where no miss is admitted
     stated: dict[str, Finding]  # by quantity, against its `_error`
+    disputed: bool = False  # the first reference disagreed, so a far finer one judged
 
     @property
     def understated(self):
@@ -59,13 +61,18 @@ def trial(rule, seed, cache=None):
         start = time.process_time()
         result = rbfsolve.solve(checked)
         seconds = time.process_time() - start
-    return Trial(seed, seconds, not result.attrs["converged"], *judge(scenario, result, cache))
+    solved = seed, seconds, not result.attrs["converged"]
+    first = Trial(*solved, *judge(scenario, result, cache))
+    # Only marching is known to understate its own error.
+    if (first.silent_miss or first.understated) and methods_for(Model(scenario)) == [marched]:
+        return Trial(*solved, *judge(scenario, result, cache, finer=True), disputed=True)
+    return first
 
 
-def judge(scenario, result, cache=None):
-    """The last two fields of a `Trial`."""
+def judge(scenario, result, cache=None, *, finer=False):
+    """The `promise` and `stated` of a `Trial`."""
     model, tolerance = Model(scenario), scenario["numerics"]["tolerance"]
-    legs, errors = answer(scenario, cache)
+    legs, errors = answer(scenario, cache, finer=finer)
     promises = {"default_probability": np.clip(1e-3 * legs["default"], 1e-4 * tolerance, tolerance)}
     promises |= dict.fromkeys(("bond_price", "equity_value"), tolerance * model.debt)
 

@@ -17,6 +17,8 @@ _VERSION = 2
 # erratic, and two can agree by luck.
 _ROUNDS = ((1.0, 1.4), (3.0, 4.2, 6.0))
 _CHEAP_ROUND = (14.0, 19.0, 26.0)
+# Where a step stays sharp between dates, marching can stall on a wrong value for a whole round.
+_SECOND_OPINION = (9.0, 14.0, 26.0)
 # A step too near to resolve gives its midpoint at every fineness, and only the slope betrays it.
 # No reference blurs it over more than this length.
 _BLUR = 0.02
@@ -32,14 +34,14 @@ _MOMENT_ROUNDING = 2e-14
 _MANY_DATES = 12
 
 
-def answer(scenario, cache=None):
+def answer(scenario, cache=None, *, finer=False):
     """Two dicts: the legs, with the `mean` and `variance` of log-assets, and their errors."""
     model = Model(scenario)
-    file = cache and cache / f"{_key(scenario)}.npy"
+    file = cache and cache / f"{_key(scenario)}{'-finer' * finer}.npy"
     if file and file.exists():
         legs, change = np.load(file)
     else:
-        legs, change = found = _refined(model)
+        legs, change = found = _refined(model, finer)
         if file:
             cache.mkdir(parents=True, exist_ok=True)
             unfinished = file.with_suffix(f".{os.getpid()}.npy")
@@ -85,12 +87,12 @@ def methods_for(model):
     return [marching.marched]
 
 
-def _refined(model):
+def _refined(model, finer):
     """The legs and their changes with the fineness: at each point, the best that was found."""
     cheap = model.rule == "continuous" and model.families <= {"kou"}
     best = np.full((2, len(LEGS), model.count, model.times.size, model.points.size), np.inf)
     for method in methods_for(model):
-        for finenesses in _ROUNDS + (_CHEAP_ROUND,) * cheap:
+        for finenesses in [_SECOND_OPINION] if finer else _ROUNDS + (_CHEAP_ROUND,) * cheap:
             *others, fine = (method(model, fineness) for fineness in finenesses)
             change = np.abs(fine - others).max(axis=0)
             change += _BLUR * change[LEGS.index("slope")]

@@ -73,7 +73,7 @@ def exponential_jumps(model, q, fineness):
         system[:, row, row], system[:, row, i] = beta, -beta
         if beta < 0:
             conditions[row] = 1, model.recovery[i] * beta / (beta - 1), beta / (beta - 1)
-    for j in np.flatnonzero(model.volatility == 0):
+    for j in np.flatnonzero((model.volatility == 0) & (model.drift != 0)):
         system[:, j] = -rest[:, j] / model.drift[j]
     for row, j in enumerate(diffusing, start=count + len(jumps)):
         rest[:, j, row] = model.drift[j]
@@ -81,10 +81,15 @@ def exponential_jumps(model, q, fineness):
     if not conditions:
         return np.zeros((4, count, model.points.size, q.size))
 
-    roots, modes = np.linalg.eig(system)
+    # Where assets stand still between jumps, the equation has no derivative, and is solved first.
+    still = np.flatnonzero((model.volatility == 0) & (model.drift == 0))
+    free = np.setdiff1d(np.arange(size), still)
+    whole = np.tile(np.eye(size, dtype=complex)[:, free], (q.size, 1, 1))
+    whole[:, still] = -np.linalg.solve(rest[:, still][..., still], rest[:, still][..., free])
+    roots, modes = np.linalg.eig(system[:, free] @ whole)
     decaying = np.argsort(roots.real)[:, : len(conditions)]
     roots = np.take_along_axis(roots, decaying, 1)
-    modes = np.take_along_axis(modes, decaying[:, None], 2)
+    modes = whole @ np.take_along_axis(modes, decaying[:, None], 2)
     amounts = np.linalg.solve(modes[:, list(conditions)], np.array([list(conditions.values())]))
     amounts = np.concatenate([amounts, amounts[..., :1] * roots[..., None]], axis=2)
     heights = np.exp(roots[..., None] * model.points)
