@@ -113,3 +113,10 @@ def test_a_workbook_leaves_out_a_loss_that_cannot_be_measured(cli):
     losses = sheets["Summary"].filter(like="Loss given default").iloc[:, 0]
     assert losses.index[losses.isna()].tolist() == ["Dunmarsh Foods", "Ibbet Pharma"]
     assert "too rare to measure" in sheets["Assumptions"].to_csv()
+    assert "Money is in the unit of the debt" in sheets["Assumptions"].to_csv()
+
+
+def test_a_books_workbook_has_the_expected_loss_beside_the_probability(cli):
+    cli("book", str(DATA / "equity-book.csv"), "--set", "output.times=[1]", "-o", "book.xlsx")
+    headers = [" ".join(text.split()) for text in pd.read_excel("book.xlsx").columns]
+    assert headers[headers.index("Default probability 1 year") + 1] == "Expected loss 1 year"

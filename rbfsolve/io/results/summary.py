@@ -30,6 +30,7 @@ from rbfsolve.model.entering import entering
 
 _SOLVE_MISSED = "Some values miss the tolerance. Their estimated errors show which."
 _VERDICT = ("status", "message")
+BLANKS = "A loss or a hazard rate is blank where it is too rare to measure."
 
 
 def summary(result: xr.Dataset) -> pd.DataFrame:
@@ -84,11 +85,14 @@ def nearest_summary(result: xr.Dataset, *, for_reading: bool = False) -> Summary
     if errors:
         known = without_noise(data)
         if any(known[name].count() < data[name].count() for name in NOISY if name in data):
-            notes.append("A loss or a hazard rate is blank where it is too rare to measure.")
+            notes.append(BLANKS)
         data = _without_errors(known)
     if for_reading and "regime" in data.coords and (left := _left(result)):
         names = [entering(str(name), left) for name in np.ravel(data["regime"])]
         data = data.assign_coords(regime=names if data["regime"].ndim else names[0])
+    if for_reading and "expected_loss" in data:
+        # A book is read for this, so it comes straight after the probability.
+        data = data[_with("expected_loss", tuple(data.data_vars))]
     return _tabulated(data, notes)
 
 

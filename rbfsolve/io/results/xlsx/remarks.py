@@ -12,6 +12,7 @@ from rbfsolve.io.results.assumptions import assumptions
 from rbfsolve.io.results.overall import AVERAGED
 from rbfsolve.io.results.prices.dataset import is_prices
 from rbfsolve.io.results.settings import recorded
+from rbfsolve.io.results.summary import BLANKS
 from rbfsolve.io.results.table import Summary
 from rbfsolve.model import Scenario
 from rbfsolve.wording import shown
@@ -32,7 +33,7 @@ def remarks(result: xr.Dataset, summary: Summary) -> dict[str, Lines]:
     if is_prices(result):
         about.append(("Summary", _OF_PRICES))
         missed = [("Accuracy", str(result.attrs["message"]))] if "message" in result.attrs else []
-    elif "quantity" not in result.coords and not summary.notes:
+    elif "quantity" not in result.coords and set(summary.notes) <= {BLANKS}:
         where = "Today's assets" if "log_asset" in result.coords else "The selected asset level"
         averaged = AVERAGED in result.attrs or result.sizes.get("regime", 1) > 1
         how = ", averaged over today's regime with the weights below" if averaged else ""
