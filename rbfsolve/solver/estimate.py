@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from types import EllipsisType
 
 import numpy as np
+from scipy import special
 
 from rbfsolve.arrays import Booleans, Each, Floats, Integers, leading
 from rbfsolve.process.fronts import Front, nearest_front
@@ -34,6 +35,8 @@ _FRONT_SAFETY = 5.0
 # With dates, the cut's error and the stencil's have opposite signs. Their sum can peak between the
 # first two resolutions, where it acts like moving the barrier by under this share of a spacing.
 _CUT_SHIFT = 4e-8
+# One regime's value and slope can both agree by luck, while those that it switches to do not.
+_INHERITED = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +152,8 @@ def compare(
     error += fine.error + sizes * floor[models][..., None, None, :, None]
     slope_error = np.maximum(error * (2 / narrow), steepness)
     if fine.local_spacing is not None:
+        inherited = _after_a_switch(problem.process.generator, times, slope_error)
+        slope_error = np.maximum(slope_error, _INHERITED * inherited)
         # Each row of a diffusion's stencil should sum to 0, but carries rounding like 1/h².
         cells = problem.process.volatility.max() ** 2 * times[:, None] / narrow**2
         error += _ROW_ROUNDING * cells * np.abs(fine.value)
@@ -163,6 +168,14 @@ def compare(
         Level(spacing, fine.value, fine.slope, moved),
         erratic & fine.erratic & (coarse.moved is None),
     )
+
+
+def _after_a_switch(generator: Floats, times: Floats, error: Floats) -> Floats:
+    """The mean error of each regime's next one, times the chance of a switch by each time."""
+    leaving = -np.diag(generator)
+    wait = times * special.exprel(-np.outer(leaving, times))
+    flow: Floats = np.einsum("ij,...jtp->...itp", generator + np.diag(leaving), error)
+    return wait[..., None] * flow
 
 
 def _front(

@@ -124,6 +124,7 @@ def test_a_spread_has_no_bound_if_its_divisor_may_be_zero():
         pytest.param("discrete", 789, id="a front that leaves the finest lattice"),
         pytest.param("discrete", 75, id="a step that lasts from date to date"),
         pytest.param("continuous", 1109, id="a regime in which assets stand still"),
+        pytest.param("continuous", 1189, id="a slope that agrees by luck in one regime"),
         pytest.param("discrete", 674, id="a regime with drift alone"),
     ],
 )
