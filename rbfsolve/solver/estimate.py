@@ -24,19 +24,23 @@ _ROW_ROUNDING = 1e-15
 # The factors cover the worst luck in studies/honesty. A step that rises is cut again on each date.
 _STEP_SAFETY = 5.0
 _RISING_STEP_SAFETY = 11.0
-_KINK_SAFETY = 15.0
+_KINK_SAFETY = 10.0
 _FADING = 0.6
+# A copied kink may lie where nodes crowd, and there the cells shrink more slowly than the spacing.
+_KINK_ORDER = 1.2
 # With steps, a first pair of resolutions will do if it agrees this many times better than needed.
 _LUCK = 100.0
 # A step is such a feature if it keeps this much of its sharpest wave until the next date.
 SHARP = 1e-3
-# Within a spacing of a front, two resolutions blur it alike, and may differ this much too little.
+# Within some spacings of a front, two resolutions blur it alike, and may differ too little.
+_FRONT_SPACINGS = 2.0
 _FRONT_SAFETY = 5.0
 # With dates, the cut's error and the stencil's have opposite signs. Their sum can peak between the
 # first two resolutions, where it acts like moving the barrier by under this share of a spacing.
 _CUT_SHIFT = 4e-8
-# One regime's value and slope can both agree by luck, while those that it switches to do not.
-_INHERITED = 1 / 3
+# One regime can agree by luck while those that it switches to do not. Its error then rises towards
+# theirs, but only this many times, since far in a tail its own answer may be much the smaller.
+_REGIME_LUCK = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +81,7 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """A solution at one spacing, and how far solutions have moved so far, per spacing squared."""
+    """A solution at one spacing, and how far solutions have moved so far, scaled to it."""
 
     spacing: Each
     value: Floats
@@ -128,19 +132,23 @@ def compare(
         error *= np.where(erratic, _LUCK, 1)[..., None, None, :, None]
     erratic |= fine.erratic
     front = _front(problem, times, points, coarse.spacing, models)
-    moved = change / wide**2
+    shrinking = (narrow / wide) ** (_KINK_ORDER if fine.erratic else 2)
+    moved = shrinking * change
     if coarse.moved is not None:
         safety = np.where(front is not None and front.rising, _RISING_STEP_SAFETY, _STEP_SAFETY)
         safety = np.where(fine.erratic, _KINK_SAFETY, safety) * erratic[..., None, None, :, None]
-        error = np.maximum(error, safety * narrow**2 * coarse.moved)
-        moved = np.maximum(moved, _FADING * coarse.moved)
+        error = np.maximum(error, safety * shrinking * coarse.moved)
+        moved = np.maximum(moved, _FADING * shrinking * coarse.moved)
+    if problem.process.regimes > 1 and interval < math.inf:
+        inherited = _after_a_switch(problem.process.generator[models], times, error)
+        error = np.clip(inherited, error, _REGIME_LUCK * error)
     steepness: Floats = np.zeros(())
     if front is not None:
         soonest = front.age.min(keepdims=True).ravel()
         lasting = problem.smoothness.surviving(1 / coarse.spacing, soonest)
         height = leading(lasting[models], 3) ** (front.age / soonest)
         blurred = np.clip(height, error, _FRONT_SAFETY * error)
-        error = np.where(front.distance < wide, blurred, error)
+        error = np.where(front.distance < _FRONT_SPACINGS * wide, blurred, error)
         # What neither lattice resolves may all lie between the front and the point.
         steepness = 2 * np.minimum(error, height) / front.distance
 
@@ -152,8 +160,6 @@ def compare(
     error += fine.error + sizes * floor[models][..., None, None, :, None]
     slope_error = np.maximum(error * (2 / narrow), steepness)
     if fine.local_spacing is not None:
-        inherited = _after_a_switch(problem.process.generator, times, slope_error)
-        slope_error = np.maximum(slope_error, _INHERITED * inherited)
         # Each row of a diffusion's stencil should sum to 0, but carries rounding like 1/h².
         cells = problem.process.volatility.max() ** 2 * times[:, None] / narrow**2
         error += _ROW_ROUNDING * cells * np.abs(fine.value)
@@ -172,10 +178,11 @@ def compare(
 
 def _after_a_switch(generator: Floats, times: Floats, error: Floats) -> Floats:
     """The mean error of each regime's next one, times the chance of a switch by each time."""
-    leaving = -np.diag(generator)
-    wait = times * special.exprel(-np.outer(leaving, times))
-    flow: Floats = np.einsum("ij,...jtp->...itp", generator + np.diag(leaving), error)
-    return wait[..., None] * flow
+    rates = np.maximum(generator, 0)
+    wait = times * special.exprel(-rates.sum(axis=-1, keepdims=True) * times)
+    flow: Floats = np.einsum("...ij,...kjtp->...kitp", rates, error)
+    flow *= wait[..., None, :, :, None]
+    return flow
 
 
 def _front(

@@ -125,6 +125,10 @@ def test_a_spread_has_no_bound_if_its_divisor_may_be_zero():
         pytest.param("discrete", 75, id="a step that lasts from date to date"),
         pytest.param("continuous", 1109, id="a regime in which assets stand still"),
         pytest.param("continuous", 1189, id="a slope that agrees by luck in one regime"),
+        pytest.param("discrete", 1675, id="three lattices that agree by luck in one regime"),
+        pytest.param("continuous", 1716, id="a value and a slope that both agree by luck"),
+        pytest.param("maturity", 1657, id="a low staircase with five nodes to a step"),
+        pytest.param("continuous", 1359, id="a kink copied to where nodes crowd"),
         pytest.param("discrete", 674, id="a regime with drift alone"),
     ],
 )

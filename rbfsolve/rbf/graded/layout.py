@@ -20,6 +20,9 @@ _GAP_EXPONENT = 5
 # error, measured to be below this, is added unseen.
 _COARSEST = 1.45
 _COARSEST_ERROR = 3e-7
+# Two lattices can agree at a point by luck. So no error is put below a typical one, which is like
+# moving the point by this times δ⁸ of a cell.
+_TYPICAL_SHIFT = 2e-4
 # The gap acts like moving the barrier. This is its share of the solution's scale, per unit of risk.
 _GAP_PER_RISK = 2e2
 _WIDEST_GAP = 1e-7
@@ -51,12 +54,13 @@ class Layout(NamedTuple):
     fineness: float  # of the grading: about 1 at the first spacing, and then smaller
     front_cell: float  # the widest cell that a front crosses on its way to the points
 
-    def unseen_error(self, sizes: Floats, value: Floats, slope: Floats) -> Floats:
+    def unseen_error(self, sizes: Floats, points: Floats, value: Floats, slope: Floats) -> Floats:
         """What comparing this lattice with a coarser one may miss, for payoffs of these sizes."""
         shared_rate = 0.0 if self.fineness < 0.9 * _COARSEST else _COARSEST_ERROR
         gap = float(self.grading.y(self.t[:1])[0])
         widened = _WIDENING_ERROR * self.grading.rate**8 if self.grading.widening else 0.0
-        local = _GAP_SAFETY * gap * np.abs(slope) + widened * np.abs(value)
+        shift = _TYPICAL_SHIFT * self.grading.rate**8 * self.grading.stretch(points)
+        local = (_GAP_SAFETY * gap + shift) * np.abs(slope) + widened * np.abs(value)
         return np.asarray(local + sizes * shared_rate)
 
 

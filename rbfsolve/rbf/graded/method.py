@@ -74,7 +74,7 @@ class GradedCollocation:
         if fronts:
             sample = sample._replace(clear_spacing=fronts.clear_spacing)
         sizes = leading([payoff.size(float(times[-1])) for payoff in problem.payoffs], 3)
-        unseen = nodes.unseen_error(sizes, sample.value, sample.slope)
+        unseen = nodes.unseen_error(sizes, points, sample.value, sample.slope)
         return sample._replace(error=sample.error + unseen)
 
     def _plan(self, spacing: float, times: Floats, points: Floats, solver: str) -> costs.Plan:

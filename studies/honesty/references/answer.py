@@ -54,6 +54,7 @@ def answer(scenario, cache=None, *, finer=False):
     # Steps too close together to resolve give much the same false slope at every fineness.
     unsettled = errors["slope"] > _UNSETTLED_SLOPE * (np.abs(values["slope"]) + 1e-6)
     unsettled |= errors["default"] > _UNSETTLED_SLOPE * (values["default"] + 1e-6)
+    unsettled |= _on_stairs(model) & (errors["default"] > _ERRATIC)
     errors["slope"][unsettled] = np.inf
     values["mean"], values["variance"] = mean, variance = moments(model)
     travel = np.abs(model.drift).max() * model.times[:, None]
@@ -85,6 +86,13 @@ def methods_for(model):
         if on_dates and dates[-1] >= _MANY_DATES and wiener_hopf.bends_left(model):
             return [partial(laplace.inverted, wiener_hopf.factorised), marching.marched]
     return [marching.marched]
+
+
+def _on_stairs(model):
+    """Where paths without a jump reach the debt, so that each date leaves a step."""
+    finite = [all(alpha < 0 for _, alpha, _ in sides) for sides in model.sides]
+    falling = -model.drift * finite * (model.volatility == 0) * (model.rule == "discrete")
+    return (model.points > 0) & (model.points < falling[:, None, None] * model.times[:, None])
 
 
 def _refined(model, finer):
