@@ -8,6 +8,9 @@ import numpy as np
 from rbfsolve.arrays import Booleans, Each, Floats, Integers, leading
 from rbfsolve.process.problem import Problem
 
+# A front's move between dates goes unseen, but by e^(−this) less for each spacing that it covers.
+_CREEP_FADING = 2.6
+
 
 class Front(NamedTuple):
     """The nearest one to each point, in any regime. Each array is (firm, time, point)."""
@@ -15,6 +18,7 @@ class Front(NamedTuple):
     distance: Floats  # never less than its own width
     age: Floats  # the years for which it has been carried
     rising: Booleans  # whether any front, near or not, moves up from the debt to stay in sight
+    creep: Floats  # the most that any moves from one date to the next, unseen by the lattice
 
 
 def nearest_front(
@@ -27,7 +31,10 @@ def nearest_front(
         return None
     shape = (models.size, times.size, points.shape[-1])
     nearest = Front(
-        np.full(shape, math.inf), np.zeros(shape) + times[:, None], np.zeros(shape, bool)
+        np.full(shape, math.inf),
+        np.zeros(shape) + times[:, None],
+        np.zeros(shape, bool),
+        np.zeros(shape),
     )
 
     def by_firm(array: Floats) -> Floats:
@@ -42,7 +49,12 @@ def nearest_front(
         for side in sides:
             drift -= side.mean_beyond_tiny(np.minimum(width, leading(spacing, 1)))
         speed = by_firm(drift)
-        nearest.rising[...] |= (speed < 0) & np.isfinite(by_firm(width))
+        sharp = np.isfinite(by_firm(width))
+        nearest.rising[...] |= sharp & (speed < 0)
+        if interval < math.inf:
+            stride = sharp * np.abs(speed) * interval
+            unseen = stride * np.exp(-_CREEP_FADING * stride / by_firm(leading(spacing, 1)))
+            np.maximum(nearest.creep, unseen, out=nearest.creep)
         age = _nearest_check(-points / np.where(speed == 0, 1e-100, speed), times, interval)
         gap = points + speed * age
         distance = np.abs(gap)

@@ -38,6 +38,9 @@ _FRONT_SAFETY = 5.0
 # With dates, the cut's error and the stencil's have opposite signs. Their sum can peak between the
 # first two resolutions, where it acts like moving the barrier by under this share of a spacing.
 _CUT_SHIFT = 4e-8
+# All lattices miss alike a step's creep from the debt. It acts like moving the barrier by under
+# this share of the creep in the step's lifetime, or of a spacing.
+_CREEP_SHIFT = 0.5
 # One regime can agree by luck while those that it switches to do not. Its error then rises towards
 # theirs, but only this many times, since far in a tail its own answer may be much the smaller.
 _REGIME_LUCK = 3.0
@@ -122,6 +125,7 @@ def compare(
     error: Floats = _SAFETY / (wide / narrow - 1) * change
 
     steps, interval = problem.monitoring.shortest_steps(times), problem.monitoring.interval
+    front = _front(problem, times, points, coarse.spacing, models)
     erratic = (times > interval) & (interval > 0)
     if erratic.any():
         if coarse.moved is None:
@@ -131,7 +135,6 @@ def compare(
     if coarse.moved is None:
         error *= np.where(erratic, _LUCK, 1)[..., None, None, :, None]
     erratic |= fine.erratic
-    front = _front(problem, times, points, coarse.spacing, models)
     shrinking = (narrow / wide) ** (_KINK_ORDER if fine.erratic else 2)
     moved = shrinking * change
     if coarse.moved is not None:
@@ -139,6 +142,10 @@ def compare(
         safety = np.where(fine.erratic, _KINK_SAFETY, safety) * erratic[..., None, None, :, None]
         error = np.maximum(error, safety * shrinking * coarse.moved)
         moved = np.maximum(moved, _FADING * shrinking * coarse.moved)
+    if front is not None and front.creep.any():
+        dates = _lifetime(problem, times, spacing)[models][..., None, None, :, None]
+        shift = np.minimum(front.creep * dates, narrow)
+        error = np.maximum(error, _CREEP_SHIFT * shift * np.abs(fine.slope))
     if problem.process.regimes > 1 and interval < math.inf:
         inherited = _after_a_switch(problem.process.generator[models], times, error)
         error = np.clip(inherited, error, _REGIME_LUCK * error)
@@ -174,6 +181,14 @@ def compare(
         Level(spacing, fine.value, fine.slope, moved),
         erratic & fine.erratic & (coarse.moved is None),
     )
+
+
+def _lifetime(problem: Problem, times: Floats, spacing: Each) -> Floats:
+    """On how many later dates a step is still sharp, on average, before each horizon."""
+    interval = problem.monitoring.interval
+    kept = problem.smoothness.surviving(math.pi / spacing, np.array([interval]))
+    later = np.maximum(np.ceil(times / interval - 1e-9) - 1, 0)
+    return np.asarray(np.minimum(kept / np.maximum(1 - kept, 1e-9), later))
 
 
 def _after_a_switch(generator: Floats, times: Floats, error: Floats) -> Floats:

@@ -94,6 +94,27 @@ def test_first_passage_at_a_loose_tolerance(tolerance, volatility, rate):
     assert_covers(rbfsolve.solve(scenario), "default_probability", exact)
 
 
+@pytest.mark.parametrize("drift", [-6e-4, 6e-4])
+@pytest.mark.parametrize("tolerance", [1e-3, 4e-5])
+def test_a_drift_too_short_for_the_first_lattices_to_see(drift, tolerance):
+    """They all place the step on the debt, so they agree with each other and are wrong."""
+    jumps = {"type": "kou", "intensity": 0.85, "p_up": 0.4, "mean_up": 0.1, "mean_down": 0.15}
+    scenario = {
+        "firm": {"assets": 100.0, "debt": 100.0, "recovery": 1.0, "payout": 0.0},
+        "market": {"rate": drift + 0.85 * (0.4 / 0.9 + 0.6 / 1.15 - 1), "cds_recovery": 0.4},
+        "default": {"rule": "discrete", "dates_per_year": 1},
+        "regimes": [{"volatility": 0.0, "jumps": jumps}],
+        "switching": {"generator": [[0.0]], "jump_mean": [[0.0]]},
+        "output": {"times": [3.0], "log_asset": [0.2], "quantities": ["default_probability"]},
+        "numerics": {"tolerance": tolerance},
+    }
+    result = rbfsolve.solve(rbfsolve.Scenario.from_dict(scenario))
+    promise, stated = judge(scenario, result, finer=True)
+    for finding in (promise, stated["default_probability"]):
+        assert finding.ratio <= 1
+        assert not finding.unsure
+
+
 def test_a_spread_has_no_bound_if_its_divisor_may_be_zero():
     """Default is all but certain, and nothing is recovered."""
     y, volatility = np.array([-2.0, -1.6, -1.4, -1.2, -1.0, -0.5]), 0.2
@@ -129,6 +150,8 @@ def test_a_spread_has_no_bound_if_its_divisor_may_be_zero():
         pytest.param("continuous", 1716, id="a value and a slope that both agree by luck"),
         pytest.param("maturity", 1657, id="a low staircase with five nodes to a step"),
         pytest.param("continuous", 1359, id="a kink copied to where nodes crowd"),
+        pytest.param("discrete", 2097, id="a step that creeps from the debt"),
+        pytest.param("continuous", 2809, id="a loss given default where the slope is slight"),
         pytest.param("discrete", 674, id="a regime with drift alone"),
     ],
 )

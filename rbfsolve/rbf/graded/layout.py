@@ -21,8 +21,9 @@ _GAP_EXPONENT = 5
 _COARSEST = 1.45
 _COARSEST_ERROR = 3e-7
 # Two lattices can agree at a point by luck. So no error is put below a typical one, which is like
-# moving the point by this times δ⁸ of a cell.
+# moving the point by the first of these times δ⁸ of a cell, plus the second times δ⁸ of the value.
 _TYPICAL_SHIFT = 2e-4
+_TYPICAL_ERROR = 4e-6
 # The gap acts like moving the barrier. This is its share of the solution's scale, per unit of risk.
 _GAP_PER_RISK = 2e2
 _WIDEST_GAP = 1e-7
@@ -58,9 +59,11 @@ class Layout(NamedTuple):
         """What comparing this lattice with a coarser one may miss, for payoffs of these sizes."""
         shared_rate = 0.0 if self.fineness < 0.9 * _COARSEST else _COARSEST_ERROR
         gap = float(self.grading.y(self.t[:1])[0])
-        widened = _WIDENING_ERROR * self.grading.rate**8 if self.grading.widening else 0.0
+        share = self.grading.rate**8 * (
+            _WIDENING_ERROR if self.grading.widening else _TYPICAL_ERROR
+        )
         shift = _TYPICAL_SHIFT * self.grading.rate**8 * self.grading.stretch(points)
-        local = (_GAP_SAFETY * gap + shift) * np.abs(slope) + widened * np.abs(value)
+        local = (_GAP_SAFETY * gap + shift) * np.abs(slope) + share * np.abs(value)
         return np.asarray(local + sizes * shared_rate)
 
 
