@@ -9,7 +9,7 @@ from rbfsolve.arrays import Booleans, Each, Floats, Integers, leading
 from rbfsolve.process.problem import Problem
 
 # A front's move between dates goes unseen, but by e^(−this) less for each spacing that it covers.
-_CREEP_FADING = 2.6
+_CREEP_FADING = 3.2
 
 
 class Front(NamedTuple):

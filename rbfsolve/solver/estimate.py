@@ -38,9 +38,6 @@ _FRONT_SAFETY = 5.0
 # With dates, the cut's error and the stencil's have opposite signs. Their sum can peak between the
 # first two resolutions, where it acts like moving the barrier by under this share of a spacing.
 _CUT_SHIFT = 4e-8
-# All lattices miss alike a step's creep from the debt. It acts like moving the barrier by under
-# this share of the creep in the step's lifetime, or of a spacing.
-_CREEP_SHIFT = 0.5
 # One regime can agree by luck while those that it switches to do not. Its error then rises towards
 # theirs, but only this many times, since far in a tail its own answer may be much the smaller.
 _REGIME_LUCK = 3.0
@@ -144,8 +141,8 @@ def compare(
         moved = np.maximum(moved, _FADING * shrinking * coarse.moved)
     if front is not None and front.creep.any():
         dates = _lifetime(problem, times, spacing)[models][..., None, None, :, None]
-        shift = np.minimum(front.creep * dates, narrow)
-        error = np.maximum(error, _CREEP_SHIFT * shift * np.abs(fine.slope))
+        # All lattices miss a step's creep from the debt alike. It acts like moving the barrier.
+        error += np.minimum(front.creep * dates, narrow) * np.abs(fine.slope)
     if problem.process.regimes > 1 and interval < math.inf:
         inherited = _after_a_switch(problem.process.generator[models], times, error)
         error = np.clip(inherited, error, _REGIME_LUCK * error)
