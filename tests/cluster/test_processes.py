@@ -86,6 +86,22 @@ def test_a_killed_client_leaves_no_worker_and_resumes(base, start, solved, how):
     assert Path("sweep.nc").read_bytes() == Path("whole.nc").read_bytes()
 
 
+def test_a_worker_that_loses_its_scheduler_first_still_clears_up(start):
+    script = (
+        f"import asyncio, {PROGRAM} as program\n"
+        "program._serve, program._GRACE_SECONDS = lambda *_: asyncio.sleep(0), None\n"
+        "print(flush=True)\n"
+        "program.main('scratch', 'rbfsolve')"
+    )
+    Path("scratch").mkdir()
+    worker = start("-c", script, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    worker.stdout.readline()
+    with pytest.raises(subprocess.TimeoutExpired):
+        worker.wait(1)
+    worker.communicate()
+    assert not Path("scratch").exists()
+
+
 def test_a_scenario_that_kills_its_worker_fails_alone(tempered, assert_solves, capfd, monkeypatch):
     monkeypatch.setattr(progress, "_LINE_SECONDS", np.inf)
     client = os.getpid()

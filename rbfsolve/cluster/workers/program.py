@@ -12,6 +12,8 @@ import threading
 from importlib import import_module
 from queue import SimpleQueue
 
+_GRACE_SECONDS = 10.0
+
 
 def _watch_client(folder: str, address: SimpleQueue[str]) -> None:
     # Unbuffered, because a thread that waits inside sys.stdin stops Python from exiting cleanly.
@@ -46,8 +48,11 @@ async def _serve(folder: str, preload: str, address: SimpleQueue[str]) -> None:
 def main(folder: str, preload: str) -> None:
     """Work for the client that started this process, with `folder` as scratch space."""
     address: SimpleQueue[str] = SimpleQueue()
-    threading.Thread(target=_watch_client, args=(folder, address), daemon=True).start()
+    watcher = threading.Thread(target=_watch_client, args=(folder, address), daemon=True)
+    watcher.start()
     asyncio.run(_serve(folder, preload, address))
+    # A killed client's sockets can close before its pipe, and the folder must still be removed.
+    watcher.join(_GRACE_SECONDS)
 
 
 if __name__ == "__main__":
