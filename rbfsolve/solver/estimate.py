@@ -15,6 +15,8 @@ from rbfsolve.process.problem import Problem
 # An error of order h^q is the change from the last resolution over (ratio^q − 1).
 # This allows for q down to about 0.7; slower than that, the error is far beyond any tolerance.
 _SAFETY = 1.5
+# Where nodes crowd, cells shrink more slowly than the spacing.
+_GRADED_SAFETY = 2.0
 # Relative to a payoff: the rounding in one solve, and in every two switches.
 _ROUNDING = 2e-15
 _CROWDED_ROUNDING = 1e-13
@@ -119,7 +121,8 @@ def compare(
     change = np.square(fine.value - coarse.value)
     change += np.square((fine.slope - coarse.slope) * (wide / 1.5))
     np.sqrt(change, out=change)
-    error: Floats = _SAFETY / (wide / narrow - 1) * change
+    margin = (_SAFETY if fine.local_spacing is None else _GRADED_SAFETY) / (wide / narrow - 1)
+    error: Floats = margin * change
 
     steps, interval = problem.monitoring.shortest_steps(times), problem.monitoring.interval
     front = _front(problem, times, points, coarse.spacing, models)
@@ -171,7 +174,7 @@ def compare(
         slope_error += (_CROWDED_ROUNDING * sizes + fine.error) / fine.local_spacing
         if fine.clear_spacing is not None:
             # A front leaves ripples as short as the smallest cells, whose slopes can agree by luck.
-            ripple = _SAFETY / (wide / narrow - 1) * np.abs(fine.value - coarse.value)
+            ripple = margin * np.abs(fine.value - coarse.value)
             slope_error = np.maximum(slope_error, 2 * ripple / fine.local_spacing)
     return (
         Estimate(fine.value, error, fine.slope, slope_error),

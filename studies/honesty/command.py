@@ -14,14 +14,13 @@ from studies.honesty.report import report
 from studies.honesty.trial import trial
 
 _CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rbfsolve-honesty"
-_COUNTS = {"maturity": 2000, "discrete": 1000, "continuous": 1000}
 
 
 def main(arguments=None):
     """Returns the exit status, which is 1 after a silent miss or an understated error."""
     options, status = _parser().parse_args(arguments), 0
     for rule in options.rule or RULES:
-        seeds = range(options.first_seed, options.first_seed + (options.count or _COUNTS[rule]))
+        seeds = range(options.first_seed, options.first_seed + options.count)
         run = partial(_trial, rule, options.cache)
         if options.processes == 1:
             trials = list(map(run, seeds))
@@ -57,9 +56,9 @@ def _parser():
         description="Solve seeded random models, and compare them with independent answers.",
     )
     add = parser.add_argument
-    add("--count", type=at_least(1), help=f"models under each rule ({_COUNTS})")
+    add("--count", type=at_least(1), default=1000, help="models under each rule (%(default)s)")
     add("--rule", choices=RULES, action="append", help="only this rule; may be repeated")
-    add("--first-seed", type=at_least(0), default=0, help="the first model's seed (%(default)s)")
+    add("--first-seed", type=at_least(0), default=3000, help="the first model's seed (%(default)s)")
     add("--processes", type=at_least(1), default=os.cpu_count() or 1, help="(%(default)s)")
     add("--cache", type=Path, default=_CACHE, help="keeps the references (%(default)s)")
     return parser

@@ -152,6 +152,7 @@ def test_a_spread_has_no_bound_if_its_divisor_may_be_zero():
         pytest.param("continuous", 1359, id="a kink copied to where nodes crowd"),
         pytest.param("discrete", 2097, id="a step that creeps from the debt"),
         pytest.param("continuous", 2809, id="a loss given default where the slope is slight"),
+        pytest.param("continuous", 3839, id="a slope just above the debt"),
         pytest.param("discrete", 674, id="a regime with drift alone"),
     ],
 )
