@@ -125,7 +125,6 @@ def compare(
     error: Floats = margin * change
 
     steps, interval = problem.monitoring.shortest_steps(times), problem.monitoring.interval
-    front = _front(problem, times, points, coarse.spacing, models)
     erratic = (times > interval) & (interval > 0)
     if erratic.any():
         if coarse.moved is None:
@@ -135,6 +134,7 @@ def compare(
     if coarse.moved is None:
         error *= np.where(erratic, _LUCK, 1)[..., None, None, :, None]
     erratic |= fine.erratic
+    front = _front(problem, times, points, coarse.spacing, models)
     shrinking = (narrow / wide) ** (_KINK_ORDER if fine.erratic else 2)
     moved = shrinking * change
     if coarse.moved is not None:

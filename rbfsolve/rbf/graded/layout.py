@@ -59,10 +59,9 @@ class Layout(NamedTuple):
         """What comparing this lattice with a coarser one may miss, for payoffs of these sizes."""
         shared_rate = 0.0 if self.fineness < 0.9 * _COARSEST else _COARSEST_ERROR
         gap = float(self.grading.y(self.t[:1])[0])
-        share = self.grading.rate**8 * (
-            _WIDENING_ERROR if self.grading.widening else _TYPICAL_ERROR
-        )
-        shift = _TYPICAL_SHIFT * self.grading.rate**8 * self.grading.stretch(points)
+        roughness = self.grading.rate**8
+        share = roughness * (_WIDENING_ERROR if self.grading.widening else _TYPICAL_ERROR)
+        shift = _TYPICAL_SHIFT * roughness * self.grading.stretch(points)
         local = (_GAP_SAFETY * gap + shift) * np.abs(slope) + share * np.abs(value)
         return np.asarray(local + sizes * shared_rate)
 
