@@ -2,7 +2,6 @@
 
 import json
 import re
-import tomllib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -14,10 +13,11 @@ from rbfsolve.io.atomic import check_writable
 from rbfsolve.io.results.netcdf import is_netcdf
 from rbfsolve.io.user_path import is_file, user_path
 from rbfsolve.model import Scenario
+from rbfsolve.model.parsing.toml import parse_toml
 from rbfsolve.wording import folded
 
 _VALUE_READERS: tuple[Callable[[str], object], ...] = (
-    lambda text: tomllib.loads(f"value = {text}")["value"],
+    lambda text: parse_toml(f"value = {text}")["value"],
     json.loads,  # null unsets a value
     float,  # .5 is neither TOML nor JSON
 )

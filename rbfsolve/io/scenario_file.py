@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from rbfsolve.errors import ScenarioError
 from rbfsolve.io.text import read_text
 from rbfsolve.model import Scenario
 from rbfsolve.model.archive import archived
+from rbfsolve.model.parsing.toml import parse_toml
 from rbfsolve.wording import folded, shown
 
 # What people type that neither format allows, and what to write instead.
@@ -52,9 +52,11 @@ def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
     is_json = text.lstrip().startswith("{") or Path(name).suffix.lower() == ".json"
     kind = "JSON" if is_json else "TOML"
     try:
-        document = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
+        document = json.loads(text, object_pairs_hook=_unique) if is_json else parse_toml(text)
     except RecursionError:
         raise ScenarioError(f"{name} is nested too deeply to be a scenario.") from None
+    except MemoryError:
+        raise ScenarioError(f"{name} has too many entries for the memory that is free.") from None
     except ValueError as error:
         if Path(name).suffix.lower() in (".csv", ".tsv"):
             raise ScenarioError(

@@ -11,6 +11,7 @@ MAX_DATES = 100_000  # monitoring dates up to the last horizon
 MAX_DISCOUNT_EXPONENT = 500  # |rate| × horizon; exp() overflows near 700
 MAX_AMOUNT = 1e100  # leaves room to multiply by exp(MAX_LOG_ASSET)
 MAX_NAME_LENGTH = 200
+MAX_KEY_PARTS = 32  # of a dotted key in TOML
 MIN_SCALE = 1e-6  # of firm.volatility_scale
 MAX_SCALE = 1000
 TYPED_ROUNDING = 2e-3  # in a sum of probabilities; lets three thirds be typed as 0.333
