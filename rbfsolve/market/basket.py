@@ -15,14 +15,11 @@ from rbfsolve.arrays import Floats
 from rbfsolve.credit.contracts import Contract
 from rbfsolve.market.defaults import Spacing, Timeline, possible
 from rbfsolve.market.discounting import Discounting
-from rbfsolve.market.hazards import hazard_curve
-from rbfsolve.market.quantlib import evaluated_on, ql
 from rbfsolve.market.schedules import WEEKEND, Payments, completed, payments
 from rbfsolve.model import Default
 
 # A fit solves many times, and the first weeks hardly matter to its quotes.
 _FOR_FITS = Spacing(first=28, growth=0.12, widest=140)
-_TOLERANCE_OF_FITS = 1e-6
 # Of the notional: a tenth of a basis point, which is finer than any quote.
 _NOTICEABLE = 1e-5
 _VALUES_AT_ONCE = 2**20
@@ -37,8 +34,7 @@ class Contracts:
         places: dict[Contract, int] = {}
         bare = (replace(contract, coupon=0.0, recovery=None) for contract in self.contracts)
         self.places = np.array([places.setdefault(terms, len(places)) for terms in bare])
-        with evaluated_on(self.date):
-            self.schedules = [payments(terms, self.date) for terms in places]
+        self.schedules = [payments(terms, self.date) for terms in places]
         self.last = max(schedule.maturity for schedule in self.schedules) + WEEKEND
         self.discount = discounting.at(np.arange(self.last + 8))
         self.is_swap = np.array([contract.kind == "cds" for contract in self.contracts])
@@ -49,32 +45,15 @@ class Contracts:
         self.accrued = np.array([schedule.accrued for schedule in own])
         self._settlement = self.discount[[schedule.settlement for schedule in own]]
 
-    def legs(self, p: Floats, tolerance: float) -> Floats:
-        """From (variant, day) to (variant, leg, schedule). CDS go through the ISDA engine."""
-        legs = self.summed_legs(p)
-        swaps = {place: s for place, s in enumerate(self.schedules) if s.swap}
-        maturities = [schedule.maturity for schedule in swaps.values()]
-        with evaluated_on(self.date):
-            rates = self.discounting.handle()
-            for row in np.flatnonzero(np.isfinite(p).all(axis=1)) if swaps else ():
-                needed = possible(p[row, : max(maturities) + WEEKEND + 1])
-                hazards = hazard_curve(needed, self.date, tolerance, maturities)
-                engine = ql.IsdaCdsEngine(hazards, 0.0, rates, False)
-                for place, schedule in swaps.items():
-                    schedule.swap.setPricingEngine(engine)
-                    legs[row, 0, place] = schedule.swap.defaultLegNPV()
-                    legs[row, 1, place] = -schedule.swap.couponLegNPV()
-        return legs
-
-    def summed_legs(self, p: Floats) -> Floats:
-        """`legs` as sums over the day of default: exact for bonds, and a quick guide for CDS."""
+    def legs(self, p: Floats) -> Floats:
+        """From (variant, day) to (variant, leg, schedule), as sums over the day of default."""
         at_noon = np.sqrt(self.discount[1:] * self.discount[:-1])[: self.last]
         paid = np.insert(np.diff(p) * at_noon, 0, 0.0, axis=1)
         loss, timed = paid.cumsum(axis=1), (paid * np.arange(self.last + 1)).cumsum(axis=1)
         legs = np.empty((len(p), 3, len(self.schedules)))
         for place, schedule in enumerate(self.schedules):
             end, days = schedule.maturity, schedule.days
-            survived = 1 - p[:, days - bool(schedule.swap)]
+            survived = 1 - p[:, schedule.ends]
             legs[:, 0, place] = loss[:, end]
             legs[:, 1, place] = survived @ (schedule.amounts * self.discount[days])
             legs[:, 2, place] = (1 - p[:, end]) * self.discount[end]
@@ -103,7 +82,7 @@ class Contracts:
 
 def _accrued_at_default(schedule: Payments, loss: Floats, timed: Floats) -> Floats:
     """The buyer owes the premium up to and including the day of default."""
-    first, last = np.maximum(schedule.starts - 1, 0), schedule.days - 1
+    first, last = np.maximum(schedule.starts - 1, 0), schedule.ends
     days = (
         timed[:, last] - timed[:, first] + (1 - schedule.starts) * (loss[:, last] - loss[:, first])
     )
@@ -120,13 +99,15 @@ class Basket:
         self.times = self._line.times
 
     def quotes(self, p: Floats, recovery: Floats, checked: bool = True) -> dict[str, Floats]:
-        """From (variant, time) to (variant, contract). Unless `checked`, without the engine."""
+        """From (variant, time) to (variant, contract).
+
+        Unless `checked`, by a quicker linear map, which lets a probability fall between horizons.
+        """
         if checked:
             priced = np.isfinite(p).all(axis=1)
             legs = np.full((len(p), *self._riskless.shape[1:]), np.nan)
             if priced.any():
-                daily = self._line.daily(p[priced])
-                legs[priced] = self._contracts.legs(daily, _TOLERANCE_OF_FITS)
+                legs[priced] = self._contracts.legs(possible(self._line.daily(p[priced])))
         else:
             legs = self._riskless + np.tensordot(p, self._slopes, 1)
         return self._contracts.values(legs, recovery)
@@ -136,9 +117,7 @@ class Basket:
         if not np.isfinite(p).all():
             return ""
         both = np.stack([self._line.daily(p), self._line.daily(p, rough=True)])
-        fine, rough = self._contracts.values(self._contracts.summed_legs(both), np.zeros(2))[
-            "value"
-        ]
+        fine, rough = self._contracts.values(self._contracts.legs(both), np.zeros(2))["value"]
         if (error := np.abs(fine - rough).max() / 2) <= _NOTICEABLE:
             return ""
         return (
@@ -148,13 +127,13 @@ class Basket:
 
     @cached_property
     def _riskless(self) -> Floats:
-        return self._contracts.summed_legs(np.zeros((1, self._line.days.size)))
+        return self._contracts.legs(np.zeros((1, self._line.days.size)))
 
     @cached_property
     def _slopes(self) -> Floats:
         count, step = self.times.size, max(_VALUES_AT_ONCE // self._line.days.size, 1)
         units = (np.eye(min(step, count - k), count, k) for k in range(0, count, step))
-        legs = [self._contracts.summed_legs(self._line.daily(unit)) for unit in units]
+        legs = [self._contracts.legs(self._line.daily(unit)) for unit in units]
         return np.asarray(np.concatenate(legs) - self._riskless)
 
 

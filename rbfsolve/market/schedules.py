@@ -1,4 +1,4 @@
-"""What a contract pays and when, by QuantLib's conventions. Days count from the trade date."""
+"""What a contract pays and when. Days count from the trade date."""
 
 import datetime
 from dataclasses import replace
@@ -17,12 +17,14 @@ from rbfsolve.wording import counted
 _SEMIANNUAL_ROLLS = datetime.date(2015, 12, 20)
 _SETTLEMENT_DAYS = 3
 _DAY_COUNTS = {
-    "30/360": lambda: ql.Thirty360(ql.Thirty360.USA),
+    "30/360": lambda: ql.Thirty360(ql.Thirty360.BondBasis),
     "30E/360": lambda: ql.Thirty360(ql.Thirty360.European),
     "ACT/ACT": lambda: ql.ActualActual(ql.ActualActual.ISMA),
     "ACT/360": lambda: ql.Actual360(),
     "ACT/365": lambda: ql.Actual365Fixed(),
 }
+# Only under these does a coupon depend on the length of its period.
+_DAYS_IN_A_YEAR = {"ACT/360": 360, "ACT/365": 365}
 # The days by which a last payment may follow its maturity.
 WEEKEND = 2
 
@@ -32,10 +34,11 @@ class Payments(NamedTuple):
 
     maturity: int
     starts: Integers  # of accrual
-    days: Integers
+    ends: Integers  # a coupon is due if the firm survives this day
+    days: Integers  # of payment
     amounts: Floats
     accrued: float
-    swap: Any = None  # QuantLib's, for a CDS
+    swap: bool = False
     settlement: int = 0
 
 
@@ -86,39 +89,47 @@ def payments(contract: Contract, date: datetime.date) -> Payments:
     assert isinstance(contract.maturity, datetime.date)
     assert contract.frequency
     today, end = as_ql(date), as_ql(contract.maturity)
-    period = ql.Period(12 // contract.frequency, ql.Months)
-    counter = _DAY_COUNTS[str(contract.day_count)]()
-    return (_swap if contract.kind == "cds" else _bond)(today, end, period, counter)
+    if contract.kind == "cds":
+        return _swap(today, end, contract.frequency)
+    return _bond(today, end, contract.frequency, str(contract.day_count))
 
 
-def _swap(today: Any, end: Any, period: Any, counter: Any) -> Payments:
-    calendar, rule = ql.WeekendsOnly(), ql.DateGeneration.CDS
-    schedule = ql.Schedule(today, end, period, calendar, ql.Following, ql.Unadjusted, rule, False)
-    if schedule.endDate() > end:  # the rule moves any other maturity to the next roll date
-        schedule = schedule.until(end)
-    settlement = calendar.advance(today, _SETTLEMENT_DAYS, ql.Days)
-    # The last period includes its last day.
-    last = ql.Actual360(True)
-    swap = ql.CreditDefaultSwap(
-        ql.Protection.Buyer, 1.0, 0.0, 1.0, schedule, ql.Following, counter, True, True,
-        today, settlement, ql.FaceValueClaim(), last, True, today,
-    )  # fmt: skip
-    # A coupon that is paid tomorrow belongs to the contract's earlier holder.
-    coupons = _coupons(swap.coupons(), today, after=1)
-    return Payments(end - today, *coupons, swap.accrualRebate().amount(), swap, settlement - today)
+def _swap(today: Any, end: Any, frequency: int) -> Payments:
+    """By the ISDA standard model. QuantLib's own CDS departs from it in the last period."""
+    calendar, maturity = ql.WeekendsOnly(), end - today
+    roll = ql.Date(20, end.month(), end.year()) + ql.Period(-end.month() % 3, ql.Months)
+    if roll < end:
+        roll += ql.Period(3, ql.Months)
+    dates = _counted_back(roll, frequency, today)
+    starts = np.array([calendar.adjust(date) - today for date in dates if date < end])
+    starts = starts[starts <= maturity]
+    # The buyer steps in tomorrow, so a period that ends before then is the earlier holder's.
+    starts = starts[starts >= starts[starts <= 1].max()]
+    ends = np.append(starts[1:] - 1, maturity)
+    days = np.append(starts[1:], calendar.adjust(end) - today)
+    amounts, accrued = (ends + 1 - starts) / 360, float(1 - starts[0]) / 360
+    settlement = calendar.advance(today, _SETTLEMENT_DAYS, ql.Days) - today
+    return Payments(maturity, starts, ends, days, amounts, accrued, True, settlement)
 
 
-def _bond(today: Any, end: Any, period: Any, counter: Any) -> Payments:
-    # Starting early puts the odd first coupon in the past.
-    start, same, rule = today - period - 31, ql.Unadjusted, ql.DateGeneration.Backward
-    schedule = ql.Schedule(start, end, period, ql.NullCalendar(), same, same, rule, True)
-    leg = ql.FixedRateLeg(schedule, counter, [1.0], [1.0], same)
-    accrued = ql.CashFlows.accruedAmount(leg, False, today)
-    return Payments(end - today, *_coupons(leg, today, after=0), accrued)
+def _bond(today: Any, end: Any, frequency: int, day_count: str) -> Payments:
+    dates = _counted_back(end, frequency, today)
+    dates = dates[sum(date <= today for date in dates) - 1 :]
+    edges = np.array([date - today for date in dates])
+    starts, days = edges[:-1], edges[1:]
+    year = _DAYS_IN_A_YEAR.get(day_count)
+    amounts = (days - starts) / year if year else np.full(days.size, 1 / frequency)
+    counter = _DAY_COUNTS[day_count]()
+    if day_count == "30/360" and ql.Date.isEndOfMonth(end):
+        # Only for a bond that pays at month ends is the last of February a 30th.
+        counter = ql.Thirty360(ql.Thirty360.USA)
+    # Months of 30 days can count 182 from the end of February to the next coupon.
+    accrued = min(counter.yearFraction(dates[0], today, *dates[:2]), float(amounts[0]))
+    return Payments(end - today, starts, days, days, amounts, accrued)
 
 
-def _coupons(leg: Any, today: Any, after: int) -> tuple[Integers, Integers, Floats]:
-    days = np.array([flow.date().serialNumber() for flow in leg]) - today.serialNumber()
-    starts = np.append(ql.as_coupon(leg[0]).accrualStartDate() - today, days[:-1])
-    amounts = np.array([flow.amount() for flow in leg])
-    return starts[days > after], days[days > after], amounts[days > after]
+def _counted_back(end: Any, frequency: int, today: Any) -> list[Any]:
+    """Regular dates from well before `today` to `end`. If that ends a month, they all do."""
+    period, same = ql.Period(12 // frequency, ql.Months), ql.Unadjusted
+    start, rule = today - period - 31, ql.DateGeneration.Backward
+    return list(ql.Schedule(start, end, period, ql.NullCalendar(), same, same, rule, True))[1:]

@@ -14,7 +14,6 @@ from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.market.basket import Contracts
 from rbfsolve.market.defaults import Defaults, check_scenario, solve_daily
 from rbfsolve.market.discounting import Discounting
-from rbfsolve.market.hazards import SHARE_OF_ERROR
 from rbfsolve.market.quantlib import DAYS_PER_YEAR
 from rbfsolve.market.schedules import completed
 from rbfsolve.model import Scenario
@@ -53,14 +52,14 @@ def value(
     for caution in (_short_curve(held, names), _unused_recovery(scenario, contracts)):
         if caution:
             warnings.warn(caution, ScenarioWarning, stacklevel=4)
-    defaults, tolerance = solve_daily(scenario, held.last), scenario.numerics.tolerance
-    found = held.values(held.legs(defaults.p, tolerance), np.full(len(defaults.p), usual))
+    defaults = solve_daily(scenario, held.last)
+    found = held.values(held.legs(defaults.p), np.full(len(defaults.p), usual))
     flows, dirty = _flows(held), np.where(held.is_swap, np.nan, 100 * found["value"])
     frequency = np.array([contract.frequency for contract in terms], dtype=float)
     found["yield"] = bond_yield(dirty, flows["amount"], flows["periods"], frequency)
     found["z_spread"] = z_spread(dirty, flows["amount"], flows["years"], flows["discount"])
     found["accrued"] = np.broadcast_to(held.coupon * held.accrued, dirty.shape)
-    found["value_error"] = _error(held, defaults, tolerance)
+    found["value_error"] = _error(held, defaults)
     return Valuation(
         terms, {name: a.T.copy() for name, a in found.items()}, flows, defaults.warning
     )
@@ -97,16 +96,18 @@ def _flows(held: Contracts) -> dict[str, Floats]:
         count = schedule.days.size
         amount[row, :count] = 100 * contract.coupon * schedule.amounts
         amount[row, count - 1] += 100
-        periods[row, :count] = contract.frequency * (schedule.amounts.cumsum() - schedule.accrued)
+        left = schedule.amounts.cumsum() - schedule.accrued
+        # Months of 30 days can leave no time to maturity, and then no yield would fit the price.
+        periods[row, :count] = contract.frequency * (left if left[-1] else schedule.days / 360)
         years[row, :count] = schedule.days / DAYS_PER_YEAR
         discount[row, :count] = held.discount[schedule.days]
     return {"amount": amount, "periods": periods, "years": years, "discount": discount}
 
 
-def _error(held: Contracts, defaults: Defaults, tolerance: float) -> Floats:
+def _error(held: Contracts, defaults: Defaults) -> Floats:
     """A probability's worst error, times how far the value varies with the day of default."""
     worst = np.maximum.accumulate(defaults.error, axis=1)[:, held.maturity]
     variation = np.abs(np.diff(held.discount, prepend=1)).cumsum()[held.maturity]
     coupons = held.coupon * held.discount.cumsum()[held.maturity] / DAYS_PER_YEAR
     exposed = held.discount[held.maturity] + variation + coupons
-    return np.asarray((worst + SHARE_OF_ERROR * tolerance * held.is_swap) * exposed)
+    return np.asarray(worst * exposed)

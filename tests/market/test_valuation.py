@@ -108,7 +108,7 @@ def test_a_coupon_bond_against_an_integral_over_black_cox(debt):
 @pytest.mark.parametrize(
     ("frequency", "name", "counter"),
     [
-        (2, "30/360", ql.Thirty360(ql.Thirty360.USA)),
+        (2, "30/360", ql.Thirty360(ql.Thirty360.ISDA)),  # whole coupons in February too
         (1, "30E/360", ql.Thirty360(ql.Thirty360.European)),
         (2, "ACT/ACT", ql.ActualActual(ql.ActualActual.ISMA)),
         (4, "ACT/360", ql.Actual360()),
@@ -170,7 +170,7 @@ def test_a_swap_that_ends_between_roll_dates_is_not_lengthened():
 
 @pytest.mark.parametrize("day", ["03-13", "03-19", "03-20", "03-23", "06-19", "12-31"])
 @pytest.mark.parametrize("default", [{}, {"rule": "discrete", "dates_per_year": 12}])
-def test_a_fits_quick_quotes_agree_with_the_engine(day, default):
+def test_a_fits_quotes_agree_with_the_prices(day, default):
     curve = discounting(None, datetime.date.fromisoformat(f"2024-{day}"), RATE)
     jumps = {"type": "merton", "intensity": 0.3, "mean": -0.3, "std": 0.2}
     scenario = firm({"volatility": 0.15, "jumps": jumps}, **default)
