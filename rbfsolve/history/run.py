@@ -141,6 +141,14 @@ def fit_prices(
 
     comparison = verdict.compared(fits | {verdict.OWN: (len(parameters), total)}, data.used.sum())
     failure = verdict.collapse(fitted, data) if parameters else ""
+    if parameters:
+        signs = [verdict.ruling_return(history, data), verdict.insolvency(fitted, due)]
+        cautions += signs
+        if all(signs) and not failure:  # Either alone can be the truth about a firm.
+            failure = (
+                "one return rules it, and the assets end far below the debt, so its figures "
+                "cannot be believed. The warnings say what to try."
+            )
     if not (failure or found.settled):
         failure = "the search was still improving when it ran out of steps. Free fewer parameters."
     outcome = "The fit converged" if parameters else "Nothing was fitted"

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from rbfsolve.arrays import Floats
 from rbfsolve.fitting.parameters import Parameter, bound_reached
+from rbfsolve.history.display import day
 from rbfsolve.history.observations import Observations
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import build_process, regime_names
@@ -26,6 +28,11 @@ _LOOSE = 0.5
 _LOOSE_GROWTH = 0.03
 # Beyond this ratio either way, debt and equity are more likely in different units.
 _ODD_LEVERAGE = 1000
+# With this share of the squared returns, one of them doubles the volatility. Among only a few
+# returns, that happens by chance.
+_RULING_SHARE, _FEW_RETURNS = 0.75, 15
+# Of the debt's present value. Fits to firms on the eve of default stay above it.
+_LEAST_ASSETS = 0.75
 
 
 def odd_units(equity: Floats, debts: Floats) -> str:
@@ -67,6 +74,36 @@ def collapse(scenario: Scenario, data: Observations) -> str:
     return (
         f"the regime {regime_names(scenario)[own.argmin()]!r} has collapsed onto a few nearly "
         "equal returns. Use fewer regimes, weekly prices, or a period with livelier trading."
+    )
+
+
+def ruling_return(history: xr.Dataset, data: Observations) -> str:
+    """A warning if one return outweighs all the others, or else ""."""
+    squares = data.used * np.diff(np.log(history["asset_value"].values)) ** 2 / data.steps
+    step = int(squares.argmax())
+    if data.used.sum() < _FEW_RETURNS or squares[step] <= _RULING_SHARE * squares.sum():
+        return ""
+    before, date = map(day, history["date"].values[step : step + 2])
+    return (
+        f"One return rules the fit: the {data.equity[step + 1] / data.equity[step] - 1:+.0%} on "
+        f"{date} makes up {squares[step] / squares.sum():.0%} of the assets' variance. Check that "
+        f"price for an error or a split. Then compare a fit without it (--end {before} or --start "
+        f"{date}), or use years of prices and a model with jumps."
+    )
+
+
+def insolvency(scenario: Scenario, due: float) -> str:
+    """A warning if the last date's assets are too far below the debt to believe, or else ""."""
+    firm = scenario.firm
+    # The later the debt is due, the further assets can wander and still recover.
+    least = _LEAST_ASSETS ** math.sqrt(max(due, 1)) * math.exp(-scenario.market.rate * due)
+    if firm.assets >= least * firm.debt:
+        return ""
+    return (
+        f"The fit puts the assets at only {firm.assets / firm.debt:.0%} of the debt, so the shares "
+        "would be a mere bet on a recovery. Believe that only if the firm's bonds trade as low. "
+        "Check the debt and the shares, or let the firm default as soon as its assets fall to the "
+        "debt: --set default.rule=continuous."
     )
 
 

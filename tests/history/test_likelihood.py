@@ -245,3 +245,38 @@ def test_a_market_cap_is_not_multiplied_in_silence():
     table = series(walk(100)).rename("Market Cap").rename_axis("Date").reset_index()
     with pytest.warns(ScenarioWarning, match="value of all shares"):
         fit_history(table, "merton", [], debt=1, shares=20)
+
+
+def crashing(fall, count=120):
+    before = walk(count - 1, 0.4)
+    return series(np.append(before, before[-1] + np.log(1 - fall)))
+
+
+@pytest.mark.filterwarnings("ignore:.*looks like a split")
+def test_a_crash_that_sinks_the_assets_fails_the_fit_and_the_advice_works():
+    with pytest.warns((ScenarioWarning, AccuracyWarning)) as caught:
+        fit = fit_history(crashing(0.8), "merton", debt=12)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert not fit.converged
+    assert "cannot be believed" in fit.message
+    for words in ("-80% on 2015-06-18", "--end 2015-06-17", "% of the debt", "rule=continuous"):
+        assert words in said
+    assert fit_history(crashing(0.8), "merton", debt=12, end="2015-06-17").converged
+    with pytest.warns(ScenarioWarning, match="One return rules"):
+        fit = fit_history(crashing(0.8), "merton", debt=12, changes={"default.rule": "continuous"})
+    assert fit.converged
+
+
+@pytest.mark.parametrize(
+    ("prices", "debt", "words"),
+    [(crashing(0.58), 0, "One return rules"), (series(walk(300, 1.8)), 20, "assets at only")],
+)
+def test_a_ruling_return_or_sunken_assets_alone_only_warn(prices, debt, words):
+    with pytest.warns(ScenarioWarning, match=words):
+        assert fit_history(prices, "merton", debt=debt).converged
+
+
+@pytest.mark.filterwarnings("error:One return rules", "error:The fit puts")
+@pytest.mark.parametrize(("debt", "due"), [(1, 1), (30, 1), (5, 20)])
+def test_a_bad_day_or_a_large_debt_raises_no_alarm(debt, due):
+    assert fit_history(crashing(0.2), "merton", debt=debt, due=due).converged
