@@ -18,6 +18,15 @@ def free_memory() -> int:
     return max(0, min([psutil.virtual_memory().available, *_room_in_cgroups()]))
 
 
+def room_in_this_process() -> int:
+    """`free_memory`, within `ulimit -v` and `ulimit -d` too. Each worker has those afresh."""
+    process, rooms = psutil.Process(), [free_memory()]
+    for name, usage in (("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")):
+        if hasattr(psutil, name) and (limit := process.rlimit(getattr(psutil, name))[0]) >= 0:
+            rooms.append(limit - getattr(process.memory_info(), usage))
+    return max(0, min(rooms))
+
+
 def _room_in_cgroups() -> Iterator[int]:
     try:
         groups = [line.split(":", 2) for line in _MEMBERSHIP.read_text("utf-8").splitlines()]

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -19,7 +19,7 @@ from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.netcdf import open_result
 from rbfsolve.io.results.saving import check_destination, save, warn_if_misnamed
 from rbfsolve.io.user_path import PathLike
-from rbfsolve.sweeps.capacity import check_disk, check_memory
+from rbfsolve.sweeps.capacity import STREAM_INSTEAD, check_disk, check_memory
 from rbfsolve.sweeps.job import SweepJob
 from rbfsolve.sweeps.result import merge
 
@@ -41,7 +41,8 @@ class Destination:
             check_destination(self.target, scenarios=job.size)
             check_disk(job, self.target, self.parts.count())
         if not self.streams:
-            check_memory(job)
+            ending = self.target.suffix.lower() if self.target else ""
+            check_memory(job, workbook=ending == ".xlsx")
 
     def staged(
         self, name: str, tainted: Callable[[range], bool] = lambda span: False
@@ -94,12 +95,22 @@ class Destination:
 def destination(out: PathLike | None, fingerprint: Callable[[], str]) -> Iterator[Destination]:
     """Claim `out` for this run. The `fingerprint` of the inputs recognises its saved work."""
     if out is None:
-        yield Destination()
+        with _within_memory():
+            yield Destination()
         return
     if not isinstance(out, str | os.PathLike):
         raise ScenarioError(f"out must be a file name, not {type(out).__name__}.")
     target = check_destination(out)
     if streams := target.suffix.lower() not in (".csv", ".xlsx"):
         warn_if_misnamed(target, stacklevel=5)
-    with claimed(target, fingerprint()) as parts:
+    with claimed(target, fingerprint()) as parts, nullcontext() if streams else _within_memory():
         yield Destination(target, parts, streams)
+
+
+@contextmanager
+def _within_memory() -> Iterator[None]:
+    """`check_room` only estimates, and other programs may take the memory meanwhile."""
+    try:
+        yield
+    except MemoryError:
+        raise ScenarioError(f"The result does not fit in memory. {STREAM_INSTEAD}") from None

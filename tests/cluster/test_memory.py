@@ -1,7 +1,12 @@
+import subprocess
+import sys
+
 import pytest
 
-from rbfsolve import ScenarioError, sweep
+from rbfsolve import ScenarioError, save, sweep
 from rbfsolve.cluster import memory
+from rbfsolve.io.results import csv_file
+from rbfsolve.sweeps import capacity, run
 
 # As the kernel lays them out for a Slurm job with 60 kB left, of which 50 kB is cached files.
 VERSION_1 = {
@@ -33,3 +38,47 @@ def test_a_jobs_memory_limit_counts(base, tmp_path, monkeypatch, files):
         (tmp_path / name).write_text(text)
     with pytest.raises(ScenarioError, match="of memory, and 60 kB is free"):
         sweep(base, {"firm.debt": range(1, 100)})
+
+
+CAPPED = """
+import resource, psutil, pytest, rbfsolve
+limit = psutil.Process().memory_info().{usage} + 2 * 10**9
+resource.setrlimit(resource.{name}, (limit, limit))
+for out in (None, "a.csv", "a.xlsx"):
+    with pytest.raises(rbfsolve.ScenarioError, match=r"4.2 GB of memory, and 1.\\d GB is free"):
+        rbfsolve.sweep("merton", {{"firm.debt": range(1, 80_001)}}, out=out)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="others lack or ignore these limits")
+@pytest.mark.parametrize(("name", "usage"), [("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")])
+def test_a_ulimit_counts(name, usage, tmp_path):
+    room = "import shutil; shutil.disk_usage = lambda _: type('Disk', (), {'free': 10**12})"
+    script = room + CAPPED.format(name=name, usage=usage)
+    assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == 0
+
+
+def test_a_workbook_needs_more_memory_than_its_result(tmp_path, monkeypatch):
+    monkeypatch.setattr(capacity, "room_in_this_process", lambda: 500_000)
+    sweep("merton", {"firm.debt": [40, 50]}, out=tmp_path / "a.csv")
+    with pytest.raises(ScenarioError, match="1.2 MB of memory"):
+        sweep("merton", {"firm.debt": [40, 50]}, out=tmp_path / "a.xlsx")
+
+
+@pytest.mark.parametrize("out", [None, "a.csv"])
+def test_memory_that_runs_out_after_all_is_a_plain_error(base, tmp_path, monkeypatch, out):
+    monkeypatch.setattr(run, "assemble", lambda *_: bytearray(2**62))
+    with pytest.raises(ScenarioError, match="does not fit in memory.*-o sweep.nc"):
+        sweep(base, {"firm.debt": [40]}, out=out and tmp_path / out)
+
+
+@pytest.mark.parametrize("rows", [1, 5, 30])
+def test_a_csv_file_in_pieces_is_the_same(base, tmp_path, monkeypatch, rows):
+    result = sweep(base, {"firm.debt": [40, 50], "market.rate": [0, 0.01]}).drop_vars("firm_debt")
+    save(result, tmp_path / "whole.csv")
+    sizes, whole = [], csv_file.point_table
+    monkeypatch.setattr(csv_file, "_ROWS_AT_ONCE", rows)
+    monkeypatch.setattr(csv_file, "point_table", lambda r: sizes.append(len(whole(r))) or whole(r))
+    save(result, tmp_path / "pieces.csv")
+    assert max(sizes) <= rows
+    assert (tmp_path / "pieces.csv").read_bytes() == (tmp_path / "whole.csv").read_bytes()

@@ -6,6 +6,7 @@ import warnings
 
 import pytest
 
+from rbfsolve.cli.arguments import parse_setting
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.examples import NAMES, example, example_text
 from rbfsolve.io.scenario_file import load_scenario, scenario_toml
@@ -62,6 +63,7 @@ def test_a_sweep_table_is_passed_over(load):
         ('{"firm": {"assets": NaN}}', "firm.toml: firm.assets = nan"),
         ('name = "Сбербанк"'.encode("cp1251"), "Save it as UTF-8"),
         ('name = "Société'.encode() + b' \xe9"', "Save it as UTF-8"),
+        (("a." * 30 + "a = 1\n") * 7000, "200,000 dotted parts in all"),
         ("a = " + "[" * 5000, "nested too deeply"),
         (b"\x89HDF\r\n\x1a\n\0\0\0\x81" * 9, "is a netCDF file"),
         (b"\x89XYZ\r\n\x1a\n\0\0\0\x81" * 9, "not a text file"),
@@ -100,3 +102,24 @@ def test_damaged_files_load_or_are_refused(load, kind):
             except ScenarioError:
                 refused += 1
     assert 0 < refused < 400
+
+
+@pytest.mark.parametrize("part", ["a", "1", ' "a#" ', "'.'", '"\\""'])
+@pytest.mark.parametrize("line", ["{} = 1", "[{}]", "[[{}]]", "x = [{{ y = '#', {} = 1 }}]"])
+def test_a_key_of_very_many_parts_is_refused_unparsed(load, line, part):
+    with pytest.raises(ScenarioError, match="key on line 3 has more than 32 dotted parts"):
+        load('name = """\n\'""""\n' + line.format(".".join([part] * 1000)))
+
+
+@pytest.mark.parametrize("quotes", ['"', "'", '"""', "'''"])
+def test_dots_in_text_and_comments_are_no_key(load, quotes):
+    name = "a." * 90
+    assert (
+        load(TEXTS["toml"].replace(f'"{SOCGEN.name}"', f"{quotes}{name}{quotes} # {name}")).name
+        == name
+    )
+
+
+def test_a_setting_with_such_a_key_is_plain_text():
+    text = "{" + "a." * 1000 + "a = 1}"
+    assert parse_setting(f"firm={text}") == ("firm", text)

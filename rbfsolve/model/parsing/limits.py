@@ -12,6 +12,7 @@ MAX_DISCOUNT_EXPONENT = 500  # |rate| × horizon; exp() overflows near 700
 MAX_AMOUNT = 1e100  # leaves room to multiply by exp(MAX_LOG_ASSET)
 MAX_NAME_LENGTH = 200
 MAX_KEY_PARTS = 32  # of a dotted key in TOML
+MAX_KEY_DOTS = 200_000  # in all of a file's keys of three parts or more
 MIN_SCALE = 1e-6  # of firm.volatility_scale
 MAX_SCALE = 1000
 TYPED_ROUNDING = 2e-3  # in a sum of probabilities; lets three thirds be typed as 0.333

@@ -4,7 +4,7 @@ import re
 import tomllib
 from typing import Any
 
-from rbfsolve.model.parsing.limits import MAX_KEY_PARTS
+from rbfsolve.model.parsing.limits import MAX_KEY_DOTS, MAX_KEY_PARTS
 
 # Comments and the four kinds of string. Each may lack its end, so that nothing is scanned twice.
 _FREE_TEXT = re.compile(
@@ -14,13 +14,19 @@ _FREE_TEXT = re.compile(
     r'|"(?:[^"\\\n]++|\\.)*+"?'
     r"|'[^'\n]*+'?"
 )
-_LONG_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_KEY_PARTS}}}")
+# No number or date has two dots.
+_DOTTED = re.compile(r"(?:\.[ \t]*+[\w-]++[ \t]*+){2,}+")
 
 
 def parse_toml(text: str) -> dict[str, Any]:
     """`tomllib.loads`, whose time and memory grow with the square of a key's parts."""
     bare = _FREE_TEXT.sub(lambda found: "_" + "\n" * found[0].count("\n"), text)
-    if key := _LONG_KEY.search(bare):
-        line = bare.count("\n", 0, key.start()) + 1
-        raise ValueError(f"a key on line {line} has more than {MAX_KEY_PARTS} dotted parts")
+    total = 0
+    for key in _DOTTED.finditer(bare):
+        total += (dots := key[0].count("."))
+        if dots >= MAX_KEY_PARTS:
+            line = bare.count("\n", 0, key.start()) + 1
+            raise ValueError(f"a key on line {line} has more than {MAX_KEY_PARTS} dotted parts")
+        if total > MAX_KEY_DOTS:
+            raise ValueError(f"its keys have more than {MAX_KEY_DOTS:,} dotted parts in all")
     return tomllib.loads(text)
