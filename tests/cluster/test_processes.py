@@ -102,6 +102,21 @@ def test_a_worker_that_loses_its_scheduler_first_still_clears_up(start):
     assert not Path("scratch").exists()
 
 
+def test_a_worker_waits_for_its_client_on_another_stream_than_standard_input(start):
+    # On Windows, SciPy would never finish loading beside a read of standard input.
+    script = (
+        f"import os, {PROGRAM} as program\n"
+        "async def serve(folder, preload, address):\n"
+        "    print(address.get(), os.path.samestat(os.fstat(0), os.stat(os.devnull)), flush=True)\n"
+        "program._serve = serve\n"
+        "program.main('scratch', 'rbfsolve')"
+    )
+    worker = start("-c", script, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    print("address", file=worker.stdin, flush=True)
+    assert worker.stdout.readline() == "address True\n"
+    worker.communicate()
+
+
 def test_a_scenario_that_kills_its_worker_fails_alone(tempered, assert_solves, capfd, monkeypatch):
     monkeypatch.setattr(progress, "_LINE_SECONDS", np.inf)
     client = os.getpid()

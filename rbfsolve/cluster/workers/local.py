@@ -102,9 +102,8 @@ class _Keeper(threading.Thread):
                 false_starts = 0 if self._serve() else false_starts + 1
             except Exception as error:
                 false_starts += 1
-                if not isinstance(error, BrokenPipeError):  # then the log has the real reason
-                    with suppress(OSError):
-                        self._log.write_text(str(error), encoding="utf-8")
+                with suppress(OSError):
+                    self._log.write_text(str(error), encoding="utf-8")
 
     def stop(self) -> None:
         """End the worker at once. It holds nothing that is still wanted."""
@@ -134,11 +133,14 @@ class _Keeper(threading.Thread):
                 stderr=log,
                 bufsize=0,
                 env={**os.environ, **_ONE_THREAD, "PYTHONPATH": search_path},
-                start_new_session=True,  # Ctrl-C is for the client
+                # Ctrl-C is for the client. Each system heeds one of these two.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
         with process:
             assert process.stdin is not None
             assert process.stdout is not None
-            process.stdin.write(f"{self._address.result()}\n".encode())
+            with suppress(OSError):  # It has ended already, and the log has the reason.
+                process.stdin.write(f"{self._address.result()}\n".encode())
             process.wait()
-            return process.stdout.read().endswith(b"ready\n")
+            return process.stdout.read().rstrip().endswith(b"ready")

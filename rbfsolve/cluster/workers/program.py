@@ -15,9 +15,20 @@ from queue import SimpleQueue
 _GRACE_SECONDS = 10.0
 
 
-def _watch_client(folder: str, address: SimpleQueue[str]) -> None:
-    # Unbuffered, because a thread that waits inside sys.stdin stops Python from exiting cleanly.
-    with os.fdopen(0, "rb", buffering=0) as pipe:
+def _take_input() -> int:
+    """Move the client's pipe off standard input, and leave an empty file there.
+
+    SciPy's libraries inspect standard input as they load. On Windows that waits for any read of
+    the same pipe to end (numpy/numpy#24290), and ours lasts as long as the client.
+    """
+    pipe, empty = os.dup(0), os.open(os.devnull, os.O_RDONLY)
+    os.dup2(empty, 0)
+    os.close(empty)
+    return pipe
+
+
+def _watch_client(descriptor: int, folder: str, address: SimpleQueue[str]) -> None:
+    with os.fdopen(descriptor, "rb", buffering=0) as pipe:
         if line := pipe.readline():
             address.put(line.decode().strip())
             pipe.read()
@@ -48,7 +59,8 @@ async def _serve(folder: str, preload: str, address: SimpleQueue[str]) -> None:
 def main(folder: str, preload: str) -> None:
     """Work for the client that started this process, with `folder` as scratch space."""
     address: SimpleQueue[str] = SimpleQueue()
-    watcher = threading.Thread(target=_watch_client, args=(folder, address), daemon=True)
+    arguments = _take_input(), folder, address
+    watcher = threading.Thread(target=_watch_client, args=arguments, daemon=True)
     watcher.start()
     asyncio.run(_serve(folder, preload, address))
     # A killed client's sockets can close before its pipe, and the folder must still be removed.

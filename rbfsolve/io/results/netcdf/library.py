@@ -1,13 +1,19 @@
-"""Two hazards of the netCDF library: threads, and file systems that cannot lock."""
+"""Hazards of the netCDF library: threads, paths, and file systems that cannot lock."""
 
 import errno
+import os
+import re
 import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from xarray.backends import CachingFileManager, NetCDF4DataStore
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+WINDOWS = os.name == "nt"
+_OPENED: WeakKeyDictionary[CachingFileManager[Any], Path] = WeakKeyDictionary()
 
 
 class _LibraryLock:
@@ -53,13 +59,33 @@ class _LibraryLock:
 LIBRARY: Any = _LibraryLock()
 
 
-def data_store(opener: Callable[..., Any], *arguments: object, mode: str) -> NetCDF4DataStore:
-    """xarray's view of the file that `opener(*arguments, mode=mode)` opens, under our lock."""
-    manager = CachingFileManager(opener, *arguments, mode=mode, lock=LIBRARY)
+def data_store(
+    opener: Callable[..., Any], file: Path, *more: object, mode: str
+) -> NetCDF4DataStore:
+    """xarray's view of what `opener(file, *more, mode=mode)` opens, under our lock."""
+    manager = CachingFileManager(opener, file, *more, mode=mode, lock=LIBRARY)
+    with LIBRARY:
+        _OPENED[manager] = file.resolve()
     return NetCDF4DataStore(manager, mode=mode, lock=LIBRARY)  # type: ignore[no-untyped-call]
 
 
-def lacks_locks(file: Path) -> bool:
+def let_go(file: Path) -> None:
+    """Close `file` for the results that read from it, where an open file cannot be replaced."""
+    with LIBRARY:
+        for manager, opened in list(_OPENED.items()):
+            if WINDOWS and opened == file.resolve():
+                manager.close()
+
+
+def out_of_reach(file: Path) -> bool:
+    """Whether the library would fail to open `file` by this path."""
+    # On Windows it decodes UTF-8 as the local code page. Elsewhere it takes a backslash for a
+    # separator, and refuses bytes that are not UTF-8.
+    misread = r"[^\0-\x7f]" if WINDOWS else r"[\\\ud800-\udfff]"
+    return bool(re.search(misread, str(file))) or _lacks_locks(file)
+
+
+def _lacks_locks(file: Path) -> bool:
     """Whether HDF5 would refuse this file because `flock` fails on its file system.
 
     HDF5 can be told not to lock only before it starts, which may have been long ago.

@@ -11,7 +11,7 @@ from typing import Any
 import xarray as xr
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.results.netcdf.library import LIBRARY, data_store, lacks_locks
+from rbfsolve.io.results.netcdf.library import LIBRARY, data_store, out_of_reach
 from rbfsolve.io.text import NETCDF_SIGNATURES, not_found
 from rbfsolve.io.user_path import PathLike, is_file, user_path
 from rbfsolve.model import FORMAT_VERSION
@@ -69,10 +69,10 @@ def _open_unless_replaced(file: Path, identity: _Identity, mode: Any) -> Any:
     import netCDF4  # slow to import, and most commands read no archive
 
     if file.exists() and _identity(file) == identity:
-        if lacks_locks(file):  # The library takes no lock on memory.
+        if out_of_reach(file):  # Memory needs neither a path nor a lock.
             with file.open("rb") as stream:
                 memory: Any = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
-            dataset = netCDF4.Dataset(f"<{file.name}>", mode, memory=memory)
+            dataset = netCDF4.Dataset("<memory>", mode, memory=memory)
         else:
             dataset = netCDF4.Dataset(os.fspath(file), mode)
         if _identity(file) == identity:

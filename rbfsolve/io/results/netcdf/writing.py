@@ -18,9 +18,9 @@ from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.atomic import atomic_write
 from rbfsolve.io.results.netcdf.chunks import Box, chunk_shape, chunks_of
-from rbfsolve.io.results.netcdf.library import LIBRARY, data_store, lacks_locks
+from rbfsolve.io.results.netcdf.library import LIBRARY, data_store, let_go, out_of_reach
 from rbfsolve.io.results.netcdf.storable import encoding_of, storable
-from rbfsolve.io.user_path import PathLike
+from rbfsolve.io.user_path import PathLike, user_path
 
 _WRITE_CACHE_BYTES = 2**20
 
@@ -75,10 +75,11 @@ def _write(
 ) -> None:
     result = storable(result)
     with atomic_write(path, scratch) as temporary:
-        if lacks_locks(temporary):
+        if out_of_reach(temporary):
             _fill_in_new_process(temporary, result.compute(), streamed, pieces)
         else:
             _fill(temporary, result, streamed, pieces)
+        let_go(user_path(path))
 
 
 def _fill(
@@ -87,7 +88,7 @@ def _fill(
     import netCDF4  # slow to import, and most commands write no file
 
     try:
-        store = data_store(netCDF4.Dataset, os.fspath(file), mode="w")
+        store = data_store(netCDF4.Dataset, file, mode="w")
         try:
             writer = ArrayWriter(lock=False)  # type: ignore[no-untyped-call]
             with LIBRARY:
@@ -126,18 +127,24 @@ def _declare(file: Any, streamed: Sequence[_Streamed]) -> None:
 def _fill_in_new_process(
     file: Path, result: xr.Dataset, streamed: Sequence[_Streamed], pieces: Iterable[_Piece]
 ) -> None:
-    """Only a new process can have HDF5 write without a lock. Nobody else knows of this file."""
+    """Only a new process can have HDF5 write without a lock, or work in the file's own folder.
+
+    Nobody else knows of this file, and its name is plain ASCII.
+    """
     search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
     with subprocess.Popen(
         [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+        cwd=file.parent,
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env={**os.environ, "HDF5_USE_FILE_LOCKING": "FALSE", "PYTHONPATH": search_path},
     ) as process:
         assert process.stdin is not None
-        with suppress(BrokenPipeError):  # It then says why.
-            for message in chain([(file, result, streamed)], pieces):
+        for message in chain([(Path(file.name), result, streamed)], pieces):
+            try:
                 pickle.dump(message, process.stdin)
+            except OSError:  # It has ended, and says why. Windows raises no BrokenPipeError.
+                break
         reason = process.communicate()[0].decode(errors="replace")
     if process.returncode:
         raise OSError(reason or "the process that writes it was ended")
@@ -150,7 +157,7 @@ def serve() -> None:
     try:
         _fill(file, result, streamed, messages)
     except OSError as error:
-        print(error, end="")
+        sys.stdout.buffer.write(str(error).encode(errors="replace"))
         sys.exit(1)
 
 

@@ -8,14 +8,16 @@ import subprocess
 import sys
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 import xarray as xr
 
 import rbfsolve
 from rbfsolve import ScenarioError, save, sweep
-from rbfsolve.io.results.netcdf import open_result
+from rbfsolve.io.results.netcdf import library, open_result
 
 FORMAT_1 = Path(__file__).parents[3] / "fixtures" / "sweep_format_1.nc"
 BASE = rbfsolve.example("socgen").updated({"output": {"times": [1, 5], "log_asset": [0, 0.1]}})
@@ -166,3 +168,61 @@ def test_archives_on_a_file_system_without_locks(code, tmp_path):
     environment.pop("HDF5_USE_FILE_LOCKING", None)
     assert subprocess.run([sys.executable, "-c", WITHOUT_LOCKS], env=environment).returncode == 0
     assert xr.load_dataset("sweep.nc").sizes["firm_debt"] == 2
+
+
+# Each new process loads this too. It fails as the library does on Windows.
+ONLY_ASCII = """
+import netCDF4
+
+class OnlyAscii(netCDF4.Dataset):
+    def __new__(cls, path, *more, real=netCDF4.Dataset, **options):
+        if not str(path).isascii():
+            raise PermissionError(13, "Permission denied")
+        return real(path, *more, **options)
+
+netCDF4.Dataset = OnlyAscii
+"""
+
+
+@pytest.fixture
+def like_windows(monkeypatch, tmp_path):
+    Path("sitecustomize.py").write_text(ONLY_ASCII)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(netCDF4, "Dataset", netCDF4.Dataset)  # to have it restored
+    exec(ONLY_ASCII, {})
+    monkeypatch.setattr(library, "WINDOWS", True)
+    replace = Path.replace
+
+    def replace_unless_open(source, target):
+        process = psutil.Process()
+        if str(target) in {file.path for file in process.open_files() + process.memory_maps()}:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", replace_unless_open)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="lists the files that are mapped")
+@pytest.mark.parametrize("name", ["plain/s.nc", "Société 中国/é.nc"])
+def test_windows_paths_and_files_that_are_open(like_windows, name):
+    Path(name).parent.mkdir()
+    expected = sweep(BASE, GRID)
+    earlier = sweep(BASE, GRID, out=name)
+    assert earlier.default_probability.equals(expected.default_probability)
+    assert pickle.loads(pickle.dumps(earlier)).credit_spread.equals(expected.credit_spread)
+    save(expected.isel(time=0), name)
+    assert rbfsolve.load_result(name).identical(expected.isel(time=0))
+    with pytest.raises(ScenarioError, match="has been replaced"):
+        earlier.bond_price.load()
+    assert list(Path(name).parent.iterdir()) == [Path(name)]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="others refuse such names")
+def test_a_folder_whose_name_the_library_would_misread():
+    result = rbfsolve.solve(BASE)
+    for folder in (Path("a\\b"), Path(os.fsdecode(b"caf\xe9"))):
+        folder.mkdir()
+        save(result, folder / "r.nc")
+        assert rbfsolve.load_result(folder / "r.nc").identical(result)
+    with pytest.raises(ScenarioError, match="cannot hold this Dataset.*note"):
+        save(result.assign_attrs(note={}), folder / "r.nc")
