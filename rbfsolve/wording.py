@@ -20,6 +20,7 @@ class _Brief(reprlib.Repr):
         return text if len(text) <= self.maxother else f"{text[:half]}...{text[-half:]}"
 
 
+_MOST_LISTED = 12
 _BRIEF = _Brief()
 _BRIEF.maxstring, _BRIEF.maxother = 60, 130
 _BRIEF.maxlevel = 2
@@ -55,6 +56,13 @@ def suggestion(word: object, allowed: Iterable[str]) -> str:
     near = near or [name for name in names if len(typed) > 2 and typed in name]
     guess = f"Did you mean {names[near[0]]!r}? " if near else ""
     return f"{guess}Choose from: {', '.join(names.values())}."
+
+
+def listed(values: Iterable[object]) -> str:
+    """Headers or names for a message: all of them, unless they are very many."""
+    names = list(values)
+    more = len(names) - _MOST_LISTED
+    return ", ".join(map(shown, names[:_MOST_LISTED])) + (f" and {more:,} more" if more > 0 else "")
 
 
 def counted(number: float, noun: str, plural: str = "", *, style: str = ",") -> str:

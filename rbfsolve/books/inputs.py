@@ -8,7 +8,14 @@ from typing import Any
 import xarray as xr
 
 from rbfsolve.books.jobs import Model
-from rbfsolve.books.models import EQUITY, quoted_in, usual_free, usual_model
+from rbfsolve.books.models import (
+    EARLY_RECOVERY,
+    EQUITY,
+    quoted_in,
+    shows_growth,
+    usual_free,
+    usual_model,
+)
 from rbfsolve.books.record import recorded_book
 from rbfsolve.calibration.checks import check_model
 from rbfsolve.calibration.traded import convention, keeps_date, maturities, read_curve, undated
@@ -20,8 +27,10 @@ from rbfsolve.io.tables.headers.vocabulary import TRADED
 from rbfsolve.io.tables.quoted.book import Book, Entry, read_book
 from rbfsolve.io.tables.quoted.traded.day import given_day
 from rbfsolve.model import Scenario
+from rbfsolve.model.dynamics import DRIFTS, is_risk_neutral, recoveries
 from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.values import positive
+from rbfsolve.model.scenario import shared_scenario
 from rbfsolve.sweeps.grid import Grid, read_grid
 from rbfsolve.sweeps.inputs import read_source
 from rbfsolve.sweeps.record import recorded
@@ -47,6 +56,11 @@ class Request:
     def models_loss(self) -> bool:
         """Whether losses follow from the assets at default, and not from the CDS recovery."""
         return not quoted_in(self.book) & {"default_probability", *TRADED}
+
+    @property
+    def needs_loss(self) -> bool:
+        """Whether some exposure has no loss given default of its own."""
+        return any(firm.exposure is not None and firm.lgd is None for firm in self.book.firms)
 
     @property
     def convention(self) -> dict[str, str]:
@@ -86,7 +100,7 @@ def make_request(
                 "unit or quantity, start from the table."
             )
         if base is None:
-            base, free = Scenario.from_dataset(table), earlier.free if free is None else free
+            base, free = shared_scenario(table), earlier.free if free is None else free
             own_grid = recorded(table)[0]
         due, stored_curve = earlier.due or due, earlier.curve
     else:
@@ -98,6 +112,7 @@ def make_request(
             f"{book.source} has equity's volatility but not its value. Add a column Market Cap: "
             "the share price times the number of shares, in the unit of the debt."
         )
+    is_usual = base is None
     if base is None:
         base, usual = usual_model(quoted)
         if quoted == {"equity_value"} and free is None:
@@ -110,6 +125,11 @@ def make_request(
         usual = usual_free(base, quoted)
     if changes:
         base = base.updated(changes)
+        if is_usual and base.default.rule != "maturity":
+            base = base.updated({"firm.recovery": EARLY_RECOVERY}).updated(changes)
+    stresses = read_grid(own_grid if grid is None else grid)
+    if is_usual and shows_growth(book, base, stresses, len(usual)):
+        usual = [*usual, "regimes.*.growth"]
     parameters = free_parameters(base, usual if free is None else free)
     paths = [parameter.path for parameter in parameters]
     # Equity beside the model's own debt, in whatever unit that is, would mean nothing.
@@ -119,21 +139,20 @@ def make_request(
             f"{book.source} quotes equity, but has no debt. Add a column such as Total Debt, "
             "or say which column holds it: --column HEADER=firm.debt."
         )
-    book = _priceable(book, base, paths, curve)
+    book = _priceable(book, base, curve)
     model = Model(base, parameters, read_curve(curve, book.quotes, book.source) or stored_curve)
     for quotes in {quotes.quantities: quotes for quotes in book.quotes}.values():
         check_model(base, quotes, paths, None)
-    stresses = read_grid(own_grid if grid is None else grid)
     request = Request(book, model, stresses, due if quoted & EQUITY else None, [])
     request.notes.extend(_notes(request, quoted))
     return request
 
 
-def _priceable(book: Book, base: Scenario, free: list[str], curve: object) -> Book:
+def _priceable(book: Book, base: Scenario, curve: object) -> Book:
     """The book, without its date if the model cannot use it and the quotes can do without."""
     if not (dated := [quotes for quotes in book.quotes if quotes.contracts]):
         return book
-    if keeps_date(base, dated, free, curve):
+    if keeps_date(base, dated, curve):
         return replace(book, firms=list(map(_unless_matured, book.firms)))
     firms = [replace(firm, quotes=firm.quotes and undated(firm.quotes)) for firm in book.firms]
     return replace(book, firms=firms)
@@ -149,23 +168,29 @@ def _unless_matured(firm: Entry) -> Entry:
 
 
 def _has(book: Book, path: str) -> bool:
-    return any(firm.quotes and path in firm.quotes.changes for firm in book.firms)
+    if not book.quotes:
+        return path in book.headed
+    return any(path in quotes.changes for quotes in book.quotes)
 
 
 def _notes(request: Request, quoted: set[str]) -> Iterable[str]:
     book, base = request.book, request.model.scenario
-    if not _has(book, _DEBT):
+    if not _has(book, _DEBT) and _DEBT not in request.free:
         yield f"The table gives no debt, so each firm owes {base.firm.debt:,g}."
-    if not (base.market.rate or _has(book, "market.rate")):
+    if not (base.market.rate or _has(book, "market.rate") or "market.rate" in request.free):
         yield "The riskless rate is 0 unless you set market.rate, or add a column for it."
     for path in request.free:
         if _has(book, path):
             yield f"{path} is fitted, so the table's column for it gives only a starting value."
-    if quoted == {"default_probability"}:
+    if quoted == {"default_probability"} and not any(q.real_world for q in book.quotes):
+        yield "The quoted probabilities are taken to be those that market prices imply."
+    elif quoted == {"default_probability"}:
         yield (
-            "The probabilities follow the quoted ones, so they are real-world if those are "
-            "historical. Prices and spreads then carry no premium for risk."
+            "The probabilities follow the quoted default rates, so prices and spreads carry no "
+            "premium for risk. If market prices implied those rates, say so in a title."
         )
+    elif not is_risk_neutral(base) or any(path.endswith(DRIFTS) for path in book.headed):
+        yield "Market prices are fitted risk-neutrally, and the growth is applied afterwards."
     if "firm.assets" in request.free and len(request.free) > 1 and "equity_value" not in quoted:
         yield (
             "Without equity, the quotes hardly tell the assets from their volatility. Trust the "
@@ -180,4 +205,14 @@ def _notes(request: Request, quoted: set[str]) -> Iterable[str]:
         )
     if request.exposed:
         loss = "the model's loss given default" if request.models_loss else "(1 − CDS recovery)"
+        if not request.needs_loss:
+            loss = "the table's LGD"
+        elif any(firm.lgd is not None for firm in book.firms):
+            loss = f"the table's LGD, or where that is empty {loss}"
         yield f"Expected loss is exposure × default probability × {loss}, undiscounted."
+    recovers_all = recoveries(base).min() == 1 and not _has(book, "firm.recovery")
+    if request.needs_loss and request.models_loss and recovers_all:
+        yield (
+            "Creditors are taken to recover all of the assets, so losses are far below what "
+            "lenders see. Add a column LGD, or set firm.recovery."
+        )

@@ -28,6 +28,7 @@ from rbfsolve.sweeps.plan import Plan
 if TYPE_CHECKING:
     from rbfsolve.market.discounting import Discounting
 
+FINDINGS = ("fit_error", "largest_fit_error", "asset_volatility")
 LOSSES = ("expected_loss", "expected_loss_error")
 
 # The firms that are fitted together, so that a block takes a few seconds at most.
@@ -46,13 +47,13 @@ class Model:
 
 
 class FitJob:
-    """Each firm gives its fitted values, and then its misfit and its assets' volatility."""
+    """Each firm gives its fitted values, and then the `FINDINGS`."""
 
     noun = "firm"
 
     def __init__(self, model: Model, firms: Sequence[Entry]) -> None:
         self.model, self.firms = model, firms
-        self.size, self.shape = len(firms), (len(model.parameters) + 2,)
+        self.size, self.shape = len(firms), (len(model.parameters) + len(FINDINGS),)
         self.blocks = _blocks(model.scenario, self.size)
 
     def task(self, span: range) -> Task:
@@ -76,7 +77,7 @@ def _blocks(scenario: Scenario, firms: int) -> Blocks:
 def _fit_span(
     model: Model, span: range, blocks: Sequence[dict[int, Entry]], late: Callable[[], bool]
 ) -> Batch:
-    batch = Batch.blank(span, (len(model.parameters) + 2,))
+    batch = Batch.blank(span, (len(model.parameters) + len(FINDINGS),))
     for firms in blocks:
         _fit_together(model, firms, batch)
         if late():
@@ -116,7 +117,8 @@ def _fit_alike(model: Model, group: dict[int, Quotes], batch: Batch) -> None:
             batch.report(items[0], FAILED, described(error))
             return
     else:
-        rows = np.column_stack([*found.numbers.values(), found.misfit, found.asset_volatility])
+        findings = found.misfit, found.largest_error, found.asset_volatility
+        rows = np.column_stack([*found.numbers.values(), *findings])
         rows[~np.isfinite(found.misfit)] = np.nan
         batch.values[np.array(items) - batch.start] = rows
         for (item, quotes), verdict in zip(group.items(), found.verdicts, strict=True):
@@ -137,29 +139,33 @@ def _judged(verdict: Verdict, caution: str) -> tuple[int, str]:
 class LossJob(SweepJob):
     """A sweep that also gives exposure × probability × the loss given default.
 
-    That loss is the model's own if the scenario computes it, and otherwise 1 − the CDS recovery.
+    A firm without a loss of its own takes the model's if `modelled`, and else 1 − the CDS recovery.
     """
 
-    def __init__(self, plan: Plan, exposures: Floats, *, modelled: bool) -> None:
+    def __init__(self, plan: Plan, exposures: Floats, losses: Floats, *, modelled: bool) -> None:
         super().__init__(plan)
-        self._exposures, self._modelled = exposures, modelled
+        self._exposures, self._losses, self._modelled = exposures, losses, modelled
         self.names += LOSSES
 
     def task(self, span: range) -> Task:
-        exposures = self._exposures[self.plan.positions(span)[0]]
+        firms = self.plan.positions(span)[0]
+        given = self._losses[firms]
         if not self._modelled:
-            exposures = exposures * (1 - self.plan.numbers("market.cds_recovery", span))
+            usual = 1 - self.plan.numbers("market.cds_recovery", span)
+            given = np.where(np.isnan(given), usual, given)
         loss = self.names.index("loss_given_default") if self._modelled else None
-        return partial(_with_losses, super().task(span), exposures, loss)
+        return partial(_with_losses, super().task(span), self._exposures[firms], given, loss)
 
 
-def _with_losses(task: Task, sizes: Floats, loss: int | None, late: Callable[[], bool]) -> Batch:
+def _with_losses(
+    task: Task, sizes: Floats, given: Floats, loss: int | None, late: Callable[[], bool]
+) -> Batch:
     batch = task(late)
-    expected = batch.values[:, :2] * sizes[: len(batch.span), None, None, None, None]
+    sizes, share = (each[: len(batch.span), None, None, None] for each in (sizes, given))
+    (p, p_error), error = batch.values[:, :2].swapaxes(0, 1), np.zeros(())
     if loss is not None:
-        share, error = np.nan_to_num(batch.values[:, loss : loss + 2].swapaxes(0, 1))
-        expected[:, 1] = np.abs(expected[:, 1]) * (share + error) + np.abs(expected[:, 0]) * error
-        expected[:, 0] *= share
-    expected[:, 1] = np.abs(expected[:, 1])
-    batch.values = np.concatenate([batch.values, expected], axis=1)
+        own, error = np.nan_to_num(batch.values[:, loss : loss + 2].swapaxes(0, 1))
+        share, error = np.where(np.isnan(share), own, share), error * np.isnan(share)
+    expected = [sizes * p * share, np.abs(sizes) * (p_error * (share + error) + p * error)]
+    batch.values = np.concatenate([batch.values, np.stack(expected, axis=1)], axis=1)
     return batch

@@ -2,11 +2,17 @@
 
 from collections.abc import Collection
 
+import numpy as np
+
+from rbfsolve.calibration.checks import leaves_growth_open
+from rbfsolve.io.tables.headers.vocabulary import FITTED
 from rbfsolve.io.tables.quoted.book import Book
 from rbfsolve.model import Scenario
 
 EQUITY = {"equity_value", "equity_volatility"}
 
+# A firm that defaults early still has assets near its debt, so recovering all would cost nothing.
+EARLY_RECOVERY = 0.4
 _QUANTITIES = ["default_probability", "bond_price", "credit_spread"]
 # Spreads see only the ratio of assets to debt, so without a debt, money is per 100 of it.
 _FROM_EQUITY = {
@@ -15,9 +21,9 @@ _FROM_EQUITY = {
     "regimes": [{"volatility": 0.2}],
     "output": {"log_asset": [0], "quantities": [*_QUANTITIES, "distance_to_default"]},
 }
-# Short-term spreads need jumps. Recovering all of the assets would make bonds' spreads negative.
+# Short-term spreads need jumps.
 _FROM_CREDIT = _FROM_EQUITY | {
-    "firm": {"assets": 200, "debt": 100, "recovery": 0.4},
+    "firm": {"assets": 200, "debt": 100, "recovery": EARLY_RECOVERY},
     "regimes": [
         {
             "volatility": 0.18,
@@ -36,8 +42,9 @@ _FROM_CREDIT = _FROM_EQUITY | {
 
 
 def quoted_in(book: Book) -> set[str]:
-    """Every quantity that some firm quotes."""
-    return {name for quotes in book.quotes for name in quotes.quantities}
+    """Every quantity that some firm quotes, or that has a column if no firm could be read."""
+    quoted = {name for quotes in book.quotes for name in quotes.quantities}
+    return quoted or set(book.headed).intersection(FITTED)
 
 
 def usual_model(quoted: Collection[str]) -> tuple[Scenario, list[str]]:
@@ -57,3 +64,11 @@ def usual_free(scenario: Scenario, quoted: Collection[str]) -> list[str]:
     if hasattr(regime.jumps, "intensity") and not others and not EQUITY.issuperset(quoted):
         free.append("regimes.*.jumps.intensity")
     return free
+
+
+def shows_growth(book: Book, model: Scenario, grid: Collection[str], free: int) -> bool:
+    """Whether to fit the growth too: real default rates level off, as surviving firms grow."""
+    return bool(book.quotes) and all(
+        leaves_growth_open(model, quotes, grid) and np.count_nonzero(quotes.weights) > free
+        for quotes in book.quotes
+    )

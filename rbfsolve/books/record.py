@@ -34,9 +34,11 @@ def book_json(book: Book, settings: Settings) -> str:
     """The settings, and the firms as they were read."""
     firms = [
         {"name": firm.name, "exposure": firm.exposure, "fault": firm.fault, **_quoted(firm.quotes)}
+        | ({} if firm.lgd is None else {"lgd": firm.lgd})
         for firm in book.firms
     ]
     table = {"source": book.source, "named": book.named, "labels": book.labels, "firms": firms}
+    table["headed"] = book.headed
     curve = {"curve": settings.curve and settings.curve.to_json()}
     return json.dumps(settings._asdict() | curve | table, ensure_ascii=False)
 
@@ -51,6 +53,7 @@ def _quoted(quotes: Quotes | None) -> dict[str, Any]:
         "values": [[v if v == v else None for v in row] for row in quotes.values.tolist()],
         "weights": quotes.weights.tolist(),
         "changes": quotes.changes,
+        **({"real_world": quotes.real_world} if "default_probability" in quotes.quantities else {}),
     } | _dated(quotes)
 
 
@@ -83,6 +86,7 @@ def recorded_book(result: xr.Dataset) -> tuple[Book, Settings]:
             labels=record["labels"],
             account=account,
             named=record["named"],
+            headed=record.get("headed", ()),
         )
         curve = None
         if record.get("curve"):
@@ -122,5 +126,6 @@ def _entry(firm: dict[str, Any], source: str, account: Account) -> Entry:
             date,
             contracts,
             needs_date=bool(date),
+            real_world=firm.get("real_world", "default_probability" in quantities),
         )
-    return Entry(name=firm["name"], quotes=quotes, exposure=firm["exposure"], fault=firm["fault"])
+    return Entry(firm["name"], quotes, firm["exposure"], firm["fault"], firm.get("lgd"))

@@ -7,37 +7,44 @@ import xarray as xr
 
 from rbfsolve.arrays import Floats
 from rbfsolve.books.inputs import Request
-from rbfsolve.books.jobs import LOSSES
+from rbfsolve.books.jobs import FINDINGS, LOSSES
+from rbfsolve.calibration.checks import real_world_growth
 from rbfsolve.cluster.job import FAILED
 from rbfsolve.cluster.outcomes import Outcomes
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.scenarios import ScenarioTable
+from rbfsolve.model.dynamics import DRIFTS
 from rbfsolve.model.editing.paths import check_path
 from rbfsolve.sweeps.plan import Plan, overlap
 from rbfsolve.wording import folded
-
-# Names that a table's columns must leave free.
-RESERVED = ("parameter", "fitted", "fit_error", "asset_volatility", "exposure", *LOSSES)
 
 _MONEY = {"units": "1", "comment": "in the currency unit of the exposure"}
 _ATTRS = {
     "parameter": {"long_name": "path that was fitted"},
     "fitted": {"long_name": "fitted value, or the best attempt if the fit failed"},
     "fit_error": {"long_name": "root-mean-square error over the quotes' size", "units": "1"},
+    "largest_fit_error": {"long_name": "largest error over its own quote", "units": "1"},
     "asset_volatility": {"long_name": "yearly volatility of assets, jumps included", "units": "1"},
     "exposure": {"long_name": "exposure", **_MONEY},
+    "lgd": {"long_name": "LGD", "units": "1"},
     "expected_loss": {"long_name": "expected loss", **_MONEY},
     "expected_loss_error": {"long_name": "estimated absolute error of the expected loss", **_MONEY},
 }
 
 
+def reserved(request: Request) -> list[str]:
+    """The names that a table's labels must leave free."""
+    has_lgd = not np.isnan(losses_of(request)).all()
+    return [name for name in _ATTRS if name != "lgd" or has_lgd]
+
+
 def fitted_plan(request: Request, fitted: Floats) -> Plan:
     """The sweep over the firms at these values, (firm, parameter). NaN makes a firm fail."""
     book, base = request.book, request.model.scenario
-    if request.exposed and request.models_loss:
+    if request.needs_loss and request.models_loss:
         base = base.updated({"output.quantities": [*base.output.quantities, "loss_given_default"]})
-    for stressed in request.grid:
-        _refuse_stressing_a_fit(request, stressed)
+    for path in request.grid:
+        _refuse_stressing_a_fit(request, path)
     # The grid's value replaces the firm's own, once the fit has used that.
     replaced = {folded(path) for path in request.grid}
     # A firm that could not be read must not show the model's values as if they were its own.
@@ -46,11 +53,14 @@ def fitted_plan(request: Request, fitted: Floats) -> Plan:
         for quotes in book.quotes
         for path, value in quotes.changes.items()
     }
+    stressed = {path: None for path in replaced if path.endswith(DRIFTS)}
     rows: list[dict[str, object]] = []
     for firm, values in zip(book.firms, fitted.tolist(), strict=True):
         own = firm.quotes.changes if firm.quotes else unread
         kept = {path: value for path, value in own.items() if path.casefold() not in replaced}
-        rows.append(kept | dict(zip(request.free, values, strict=True)))
+        found = dict(zip(request.free, values, strict=True))
+        growth = real_world_growth(base, firm.quotes, stressed | found) if firm.quotes else {}
+        rows.append(kept | found | growth)
     names = [firm.name for firm in book.firms] if book.named else None
     return Plan(base, request.grid, ScenarioTable(names, rows, book.labels, book.account))
 
@@ -85,17 +95,24 @@ def exposures_of(request: Request) -> Floats:
     return np.array([firm.exposure for firm in request.book.firms], dtype=float)
 
 
+def losses_of(request: Request) -> Floats:
+    """The table's losses given default: NaN where a firm has none."""
+    return np.array([firm.lgd for firm in request.book.firms], dtype=float)
+
+
 def with_fits(result: xr.Dataset, request: Request, found: Floats, losses: Floats) -> xr.Dataset:
     """Add the rows of the `FitJob`, and the last variables of the `LossJob` if it ran."""
     like = result["default_probability"]
+    fitted, findings = np.hsplit(found, [len(request.free)])
     data: dict[str, tuple[Any, Floats]] = {
-        "fitted": (("scenario", "parameter"), found[:, :-2]),
-        "fit_error": ("scenario", found[:, -2]),
-        "asset_volatility": ("scenario", found[:, -1]),
+        "fitted": (("scenario", "parameter"), fitted),
+        **{name: ("scenario", column) for name, column in zip(FINDINGS, findings.T, strict=True)},
     }
     coords = {"parameter": ("parameter", np.array(request.free, dtype=object))}
     if request.exposed:
         coords["exposure"] = ("scenario", exposures_of(request))
+        if not np.isnan(given := losses_of(request)).all():
+            coords["lgd"] = ("scenario", given)
         for name, array in zip(LOSSES, losses, strict=True):
             data[name] = (like.dims, array.reshape(like.shape))
     result = result.assign_coords({name: (*parts, _ATTRS[name]) for name, parts in coords.items()})

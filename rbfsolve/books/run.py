@@ -1,6 +1,7 @@
 """fit_book(): from a table of firms and their quotes to default probabilities."""
 
 import datetime
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -13,15 +14,18 @@ from rbfsolve.books.inputs import Request, make_request
 from rbfsolve.books.jobs import FitJob, LossJob
 from rbfsolve.books.record import ATTRIBUTE, Settings, book_json
 from rbfsolve.books.result import (
-    RESERVED,
     add_fit_outcomes,
     exposures_of,
     fitted_plan,
+    losses_of,
+    reserved,
     with_fits,
 )
 from rbfsolve.cluster.execution import ClusterLike, Placement
 from rbfsolve.cluster.job import FAILED
 from rbfsolve.cluster.outcomes import Outcomes
+from rbfsolve.errors import ScenarioWarning
+from rbfsolve.io.results.assumptions import costless_default
 from rbfsolve.io.tables.columns import Hints
 from rbfsolve.io.user_path import PathLike
 from rbfsolve.model import Scenario
@@ -54,7 +58,8 @@ def fit_book(
     """Fit each firm of a table to its own quotes, and then solve it.
 
     The result is that of `sweep`, with `fitted` over (scenario, parameter), and `fit_error` and
-    `asset_volatility` over scenario. A column of exposures adds `expected_loss`. A firm that cannot
+    `asset_volatility` over scenario. A column of exposures adds `expected_loss`, and one of
+    LGDs sets its size. A firm that cannot
     be read or fitted gets status 2 and NaN values, and the others go on.
 
     Args:
@@ -83,17 +88,18 @@ def run_book(request: Request, out: PathLike | None, placement: Placement) -> Fi
     """Fit the firms, and then sweep over them. Both stages save their work as they go."""
     fit_job = FitJob(request.model, request.book.firms)
     found = np.zeros((fit_job.size, *fit_job.shape))
+    fitted = found[:, : len(request.free)]
     # A sweep of the right shape shows before any fit whether the grid and the room will do.
-    rehearsal = _sweep_job(request, found[:, :-2])
-    Coordinates(rehearsal.plan, RESERVED)
+    rehearsal = _sweep_job(request, fitted)
+    Coordinates(rehearsal.plan, reserved(request))
     settings = Settings(request.due, request.free, request.notes, request.model.curve)
     record = book_json(request.book, settings)
 
     with destination(out, lambda: fingerprint(rehearsal.plan, record)) as place, placement:
         place.check_room(rehearsal)
         fits = place.staged("fits").gather(fit_job, placement, found)
-        job = _sweep_job(request, np.where(fits.status[:, None] == FAILED, np.nan, found[:, :-2]))
-        coordinates = Coordinates(job.plan, RESERVED)
+        job = _sweep_job(request, np.where(fits.status[:, None] == FAILED, np.nan, fitted))
+        coordinates = Coordinates(job.plan, reserved(request))
 
         def label(values: Floats, outcomes: Outcomes) -> xr.Dataset:
             add_fit_outcomes(outcomes, fits)
@@ -105,6 +111,8 @@ def run_book(request: Request, out: PathLike | None, placement: Placement) -> Fi
         solving = place.staged(f"_{job.blocks.size}", _shares_a_block(job, fits.lost))
         result, outcomes = solving.finish(job, placement, label)
     warn_of(outcomes, job.plan, coordinates, "scenario" if request.grid else "firm")
+    if request.needs_loss and request.models_loss and (doubt := costless_default(result)):
+        warnings.warn(f"{doubt} Or give the table a column LGD.", ScenarioWarning, stacklevel=3)
     return Finished(result, fits.reused)
 
 
@@ -124,5 +132,6 @@ def _shares_a_block(job: SweepJob, firms: list[range]) -> Callable[[range], bool
 def _sweep_job(request: Request, fitted: Floats) -> SweepJob:
     plan = fitted_plan(request, fitted)
     if request.exposed:
-        return LossJob(plan, exposures_of(request), modelled=request.models_loss)
+        modelled = request.models_loss and request.needs_loss
+        return LossJob(plan, exposures_of(request), losses_of(request), modelled=modelled)
     return SweepJob(plan)

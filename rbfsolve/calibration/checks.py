@@ -1,6 +1,8 @@
 """What can be said against a set of quotes before any search."""
 
 import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -8,14 +10,14 @@ from rbfsolve.calibration.pricing import solved_quantities
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model import Scenario
-from rbfsolve.model.dynamics import is_risk_neutral
+from rbfsolve.model.dynamics import DRIFTS, is_risk_neutral, risk_neutral
 from rbfsolve.model.today import Today, regime_weights
 from rbfsolve.solver import compute
 from rbfsolve.wording import counted
 
 
 def check_model(scenario: Scenario, quotes: Quotes, free: list[str], regime: Today) -> None:
-    """Refuse a model that cannot price such quotes, and warn if it gives no market prices."""
+    """Refuse a model that cannot price such quotes."""
     if (
         "cds_spread" in quotes.quantities
         and not quotes.contracts
@@ -29,14 +31,49 @@ def check_model(scenario: Scenario, quotes: Quotes, free: list[str], regime: Tod
     # With no horizon this costs nothing, and refuses numerics that the rule cannot use.
     output = {"times": [0], "log_asset": [0.0], "quantities": solved_quantities(quotes)}
     compute(scenario.updated({"output": output}))
-    drifts = any(path.casefold().endswith(("growth", "mean_log_return")) for path in free)
-    if (drifts or not is_risk_neutral(scenario)) and quotes.quantities != ("default_probability",):
+    drifts = [path for path in free if path.endswith(DRIFTS)]
+    if drifts and "default_probability" not in quotes.quantities:
+        raise ScenarioError(
+            f"free: {drifts[0]} cannot be fitted to {quotes.source}, because market prices do not "
+            "depend on it. Set it to your own view, or add default rates to the quotes."
+        )
+    if not quotes.has_prices:
+        return
+    try:
+        risk_neutral(scenario)
+    except ScenarioError as error:
+        raise ScenarioError(f"Market prices need a risk-neutral model, but {error}") from None
+    if quotes.real_world and not _has_growth(scenario, quotes, free):
         warnings.warn(
-            "Spreads and equity are market prices, but growth or mean_log_return makes this "
-            "scenario real-world. They are fitted as discounted expectations.",
+            f"{quotes.source} has real-world default rates beside market prices, and both are "
+            "fitted as risk-neutral. To let them differ, also free regimes.*.growth.",
             ScenarioWarning,
             stacklevel=4,
         )
+
+
+def _has_growth(scenario: Scenario, quotes: Quotes, paths: Iterable[str]) -> bool:
+    own = (path.casefold().endswith(DRIFTS) for path in (*quotes.changes, *paths))
+    return any(own) or not is_risk_neutral(scenario)
+
+
+def leaves_growth_open(scenario: Scenario, quotes: Quotes, paths: Iterable[str]) -> bool:
+    """Whether these are real default rates alone, and no key or any of `paths` gives a growth."""
+    return quotes.real_world and not (quotes.has_prices or _has_growth(scenario, quotes, paths))
+
+
+def real_world_growth(
+    scenario: Scenario, quotes: Quotes, fitted: Mapping[str, object]
+) -> dict[str, float]:
+    """The growth that a fit to real default rates has used, if no key states it.
+
+    Stated, it changes no figure, but keeps the fitted firm from passing for risk-neutral.
+    """
+    if not leaves_growth_open(scenario, quotes, fitted):
+        return {}
+    own: dict[str, Any] = {"market.rate": scenario.market.rate, "firm.payout": scenario.firm.payout}
+    own |= {**quotes.changes, **fitted}
+    return {"regimes.*.growth": own["market.rate"] - own["firm.payout"]}
 
 
 def shortage(quotes: Quotes, free: int) -> str:

@@ -36,6 +36,7 @@ class FittedFirms(NamedTuple):
     numbers: dict[str, Floats]  # by free path
     model: Floats  # (firm, quantity, time)
     misfit: Floats  # as a share of the quotes' size; inf if no point could be priced
+    largest_error: Floats  # as a share of its own quote
     asset_volatility: Floats
     verdicts: list[Verdict]
 
@@ -70,6 +71,7 @@ def fit_firms(
         final.numbers(problems, end.points),
         prices.values,
         misfit(end.cost(squares)),
+        final.largest_errors(prices.values),
         prices.asset_volatility,
         verdicts(final, end.points, prices, found, advice),
     )

@@ -11,7 +11,7 @@ from rbfsolve.calibration.traded import Traded
 from rbfsolve.fitting.parameters import Parameter
 from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model import Scenario
-from rbfsolve.model.dynamics import build_process
+from rbfsolve.model.dynamics import DRIFTS, build_process
 from rbfsolve.model.editing.variants import Variants
 from rbfsolve.model.today import Today
 
@@ -24,7 +24,8 @@ Observer = Callable[[Floats], None]
 # The largest misfit of a success. With no spare quote, a model that can fit does so exactly.
 _ALLOWED = 0.1
 _ALLOWED_WITHOUT_SPARE = 0.01
-_SCALE_OF_ZEROS = 1e-4
+_SCALE_OF_ZEROS = 1e-4  # the last digit of published rates and spreads
+_ALIKE = 1.1  # a ratio that allows for weights typed to two digits
 # Logarithmic residuals turn linear at this share of the scale, above the solver's own noise.
 _LOG_FLOOR = 1e-4
 _HUGE = 1e50  # a residual whose square and its sums are still finite
@@ -32,6 +33,18 @@ _HUGE = 1e50  # a residual whose square and its sums are still finite
 _LEVERAGES = 96
 _ASSETS_OVER_DEBT = (1.02, 30.0)
 _OVERALL_RISK = ("regimes.*.volatility", "firm.volatility_scale")
+
+
+def _own_sizes(quotes: Floats, weights: Floats, typical: Floats) -> Floats:
+    """Default rates span orders of magnitude, so each is its own size. All are (firm, time)."""
+    counted = (weights > 0) & (quotes > 0)
+    smallest = np.where(counted, quotes, np.inf).min(axis=1, keepdims=True)
+    sizes = np.where(quotes > 0, quotes, np.minimum(smallest, typical))
+    sizes = np.maximum(sizes, np.minimum(typical, _SCALE_OF_ZEROS))
+    # Weights of 1/quote² have made the errors relative already.
+    products = np.where(counted, weights * quotes**2, np.nan)
+    alike = np.fmax.reduce(products, axis=1) < _ALIKE * np.fmin.reduce(products, axis=1)
+    return np.where(alike[:, None], typical, sizes)
 
 
 class QuoteMisfit:
@@ -63,7 +76,9 @@ class QuoteMisfit:
             self.riskless = Traded(firms[0], base.default, curve).riskless(rates)
         # The size of each quantity's quotes makes the fit free of units.
         sizes = self.rms(self.market - self.riskless)[..., None]
-        self.scales = np.where(sizes > 0, sizes, _SCALE_OF_ZEROS)
+        self.scales = np.where(sizes > 0, sizes, _SCALE_OF_ZEROS).repeat(self.times.size, axis=2)
+        if self.quantities[0] == "default_probability":
+            self.scales[:, 0] = _own_sizes(self.market[:, 0], self.weights[:, 0], self.scales[:, 0])
         self._roots = np.sqrt(self.weights / self.weights.sum(axis=(1, 2), keepdims=True))
         self._debts = self._given("firm.debt", base.firm.debt)
         # What `per_debt` assets are a multiple of. Without debt, the firm's equity is all of them.
@@ -72,7 +87,9 @@ class QuoteMisfit:
             equity = self._first_quote("equity_value", np.arange(len(firms)))[0]
             self._yardsticks = np.where(self._debts > 0, self._debts, equity)
         self._observer = observer
-        spare = self.used.sum(axis=(1, 2)) > len(parameters)
+        # Scaling the distance, the volatility and the growth together hardly moves a curve.
+        grows = len(parameters) > 1 and any(p.path.endswith(DRIFTS) for p in parameters)
+        spare = self.used.sum(axis=(1, 2)) > len(parameters) - (grows and not firms[0].has_prices)
         self.allowed = np.where(spare, _ALLOWED, _ALLOWED_WITHOUT_SPARE)
 
     def starts(self) -> Floats:
@@ -118,6 +135,12 @@ class QuoteMisfit:
         """The weighted root mean square of (firm, quantity, time) over time: 0 without quotes."""
         shares = self.weights / np.maximum(self.weights.sum(axis=2, keepdims=True), 1e-300)
         return np.asarray(np.hypot.reduce(np.where(self.used, values, 0) * np.sqrt(shares), axis=2))
+
+    def largest_errors(self, model: Floats) -> Floats:
+        """Each firm's worst miss, as a share of what that quote says of default."""
+        sizes = np.abs(self.market - self.riskless)
+        shares = np.abs(model - self.market) / np.where(sizes > 0, sizes, self.scales)
+        return np.asarray(np.where(self.used, shares, 0).max(axis=(1, 2)))
 
     def alternatives(self, problems: Integers, points: Floats) -> Floats:
         """Better assets: from equity if that is quoted, and otherwise a scan of leverage."""

@@ -10,6 +10,7 @@ from rbfsolve.credit.averaging import averaged, equity_volatility, mean
 from rbfsolve.errors import IN_DEFAULT, ScenarioError
 from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model import Scenario
+from rbfsolve.model.dynamics import DRIFTS, is_risk_neutral, risk_neutral
 from rbfsolve.model.editing.variants import Variants
 from rbfsolve.model.today import Today, regime_weights
 from rbfsolve.solver import solve_many
@@ -63,7 +64,31 @@ def price(
     *,
     checked: bool = True,
 ) -> Prices:
-    """The model's value of each quote in each variant of `base`, which is a narrowed scenario."""
+    """The model's value of each quote in each variant of `base`, which is a narrowed scenario.
+
+    Market prices are risk-neutral whatever the growth, which only default probabilities feel.
+    """
+    drifts = [path for path in variants.paths() if path.endswith(DRIFTS)]
+    if not quotes.has_prices or (is_risk_neutral(base) and not drifts):
+        return _price(base, variants, quotes, regime, curve, checked)
+    neutral = base if is_risk_neutral(base) else risk_neutral(base)
+    prices = _price(neutral, variants.without(drifts), quotes, regime, curve, checked)
+    if quotes.quantities[0] == "default_probability":
+        real = _price(base, variants, quotes, regime, curve, checked)
+        prices.values[:, 0] = real.values[:, 0]
+        prices.warnings.update(real.warnings)
+        prices.refusals.update(real.refusals)
+    return prices
+
+
+def _price(
+    base: Scenario,
+    variants: Variants,
+    quotes: Quotes,
+    regime: Today,
+    curve: "Discounting | None",
+    checked: bool,
+) -> Prices:
     solved = solve_many(base, variants, checked=checked)
     values, refusals = np.full((len(variants), *quotes.values.shape), np.nan), solved.failures
     if (models := solved.models) is None:

@@ -12,6 +12,7 @@ from rbfsolve.calibration.traded import maturities
 from rbfsolve.display import Display
 from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model import FORMAT_VERSION, Scenario, scenario_json
+from rbfsolve.model.dynamics import is_risk_neutral
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +83,7 @@ def comparison(
             "columns_json": quotes.account.to_json(),
             "scenario_json": scenario_json(scenario),
             "format_version": FORMAT_VERSION,
+            "measure": "risk-neutral" if is_risk_neutral(scenario) else "real-world",
             **convention,
         },
     )

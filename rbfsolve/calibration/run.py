@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rbfsolve.calibration.checks import check_model, impossible_fall, shortage
+from rbfsolve.calibration.checks import check_model, impossible_fall, real_world_growth, shortage
 from rbfsolve.calibration.fits import fit_firms
 from rbfsolve.calibration.result import Fit, comparison
 from rbfsolve.calibration.traded import convention, keeps_date, read_curve, undated
@@ -86,7 +86,7 @@ def fit_quotes(
         raise ScenarioError(f"{quotes.source}: {error}") from None
     parameters = free_parameters(scenario, free)
     paths = [parameter.path for parameter in parameters]
-    if not keeps_date(scenario, [quotes], paths, curve):
+    if not keeps_date(scenario, [quotes], curve):
         quotes = undated(quotes)
     curve = read_curve(curve, [quotes], quotes.source)
     check_model(scenario, quotes, paths, regime)
@@ -102,7 +102,7 @@ def fit_quotes(
     (verdict,) = found.verdicts
     if np.isfinite(found.misfit[0]):
         values = {path: float(numbers[0]) for path, numbers in found.numbers.items()}
-        scenario = scenario.updated(values)
+        scenario = scenario.updated(values | real_world_growth(scenario, quotes, values))
     else:
         values = {p.path: scenario.firm.assets if p.per_debt else p.start for p in parameters}
     for doubt in verdict.doubts:

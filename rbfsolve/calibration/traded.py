@@ -23,7 +23,6 @@ _NAMES = {"cds_spread": "par_spread", "upfront": "upfront", "clean_price": "clea
 _ONE_LATTICE = 24
 _NOISE = 1e-12  # a probability that has no digits
 _NEAR = 0.5  # years beyond a curve's end that deserve no warning
-_DRIFTS = ("growth", "mean_log_return")
 
 
 class Traded:
@@ -99,30 +98,22 @@ def own_rule(quotes: Quotes) -> dict[str, object]:
     return {path: value for path, value in changes.items() if path.startswith("default.")}
 
 
-def check_contracts(scenario: Scenario, quotes: Quotes, free: Sequence[str] = ()) -> None:
+def check_contracts(scenario: Scenario, quotes: Quotes) -> None:
     """Raise ScenarioError unless this firm's contracts, if it has any, have market prices."""
     if not quotes.contracts or quotes.date is None:
         return
-    from rbfsolve.market.defaults import check_scenario
+    from rbfsolve.market.defaults import check_rule
 
-    own = own_rule(quotes) | {p: v for p, v in quotes.changes.items() if p.endswith(_DRIFTS)}
-    check_scenario(scenario.updated(own) if own else scenario)
-    if drifts := [path for path in free if path.endswith(_DRIFTS)]:
-        raise ScenarioError(
-            f"Freeing {drifts[0]} makes the scenario real-world, and traded contracts need a "
-            "risk-neutral one. Leave it out of the free parameters."
-        )
+    check_rule(scenario.updated(own) if (own := own_rule(quotes)) else scenario)
     maturities(quotes)
 
 
-def keeps_date(
-    scenario: Scenario, firms: Sequence[Quotes], free: Sequence[str], curve: object
-) -> bool:
+def keeps_date(scenario: Scenario, firms: Sequence[Quotes], curve: object) -> bool:
     """Whether any firm's contracts can be priced. A date not asked for never costs a fit."""
     errors = []
     for quotes in firms:
         try:
-            check_contracts(scenario, quotes, free)
+            check_contracts(scenario, quotes)
         except ScenarioError as error:
             errors.append(error)
         else:

@@ -112,6 +112,9 @@ def _largest(objective: QuoteMisfit, firm: int, errors: Floats) -> str:
         float(factor * abs(errors[row, column])), 3, False, False, "-"
     )
     side = "above" if errors[row, column] > 0 else "below"
+    quote = objective.market[firm, row, column]
+    if name == "default_probability" and quote:
+        unit += f", or {abs(errors[row, column]) / quote:.0%} of the quote"
     return (
         f"The largest error is {size}{unit}: the model's {name} is {side} the quote at "
         f"{years(time, 3)}."

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rbfsolve.cli.terminal import tell
 from rbfsolve.errors import ScenarioError
-from rbfsolve.examples.sources import as_scenario
+from rbfsolve.examples.sources import as_model, as_scenario, opened
 from rbfsolve.io.atomic import check_writable
 from rbfsolve.io.results.netcdf import is_netcdf
 from rbfsolve.io.user_path import is_file, user_path
@@ -23,11 +23,22 @@ _VALUE_READERS: tuple[Callable[[str], object], ...] = (
 )
 
 
-def read_scenario(source: str, settings: Sequence[str] = ()) -> Scenario:
+def read_scenario(source: str, settings: Sequence[str] = (), firm: str | None = None) -> Scenario:
     """Load a scenario file, an archive or an example, and apply each `PATH=VALUE` setting."""
-    scenario = as_scenario(source)
+    with opened(source, firm) as chosen:
+        scenario = as_scenario(chosen)
     # All at once, because one change may be valid only together with another.
     return scenario.updated(changes_of(settings)) if settings else scenario
+
+
+def chosen_model(source: str | None, firm: str | None) -> Scenario | str | None:
+    """What --scenario and --firm name together."""
+    if firm is None:
+        return source
+    if source is None:
+        raise ScenarioError("--firm picks from the book that --scenario names. Add that.")
+    with opened(source, firm) as chosen:
+        return as_model(chosen)
 
 
 def changes_of(settings: Sequence[str]) -> dict[str, object]:
@@ -79,8 +90,10 @@ def refuse_overwriting(source: str, target: Path) -> None:
         raise ScenarioError(f"The output would overwrite the input {source}. Choose another name.")
 
 
-def refuse_overwriting_inputs(sources: Iterable[str | None], output: str | None) -> None:
-    """`refuse_overwriting` for each source but an archive, which may be run again in place."""
+def refuse_overwriting_inputs(
+    sources: Iterable[str | None], output: str | None, firm: str | None = None
+) -> None:
+    """`refuse_overwriting` for each source but a whole archive, which may be run again in place."""
     for source in sources:
-        if source and output and not is_netcdf(source):
+        if source and output and (firm or not is_netcdf(source)):
             refuse_overwriting(source, check_writable(output))

@@ -7,6 +7,7 @@ import typer
 from rbfsolve.cli.columns import Columns, Quantity, Unit
 from rbfsolve.cli.options import (
     DayFirst,
+    FirmName,
     MorePaths,
     QuoteCurve,
     QuoteDate,
@@ -49,6 +50,7 @@ def run(
     due: Annotated[
         float, typer.Option(metavar="YEARS", help="When the debt is due, for valuing equity.")
     ] = 1.0,
+    firm: FirmName = None,
     settings: Settings = None,
     output: Annotated[
         str | None,
@@ -67,7 +69,12 @@ def run(
     """
     from rbfsolve.books.inputs import make_request
     from rbfsolve.books.run import run_book
-    from rbfsolve.cli.arguments import changes_of, refuse_overwriting_inputs, warn_if_overridden
+    from rbfsolve.cli.arguments import (
+        changes_of,
+        chosen_model,
+        refuse_overwriting_inputs,
+        warn_if_overridden,
+    )
     from rbfsolve.cli.columns import hints_of, show_account
     from rbfsolve.cli.reports.book import show_book
     from rbfsolve.cluster.execution import Placement
@@ -77,10 +84,11 @@ def run(
             raise ScenarioError(
                 f"book takes one table, but {more[0]} follows it. A model goes after --scenario."
             )
-        refuse_overwriting_inputs((table, scenario, curve), output)
+        refuse_overwriting_inputs((table, scenario, curve), output, firm)
         paths, changes = free and free_paths(free, more), changes_of(settings or ())
         hints = hints_of(columns, unit, quantity, date, dayfirst)
-        request = make_request(table, scenario, paths or None, due, None, changes, hints, curve)
+        model = chosen_model(scenario, firm)
+        request = make_request(table, model, paths or None, due, None, changes, hints, curve)
         show_account(request.book.account)
         firms = (firm.quotes.changes for firm in request.book.firms if firm.quotes)
         warn_if_overridden(changes, (), firms)  # the fits use them, whatever the grid

@@ -8,7 +8,15 @@ import typer
 
 from rbfsolve.cli.columns import Columns, Quantity, Unit
 from rbfsolve.cli.fit_files import FitFiles, FittedScenario
-from rbfsolve.cli.options import DayFirst, MorePaths, QuoteCurve, QuoteDate, Settings, free_paths
+from rbfsolve.cli.options import (
+    DayFirst,
+    FirmName,
+    MorePaths,
+    QuoteCurve,
+    QuoteDate,
+    Settings,
+    free_paths,
+)
 from rbfsolve.cli.terminal import reporting, tell
 
 _SECONDS_BETWEEN_LINES = 3.0
@@ -42,6 +50,7 @@ def run(
             "--plot", metavar="FILE", help="Draw market against model: .png, .svg, .pdf or .jpg."
         ),
     ] = None,
+    firm: FirmName = None,
     settings: Settings = None,
     date: QuoteDate = None,
     curve: QuoteCurve = None,
@@ -66,7 +75,7 @@ def run(
     from rbfsolve.progress import on_terminal
 
     with reporting():
-        scenario = read_scenario(source, settings or ())
+        scenario = read_scenario(source, settings or (), firm)
         files = FitFiles(output, picture, (source, quotes, curve))
         hints = hints_of(columns, unit, quantity, date, dayfirst)
         market = read_quotes(quotes, hints, due, base=scenario)

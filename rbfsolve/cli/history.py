@@ -6,7 +6,7 @@ import typer
 
 from rbfsolve.cli.columns import Columns
 from rbfsolve.cli.fit_files import FitFiles, FittedScenario
-from rbfsolve.cli.options import MorePaths, Settings, free_paths
+from rbfsolve.cli.options import FirmName, MorePaths, Settings, free_paths
 from rbfsolve.cli.terminal import reporting, tell
 from rbfsolve.errors import ScenarioError
 
@@ -54,6 +54,7 @@ def run(
         str | None, typer.Option(metavar="DATE", help="The first date to use, as in 2020-01-31.")
     ] = None,
     end: Annotated[str | None, typer.Option(metavar="DATE", help="The last date to use.")] = None,
+    firm: FirmName = None,
     settings: Settings = None,
     columns: Columns = None,
     dayfirst: Annotated[
@@ -72,7 +73,7 @@ def run(
 
     If the fit fails, the exit status is 1 and no scenario is saved.
     """
-    from rbfsolve.cli.arguments import changes_of, warn_if_overridden
+    from rbfsolve.cli.arguments import changes_of, chosen_model, warn_if_overridden
     from rbfsolve.cli.columns import hints_of, show_account
     from rbfsolve.cli.reports.history import show_history, warn_if_fitted
     from rbfsolve.history.run import fit_prices, model_of
@@ -86,7 +87,7 @@ def run(
                 "--scenario, and the debt after --debt."
             )
         owed, changes = _amount_or_file(debt), changes_of(settings or ())
-        model = model_of(scenario, changes)
+        model = model_of(chosen_model(scenario, firm), changes)
         files = FitFiles(output, picture, (table, scenario, debt if owed is debt else None))
         hints = hints_of(columns, None, None)
         prices = read_prices(table, hints, debt=owed, start=start, end=end, dayfirst=dayfirst)

@@ -15,6 +15,14 @@ Settings = Annotated[
         "--set", metavar="PATH=VALUE", help="Change a value, as in market.rate=0.03. Repeatable."
     ),
 ]
+FirmName = Annotated[
+    str | None,
+    typer.Option(
+        "--firm",
+        metavar="NAME",
+        help="Take this firm, as fitted, from a book's .nc file.",
+    ),
+]
 Workers = Annotated[
     int | None,
     typer.Option(

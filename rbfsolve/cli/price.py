@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from rbfsolve.cli.options import Settings
+from rbfsolve.cli.options import FirmName, Settings
 from rbfsolve.cli.terminal import reporting, tell
 
 
@@ -33,6 +33,7 @@ def run(
             help="Zero rates, par yields or discount factors. By default, flat at market.rate.",
         ),
     ] = None,
+    firm: FirmName = None,
     settings: Settings = None,
     columns: Annotated[
         list[str] | None,
@@ -58,18 +59,19 @@ def run(
     ] = None,
 ) -> None:
     """Price a firm's standard CDS and fixed-coupon bonds. It needs QuantLib."""
-    from rbfsolve.cli.arguments import read_scenario, refuse_overwriting
+    from rbfsolve.cli.arguments import changes_of, refuse_overwriting
     from rbfsolve.cli.columns import meanings_of, show_account
     from rbfsolve.cli.reports.prices import show_prices
     from rbfsolve.io.results.saving import check_destination, save
     from rbfsolve.io.tables.instruments.headers import InstrumentHints
     from rbfsolve.io.tables.instruments.reader import read_instruments
-    from rbfsolve.market.run import price_held, trade_date
+    from rbfsolve.market.run import issuer, price_held, trade_date
     from rbfsolve.model.dynamics import regime_names
     from rbfsolve.model.today import regime_weights
 
     with reporting():
-        day, scenario = trade_date(date), read_scenario(source, settings or ())
+        day, (scenario, fit) = trade_date(date), issuer(source, firm)
+        scenario = scenario.updated(changes_of(settings)) if settings else scenario
         if regime is not None:  # in the scenario, so that a saved file averages as is printed
             pairs = zip(regime_names(scenario), regime_weights(scenario, regime), strict=True)
             scenario = scenario.updated({f"regimes.{n}.probability": float(p) for n, p in pairs})
@@ -78,7 +80,7 @@ def run(
                 refuse_overwriting(name, check_destination(output))
         held = read_instruments(table, InstrumentHints(meanings_of(columns)), dayfirst, day)
         show_account(held.account)
-        result = price_held(scenario, held, day, curve)
+        result = price_held(scenario, held, day, curve, fit)
         if output is not None:
             save(result, output)  # before printing, so that a closed pipe cannot cost the file
         show_prices(result)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from rbfsolve.cli.options import Settings
+from rbfsolve.cli.options import FirmName, Settings
 from rbfsolve.cli.terminal import interruptible, reporting, tell
 from rbfsolve.errors import ScenarioError
 
@@ -25,6 +25,7 @@ def run(
         str | None,
         typer.Option("--plot", metavar="FILE", help="Draw the result: .png, .svg, .pdf or .jpg."),
     ] = None,
+    firm: FirmName = None,
     settings: Settings = None,
     check: Annotated[
         bool,
@@ -41,7 +42,7 @@ def run(
     from rbfsolve.solver import solve
 
     with reporting():
-        scenario = read_scenario(source, settings or ())
+        scenario = read_scenario(source, settings or (), firm)
         if output is not None:
             refuse_overwriting(source, check_destination(output))
         if picture is not None:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from rbfsolve.cli.columns import Columns, Quantity, Unit
-from rbfsolve.cli.options import Scheduler, Settings, Workers
+from rbfsolve.cli.options import FirmName, Scheduler, Settings, Workers
 from rbfsolve.cli.terminal import SOME_FAILED, reporting, resumable, show, tell
 
 
@@ -29,6 +29,7 @@ def run(
         str | None,
         typer.Option(metavar="FILE", help="A CSV or .xlsx file with a scenario in each row."),
     ] = None,
+    firm: FirmName = None,
     settings: Settings = None,
     columns: Columns = None,
     unit: Unit = None,
@@ -44,14 +45,16 @@ def run(
     from rbfsolve.cli.columns import hints_of, show_account
     from rbfsolve.cli.reports.book import show_status
     from rbfsolve.cluster.execution import Placement
+    from rbfsolve.examples.sources import opened
     from rbfsolve.sweeps.inputs import make_plan, read_source
     from rbfsolve.sweeps.run import run_plan
     from rbfsolve.wording import counted
 
     with reporting():
-        inputs, changes = read_source(source), changes_of(settings or ())
+        with opened(source, firm) as chosen:
+            inputs, changes = read_source(chosen), changes_of(settings or ())
         inputs = replace(inputs, base=inputs.base.updated(changes)) if changes else inputs
-        refuse_overwriting_inputs((source, table), output)
+        refuse_overwriting_inputs((source, table), output, firm)
         plan = make_plan(inputs, None, table, hints_of(columns, unit, quantity))
         if plan.table and table:
             show_account(plan.table.account)

@@ -28,13 +28,18 @@ class Spacing(NamedTuple):
 EVERY_DETAIL = Spacing(1, 0.025, 21)
 
 
-def check_scenario(scenario: Scenario) -> None:
-    """Refuse a model that gives no market prices."""
+def check_rule(scenario: Scenario) -> None:
+    """Refuse a model without a time of default."""
     if scenario.default.rule == "maturity":
         raise ScenarioError(
             'Traded bonds and CDS need a time of default, which the rule "maturity" lacks. Set '
             'default.rule to "continuous" or "discrete", as in --set default.rule=continuous.'
         )
+
+
+def check_scenario(scenario: Scenario) -> None:
+    """Refuse a model that gives no market prices."""
+    check_rule(scenario)
     if not is_risk_neutral(scenario):
         raise ScenarioError(
             "Market prices need a risk-neutral scenario, but growth or mean_log_return makes this "

@@ -6,7 +6,6 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.curves.reading import read_curve
 from rbfsolve.market.curves.quoted import quoted_factors
 from rbfsolve.market.curves.sampled import sampled_factors
-from rbfsolve.market.quantlib import DAYS_PER_YEAR, as_ql, ql
+from rbfsolve.market.quantlib import DAYS_PER_YEAR, ql
 from rbfsolve.wording import shown
 
 
@@ -37,16 +36,6 @@ class Discounting:
     factors: tuple[float, ...]
     description: str
     last_day: int | None
-
-    def handle(self) -> Any:
-        """The curve as a QuantLib handle, of the kind that the ISDA engine accepts."""
-        start = as_ql(self.date)
-        # The engine ends the protection at the curves' last node, even if that is before maturity.
-        days = sorted({*self.days, ql.Date.maxDate() - start})
-        factors = self.at(np.array(days)).tolist()
-        curve = ql.DiscountCurve([start + day for day in days], factors, ql.Actual365Fixed())
-        curve.enableExtrapolation()
-        return ql.YieldTermStructureHandle(curve)
 
     def at(self, days: Integers) -> Floats:
         """The discount factors at these calendar days from `date`. Earlier days have 1."""

@@ -1,19 +1,23 @@
 """price(): a table of CDS and bonds on one firm, to their prices."""
 
 import datetime
+import math
+import warnings
 from collections.abc import Mapping
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
-from rbfsolve.examples.sources import ScenarioSource, as_scenario
+from rbfsolve.errors import ScenarioWarning
+from rbfsolve.examples.sources import ScenarioSource, as_scenario, opened
 from rbfsolve.io.results.prices.dataset import label_prices
 from rbfsolve.io.tables.dated.dates import read_day
 from rbfsolve.io.tables.instruments.headers import InstrumentHints
 from rbfsolve.io.tables.instruments.reader import Instruments, read_instruments
 from rbfsolve.io.tables.table import TableSource
 from rbfsolve.model import Scenario
+from rbfsolve.model.selection import recorded
 
 
 def price(
@@ -34,12 +38,13 @@ def price(
 
     Args:
         scenario: A risk-neutral scenario with the rule "continuous" or "discrete", or its file.
+            One firm of a book, as in `book.sel(scenario="LRCH")`, brings its fitted values.
         instruments: A DataFrame, CSV file or workbook with `name`, `type` (cds or bond), `maturity`
             (a date or a tenor) and `coupon`. It may have `notional` (1 by default, and negative if
             sold), `frequency`, `day_count` and `recovery`. Other columns are labels.
         date: Today, on which the firm stands as the scenario says.
         curve: A table of zero rates, par yields or discount factors, or a QuantLib curve. It only
-            discounts. By default it is flat at `market.rate`.
+            discounts. By default it is the book's of that day, or else flat at `market.rate`.
         changes: Changes to the scenario, as in `{"default.rule": "continuous"}`.
         columns: What a column is, as in `{"Size": "notional", "Rank": "label"}`.
         dayfirst: How to read a maturity such as 01/06/2030, if the table does not show it.
@@ -47,10 +52,11 @@ def price(
     Raises:
         ScenarioError: For any bad input, or if QuantLib is not installed.
     """
-    day, model = trade_date(date), as_scenario(scenario)
+    day = trade_date(date)
+    model, fit = issuer(scenario)
     model = model if changes is None else model.updated(changes)
     held = read_instruments(instruments, InstrumentHints(columns), dayfirst, day)
-    return price_held(model, held, day, curve)
+    return price_held(model, held, day, curve, fit)
 
 
 def trade_date(date: object) -> datetime.date:
@@ -60,14 +66,55 @@ def trade_date(date: object) -> datetime.date:
     return read_day(date)
 
 
-def price_held(model: Scenario, held: Instruments, day: datetime.date, curve: Any) -> xr.Dataset:
+class BookFit(NamedTuple):
+    """What prices should know of the fit that gave a book's firm its values."""
+
+    remark: str = ""
+    curve_json: str | None = None
+
+
+def issuer(source: ScenarioSource, firm: str | None = None) -> tuple[Scenario, BookFit]:
+    """The scenario, and how it was fitted if it is a firm of a book."""
+    with opened(source, firm) as chosen:
+        model = as_scenario(chosen)
+        if not isinstance(chosen, xr.Dataset) or not (book := recorded(chosen, "book_json")):
+            return model, BookFit()
+        remarks = []
+        if "fit_error" in chosen:
+            remarks += [f"The fit's error is {chosen['fit_error'].item():.2%} of the quotes' size."]
+        if "largest_fit_error" in chosen:
+            worst = math.ceil(1e4 * chosen["largest_fit_error"].item()) / 1e4
+            remarks += [f"It misses no quote by more than {worst:.2%} of that quote."]
+        if "date" in chosen.attrs:
+            remarks += [f"The quotes are of {chosen.attrs['date']}."]
+        elif "convention" in chosen.attrs:
+            remarks += [
+                "The quotes had no date, so they were fitted as premiums paid continuously, and "
+                "par spreads may differ from them by a further 10%. Give book their --date."
+            ]
+        return model, BookFit(" ".join(remarks), book.get("curve"))
+
+
+def price_held(
+    model: Scenario, held: Instruments, day: datetime.date, curve: Any, fit: BookFit
+) -> xr.Dataset:
     """`price`, once the scenario, the table and the date have been read."""
-    from rbfsolve.market.discounting import discounting
+    from rbfsolve.market.discounting import Discounting, discounting
     from rbfsolve.market.valuation import value
 
+    if curve is None and fit.curve_json:
+        if (fitted_on := Discounting.from_json(fit.curve_json)).date == day:
+            curve = fitted_on
+        else:
+            warnings.warn(
+                f"The firm was fitted on the curve of {fitted_on.date}, but is priced flat at "
+                f"market.rate. Give the curve of {day}, with curve= or --curve.",
+                ScenarioWarning,
+                stacklevel=3,
+            )
     rates = discounting(curve, day, model.market.rate)
     contracts, by_regime, flows, warning = value(model, held.contracts, rates, held.names)
     attrs: dict[str, str | int] = {"date": day.isoformat(), "curve": rates.description}
     attrs |= {"curve_json": rates.to_json(), "converged": int(not warning)}
-    attrs |= {"message": warning} if warning else {}
+    attrs |= {key: text for key, text in (("message", warning), ("fit", fit.remark)) if text}
     return label_prices(model, held, contracts, by_regime, flows, attrs)

@@ -10,6 +10,9 @@ from rbfsolve.model.scenario import Scenario
 from rbfsolve.model.switching import switches
 from rbfsolve.process.levy import Process, switch_growth
 
+# A regime that has either key is real-world.
+DRIFTS = ("growth", "mean_log_return")
+
 
 def build_process(scenario: Scenario) -> Process:
     """The law of log-assets.

@@ -1,11 +1,13 @@
 """The scenario: everything that determines a result."""
 
 import json
+import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationError
 
+from rbfsolve.errors import ScenarioWarning
 from rbfsolve.model.archive import Temperings, archived, restore_temperings, stored_document
 from rbfsolve.model.consistency import (
     check_expected_assets,
@@ -25,6 +27,7 @@ from rbfsolve.model.parsing.faults import FieldError, reworded
 from rbfsolve.model.parsing.section import Section, plain
 from rbfsolve.model.parsing.values import Name, one_or_more
 from rbfsolve.model.regime import Regime, name_at
+from rbfsolve.model.selection import ROWS, Selection
 from rbfsolve.model.switching import Switching
 
 if TYPE_CHECKING:
@@ -78,13 +81,23 @@ class Scenario(Section):
     def from_dataset(cls, dataset: "xr.Dataset", *, tempering: Temperings | None = None) -> Self:
         """The scenario that produced a result, ready to run again.
 
+        A result that is selected down to one firm or one point of a sweep gives that firm's own
+        values, the fitted ones included. Where several are left, it gives what they share.
+
         A callable tempering is archived by name only. Pass it as `tempering`, or pass a mapping
         from regime names to functions if the regimes had different ones.
         """
-        document = stored_document(dataset)
-        if isinstance(regimes := document.get("regimes"), list):
-            restore_temperings({name_at(i, r): r for i, r in enumerate(regimes)}, tempering)
-        return cls.from_dict(document)
+        selection = Selection(dataset)
+        if selection.book and ROWS in selection.open_axes():
+            warnings.warn(
+                "This is only the model that the book's firms share, with no firm's own values. "
+                + selection.how_to_pick(),
+                ScenarioWarning,
+                stacklevel=2,
+            )
+        shared = shared_scenario(dataset, tempering)
+        is_sweep = selection.axes and selection.is_whole and not selection.book
+        return cls.from_dict(edited(shared, {} if is_sweep else selection.picked()))
 
     def to_dict(self) -> dict[str, Any]:
         """The inverse of `from_dict`: plain dicts and lists, with the defaults filled in."""
@@ -124,6 +137,14 @@ class Scenario(Section):
         check_expected_assets(self.regimes, self.switching, scale, self.output)
         check_entry(self.regimes, self.switching, scale, self.output)
         check_output(self.output, self.default, self.market, len(self.regimes))
+
+
+def shared_scenario(result: "xr.Dataset", tempering: Temperings | None = None) -> Scenario:
+    """A result's scenario before any table, grid or fit has changed it."""
+    document = stored_document(result)
+    if isinstance(regimes := document.get("regimes"), list):
+        restore_temperings({name_at(i, r): r for i, r in enumerate(regimes)}, tempering)
+    return Scenario.from_dict(document)
 
 
 def scenario_json(scenario: Scenario) -> str:

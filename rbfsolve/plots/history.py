@@ -12,8 +12,8 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.history import PROBABILITIES
 from rbfsolve.io.results.overall import loaded
-from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import build_process, regime_names
+from rbfsolve.model.scenario import shared_scenario
 from rbfsolve.plots import labels, style
 from rbfsolve.plots.scales import Numbers, scale_axis
 from rbfsolve.plots.slices import refuse_empty
@@ -74,7 +74,7 @@ def _most_volatile(data: xr.Dataset) -> str | None:
     if "regime_probability" not in data or "regime" not in data.coords:
         return None
     with warnings.catch_warnings(action="ignore"):  # The fit has given them already.
-        scenario = Scenario.from_dataset(data)
+        scenario = shared_scenario(data)
     if len(scenario.regimes) == 1:
         return None
     names, volatilities = regime_names(scenario), build_process(scenario).total_volatility

@@ -1,14 +1,16 @@
 """The words on a figure: units, axis labels, and the caption that names the slice."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from rbfsolve.io.results.assumptions import AFTER_RECOVERY, costless_default
 from rbfsolve.io.results.overall import AVERAGED
-from rbfsolve.io.results.settings import recorded
 from rbfsolve.model.entering import entering
+from rbfsolve.model.selection import recorded
 from rbfsolve.plots.provenance import balance_sheet, setting, sweep_axes, swept_paths, within_levels
 from rbfsolve.plots.scales import number
 
@@ -97,7 +99,7 @@ def title(data: xr.Dataset) -> str:
     return str(data.attrs.get("title", ""))
 
 
-def caption(data: xr.Dataset) -> str:
+def caption(data: xr.Dataset, quantities: Iterable[str]) -> str:
     """Where the dimensions that are not drawn were fixed, the default rule, and the measure."""
     fixed = {str(name): coord for name, coord in data.coords.items() if coord.ndim == 0}
     parts = []
@@ -121,6 +123,8 @@ def caption(data: xr.Dataset) -> str:
         parts.append("real-world measure where a drift is set")
     elif "measure" in data.attrs:
         parts.append(f"{data.attrs['measure']} measure")
+    if set(quantities) & {*AFTER_RECOVERY, "expected_loss"} and costless_default(data):
+        parts.append("default costs next to nothing: set firm.recovery")
     return "; ".join(parts)
 
 

@@ -66,7 +66,7 @@ def draw_lines(
         if dim == "log_asset":
             notes |= mark_levels(panel.xaxis, data, currency=currency)
 
-    style.add_title(figure, labels.title(data), labels.caption(data))
+    style.add_title(figure, labels.title(data), labels.caption(data, quantities))
     style.add_legend(figure, [(artist, text) for text, artist in (entries | notes).items() if text])
     return figure
 

@@ -75,7 +75,7 @@ def draw_maps(
         notes["no value"] = Patch(color=style.GAP_COLOUR)
     label = style.upright(labels.QUANTITIES[quantity].label)
     figure.colorbar(mesh, ax=axes, label=label, format=Numbers(), aspect=30)
-    style.add_title(figure, labels.title(data), labels.caption(data))
+    style.add_title(figure, labels.title(data), labels.caption(data, [quantity]))
     style.add_legend(figure, [(artist, text) for text, artist in notes.items()])
     return figure
 

@@ -8,13 +8,15 @@ from typing import Any
 import xarray as xr
 
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.examples.sources import ScenarioSource, as_scenario
+from rbfsolve.examples.sources import ScenarioSource, as_model, as_scenario
 from rbfsolve.io.results.netcdf import is_netcdf, open_result
 from rbfsolve.io.scenario_file import load_scenario, read_document
 from rbfsolve.io.tables.columns import NO_HINTS, Hints
 from rbfsolve.io.tables.scenarios import ScenarioTable, read_scenario_table
 from rbfsolve.io.user_path import is_file
 from rbfsolve.model import Scenario
+from rbfsolve.model.scenario import shared_scenario
+from rbfsolve.model.selection import ROWS, Selection
 from rbfsolve.sweeps.grid import read_grid
 from rbfsolve.sweeps.plan import Plan
 from rbfsolve.sweeps.record import recorded
@@ -28,12 +30,13 @@ class Source:
     base: Scenario
     grid: object = field(default_factory=dict)
     table: ScenarioTable | None = None
+    picked: bool = False  # whether it is one firm or one point of an earlier result
 
 
 def read_source(source: ScenarioSource) -> Source:
     """Read a scenario, a scenario file, an example's name, or an earlier result or its file."""
     if isinstance(source, xr.Dataset):
-        return Source(Scenario.from_dataset(source), *recorded(source))
+        return _of_result(source)
     if not (isinstance(source, str | os.PathLike) and is_file(source)):
         return Source(as_scenario(source))
     if is_netcdf(source):
@@ -43,6 +46,19 @@ def read_source(source: ScenarioSource) -> Source:
     if len(grids) > 1:
         raise ScenarioError(f"{os.fspath(source)} has more than one [sweep] table. Join them.")
     return Source(load_scenario(source), *grids)
+
+
+def _of_result(result: xr.Dataset) -> Source:
+    """What a selection has picked goes into the base, and the rest is still to be swept."""
+    grid, table = recorded(result)
+    selection = Selection(result)
+    unpicked = selection.open_axes()
+    if selection.is_whole:
+        return Source(shared_scenario(result), grid, table)
+    base = as_model(result)
+    if ROWS not in unpicked:
+        table = None
+    return Source(base, {path: grid[path] for path in grid if path in unpicked}, table, True)
 
 
 def make_plan(
@@ -58,4 +74,6 @@ def make_plan(
     elif hints.columns or hints.unit or hints.quantity:
         message = "columns, unit and quantity have no effect, since no table is being read."
         warnings.warn(message, ScenarioWarning, stacklevel=3)
+    if source.picked and not (swept or rows):
+        rows = ScenarioTable([source.base.name or "row 1"], [{}], {})
     return Plan(source.base, swept, rows)

@@ -97,5 +97,10 @@ def test_a_book_resumes_only_under_the_same_date_and_curve(monkeypatch, other, r
 def test_the_result_says_which_convention_it_used():
     assert "Without a date" in fit_book(SPREADS, **ASSETS).attrs["convention"]
     assert "standard contracts" in fit_book(SPREADS, **ASSETS, date=DATE).attrs["convention"]
-    with pytest.raises(ScenarioError, match="risk-neutral"):
-        fit_book(SPREADS, **ASSETS, date=DATE, changes={"regimes.*.growth": 0.07})
+
+
+def test_growth_does_not_move_a_fit_to_contracts():
+    plain = fit_book(SPREADS, **ASSETS, date=DATE)
+    growing = fit_book(SPREADS, **ASSETS, date=DATE, changes={"regimes.*.growth": 0.07})
+    xr.testing.assert_equal(growing.fitted, plain.fitted)
+    assert (growing.default_probability < plain.default_probability).all()

@@ -114,7 +114,6 @@ def test_an_undated_fit_says_so_and_leaves_the_market_alone():
     ("changes", "options", "cause"),
     [
         ({"default.rule": "maturity"}, {"date": DATE}, "time of default"),
-        ({"regimes.*.growth": 0.08}, {"date": DATE}, "risk-neutral"),
         ({}, {"curve": CURVE}, "curve needs the date"),
         ({}, {"date": "2024"}, "more than one day"),
         ({}, {"date": "03/04/2024"}, "year first"),

@@ -74,19 +74,13 @@ def test_par_bonds_are_worth_par_and_bills_have_their_yield(date, heading, step,
         assert price == pytest.approx(100, abs=1e-8)
 
 
-def test_the_handle_agrees_between_and_beyond_the_points_and_suits_the_isda_engine():
+def test_forward_rates_are_flat_between_and_beyond_the_points():
     curve = discounting({"DF": {"1Y": 1.01, "3Y": 0.95, "5Y": 0.88}}, DATE, 0)
-    assert curve.at(DAYS) == pytest.approx(factors_of(curve.handle()), rel=1e-13)
+    dates = [TODAY + ql.Period(years, ql.Years) for years in (0, 1, 3, 5)]
+    theirs = ql.DiscountCurve(dates, [1, 1.01, 0.95, 0.88], ql.Actual365Fixed())
+    theirs.enableExtrapolation()
+    assert curve.at(DAYS) == pytest.approx(factors_of(theirs), rel=1e-11)
     assert curve.at(np.array([730])) == pytest.approx(math.sqrt(1.01 * 0.95))
-    with evaluated_on(DATE):
-        hazard = ql.FlatHazardRate(TODAY, ql.makeQuoteHandle(0.02), ql.Actual365Fixed())
-        defaults = ql.DefaultProbabilityTermStructureHandle(hazard)
-        schedule = ql.MakeSchedule(TODAY, TODAY + 3000, ql.Period("3M"))
-        swap = ql.CreditDefaultSwap(
-            ql.Protection.Buyer, 1.0, 0.01, schedule, ql.Following, ql.Actual360()
-        )
-        swap.setPricingEngine(ql.IsdaCdsEngine(defaults, 0.4, curve.handle()))
-        assert swap.fairSpread() == pytest.approx(0.02 * 0.6 * 360 / 365, rel=0.01)
 
 
 def test_it_is_stored_and_passed_on_whole():

@@ -8,7 +8,7 @@ import xarray as xr
 from rbfsolve.cli.terminal import show, show_table
 from rbfsolve.cluster.job import FAILED, MISSED, OK
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.results.assumptions import assumptions
+from rbfsolve.io.results.assumptions import assumptions, costless_default
 from rbfsolve.io.results.overall import overall_to_show
 from rbfsolve.io.results.settings import Settings
 from rbfsolve.io.results.summary import fitted_as_columns
@@ -25,6 +25,8 @@ def show_status(result: xr.Dataset) -> int:
     status = result["status"].values
     ok, missed, failed = (int((status == code).sum()) for code in (OK, MISSED, FAILED))
     show(f"Status: {ok:,} ok, {missed:,} missed the tolerance, {failed:,} failed")
+    if doubt := costless_default(result):
+        show(f"Note: {doubt[0].lower()}{doubt[1:]}")
     return failed
 
 

@@ -49,6 +49,8 @@ def show_prices(result: xr.Dataset) -> None:
     cases = [("overall", averaged)] if averaged is not None else []
     show(f"{result.attrs['title']}, on {result.attrs['date']}", style="bold")
     show(f"Curve: {result.attrs['curve']}")
+    if fit := result.attrs.get("fit"):
+        show(fit)
     if result.sizes["regime"] > 1:
         cases += [(str(name), result.sel(regime=name)) for name in result["regime"].values]
         for heading, text in assumptions(result).items():

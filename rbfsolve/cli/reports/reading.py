@@ -3,14 +3,11 @@
 import xarray as xr
 
 from rbfsolve.credit.rules import since_date
-from rbfsolve.io.results.assumptions import assumptions
+from rbfsolve.io.results.assumptions import assumptions, costless_default
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import build_process, regime_names
 from rbfsolve.model.entering import regime_left
 from rbfsolve.wording import counted
-
-# Half of the last digit that is printed.
-_VISIBLE_SPREAD = 5e-7
 
 
 def meanings(scenario: Scenario, firm: xr.Dataset) -> list[str]:
@@ -63,11 +60,8 @@ def notes(scenario: Scenario, firm: xr.Dataset) -> list[str]:
         found.append(
             "Note: assets are already below the debt, so the firm defaults unless they rise."
         )
-    if "credit_spread" in firm and (firm["credit_spread"] < -_VISIBLE_SPREAD).any():
-        found.append(
-            "Note: a spread is negative, as default pays nearly all the debt early. "
-            "Check firm.recovery."
-        )
+    if doubt := costless_default(firm):
+        found.append(f"Note: {doubt[0].lower()}{doubt[1:]}")
     if "hazard_rate" in firm and (count := scenario.default.dates_per_year):
         times = firm["time"].values
         if (since_date(times, 1 / count)[times > 0] < 1 / count).any():

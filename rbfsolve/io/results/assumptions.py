@@ -8,10 +8,14 @@ import xarray as xr
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.overall import AVERAGED
 from rbfsolve.io.results.prices.dataset import is_prices
-from rbfsolve.io.results.settings import PROBABILITIES, Settings, recorded
+from rbfsolve.io.results.settings import PROBABILITIES, Settings, statuses
+from rbfsolve.model.dynamics import DRIFTS
 from rbfsolve.model.entering import diluted_switch
+from rbfsolve.model.selection import recorded
+from rbfsolve.wording import years
 
-_DRIFTS = ("growth", "mean_log_return")
+_VISIBLE_SPREAD = 5e-7  # half of the last digit that is printed
+AFTER_RECOVERY = ("bond_price", "credit_spread", "loss_given_default")
 _RULES = {
     "maturity": "at maturity: the probability is that assets are below the debt at the horizon "
     "itself, whatever happened before, so it can fall as the horizon grows",
@@ -28,6 +32,7 @@ _REAL_WORLD = "real-world: assets grow as the scenario says, so prices are not m
 _PRICED = {
     "Date": "date",
     "Curve": "curve",
+    "Fit": "fit",
     "CDS": "cds_conventions",
     "Bonds": "bond_conventions",
     "Notional": "notional_note",
@@ -39,7 +44,7 @@ def assumptions(result: xr.Dataset) -> dict[str, str]:
 
     What a table or a fit sets is "by firm", and what a grid sets "varies".
     """
-    settings, book = Settings(result), recorded(result, "book_json")
+    settings = Settings(result)
     rate, payout = _fraction(settings, "market.rate"), _fraction(settings, "firm.payout")
     lines = {
         "Riskless rate": f"{rate} a year, continuously compounded",
@@ -56,8 +61,8 @@ def assumptions(result: xr.Dataset) -> dict[str, str]:
             "has its own"
         )
         lines["Asset drift"] = f"the riskless rate {rate} less the payout {payout}, on any curve"
-    if (due := book.get("due", result.attrs.get("due"))) is not None:
-        lines["Debt due"] = f"in {due:g} year{'' if due == 1 else 's'}, for valuing equity"
+    if due := _due(result, settings):
+        lines["Debt due"] = f"{due}, for valuing equity"
     lines |= {"Measure": _measure(settings), "Default rule": _rule(settings)}
     lines["Regimes"] = _regimes(result, settings)
     if left := settings.left:
@@ -68,10 +73,49 @@ def assumptions(result: xr.Dataset) -> dict[str, str]:
     firm = settings.base["firm"]
     if firm["assets"] < firm["debt"] and not settings.varied("firm.assets", "firm.debt"):
         lines["Assets"] = "already below the debt"
-    notes = book.get("notes") or []
+    notes = settings.book.get("notes") or []
     for number, note in enumerate(notes, start=1):
         lines[f"Note {number}" if len(notes) > 1 else "Note"] = str(note)
     return lines
+
+
+def costless_default(result: xr.Dataset) -> str:
+    """What to set, if the recovery makes a loss or a spread that no lender would accept."""
+    held = {str(name).removesuffix("_error") for name in result.data_vars}
+    if "scenario_json" not in result.attrs or held.isdisjoint(AFTER_RECOVERY):
+        return ""
+    remedy = "Set firm.recovery, the share of the assets that creditors get: 0.4 to 0.5 is usual."
+    if "credit_spread" in result:
+        spread = result["credit_spread"]
+        if "log_asset" in spread.dims and spread.size:
+            spread = spread.isel(log_asset=int(np.abs(spread["log_asset"].values).argmin()))
+        if (spread < -_VISIBLE_SPREAD).any():
+            return f"A spread is negative, as default pays nearly all the debt early. {remedy}"
+    settings = Settings(result)
+    early = settings.values("default.rule") != "maturity"
+    early = early & (statuses(result) != "failed") if "status" in result else early
+    by_regime = [settings.values(f"regimes.{name}.recovery") for name in settings.regimes]
+    usual = settings.values("firm.recovery")
+    if any((early & (own.where(own.notnull(), usual) == 1)).any() for own in by_regime):
+        return f"A default costs next to nothing, as creditors recover all the assets. {remedy}"
+    return ""
+
+
+def _due(result: xr.Dataset, settings: Settings) -> str:
+    """When the debt is due, going by the equity quotes that were fitted."""
+    times = {
+        time
+        for firm in settings.firms()
+        for name, row in zip(firm.get("quantities", ()), firm.get("values", ()), strict=True)
+        if name.startswith("equity")
+        for time, quote in zip(firm["times"], row, strict=True)
+        if quote is not None
+    } or {settings.book.get("due", result.attrs.get("due"))}
+    if None in times:
+        return ""
+    if len(times) > 1:
+        return f"by firm, in {min(times):g} to {years(max(times))}"
+    return f"in {years(times.pop())}"
 
 
 def _percent(value: float) -> str:
@@ -112,11 +156,14 @@ def _debt_recovery(settings: Settings) -> str:
 
 
 def _measure(settings: Settings) -> str:
-    if how := _how(settings, *(f"regimes.*.{key}" for key in _DRIFTS)):
-        return f"real-world where the assets' growth is set ({how}), and otherwise risk-neutral"
+    paths = [f"regimes.*.{key}" for key in DRIFTS]
     regimes = settings.base["regimes"]
-    real = any(regime.get(key) is not None for regime in regimes for key in _DRIFTS)
-    return _REAL_WORLD if real else _RISK_NEUTRAL
+    if not (how := _how(settings, *paths)):
+        real = any(regime.get(key) is not None for regime in regimes for key in DRIFTS)
+        return _REAL_WORLD if real else _RISK_NEUTRAL
+    if settings.result.attrs.get("measure") == "real-world":
+        return _REAL_WORLD
+    return f"real-world where the assets' growth is set ({how}), and otherwise risk-neutral"
 
 
 def _rule(settings: Settings) -> str:

@@ -24,9 +24,10 @@ from rbfsolve.io.results.overall import (
 )
 from rbfsolve.io.results.prices.dataset import is_prices
 from rbfsolve.io.results.prices.table import price_table
-from rbfsolve.io.results.settings import ROWS, Settings, statuses
+from rbfsolve.io.results.settings import Settings, statuses
 from rbfsolve.io.results.table import Column, Summary, unused
 from rbfsolve.model.entering import entering
+from rbfsolve.model.selection import ROWS
 
 _SOLVE_MISSED = "Some values miss the tolerance. Their estimated errors show which."
 _VERDICT = ("status", "message")

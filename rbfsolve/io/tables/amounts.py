@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.headers.words import SCALE_NAMES
-from rbfsolve.io.tables.layout import EXACT, Column, Layout, listed
+from rbfsolve.io.tables.layout import EXACT, Column, Layout
 from rbfsolve.io.tables.sources.money import Money
-from rbfsolve.wording import shown
+from rbfsolve.wording import listed, shown
 
 Numbers = list[float | None]
 Faults = dict[int, ScenarioError]  # the first fault of each row that has one, by its index

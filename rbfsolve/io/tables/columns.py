@@ -20,6 +20,7 @@ _MEANINGS: tuple[str, ...] = (
     "time",
     "weight",
     "exposure",
+    "lgd",
     *FITTED,
     *TERMS,
     "firm.assets",

@@ -15,7 +15,7 @@ from rbfsolve.io.tables.headers.vocabulary import FITTED, Term, term_of
 from rbfsolve.io.tables.headers.words import Words, words_of
 from rbfsolve.io.tables.table import Table
 from rbfsolve.model.scenario import Scenario
-from rbfsolve.wording import folded, shown, suggestion
+from rbfsolve.wording import folded, listed, shown, suggestion
 
 # These come before the ranks of the vocabulary, which start at 0.
 HINTED, EXACT = -2, -1
@@ -23,7 +23,6 @@ HINTED, EXACT = -2, -1
 _BRACKET = re.compile(r"(.+?) ?([(\[][^()\[\]]*[)\]])")
 _NAMES = ("name", "rating", "frequency", "day_count")  # These may hold no numbers.
 _OWN_NAMES = ("name", "time", "weight", "exposure", *FITTED)
-_MOST_LISTED = 12
 
 
 class Column(NamedTuple):
@@ -121,6 +120,12 @@ class Layout:
     def use(self, header: str, reading: str) -> None:
         """Record what a column was read as."""
         self._used[header] = reading
+
+    def set_aside(self, header: str, reading: str, warning: str) -> None:
+        """Keep a column as a label, with a warning of its own in place of the usual one."""
+        self._said.setdefault(header, LABEL)
+        self.note(header, reading)
+        self.warn(header, warning)
 
     def unused(self) -> list[str]:
         """The headers of the columns that are only labels."""
@@ -230,13 +235,6 @@ def any_firm() -> Scenario:
     jumps = {"type": "kou", "intensity": 1, "p_up": 0, "mean_up": 0.1, "mean_down": 0.1}
     regimes = [{"volatility": 0.2, "jumps": jumps}]
     return Scenario.from_dict({"firm": {"assets": 2, "debt": 1}, "regimes": regimes})
-
-
-def listed(headers: Iterable[str]) -> str:
-    """Headers or names for a message: all of them, unless they are very many."""
-    names = [shown(header) for header in headers]
-    more = len(names) - _MOST_LISTED
-    return ", ".join(names[:_MOST_LISTED]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def _path_and_unit(text: str) -> tuple[str, Words]:

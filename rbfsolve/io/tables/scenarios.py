@@ -11,7 +11,7 @@ from rbfsolve.io.tables.amounts import Faults
 from rbfsolve.io.tables.columns import LABEL, NO_HINTS, Account, Hints, how_to_say
 from rbfsolve.io.tables.headers.paths import is_name, is_path, letters, meant_path
 from rbfsolve.io.tables.headers.vocabulary import AMOUNTS, EQUITY, QUOTED
-from rbfsolve.io.tables.layout import EXACT, Column, Layout, is_hinted, is_known, listed
+from rbfsolve.io.tables.layout import EXACT, Column, Layout, is_hinted, is_known
 from rbfsolve.io.tables.quoted.quote_columns import settle_quotes
 from rbfsolve.io.tables.settings import (
     Settings,
@@ -25,7 +25,7 @@ from rbfsolve.io.tables.table import Table, TableSource, read_table
 from rbfsolve.io.tables.totals import drop_totals, totals
 from rbfsolve.io.tables.values import read_numbers
 from rbfsolve.model.scenario import Scenario
-from rbfsolve.wording import folded, shown
+from rbfsolve.wording import folded, listed, shown
 
 _USE_BOOK = "To fit each firm to its quotes, use `rbfsolve book` or fit_book."
 

@@ -38,6 +38,7 @@ _SETTINGS = {
     "volatility": _Kind("volatility", 2),
     "recovery": _Kind("recovery", _ABOVE_ONE),
     "cds_recovery": _Kind("recovery", _ABOVE_ONE),
+    "lgd": _Kind("lgd", _ABOVE_ONE),
     "rate": _Kind("rate", 0.25),
     "payout": _Kind("payout", 0.25),
 }
@@ -196,7 +197,7 @@ def _record(layout: Layout, column: Column, unit: Stated, origin: str, cells: li
         return
     layout.note(column.header, f"in {unit}, from {origin}")
     if (
-        column.meaning.endswith(("recovery", "volatility"))
+        column.meaning.endswith(("recovery", "volatility", "lgd"))
         and 0 < (largest := max(cell.value for cell in cells)) < 1
     ):
         layout.warn(

@@ -10,7 +10,7 @@ from rbfsolve.credit import averaging
 from rbfsolve.credit.yields import bond_yield, z_spread
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.results.prices.dataset import FLOWS, ROWS
-from rbfsolve.io.results.settings import recorded
+from rbfsolve.model.selection import recorded
 from rbfsolve.wording import shown
 
 _PLAIN = ("upfront", "clean_price", "value", "accrued", "value_error", "annuity")

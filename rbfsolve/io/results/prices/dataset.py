@@ -42,7 +42,7 @@ _LONGEST_NAME = 60
 _RESERVED = (*DIMENSIONS, "scenario", "status", "message", "fitted", "quantity", "date")
 _CONVENTIONS = {
     "cds": "standard contracts traded on the date: quarterly roll dates, ACT/360, accrual at "
-    "default, the ISDA engine, and cash settlement after three weekdays. The upfront is clean and "
+    "default, the ISDA model, and cash settlement after three weekdays. The upfront is clean and "
     "paid by the buyer. A positive notional buys protection",
     "bond": "settled on the date, with regular coupons counted back from maturity. Default pays "
     "the recovery on the face value, and no accrued interest. The yield compounds at the coupon "

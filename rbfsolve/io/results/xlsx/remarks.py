@@ -8,13 +8,13 @@ from contextlib import suppress
 import xarray as xr
 
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.io.results.assumptions import assumptions
+from rbfsolve.io.results.assumptions import assumptions, costless_default
 from rbfsolve.io.results.overall import AVERAGED
 from rbfsolve.io.results.prices.dataset import is_prices
-from rbfsolve.io.results.settings import recorded
 from rbfsolve.io.results.summary import BLANKS
 from rbfsolve.io.results.table import Summary
-from rbfsolve.model import Scenario
+from rbfsolve.model.scenario import shared_scenario
+from rbfsolve.model.selection import recorded
 from rbfsolve.wording import shown
 
 Lines = list[tuple[str, str]]
@@ -38,6 +38,8 @@ def remarks(result: xr.Dataset, summary: Summary) -> dict[str, Lines]:
         averaged = AVERAGED in result.attrs or result.sizes.get("regime", 1) > 1
         how = ", averaged over today's regime with the weights below" if averaged else ""
         about.append(("Summary", f"{where}{how}. Money is in the unit of the debt."))
+    if doubt := costless_default(result):
+        missed.insert(0, ("Recovery", doubt))
     about += [("Summary", note) for note in summary.notes]
     try:
         assumed = list(assumptions(result).items())
@@ -63,7 +65,7 @@ def _of_scenario(result: xr.Dataset) -> Lines:
     with warnings.catch_warnings(record=True) as caught, suppress(ScenarioError):
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", ScenarioWarning)
-        Scenario.from_dataset(result)
+        shared_scenario(result)
     return [("Scenario", text) for text in dict.fromkeys(str(w.message) for w in caught)]
 
 

@@ -20,9 +20,8 @@ from rbfsolve.io.tables.curves.terms import (
 )
 from rbfsolve.io.tables.headers.paths import letters
 from rbfsolve.io.tables.headers.words import words_of
-from rbfsolve.io.tables.layout import listed
 from rbfsolve.io.tables.table import Table
-from rbfsolve.wording import folded, shown
+from rbfsolve.wording import folded, listed, shown
 
 _TERM = re.compile(
     r"(time|years?|days?|months?)?(to)?(tenor|term|maturity|maturities|pillar|horizon|expiry)s?"

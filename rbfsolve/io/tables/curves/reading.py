@@ -17,8 +17,7 @@ from rbfsolve.io.tables.curves.points import find_points
 from rbfsolve.io.tables.curves.terms import Term, day_for
 from rbfsolve.io.tables.dated.dates import read_date
 from rbfsolve.io.tables.headers.words import Stated
-from rbfsolve.io.tables.layout import listed
-from rbfsolve.wording import shown
+from rbfsolve.wording import listed, shown
 
 _DIVISORS = {"%": 100, "bp": 10_000, "fraction": 1}
 _UNIT_WORDS = {"%": "in percent", "bp": "in basis points", "fraction": "as fractions"}

@@ -19,10 +19,10 @@ from rbfsolve.io.tables.dated.timeline import (
     rows_between,
 )
 from rbfsolve.io.tables.headers.vocabulary import DEBTS
-from rbfsolve.io.tables.layout import Layout, listed
+from rbfsolve.io.tables.layout import Layout
 from rbfsolve.io.tables.settings import DEBT, choose_debt, lone_debt, read_settings
 from rbfsolve.io.tables.values import read_numbers
-from rbfsolve.wording import counted, shown
+from rbfsolve.wording import counted, listed, shown
 
 
 def fixed_debt(debt: object) -> float | None:

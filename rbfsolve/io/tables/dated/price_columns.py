@@ -6,8 +6,8 @@ from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.columns import how_to_say
 from rbfsolve.io.tables.dated.opening import OF_A_SHARE, split_ticker
 from rbfsolve.io.tables.headers.words import Words
-from rbfsolve.io.tables.layout import HINTED, Column, Layout, listed
-from rbfsolve.wording import shown
+from rbfsolve.io.tables.layout import HINTED, Column, Layout
+from rbfsolve.wording import listed, shown
 
 UNUSED = "not used"
 _PRICES = ("adjusted_close", "close")

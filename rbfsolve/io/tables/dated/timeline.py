@@ -13,9 +13,9 @@ from rbfsolve.io.tables.amounts import Faults
 from rbfsolve.io.tables.columns import LABEL, how_to_say
 from rbfsolve.io.tables.dated.dates import Days, is_date, read_date, read_dates
 from rbfsolve.io.tables.headers.words import periods_per_year
-from rbfsolve.io.tables.layout import Layout, listed
+from rbfsolve.io.tables.layout import Layout
 from rbfsolve.io.tables.table import Table
-from rbfsolve.wording import shown
+from rbfsolve.wording import listed, shown
 
 Times = NDArray[Any]  # days, or years as floats
 

@@ -142,6 +142,7 @@ _TRADED_SPELLINGS = {
     "coupon": ("(fixed|running|standard|cds|bond|annual)?(coupons?|cpn)(rate)?|running(spread)?",),
     "frequency": ("(coupon|cpn|payment|pay)?(frequency|freq)|(coupons|payments)(per|a)year",),
     "day_count": ("daycount(er|convention|basis)?|dcc",),
+    "lgd": ("(expected|assumed|downturn)?(lgd|lossgivendefault)(rate)?",),
 }
 _PATTERNS, _DATED_PATTERNS, _TRADED_PATTERNS = (
     [

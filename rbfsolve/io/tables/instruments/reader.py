@@ -20,11 +20,11 @@ from rbfsolve.io.tables.instruments.unpriced import (
     check_plain,
     check_started,
 )
-from rbfsolve.io.tables.layout import Column, Layout, any_firm, is_hinted, listed
+from rbfsolve.io.tables.layout import Column, Layout, any_firm, is_hinted
 from rbfsolve.io.tables.table import TableSource, read_table
 from rbfsolve.io.tables.totals import drop_totals, totals
 from rbfsolve.io.tables.values import read_numbers
-from rbfsolve.wording import shown
+from rbfsolve.wording import listed, shown
 
 T = TypeVar("T")
 

@@ -9,8 +9,8 @@ from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.columns import LABEL, how_to_say
 from rbfsolve.io.tables.dated.dates import read_dates
 from rbfsolve.io.tables.instruments.terms import key_of
-from rbfsolve.io.tables.layout import Layout, listed
-from rbfsolve.wording import shown
+from rbfsolve.io.tables.layout import Layout
+from rbfsolve.wording import listed, shown
 
 PRICED = "Only standard CDS on one firm, and its plain bonds with a fixed coupon, can be priced."
 

@@ -1,9 +1,10 @@
 """A table of many firms, each with its own quotes."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from rbfsolve.errors import ScenarioError
+from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.io.tables.columns import Account, Hints
 from rbfsolve.io.tables.headers.vocabulary import CURVES, EQUITY, PRICES
 from rbfsolve.io.tables.quoted.doubts import doubt_mixtures
@@ -24,6 +25,7 @@ class Entry:
     quotes: Quotes | None
     exposure: float | None = None
     fault: str = ""
+    lgd: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,7 @@ class Book:
     Attributes:
         labels: For each column that is not used, one text a firm.
         named: Whether a column names the firms. If not, they are called "row 2" and so on.
+        headed: The quantities and the paths that have a column, even if no firm could be read.
     """
 
     source: str
@@ -40,6 +43,7 @@ class Book:
     labels: dict[str, list[str]]
     account: Account
     named: bool
+    headed: Sequence[str] = ()
 
     @property
     def quotes(self) -> list[Quotes]:
@@ -63,7 +67,7 @@ def read_book(source: TableSource, base: Scenario | None, hints: Hints, due: flo
     if not any(map(sheet.has, range(len(table.rows)))):
         raise ScenarioError(f"{table.source} has no quotes under its header.")
 
-    read: dict[str, tuple[Found, dict[str, object], float | None]] = {}
+    read: dict[str, tuple[Found, dict[str, object], float | None, float | None]] = {}
     faults = {}
     for name, rows in groups.items():
         try:
@@ -74,20 +78,34 @@ def read_book(source: TableSource, base: Scenario | None, hints: Hints, due: flo
             faults[name] = str(error)
             read.pop(name, None)
     for path, (column, *_) in sheet.settings.items():
-        if count := sum(path not in changes for _, changes, _ in read.values()):
+        if count := sum(path not in changes for _, changes, *_ in read.values()):
             keep = "keeps" if count == 1 else "keep"
             layout.note(
                 column.header, f"empty for {count:,} of the firms, which {keep} the model's"
             )
     doubt_mixtures(layout, (groups[name] for name in read), sheet.why_undated)
     account_for_exposures(sheet, (groups[name] for name in read))
+    if read and due != 1 and not sheet.uses_due and any(c.meaning in EQUITY for c in sheet.quotes):
+        message = f"due = {due:g} has no effect: {table.source} has no equity without a time."
+        warnings.warn(message, ScenarioWarning, stacklevel=4)
+    if (
+        sheet.time
+        and sheet.time in sheet.loans
+        and not sheet.date
+        and max(map(len, groups.values())) == 1
+    ):
+        layout.warn(
+            sheet.time.header,
+            "each firm's quote is taken to run until then. If it is the loan's maturity, give the "
+            "quote its own tenor, as in the header 'PD 1Y'.",
+        )
     account = layout.close()
 
     def entry(name: str) -> Entry:
         if name in faults:
             return Entry(name, None, fault=faults[name])
-        found, changes, exposure = read[name]
-        return Entry(name, as_quotes(sheet, found, changes, account), exposure)
+        found, changes, exposure, lgd = read[name]
+        return Entry(name, as_quotes(sheet, found, changes, account), exposure, lgd=lgd)
 
     labels = {}
     for header in layout.unused():
@@ -96,7 +114,9 @@ def read_book(source: TableSource, base: Scenario | None, hints: Hints, due: flo
             ", ".join(dict.fromkeys(texts[index] for index in rows if texts[index]))
             for rows in groups.values()
         ]
-    return Book(table.source, list(map(entry, groups)), labels, account, sheet.name is not None)
+    headed = [*dict.fromkeys(column.meaning for column in sheet.quotes), *sheet.settings]
+    firms = list(map(entry, groups))
+    return Book(table.source, firms, labels, account, sheet.name is not None, headed)
 
 
 def _groups(sheet: Sheet) -> dict[str, list[int]]:
@@ -136,7 +156,9 @@ def _is_readable(sheet: Sheet, index: int) -> bool:
         return False
 
 
-def _firm(sheet: Sheet, rows: Sequence[int]) -> tuple[Found, dict[str, object], float | None]:
+def _firm(
+    sheet: Sheet, rows: Sequence[int]
+) -> tuple[Found, dict[str, object], float | None, float | None]:
     table = sheet.table
     if sheet.name:
         table.text(rows[0], sheet.name)  # refuses a spreadsheet's error
@@ -151,7 +173,7 @@ def _firm(sheet: Sheet, rows: Sequence[int]) -> tuple[Found, dict[str, object], 
         if isinstance(amount := changes.get(path), float) and amount < 0:
             cause = f"{shown(amount)} is negative. Give an amount that is at least 0."
             raise table.error(rows[0], sheet.settings[path][0].header, cause)
-    return found, changes, sheet.exposure(rows)
+    return found, changes, sheet.exposure(rows), sheet.lgd(rows)
 
 
 def _require_both(sheet: Sheet, rows: Sequence[int], found: Found) -> None:

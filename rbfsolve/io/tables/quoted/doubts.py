@@ -8,8 +8,8 @@ from rbfsolve.io.tables.amounts import Numbers
 from rbfsolve.io.tables.columns import LABEL, how_to_say
 from rbfsolve.io.tables.headers.vocabulary import CURVES
 from rbfsolve.io.tables.headers.words import money_in, plain, units_in, words_of
-from rbfsolve.io.tables.layout import HINTED, Column, Layout, is_hinted, listed
-from rbfsolve.wording import shown
+from rbfsolve.io.tables.layout import HINTED, Column, Layout, is_hinted
+from rbfsolve.wording import listed, shown
 
 _MOST_LEVERAGE = 300  # Banks owe some 30 times their equity, and scales differ by 1,000.
 _LEAST_VOLATILITY = 0.05  # A daily figure is about 2%, and a yearly one rarely under 10%.

@@ -16,12 +16,12 @@ from rbfsolve.io.tables.headers.vocabulary import (
 )
 from rbfsolve.io.tables.headers.words import Words, periods_per_year, words_of
 from rbfsolve.io.tables.instruments.headers import instrument_term_of
-from rbfsolve.io.tables.layout import Column, Layout, is_known, listed
+from rbfsolve.io.tables.layout import Column, Layout, is_known
 from rbfsolve.io.tables.quoted.traded.columns import maturity_columns
 from rbfsolve.io.tables.quoted.traded.day import GIVE_DATE
 from rbfsolve.io.tables.table import Table, TableSource, read_grid, read_table
 from rbfsolve.model.parsing import limits
-from rbfsolve.wording import folded, shown, suggestion, years
+from rbfsolve.wording import folded, listed, shown, suggestion, years
 
 _OWN_NAMES = ("time", "weight", *QUOTED)
 # These are meant as quotes. Taken for labels, they would drop out of the fit.

@@ -12,13 +12,12 @@ from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.io.tables.columns import LABEL, NO_HINTS, Account, Hints, how_to_say
 from rbfsolve.io.tables.headers.vocabulary import FITTED
-from rbfsolve.io.tables.layout import listed
 from rbfsolve.io.tables.quoted.doubts import doubt_mixtures
 from rbfsolve.io.tables.quoted.sheet import Found, Sheet
 from rbfsolve.io.tables.settings import lone_debt
 from rbfsolve.io.tables.table import TableSource
 from rbfsolve.model.scenario import Scenario
-from rbfsolve.wording import shown
+from rbfsolve.wording import listed, shown
 
 _USUAL_DUE = 1.0
 
@@ -31,6 +30,7 @@ class Quotes:
         date: The day of the quotes, if they have one.
         contracts: With a date, what each CDS or bond quote is for, by its place in `values`.
         needs_date: Whether the user gave the date, or the quotes would mean nothing without it.
+        real_world: Whether it has default probabilities that prices have not implied.
     """
 
     source: str
@@ -43,6 +43,12 @@ class Quotes:
     date: datetime.date | None = None
     contracts: dict[tuple[int, int], Contract] = field(default_factory=dict)
     needs_date: bool = False
+    real_world: bool = False
+
+    @property
+    def has_prices(self) -> bool:
+        """Whether anything but default probabilities is quoted."""
+        return self.quantities != ("default_probability",)
 
 
 def read_quotes(
@@ -113,7 +119,8 @@ def as_quotes(sheet: Sheet, found: Found, changes: dict[str, object], account: A
             contracts[place] = contract
     times, source = np.array([time for time, _ in columns]), sheet.table.source
     dating = sheet.date, contracts, sheet.needs_date
-    return Quotes(source, quantities, times, values, weights, changes, account, *dating)
+    real = sheet.real_world and "default_probability" in quoted
+    return Quotes(source, quantities, times, values, weights, changes, account, *dating, real)
 
 
 def _refuse_several(sheet: Sheet, named: str) -> None:

@@ -20,6 +20,7 @@ from rbfsolve.io.tables.headers.vocabulary import (
 from rbfsolve.io.tables.layout import Column, Layout, any_firm
 from rbfsolve.io.tables.names import name_columns, with_index
 from rbfsolve.io.tables.quoted.doubts import doubt_quotes, drop_footnotes
+from rbfsolve.io.tables.quoted.loans import loan_maturities
 from rbfsolve.io.tables.quoted.quote_cells import checked_due, quote_fault, time_in
 from rbfsolve.io.tables.quoted.quote_columns import (
     choose_maturity,
@@ -67,6 +68,8 @@ class Sheet:
         date: The day of the quotes, if it was given, or the table has one and a use for it.
         why_undated: Why the table's own dates give no day, if that is so.
         needs_date: Whether it was given, or the quotes would mean nothing without it.
+        loans: The columns of times that may be a loan's maturity.
+        real_world: Whether any default probabilities are frequencies, and not implied by prices.
         uses_due: Whether any equity quote so far has had no time of its own.
     """
 
@@ -87,6 +90,7 @@ class Sheet:
         drop_footnotes(layout)
         settle_prices(layout)
         settle_quotes(layout)
+        self.loans = loan_maturities(layout) if book else []
         self.date, self.why_undated = date_quotes(layout, book=book, wanted=dated)
         self.quotes = choose_quotes(layout)
         self._maturity = maturity = choose_maturity(layout, self.quotes) if self.date else None
@@ -104,11 +108,13 @@ class Sheet:
             check_asset_volatility(layout, self.settings)
         self._weight = self._single("weight")
         self.exposure_column = self._single("exposure") if book else None
+        self.lgd_column = self._single("lgd") if self.exposure_column else None
+        self.real_world = _are_frequencies(layout, self.quotes, book=book)
         quoted = list(filter(self.has, range(len(self.table.rows))))
         names = name_columns(layout, self.time, quoted, any(self.has(i, EQUITY) for i in quoted))
         self.name, self.subnames = names[0] if names else None, names[1:]
         columns = [*self.quotes, *numeric(self.settings)]
-        columns += filter(None, (self._weight, self.exposure_column))
+        columns += filter(None, (self._weight, self.exposure_column, self.lgd_column))
         summed = [c.header for c in columns if c.meaning in (*AMOUNTS, *CURVES)]
         if book:
             drop_totals(layout, totals(self.table, summed, self.name))
@@ -166,6 +172,22 @@ class Sheet:
         self._agreed(rows, self._numbers[self.exposure_column.header], self.exposure_column.header)
         return held[min(held)]
 
+    def lgd(self, rows: Sequence[int]) -> float | None:
+        """The share of one firm's exposure that a default costs, if the table gives it."""
+        if not self.lgd_column:
+            return None
+        header = self.lgd_column.header
+        shares = {i: share for i in rows if (share := self._numbers[header][i]) is not None}
+        for index, share in shares.items():
+            if not 0 <= share <= 1:
+                cause = f"a loss of {100 * share:g}% must be from 0 to 100%."
+                raise self.table.error(index, header, cause)
+        held = self.exposures(rows)
+        if self.are_bonds(held) and held.keys() <= shares.keys() and (total := sum(held.values())):
+            return sum(size * shares[index] for index, size in held.items()) / total
+        first = self._agreed(rows, self._numbers[header], header)
+        return None if first is None else shares[first]
+
     def exposures(self, rows: Sequence[int]) -> dict[int, float]:
         """The exposure in each of these rows that has one."""
         column = self.exposure_column
@@ -199,7 +221,8 @@ class Sheet:
                 for index, value in cells
             )
         )
-        if self.time and not repeated:
+        of_a_loan = column.meaning in EQUITY and self.time in self.loans
+        if self.time and not (repeated or of_a_loan):
             return [_Quote(i, header, self._years(i, column, self.time), v) for i, v in cells]
         if cells:
             self.uses_due = True
@@ -255,6 +278,15 @@ class Sheet:
                     f"fit each with `rbfsolve book` and {how_to_say(list(names), 'name')}."
                 )
         return f"{cause} Keep one."
+
+
+def _are_frequencies(layout: Layout, quotes: Sequence[Column], *, book: bool) -> bool:
+    """Whether default probabilities are real-world. One curve under our own name may be either."""
+    columns = [column for column in quotes if column.meaning == "default_probability"]
+    words = " ".join([*layout.table.titles, *(column.header for column in columns)])
+    if re.search(r"implied|risk.?neutral", words, re.IGNORECASE):
+        return False
+    return book or bool(layout.offered("rating")) or words != "default_probability"
 
 
 def _refuse_misspelt_paths(layout: Layout) -> None:

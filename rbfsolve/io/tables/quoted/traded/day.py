@@ -6,8 +6,8 @@ import re
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.columns import LABEL, how_to_say
 from rbfsolve.io.tables.dated.dates import days_of, read_dates, read_day
-from rbfsolve.io.tables.layout import Layout, listed
-from rbfsolve.wording import shown
+from rbfsolve.io.tables.layout import Layout
+from rbfsolve.wording import listed, shown
 
 GIVE_DATE = "Give the day of the quotes, as in date='2024-12-31' or --date 2024-12-31."
 
