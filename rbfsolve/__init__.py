@@ -20,11 +20,6 @@ if TYPE_CHECKING:
     from rbfsolve.examples import example
     from rbfsolve.history.result import HistoryFit
     from rbfsolve.history.run import fit_history
-    from rbfsolve.io.results.netcdf import load_result
-    from rbfsolve.io.results.overall import overall
-    from rbfsolve.io.results.saving import save
-    from rbfsolve.io.results.summary import summary
-    from rbfsolve.io.scenario_file import load_scenario
     from rbfsolve.market.run import price
     from rbfsolve.market.survival import survival_curve
     from rbfsolve.model import (
@@ -44,7 +39,12 @@ if TYPE_CHECKING:
         Scenario,
         Switching,
     )
+    from rbfsolve.model.file import load_scenario
     from rbfsolve.plots.figures import plot, plot_surface, plot_sweep, plot_term_structure
+    from rbfsolve.report.saving import save
+    from rbfsolve.report.summary import summary
+    from rbfsolve.results.netcdf import load_result
+    from rbfsolve.results.overall import overall
     from rbfsolve.solver import solve
     from rbfsolve.sweeps.run import sweep
 
@@ -99,17 +99,17 @@ _HOMES = {
     "fit_book": "rbfsolve.books.run",
     "fit_history": "rbfsolve.history.run",
     "HistoryFit": "rbfsolve.history.result",
-    "load_result": "rbfsolve.io.results.netcdf",
-    "load_scenario": "rbfsolve.io.scenario_file",
-    "overall": "rbfsolve.io.results.overall",
+    "load_result": "rbfsolve.results.netcdf",
+    "load_scenario": "rbfsolve.model.file",
+    "overall": "rbfsolve.results.overall",
     "plot": "rbfsolve.plots.figures",
     "plot_surface": "rbfsolve.plots.figures",
     "plot_sweep": "rbfsolve.plots.figures",
     "plot_term_structure": "rbfsolve.plots.figures",
     "price": "rbfsolve.market.run",
-    "save": "rbfsolve.io.results.saving",
+    "save": "rbfsolve.report.saving",
     "solve": "rbfsolve.solver",
-    "summary": "rbfsolve.io.results.summary",
+    "summary": "rbfsolve.report.summary",
     "survival_curve": "rbfsolve.market.survival",
     "sweep": "rbfsolve.sweeps.run",
 }

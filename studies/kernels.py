@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 import rbfsolve
+from rbfsolve.rbf.dense import Dense
 from rbfsolve.rbf.kernels.radial import radial
 from rbfsolve.rbf.kernels.wendland import WENDLAND, wendland_cells
-from rbfsolve.rbf.scattered.dense import Dense
 from rbfsolve.rbf.strides import krylov_stepper
 from rbfsolve.rbf.uniform.lattice import Lattice
 from rbfsolve.solver import claims_of

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import rbfsolve
-from rbfsolve.model.parsing.section import Section
+from rbfsolve.model.section import Section
 from tests.short_history import MODEL, PRICES
 
 MARKUP = "<img src=x> & $1 $2 \x1b[31m"

@@ -17,23 +17,22 @@ from rbfsolve.books.models import (
     usual_model,
 )
 from rbfsolve.books.record import recorded_book
+from rbfsolve.books.table import Book, Entry, read_book
 from rbfsolve.calibration.checks import check_model
+from rbfsolve.calibration.quotes.dates import given_day
 from rbfsolve.calibration.traded import convention, keeps_date, maturities, read_curve, undated
 from rbfsolve.errors import ScenarioError
 from rbfsolve.fitting.parameters import free_parameters
-from rbfsolve.io.results.netcdf import is_netcdf, open_result
 from rbfsolve.io.tables.columns import Hints
-from rbfsolve.io.tables.headers.vocabulary import TRADED
-from rbfsolve.io.tables.quoted.book import Book, Entry, read_book
-from rbfsolve.io.tables.quoted.traded.day import given_day
-from rbfsolve.model import Scenario
+from rbfsolve.model import Scenario, limits
 from rbfsolve.model.dynamics import DRIFTS, is_risk_neutral, recoveries
-from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.values import positive
 from rbfsolve.model.scenario import shared_scenario
+from rbfsolve.results.netcdf import is_netcdf, open_result
 from rbfsolve.sweeps.grid import Grid, read_grid
 from rbfsolve.sweeps.inputs import read_source
 from rbfsolve.sweeps.record import recorded
+from rbfsolve.tables.vocabulary import TRADED
 
 _DEBT = "firm.debt"
 

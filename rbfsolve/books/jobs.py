@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rbfsolve.arrays import Floats
+from rbfsolve.books.table import Entry
 from rbfsolve.calibration.checks import impossible_fall, shortage
 from rbfsolve.calibration.fits import fit_firms
+from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.calibration.traded import check_contracts, own_rule
 from rbfsolve.calibration.verdict import Verdict
 from rbfsolve.cluster.blocks import Blocks
 from rbfsolve.cluster.job import FAILED, MISSED, OK, Batch, Task
 from rbfsolve.errors import described
 from rbfsolve.fitting.parameters import Parameter
-from rbfsolve.io.tables.quoted.book import Entry
-from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model import Scenario
 from rbfsolve.solver import is_batched
 from rbfsolve.sweeps.job import SweepJob

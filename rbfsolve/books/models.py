@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
+from rbfsolve.books.table import Book
 from rbfsolve.calibration.checks import leaves_growth_open
-from rbfsolve.io.tables.headers.vocabulary import FITTED
-from rbfsolve.io.tables.quoted.book import Book
 from rbfsolve.model import Scenario
+from rbfsolve.tables.vocabulary import FITTED
 
 EQUITY = {"equity_value", "equity_volatility"}
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from rbfsolve.books.table import Book, Entry
+from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.columns import Account
-from rbfsolve.io.tables.quoted.book import Book, Entry
-from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model.archive import stored_document
 
 if TYPE_CHECKING:

@@ -12,10 +12,10 @@ from rbfsolve.calibration.checks import real_world_growth
 from rbfsolve.cluster.job import FAILED
 from rbfsolve.cluster.outcomes import Outcomes
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.scenarios import ScenarioTable
 from rbfsolve.model.dynamics import DRIFTS
-from rbfsolve.model.editing.paths import check_path
+from rbfsolve.model.paths import check_path
 from rbfsolve.sweeps.plan import Plan, overlap
+from rbfsolve.sweeps.table import ScenarioTable
 from rbfsolve.wording import folded
 
 _MONEY = {"units": "1", "comment": "in the currency unit of the exposure"}

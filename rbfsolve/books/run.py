@@ -25,10 +25,10 @@ from rbfsolve.cluster.execution import ClusterLike, Placement
 from rbfsolve.cluster.job import FAILED
 from rbfsolve.cluster.outcomes import Outcomes
 from rbfsolve.errors import ScenarioWarning
-from rbfsolve.io.results.assumptions import costless_default
 from rbfsolve.io.tables.columns import Hints
 from rbfsolve.io.user_path import PathLike
 from rbfsolve.model import Scenario
+from rbfsolve.report.assumptions import costless_default
 from rbfsolve.sweeps.coordinates import Coordinates
 from rbfsolve.sweeps.destination import destination
 from rbfsolve.sweeps.job import SweepJob

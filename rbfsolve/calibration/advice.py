@@ -9,8 +9,8 @@ from rbfsolve.fitting.position import Position, jacobian
 from rbfsolve.fitting.trust_region import best_step
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import regime_names
-from rbfsolve.model.editing.paths import check_path
-from rbfsolve.model.parsing.section import key_of
+from rbfsolve.model.paths import check_path
+from rbfsolve.model.section import key_of
 
 _POOR = 0.02  # a misfit
 _WORTHWHILE = 0.1  # the share of the cost that freeing a parameter must promise to remove

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from rbfsolve.calibration.pricing import solved_quantities
+from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import DRIFTS, is_risk_neutral, risk_neutral
 from rbfsolve.model.today import Today, regime_weights

@@ -9,13 +9,13 @@ from rbfsolve.arrays import Floats
 from rbfsolve.calibration.advice import what_to_free
 from rbfsolve.calibration.objective import Observer, QuoteMisfit
 from rbfsolve.calibration.pricing import narrowed
+from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.calibration.verdict import Verdict, verdicts
 from rbfsolve.fitting.descent import descend, sharpen
 from rbfsolve.fitting.objective import Squares, misfit
 from rbfsolve.fitting.parameters import Parameter
 from rbfsolve.fitting.position import Position
 from rbfsolve.fitting.search import search
-from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model import Scenario
 from rbfsolve.model.today import Today
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from rbfsolve.arrays import Floats, Integers
 from rbfsolve.calibration.pricing import Prices, price
+from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.calibration.traded import Traded
 from rbfsolve.fitting.parameters import Parameter
-from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import DRIFTS, build_process
 from rbfsolve.model.editing.variants import Variants

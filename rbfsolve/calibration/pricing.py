@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from rbfsolve.arrays import Floats
+from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.calibration.traded import Traded, own_rule
 from rbfsolve.credit.averaging import averaged, equity_volatility, mean
 from rbfsolve.errors import IN_DEFAULT, ScenarioError
-from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import DRIFTS, is_risk_neutral, risk_neutral
 from rbfsolve.model.editing.variants import Variants

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from rbfsolve.arrays import Floats
-from rbfsolve.calibration.display import fit_display
+from rbfsolve.calibration.quotes.reader import Quotes
+from rbfsolve.calibration.report import fit_display
 from rbfsolve.calibration.traded import maturities
 from rbfsolve.display import Display
-from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model import FORMAT_VERSION, Scenario, scenario_json
 from rbfsolve.model.dynamics import is_risk_neutral
 

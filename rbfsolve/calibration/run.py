@@ -10,19 +10,19 @@ import numpy as np
 
 from rbfsolve.calibration.checks import check_model, impossible_fall, real_world_growth, shortage
 from rbfsolve.calibration.fits import fit_firms
+from rbfsolve.calibration.quotes.reader import Quotes, read_quotes
 from rbfsolve.calibration.result import Fit, comparison
 from rbfsolve.calibration.traded import convention, keeps_date, read_curve, undated
 from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
-from rbfsolve.examples.sources import as_scenario
 from rbfsolve.fitting.parameters import free_parameters
 from rbfsolve.io.tables.columns import Hints
-from rbfsolve.io.tables.quoted.quotes import Quotes, read_quotes
-from rbfsolve.io.tables.table import TableSource
 from rbfsolve.io.user_path import PathLike
 from rbfsolve.model import Scenario
 from rbfsolve.model.entering import left_out_of_a_fit
 from rbfsolve.model.today import Today
 from rbfsolve.progress import Line, showing
+from rbfsolve.sources import as_scenario
+from rbfsolve.tables.table import TableSource
 
 
 def calibrate(

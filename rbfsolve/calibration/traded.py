@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rbfsolve.arrays import Floats
+from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.io.tables.quoted.quotes import Quotes
 from rbfsolve.model import Default, Scenario
 from rbfsolve.wording import years
 

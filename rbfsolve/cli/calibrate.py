@@ -67,11 +67,11 @@ def run(
 
     If the fit fails, the exit status is 1 and no scenario is saved.
     """
+    from rbfsolve.calibration.quotes.reader import read_quotes
     from rbfsolve.calibration.run import fit_quotes
     from rbfsolve.cli.arguments import changes_of, read_scenario, warn_if_overridden
     from rbfsolve.cli.columns import hints_of, show_account
     from rbfsolve.cli.reports.fit import show_fit
-    from rbfsolve.io.tables.quoted.quotes import read_quotes
     from rbfsolve.progress import on_terminal
 
     with reporting():

@@ -39,7 +39,7 @@ class FitFiles:
 
     def write(self, converged: bool, scenario: "Scenario", drawn: "xr.Dataset") -> None:
         """Call this before printing, so that a closed pipe cannot cost the files."""
-        from rbfsolve.io.results.saving import save
+        from rbfsolve.report.saving import save
 
         if self._output is not None and converged:
             save(scenario, self._output)
@@ -62,7 +62,7 @@ class FitFiles:
 
 
 def _targets(output: str | None, picture: str | None) -> list[Path]:
-    from rbfsolve.io.atomic import check_writable
+    from rbfsolve.files import check_writable
 
     targets = []
     if output is not None:

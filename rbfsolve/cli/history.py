@@ -76,8 +76,8 @@ def run(
     from rbfsolve.cli.arguments import changes_of, chosen_model, warn_if_overridden
     from rbfsolve.cli.columns import hints_of, show_account
     from rbfsolve.cli.reports.history import show_history, warn_if_fitted
+    from rbfsolve.history.prices.reader import read_prices
     from rbfsolve.history.run import fit_prices, model_of
-    from rbfsolve.io.tables.dated.prices import read_prices
     from rbfsolve.progress import on_terminal
 
     with reporting():

@@ -48,9 +48,9 @@ def run(
 ) -> None:
     """Draw a saved result, sweep or history."""
     from rbfsolve.cli.arguments import refuse_overwriting
-    from rbfsolve.io.results.netcdf import open_result
     from rbfsolve.plots import figures
     from rbfsolve.plots.picture import check_picture, save_picture
+    from rbfsolve.results.netcdf import open_result
 
     draw = {
         None: figures.plot,

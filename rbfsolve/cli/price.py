@@ -62,12 +62,12 @@ def run(
     from rbfsolve.cli.arguments import changes_of, refuse_overwriting
     from rbfsolve.cli.columns import meanings_of, show_account
     from rbfsolve.cli.reports.prices import show_prices
-    from rbfsolve.io.results.saving import check_destination, save
-    from rbfsolve.io.tables.instruments.headers import InstrumentHints
-    from rbfsolve.io.tables.instruments.reader import read_instruments
+    from rbfsolve.market.headers import InstrumentHints
+    from rbfsolve.market.instruments import read_instruments
     from rbfsolve.market.run import issuer, price_held, trade_date
     from rbfsolve.model.dynamics import regime_names
     from rbfsolve.model.today import regime_weights
+    from rbfsolve.report.saving import check_destination, save
 
     with reporting():
         day, (scenario, fit) = trade_date(date), issuer(source, firm)

@@ -38,7 +38,7 @@ def run(
     from rbfsolve.cli.arguments import read_scenario, refuse_overwriting
     from rbfsolve.cli.reports.cross_check import show_cross_check
     from rbfsolve.cli.reports.term_structure import as_it_stands, show_term_structure
-    from rbfsolve.io.results.saving import check_destination, save
+    from rbfsolve.report.saving import check_destination, save
     from rbfsolve.solver import solve
 
     with reporting():

@@ -45,7 +45,7 @@ def run(
     from rbfsolve.cli.columns import hints_of, show_account
     from rbfsolve.cli.reports.book import show_status
     from rbfsolve.cluster.execution import Placement
-    from rbfsolve.examples.sources import opened
+    from rbfsolve.sources import opened
     from rbfsolve.sweeps.inputs import make_plan, read_source
     from rbfsolve.sweeps.run import run_plan
     from rbfsolve.wording import counted

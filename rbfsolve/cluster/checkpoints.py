@@ -14,7 +14,7 @@ from rbfsolve.cluster.errors import ClusterError
 from rbfsolve.cluster.job import Batch, Tally
 from rbfsolve.cluster.lock import Lock
 from rbfsolve.errors import ScenarioWarning
-from rbfsolve.io.atomic import WriteError, atomic_write
+from rbfsolve.files import WriteError, atomic_write
 
 _PART = re.compile(r"[0-9a-f]{32}\w*-\d+-\d+\.npz")
 _DAMAGE = (OSError, EOFError, ValueError, LookupError, RuntimeError, zipfile.BadZipFile)

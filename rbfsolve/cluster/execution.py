@@ -7,9 +7,9 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from rbfsolve.cluster.job import Batch, Job, run_task
+from rbfsolve.cluster.local import local_cluster
 from rbfsolve.cluster.memory import free_memory
 from rbfsolve.cluster.work_queue import WorkQueue
-from rbfsolve.cluster.workers.local import local_cluster
 from rbfsolve.errors import ScenarioError
 from rbfsolve.wording import shown
 
@@ -67,7 +67,7 @@ class Placement:
         if self._client is None and self._workers:
             cluster = local_cluster(min(int(self._workers), len(queue)), type(job).__module__)
             self._client, self._check = self._stack.enter_context(cluster)
-        from rbfsolve.cluster.workers.dispatch import Dispatcher, connected
+        from rbfsolve.cluster.dispatch import Dispatcher, connected
         from rbfsolve.cluster.workers.scaling import Scaler
 
         if self._client is None:

@@ -19,7 +19,7 @@ from pathlib import Path
 import psutil
 
 from rbfsolve.cluster.progress import log
-from rbfsolve.io.atomic import WriteError
+from rbfsolve.files import WriteError
 
 _BEAT_SECONDS = 1.0
 # Long enough for a busy file server. A run that was only held up stops when it finds its file gone.

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.atomic import atomic_write
+from rbfsolve.files import atomic_write
 from rbfsolve.io.user_path import PathLike, user_path
 
 

@@ -12,8 +12,8 @@ from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import build_process, regime_names
-from rbfsolve.model.editing.paths import bounds_at, check_path, values_at
-from rbfsolve.model.parsing.limits import MAX_LEVERAGE
+from rbfsolve.model.limits import MAX_LEVERAGE
+from rbfsolve.model.paths import bounds_at, check_path, values_at
 from rbfsolve.wording import shown
 
 # By a path's last key: the size below which its coordinate is linear and above which it is

@@ -6,7 +6,7 @@ import numpy as np
 
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import regime_names
-from rbfsolve.model.parsing.section import key_of
+from rbfsolve.model.section import key_of
 from rbfsolve.model.switching import given_matrix
 
 GROWTH = "regimes.*.growth"

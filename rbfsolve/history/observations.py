@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rbfsolve.arrays import Booleans, Floats, Integers
-from rbfsolve.io.tables.dated.prices import Prices
+from rbfsolve.history.prices.reader import Prices
 
 # No regime is taken to move less in a step than this share of a typical move, or than the price's
 # rounding. Otherwise a regime could collapse onto a few equal returns, with infinite likelihood.

@@ -11,14 +11,14 @@ import xarray as xr
 from rbfsolve.arrays import Floats
 from rbfsolve.credit.averaging import mean
 from rbfsolve.display import Display, Table
-from rbfsolve.history.display import comparison_table, day, last_date, parameter_table
 from rbfsolve.history.likelihood import Filtered
-from rbfsolve.io.results.dataset import label
-from rbfsolve.io.tables.dated.prices import Prices
+from rbfsolve.history.prices.reader import Prices
+from rbfsolve.history.report import comparison_table, day, last_date, parameter_table
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import risk_neutral
 from rbfsolve.model.editing.variants import Variants
 from rbfsolve.model.output import horizons
+from rbfsolve.results.dataset import label
 from rbfsolve.solver import solve_many
 
 _MONEY = {"units": "1", "comment": "in the currency unit of the prices and the debt"}

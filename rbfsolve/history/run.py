@@ -10,27 +10,26 @@ import pandas as pd
 
 from rbfsolve.arrays import Floats
 from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
-from rbfsolve.examples.sources import ScenarioSource, as_scenario
 from rbfsolve.fitting.parameters import Parameter, free_parameters
 from rbfsolve.history import verdict
 from rbfsolve.history.estimation import Maximum, maximise, polished
 from rbfsolve.history.likelihood import Filtered, Likelihood, Observer
 from rbfsolve.history.models import one_brownian_regime, simpler_models, usual_free, usual_model
 from rbfsolve.history.observations import Observations, observe
+from rbfsolve.history.prices.reader import Prices, read_prices
 from rbfsolve.history.progress import Progress
 from rbfsolve.history.result import HistoryFit, history_of
 from rbfsolve.history.starts import starts
 from rbfsolve.io.tables.columns import Hints
-from rbfsolve.io.tables.dated.prices import Prices, read_prices
-from rbfsolve.io.tables.table import TableSource
 from rbfsolve.linalg.threads import single_blas_thread
-from rbfsolve.model import Scenario
+from rbfsolve.model import Scenario, limits
 from rbfsolve.model.dynamics import regime_names
 from rbfsolve.model.entering import left_out_of_a_fit
-from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.values import positive
 from rbfsolve.model.today import long_run_weights
 from rbfsolve.progress import showing
+from rbfsolve.sources import ScenarioSource, as_scenario
+from rbfsolve.tables.table import TableSource
 
 Day = str | int | float | datetime.date
 

@@ -10,8 +10,8 @@ import xarray as xr
 
 from rbfsolve.arrays import Floats
 from rbfsolve.fitting.parameters import Parameter, bound_reached
-from rbfsolve.history.display import day
 from rbfsolve.history.observations import Observations
+from rbfsolve.history.report import day
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import build_process, regime_names
 from rbfsolve.wording import counted

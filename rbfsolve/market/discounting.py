@@ -12,7 +12,7 @@ import pandas as pd
 
 from rbfsolve.arrays import Floats, Integers
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.curves.reading import read_curve
+from rbfsolve.market.curve_table import read_curve
 from rbfsolve.market.curves.quoted import quoted_factors
 from rbfsolve.market.curves.sampled import sampled_factors
 from rbfsolve.market.quantlib import DAYS_PER_YEAR, ql

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from rbfsolve.errors import ScenarioWarning
-from rbfsolve.examples.sources import ScenarioSource, as_scenario, opened
-from rbfsolve.io.results.prices.dataset import label_prices
-from rbfsolve.io.tables.dated.dates import read_day
-from rbfsolve.io.tables.instruments.headers import InstrumentHints
-from rbfsolve.io.tables.instruments.reader import Instruments, read_instruments
-from rbfsolve.io.tables.table import TableSource
+from rbfsolve.market.headers import InstrumentHints
+from rbfsolve.market.instruments import Instruments, read_instruments
+from rbfsolve.market.result import label_prices
 from rbfsolve.model import Scenario
 from rbfsolve.model.selection import recorded
+from rbfsolve.sources import ScenarioSource, as_scenario, opened
+from rbfsolve.tables.dates import read_day
+from rbfsolve.tables.table import TableSource
 
 
 def price(

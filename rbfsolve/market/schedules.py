@@ -10,7 +10,7 @@ from rbfsolve.arrays import Floats, Integers
 from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError
 from rbfsolve.market.quantlib import DAYS_PER_YEAR, as_ql, check_day, ql
-from rbfsolve.model.parsing.limits import MAX_YEARS
+from rbfsolve.model.limits import MAX_YEARS
 from rbfsolve.wording import counted
 
 # From this day, the standard maturities roll twice a year, and not four times.

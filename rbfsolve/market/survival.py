@@ -7,11 +7,11 @@ import warnings
 from typing import Any
 
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.examples.sources import ScenarioSource, as_scenario
 from rbfsolve.market.run import trade_date
 from rbfsolve.model.entering import diluted_switch
-from rbfsolve.model.parsing.limits import MAX_YEARS
+from rbfsolve.model.limits import MAX_YEARS
 from rbfsolve.model.today import Today, regime_weights
+from rbfsolve.sources import ScenarioSource, as_scenario
 from rbfsolve.wording import shown
 
 # A contract of so many years may mature on a later roll date, and pay after a weekend.

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.model.parsing.section import Section, plain
+from rbfsolve.model.section import Section, plain
 from rbfsolve.model.user_tempering import UserTempering
 from rbfsolve.wording import shown
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from rbfsolve.arrays import Booleans, Floats
-from rbfsolve.model.parsing import limits
+from rbfsolve.model import limits
 from rbfsolve.model.parsing.faults import FieldError
 from rbfsolve.wording import shown
 

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
+from rbfsolve.model import limits
 from rbfsolve.model.firm import Default, Market
 from rbfsolve.model.jumps import jump_deviation, jump_sizes, measure
 from rbfsolve.model.output import Output, horizons, levels
-from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.faults import FieldError
 from rbfsolve.model.regime import Regime, name_at
 from rbfsolve.model.switching import Switching, given_matrix, switches

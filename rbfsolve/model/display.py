@@ -7,8 +7,8 @@ import numpy as np
 
 from rbfsolve.display import Display, Table
 from rbfsolve.model.jumps import jump_deviation
-from rbfsolve.model.parsing.section import Section, plain
 from rbfsolve.model.regime import Regime, name_at
+from rbfsolve.model.section import Section, plain
 from rbfsolve.model.switching import Switching, switches
 from rbfsolve.wording import amount, counted
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from rbfsolve.arrays import Floats
+from rbfsolve.model import limits
 from rbfsolve.model.output import Output
-from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.faults import FieldError
 from rbfsolve.model.regime import Regime, name_at
 from rbfsolve.model.switching import Switching, jump_means

@@ -4,10 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from rbfsolve.model.parsing import limits
+from rbfsolve.model import limits
 from rbfsolve.model.parsing.faults import FieldError
-from rbfsolve.model.parsing.section import Section
 from rbfsolve.model.parsing.values import AS_FRACTION, Number, Whole, choice_of
+from rbfsolve.model.section import Section
 
 Rule = Literal["maturity", "discrete", "continuous"]
 

@@ -12,11 +12,11 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, get_args
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator
 
+from rbfsolve.model import limits
 from rbfsolve.model.archive import CALLABLE_PREFIX
-from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.faults import FieldError
-from rbfsolve.model.parsing.section import Section
 from rbfsolve.model.parsing.values import AS_FRACTION, Number, chosen
+from rbfsolve.model.section import Section
 from rbfsolve.model.user_tempering import UserTempering
 from rbfsolve.process.measures import NormalSide, TemperedSide, exponential_jumps
 from rbfsolve.process.sides import Side

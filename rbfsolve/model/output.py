@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from rbfsolve.arrays import Floats
-from rbfsolve.model.parsing import limits
+from rbfsolve.model import limits
 from rbfsolve.model.parsing.faults import FieldError
-from rbfsolve.model.parsing.section import Section
 from rbfsolve.model.parsing.values import Name, Number, Whole, choice_of, one_or_more
+from rbfsolve.model.section import Section
 
 Quantity = Literal[
     "default_probability",

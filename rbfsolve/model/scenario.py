@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import BeforeValidator, Field, ValidationError
 
 from rbfsolve.errors import ScenarioWarning
+from rbfsolve.model import limits
 from rbfsolve.model.archive import Temperings, archived, restore_temperings, stored_document
 from rbfsolve.model.consistency import (
     check_expected_assets,
@@ -17,16 +18,15 @@ from rbfsolve.model.consistency import (
     check_scale,
 )
 from rbfsolve.model.display import scenario_display
-from rbfsolve.model.editing.paths import edited
 from rbfsolve.model.entering import check_entry
 from rbfsolve.model.firm import Default, Firm, Market
 from rbfsolve.model.numerics import Numerics
 from rbfsolve.model.output import Output
-from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.faults import FieldError, reworded
-from rbfsolve.model.parsing.section import Section, plain
 from rbfsolve.model.parsing.values import Name, one_or_more
+from rbfsolve.model.paths import edited
 from rbfsolve.model.regime import Regime, name_at
+from rbfsolve.model.section import Section, plain
 from rbfsolve.model.selection import ROWS, Selection
 from rbfsolve.model.switching import Switching
 

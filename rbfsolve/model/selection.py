@@ -8,7 +8,7 @@ import numpy as np
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model.archive import CALLABLE_PREFIX, stored_document
-from rbfsolve.model.parsing.limits import MAX_NAME_LENGTH
+from rbfsolve.model.limits import MAX_NAME_LENGTH
 from rbfsolve.model.parsing.values import one_or_more
 from rbfsolve.wording import folded, listed, shown
 

@@ -8,12 +8,12 @@ from pydantic import Discriminator, Field, Tag
 
 from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioWarning
+from rbfsolve.model import limits
 from rbfsolve.model.chain import Chain, Rows, from_generator, from_transition
 from rbfsolve.model.jumps import SMALLEST_JUMP
-from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.faults import FieldError
-from rbfsolve.model.parsing.section import Section
 from rbfsolve.model.parsing.values import AS_FRACTION, Matrix, Number, Numbers, as_tuple, is_list
+from rbfsolve.model.section import Section
 from rbfsolve.wording import counted
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from rbfsolve.arrays import Floats
 from rbfsolve.credit.averaging import long_run
 from rbfsolve.errors import ScenarioError
+from rbfsolve.model import limits
 from rbfsolve.model.dynamics import regime_names
-from rbfsolve.model.parsing import limits
 from rbfsolve.model.parsing.values import as_number
 from rbfsolve.model.scenario import Scenario
 from rbfsolve.model.switching import Switching, switches

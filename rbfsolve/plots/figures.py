@@ -3,15 +3,15 @@
 import xarray as xr
 from matplotlib.figure import Figure
 
+from rbfsolve.calibration.plot import is_fit, plot_fit
 from rbfsolve.calibration.result import Fit
 from rbfsolve.errors import ScenarioError
+from rbfsolve.history.plot import plot_history
 from rbfsolve.history.result import HistoryFit
-from rbfsolve.io.results.history import is_history
-from rbfsolve.plots.calibration import is_fit, plot_fit
-from rbfsolve.plots.history import plot_history
 from rbfsolve.plots.lines import draw_lines
 from rbfsolve.plots.maps import draw_maps
 from rbfsolve.plots.slices import choose_quantity, swept
+from rbfsolve.results.kinds import is_history
 
 _BESIDE = ("credit_spread", "cds_spread", "hazard_rate", "loss_given_default")
 

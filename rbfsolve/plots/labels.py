@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from rbfsolve.io.results.assumptions import AFTER_RECOVERY, costless_default
-from rbfsolve.io.results.overall import AVERAGED
 from rbfsolve.model.entering import entering
 from rbfsolve.model.selection import recorded
+from rbfsolve.plots.axes import number
 from rbfsolve.plots.provenance import balance_sheet, setting, sweep_axes, swept_paths, within_levels
-from rbfsolve.plots.scales import number
+from rbfsolve.report.assumptions import AFTER_RECOVERY, costless_default
+from rbfsolve.results.overall import AVERAGED
 
 
 class Unit(NamedTuple):

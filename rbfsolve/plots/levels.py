@@ -10,8 +10,8 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioError
+from rbfsolve.plots.axes import Numbers, number
 from rbfsolve.plots.provenance import balance_sheet, within_levels
-from rbfsolve.plots.scales import Numbers, number
 
 # Over so wide a range, a plain axis would squeeze the debt against its end. Maps suffer sooner, as
 # their contours crowd there.

@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.plots import labels, style
+from rbfsolve.plots.axes import Numbers, scale_axis
 from rbfsolve.plots.levels import asset_levels, mark_levels
-from rbfsolve.plots.scales import Numbers, scale_axis
 from rbfsolve.plots.slices import cut, shown
 from rbfsolve.plots.ticks import name_ticks, with_gaps
 

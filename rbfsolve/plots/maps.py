@@ -11,8 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.plots import labels, style
+from rbfsolve.plots.axes import Numbers, flat_range, number
 from rbfsolve.plots.levels import asset_levels, mark_levels
-from rbfsolve.plots.scales import Numbers, flat_range, number
 from rbfsolve.plots.slices import cut, shown
 from rbfsolve.plots.ticks import name_ticks, with_gaps
 

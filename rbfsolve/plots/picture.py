@@ -4,7 +4,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from rbfsolve.io.atomic import WriteError, atomic_write, check_writable
+from rbfsolve.files import WriteError, atomic_write, check_writable
 from rbfsolve.io.user_path import PathLike
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")

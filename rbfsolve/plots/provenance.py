@@ -9,9 +9,9 @@ import xarray as xr
 
 from rbfsolve.cluster.job import MISSED
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.results.dataset import DIMENSIONS
 from rbfsolve.io.results.misses import PRICE_ERRORS, missed_points
-from rbfsolve.io.results.settings import Settings
+from rbfsolve.results.dataset import DIMENSIONS
+from rbfsolve.results.settings import Settings
 from rbfsolve.sweeps.record import ATTRIBUTE
 from rbfsolve.wording import folded
 

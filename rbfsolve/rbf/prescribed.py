@@ -12,12 +12,12 @@ from rbfsolve.linalg.theta import theta_scheme
 from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf import costs
+from rbfsolve.rbf.dense import Dense, is_even
 from rbfsolve.rbf.graded import costs as graded_costs
 from rbfsolve.rbf.graded.layout import Layout, counted_layout, layout
 from rbfsolve.rbf.kernels.radial import radial
 from rbfsolve.rbf.kernels.wendland import DEFAULT_SUPPORT, WENDLAND, wendland_cells
 from rbfsolve.rbf.method_of_lines import MethodOfLines, Stepper
-from rbfsolve.rbf.scattered.dense import Dense, is_even
 from rbfsolve.rbf.strides import krylov_stepper
 from rbfsolve.rbf.window import choose_window, lattice_ends
 from rbfsolve.wording import counted

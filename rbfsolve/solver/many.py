@@ -14,10 +14,10 @@ from rbfsolve.model.editing.variants import Variants
 from rbfsolve.model.output import horizons, levels
 from rbfsolve.solver.batch import solve_batch
 from rbfsolve.solver.notes import Notes, noting
-from rbfsolve.solver.population import Population, populate
 from rbfsolve.solver.quantities import Quantities, describe_misses
 from rbfsolve.solver.sharing import Models
 from rbfsolve.solver.single import Report, solve_model
+from rbfsolve.solver.variants import Population, populate
 
 # A batch stays in the cache with at most so many values in a result, and so many models.
 _BATCH_VALUES = 2**17

@@ -20,7 +20,7 @@ from rbfsolve.model.output import horizons, levels
 from rbfsolve.process.levy import Process
 from rbfsolve.process.stack import form_of, stacked
 from rbfsolve.solver.expert import is_expert
-from rbfsolve.solver.population import (
+from rbfsolve.solver.variants import (
     ASSETS,
     CDS_RECOVERY,
     DEBT,

@@ -11,21 +11,21 @@ import xarray as xr
 from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.credit.claims import Claims, Terms
 from rbfsolve.errors import AccuracyWarning, ScenarioError
-from rbfsolve.examples.sources import ScenarioSource, as_scenario
 from rbfsolve.fourier.method import Fourier
-from rbfsolve.io.results.dataset import label
 from rbfsolve.linalg.threads import single_blas_thread
 from rbfsolve.model import Numerics, Scenario
 from rbfsolve.process.interfaces import Monitoring
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.method import collocation
+from rbfsolve.results.dataset import label
 from rbfsolve.solver.estimate import Estimate
 from rbfsolve.solver.expert import is_expert, solve_as_set
-from rbfsolve.solver.population import Population
 from rbfsolve.solver.progress import watched
 from rbfsolve.solver.quantities import Quantities, describe_misses, quantities_of, without_debt
 from rbfsolve.solver.refinement import refine
 from rbfsolve.solver.sharing import Cohort, Models
+from rbfsolve.solver.variants import Population
+from rbfsolve.sources import ScenarioSource, as_scenario
 
 # How something was solved: `nodes`, `linear_solver` and the like.
 Report = dict[str, str | int]

@@ -7,8 +7,8 @@ from pathlib import Path
 from rbfsolve.cluster.job import Job
 from rbfsolve.cluster.memory import room_in_this_process
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.atomic import WriteError
-from rbfsolve.io.results.xlsx.limits import MAX_BODY_ROWS
+from rbfsolve.files import WriteError
+from rbfsolve.report.limits import MAX_BODY_ROWS
 from rbfsolve.wording import counted
 
 # For each scenario: its status, its message and its labels.

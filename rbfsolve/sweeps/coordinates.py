@@ -13,11 +13,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.results.dataset import DIMENSIONS
 from rbfsolve.model import Firm, Scenario
-from rbfsolve.model.editing.paths import values_at
 from rbfsolve.model.output import levels
 from rbfsolve.model.parsing.values import as_number
+from rbfsolve.model.paths import values_at
+from rbfsolve.results.dataset import DIMENSIONS
 from rbfsolve.sweeps.axis import Changes
 from rbfsolve.sweeps.grid import as_data
 from rbfsolve.sweeps.plan import Plan, overlap, variables

@@ -16,9 +16,9 @@ from rbfsolve.cluster.job import Batch, Job
 from rbfsolve.cluster.outcomes import Outcomes
 from rbfsolve.cluster.run import run_job
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.results.netcdf import open_result
-from rbfsolve.io.results.saving import check_destination, save, warn_if_misnamed
 from rbfsolve.io.user_path import PathLike
+from rbfsolve.report.saving import check_destination, save, warn_if_misnamed
+from rbfsolve.results.netcdf import open_result
 from rbfsolve.sweeps.capacity import STREAM_INSTEAD, check_disk, check_memory
 from rbfsolve.sweeps.job import SweepJob
 from rbfsolve.sweeps.result import merge

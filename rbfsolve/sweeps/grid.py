@@ -8,8 +8,8 @@ import numpy as np
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model import Range
 from rbfsolve.model.output import range_values
-from rbfsolve.model.parsing.section import Section, plain
 from rbfsolve.model.parsing.values import is_list, one_or_more
+from rbfsolve.model.section import Section, plain
 from rbfsolve.wording import folded, shown
 
 Grid = dict[str, list[Any]]

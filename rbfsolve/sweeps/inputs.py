@@ -8,18 +8,18 @@ from typing import Any
 import xarray as xr
 
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.examples.sources import ScenarioSource, as_model, as_scenario
-from rbfsolve.io.results.netcdf import is_netcdf, open_result
-from rbfsolve.io.scenario_file import load_scenario, read_document
 from rbfsolve.io.tables.columns import NO_HINTS, Hints
-from rbfsolve.io.tables.scenarios import ScenarioTable, read_scenario_table
 from rbfsolve.io.user_path import is_file
 from rbfsolve.model import Scenario
+from rbfsolve.model.file import load_scenario, read_document
 from rbfsolve.model.scenario import shared_scenario
 from rbfsolve.model.selection import ROWS, Selection
+from rbfsolve.results.netcdf import is_netcdf, open_result
+from rbfsolve.sources import ScenarioSource, as_model, as_scenario
 from rbfsolve.sweeps.grid import read_grid
 from rbfsolve.sweeps.plan import Plan
 from rbfsolve.sweeps.record import recorded
+from rbfsolve.sweeps.table import ScenarioTable, read_scenario_table
 from rbfsolve.wording import folded
 
 

@@ -12,16 +12,16 @@ from numpy.typing import NDArray
 
 from rbfsolve.arrays import Floats, Integers
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.scenarios import ScenarioTable
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import regime_names
 from rbfsolve.model.editing.draft import Table, places
-from rbfsolve.model.editing.paths import check_path, edited, values_at
 from rbfsolve.model.output import horizons, levels
 from rbfsolve.model.parsing.faults import FieldError, dotted
+from rbfsolve.model.paths import check_path, edited, values_at
 from rbfsolve.sweeps.axis import Axis, Changes, columns
 from rbfsolve.sweeps.grid import Grid
 from rbfsolve.sweeps.schedule import schedule
+from rbfsolve.sweeps.table import ScenarioTable
 from rbfsolve.wording import folded
 
 

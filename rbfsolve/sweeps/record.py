@@ -14,11 +14,11 @@ from pydantic_core import PydanticSerializationError, to_json
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables import columns
-from rbfsolve.io.tables.scenarios import ScenarioTable
 from rbfsolve.model.archive import CALLABLE_PREFIX, stored_document
 from rbfsolve.model.user_tempering import UserTempering
 from rbfsolve.sweeps.grid import Grid, as_data
 from rbfsolve.sweeps.plan import Plan
+from rbfsolve.sweeps.table import ScenarioTable
 from rbfsolve.version import __version__
 
 ATTRIBUTE = "sweep_json"

@@ -11,8 +11,8 @@ from rbfsolve.arrays import Floats
 from rbfsolve.cluster.checkpoints import Checkpoints
 from rbfsolve.cluster.job import FAILED, MISSED, OK
 from rbfsolve.cluster.outcomes import Outcomes
-from rbfsolve.io.results.dataset import DIMENSIONS, label
-from rbfsolve.io.results.netcdf import write_in_pieces
+from rbfsolve.results.dataset import DIMENSIONS, label
+from rbfsolve.results.netcdf import write_in_pieces
 from rbfsolve.sweeps.coordinates import Coordinates, asset_values
 from rbfsolve.sweeps.job import SweepJob
 from rbfsolve.sweeps.plan import Plan, variables

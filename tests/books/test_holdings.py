@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from rbfsolve import ScenarioError, ScenarioWarning, fit_book
+from rbfsolve.books.table import read_book
+from rbfsolve.calibration.quotes.reader import read_quotes
 from rbfsolve.io.tables.columns import Hints
-from rbfsolve.io.tables.quoted.book import read_book
-from rbfsolve.io.tables.quoted.quotes import read_quotes
 
 DAY = Hints(date="2024-03-15")
 

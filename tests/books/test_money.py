@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import rbfsolve
 from rbfsolve import Scenario, ScenarioError, ScenarioWarning, calibrate, fit_book
 from rbfsolve.cli import app
-from rbfsolve.io.results.assumptions import assumptions
+from rbfsolve.report.assumptions import assumptions
 
 DATE, RATE = "2026-03-16", {"market.rate": 0.04}
 FIXTURES = Path(__file__).parents[1] / "fixtures"

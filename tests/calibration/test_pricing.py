@@ -7,7 +7,7 @@ from scipy import integrate, special
 
 from rbfsolve import Scenario, ScenarioError
 from rbfsolve.calibration.pricing import narrowed, price
-from rbfsolve.io.tables.quoted.quotes import read_quotes
+from rbfsolve.calibration.quotes.reader import read_quotes
 from rbfsolve.model.editing.variants import Variants
 from rbfsolve.model.today import regime_weights
 from tests.closed_forms import brownian_passage

@@ -11,7 +11,7 @@ import xarray as xr
 from rbfsolve import ScenarioError, sweep
 from rbfsolve.cluster import lock
 from rbfsolve.cluster.checkpoints import Checkpoints, claimed
-from rbfsolve.io.scenario_file import scenario_toml
+from rbfsolve.model.file import scenario_toml
 
 GRID = {"firm.debt": [40, 50, 60]}
 

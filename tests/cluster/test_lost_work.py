@@ -9,7 +9,7 @@ import pytest
 
 from rbfsolve import ScenarioWarning, fit_book, sweep
 from rbfsolve.books import jobs
-from rbfsolve.cluster.workers import dispatch
+from rbfsolve.cluster import dispatch
 from rbfsolve.sweeps import schedule
 from rbfsolve.sweeps.job import SweepJob
 

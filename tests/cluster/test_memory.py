@@ -5,7 +5,7 @@ import pytest
 
 from rbfsolve import ScenarioError, save, sweep
 from rbfsolve.cluster import memory
-from rbfsolve.io.results import csv_file
+from rbfsolve.report import csv_file
 from rbfsolve.sweeps import capacity, run
 
 # As the kernel lays them out for a Slurm job with 60 kB left, of which 50 kB is cached files.

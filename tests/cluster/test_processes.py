@@ -16,16 +16,15 @@ import xarray as xr
 from distributed import Client
 
 from rbfsolve import ScenarioError, ScenarioWarning, sweep
-from rbfsolve.cluster import execution, progress
+from rbfsolve.cluster import dispatch, execution, progress
 from rbfsolve.cluster.checkpoints import Checkpoints
-from rbfsolve.cluster.workers import dispatch
-from rbfsolve.io.scenario_file import scenario_toml
+from rbfsolve.model.file import scenario_toml
 from tests.cluster.processes import eventually, has_ended
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
 GRID = {"firm.debt": list(range(40, 80))}
-PROGRAM = "rbfsolve.cluster.workers.program"
+PROGRAM = "rbfsolve.cluster.program"
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 # No __main__ guard. It stops after its third batch, so that the test decides what happens next.

@@ -17,12 +17,12 @@ from distributed import LocalCluster
 from rbfsolve import ScenarioError, sweep
 from rbfsolve.cluster import progress
 from rbfsolve.cluster.blocks import Blocks
+from rbfsolve.cluster.dispatch import Dispatcher
 from rbfsolve.cluster.execution import Placement
 from rbfsolve.cluster.job import Batch
 from rbfsolve.cluster.run import run_job
 from rbfsolve.cluster.work_queue import WorkQueue
-from rbfsolve.cluster.workers.dispatch import Dispatcher
-from rbfsolve.io.scenario_file import scenario_toml
+from rbfsolve.model.file import scenario_toml
 
 MANUAL = Path(__file__).parents[2] / "docs" / "reference" / "sweeps.md"
 

@@ -4,8 +4,8 @@ import pytest
 
 import rbfsolve
 from rbfsolve import ScenarioError
-from rbfsolve.examples.sources import as_scenario
-from rbfsolve.io.scenario_file import scenario_toml
+from rbfsolve.model.file import scenario_toml
+from rbfsolve.sources import as_scenario
 from tests.models import firm
 
 FIRM = firm({"volatility": 0.2})

@@ -8,8 +8,8 @@ from scipy import linalg, optimize, special, stats
 import rbfsolve
 from rbfsolve import AccuracyWarning, Scenario, ScenarioError, ScenarioWarning, fit_history
 from rbfsolve.history.observations import observe
+from rbfsolve.history.prices.reader import read_prices
 from rbfsolve.history.verdict import collapse
-from rbfsolve.io.tables.dated.prices import read_prices
 
 DAY, RATE = 1 / 252, 0.02
 pytestmark = pytest.mark.filterwarnings("ignore:The prices cannot determine")

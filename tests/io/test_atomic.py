@@ -4,7 +4,7 @@ import stat
 import pytest
 
 from rbfsolve import ScenarioError
-from rbfsolve.io.atomic import atomic_write, check_writable
+from rbfsolve.files import atomic_write, check_writable
 
 
 @pytest.fixture

@@ -15,13 +15,13 @@ import xarray as xr
 
 import rbfsolve
 from rbfsolve import Scenario, ScenarioError
+from rbfsolve.books.table import read_book
+from rbfsolve.calibration.quotes.reader import read_quotes
 from rbfsolve.cli.arguments import changes_of
 from rbfsolve.io.tables.columns import Hints
-from rbfsolve.io.tables.quoted.book import read_book
-from rbfsolve.io.tables.quoted.quotes import read_quotes
-from rbfsolve.io.tables.scenarios import read_scenario_table
 from rbfsolve.sweeps.coordinates import Coordinates
 from rbfsolve.sweeps.inputs import make_plan, read_source
+from rbfsolve.sweeps.table import read_scenario_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::rbfsolve.ScenarioWarning")
 

@@ -9,9 +9,9 @@ import pytest
 from rbfsolve.cli.arguments import parse_setting
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.examples import NAMES, example, example_text
-from rbfsolve.io.scenario_file import load_scenario, scenario_toml
 from rbfsolve.io.text import read_text
 from rbfsolve.model import scenario_json
+from rbfsolve.model.file import load_scenario, scenario_toml
 
 SOCGEN = example("socgen")
 TEXTS = {"toml": example_text("socgen"), "json": scenario_json(SOCGEN)}

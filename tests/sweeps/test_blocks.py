@@ -14,7 +14,7 @@ from scipy import special
 
 import rbfsolve
 from rbfsolve import ScenarioWarning, sweep
-from rbfsolve.io.results.netcdf import chunks
+from rbfsolve.results.netcdf import chunks
 from rbfsolve.sweeps import result as results
 from rbfsolve.sweeps import schedule
 from rbfsolve.sweeps.inputs import Source, make_plan

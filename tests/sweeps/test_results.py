@@ -8,7 +8,7 @@ import xarray as xr
 
 import rbfsolve
 from rbfsolve import AccuracyWarning, ScenarioError, ScenarioWarning, sweep
-from rbfsolve.io.scenario_file import scenario_toml
+from rbfsolve.model.file import scenario_toml
 
 FIRMS = pd.DataFrame(
     {

@@ -8,10 +8,10 @@ import xarray as xr
 from rbfsolve.cli.terminal import show, show_table
 from rbfsolve.cluster.job import FAILED, MISSED, OK
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.results.assumptions import assumptions, costless_default
-from rbfsolve.io.results.overall import overall_to_show
-from rbfsolve.io.results.settings import Settings
-from rbfsolve.io.results.summary import fitted_as_columns
+from rbfsolve.report.assumptions import assumptions, costless_default
+from rbfsolve.report.summary import fitted_as_columns
+from rbfsolve.results.overall import overall_to_show
+from rbfsolve.results.settings import Settings
 from rbfsolve.wording import counted, percent
 
 _RISKIEST = 10

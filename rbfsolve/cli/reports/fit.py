@@ -4,7 +4,7 @@ import math
 
 import xarray as xr
 
-from rbfsolve.calibration.display import quote_table, quoted
+from rbfsolve.calibration.report import quote_table, quoted
 from rbfsolve.calibration.result import Fit
 from rbfsolve.cli.terminal import show, show_table
 from rbfsolve.display import values_heading

@@ -7,7 +7,9 @@ import numpy as np
 
 from rbfsolve.cli.terminal import show, show_table, tell
 from rbfsolve.display import Table
-from rbfsolve.history.display import (
+from rbfsolve.history.prices.reader import Prices
+from rbfsolve.history.prices.timeline import TRADING_DAYS
+from rbfsolve.history.report import (
     chances,
     comparison_table,
     day,
@@ -15,10 +17,8 @@ from rbfsolve.history.display import (
     probability_table,
 )
 from rbfsolve.history.result import HistoryFit
-from rbfsolve.io.results.assumptions import assumptions
-from rbfsolve.io.tables.dated.prices import Prices
-from rbfsolve.io.tables.dated.timeline import TRADING_DAYS
 from rbfsolve.model.dynamics import build_process, regime_names
+from rbfsolve.report.assumptions import assumptions
 from rbfsolve.wording import amount, folded
 
 

@@ -9,8 +9,8 @@ import xarray as xr
 from rbfsolve.cli.reports.term_structure import basis_points
 from rbfsolve.cli.terminal import show, show_table, tell
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.results.assumptions import assumptions
-from rbfsolve.io.results.overall import overall_to_show
+from rbfsolve.report.assumptions import assumptions
+from rbfsolve.results.overall import overall_to_show
 
 _MOST_SHOWN = 50  # of each type; a long table is slow to draw, and belongs in a file
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.headers.words import SCALE_NAMES
-from rbfsolve.io.tables.layout import EXACT, Column, Layout
 from rbfsolve.io.tables.sources.money import Money
+from rbfsolve.tables.layout import EXACT, Column, Layout
+from rbfsolve.tables.words import SCALE_NAMES
 from rbfsolve.wording import listed, shown
 
 Numbers = list[float | None]
@@ -34,7 +34,7 @@ def _amounts(
     for column in columns:
         header = column.header
         plain = None if column.words.unit else layout.table.plain_numbers(header)
-        cells = {} if plain else _cells(layout, column, faults)
+        cells = {} if plain else _amount_cells(layout, column, faults)
         scale = _scale(layout, column, cells, faults)
         numbers[header] = plain or [None] * len(layout.table.rows)
         for index, (value, money) in cells.items():
@@ -49,7 +49,7 @@ def _amounts(
     return numbers, _match_scales(layout, matched, numbers)
 
 
-def _cells(layout: Layout, column: Column, faults: Faults) -> dict[int, tuple[float, Money]]:
+def _amount_cells(layout: Layout, column: Column, faults: Faults) -> dict[int, tuple[float, Money]]:
     table, header, cells = layout.table, column.header, {}
     for index in range(len(table.rows)):
         if table.is_missing(index, header):

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.headers.paths import is_path
-from rbfsolve.io.tables.headers.vocabulary import DEBTS, FITTED, TERMS, dated_term_of, quote_term_of
-from rbfsolve.io.tables.headers.words import words_of
-from rbfsolve.io.tables.sources.cells import cell_of, text_of
+from rbfsolve.tables.cells import cell_of, text_of
+from rbfsolve.tables.paths import is_path
+from rbfsolve.tables.vocabulary import DEBTS, FITTED, TERMS, dated_term_of, quote_term_of
+from rbfsolve.tables.words import words_of
 from rbfsolve.wording import folded, shown, suggestion
 
 ATTRIBUTE = "columns_json"

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from rbfsolve.io.tables.headers.words import tenor_years
-from rbfsolve.io.tables.layout import HINTED, Column, Layout
-from rbfsolve.io.tables.table import TableSource
+from rbfsolve.tables.layout import HINTED, Column, Layout
+from rbfsolve.tables.table import TableSource
+from rbfsolve.tables.words import tenor_years
 
 _UNHEADED = "column A"
 

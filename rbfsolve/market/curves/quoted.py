@@ -6,8 +6,8 @@ from itertools import pairwise
 from typing import Any
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.curves.reading import Curve, Quote
 from rbfsolve.io.tables.curves.terms import LONGEST_BREAK, LONGEST_YEARS, Tenor
+from rbfsolve.market.curve_table import Curve, Quote
 from rbfsolve.market.quantlib import DAYS_PER_YEAR, as_ql, evaluated_on, ql
 from rbfsolve.wording import shown
 

@@ -9,9 +9,9 @@ from rbfsolve.model.jumps import FAMILIES, typed
 from rbfsolve.model.numerics import Numerics
 from rbfsolve.model.output import Output, Range
 from rbfsolve.model.parsing.faults import FieldError, Location
-from rbfsolve.model.parsing.section import Section, by_field, field_named, key_of
 from rbfsolve.model.parsing.values import as_tuple, is_list, one_or_more
 from rbfsolve.model.regime import Regime, name_at
+from rbfsolve.model.section import Section, by_field, field_named, key_of
 from rbfsolve.model.switching import Switching
 from rbfsolve.wording import folded, suggestion
 

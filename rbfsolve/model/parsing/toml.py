@@ -4,7 +4,7 @@ import re
 import tomllib
 from typing import Any
 
-from rbfsolve.model.parsing.limits import MAX_KEY_DOTS, MAX_KEY_PARTS
+from rbfsolve.model.limits import MAX_KEY_DOTS, MAX_KEY_PARTS
 
 # Comments and the four kinds of string. Each may lack its end, so that nothing is scanned twice.
 _FREE_TEXT = re.compile(

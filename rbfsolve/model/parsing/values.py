@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from rbfsolve.model.parsing import limits
+from rbfsolve.model import limits
 from rbfsolve.model.parsing.faults import FieldError
 from rbfsolve.wording import folded, suggestion
 

@@ -2,7 +2,7 @@
 
 from rbfsolve.linalg.direct import Solve
 from rbfsolve.rbf.graded.lattice import GradedLattice
-from rbfsolve.rbf.iterated import Iterated, Multigrid
+from rbfsolve.rbf.iterative import Iterated, Multigrid
 
 
 class RegimewiseLattice(Iterated, GradedLattice):

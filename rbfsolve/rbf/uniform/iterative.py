@@ -1,7 +1,7 @@
 """Lattices whose band is too wide to factorise: the operator by FFT, and GMRES. Memory is O(N)."""
 
 from rbfsolve.linalg.direct import Solve, banded_lu
-from rbfsolve.rbf.iterated import Iterated, Multigrid
+from rbfsolve.rbf.iterative import Iterated, Multigrid
 from rbfsolve.rbf.uniform.lattice import Lattice
 from rbfsolve.rbf.uniform.stencil import operator_stencil
 

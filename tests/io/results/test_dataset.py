@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rbfsolve import Scenario, __version__, example
-from rbfsolve.io.results.dataset import label
+from rbfsolve.results.dataset import label
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 from rbfsolve import Scenario, ScenarioError, load_result, load_scenario, save, summary
-from rbfsolve.io.results.dataset import label
+from rbfsolve.results.dataset import label
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from rbfsolve import ScenarioError, overall, solve, summary, sweep
-from rbfsolve.io.results.assumptions import assumptions
+from rbfsolve.report.assumptions import assumptions
 
 
 def test_a_solve_is_one_row_for_todays_assets(two_regimes):

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from rbfsolve import ScenarioError, ScenarioWarning
+from rbfsolve.books.table import read_book
+from rbfsolve.calibration.quotes.reader import read_quotes
 from rbfsolve.io.tables.columns import Hints
-from rbfsolve.io.tables.quoted.book import read_book
-from rbfsolve.io.tables.quoted.quotes import read_quotes
 
 pytestmark = pytest.mark.filterwarnings("error")
 

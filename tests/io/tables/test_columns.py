@@ -5,9 +5,9 @@ import pytest
 
 import rbfsolve
 from rbfsolve import ScenarioError, ScenarioWarning
+from rbfsolve.calibration.quotes.reader import read_quotes
 from rbfsolve.cli.columns import hints_of, show_account
 from rbfsolve.io.tables.columns import Account, Hints
-from rbfsolve.io.tables.quoted.quotes import read_quotes
 
 CURVE = pd.DataFrame({"Tenor": ["1Y", "5Y"], "CDS (bp)": [40, 90]})
 

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from rbfsolve import ScenarioError
-from rbfsolve.io.tables.sources import grid
-from rbfsolve.io.tables.table import Table, read_table
+from rbfsolve.tables import grid
+from rbfsolve.tables.table import Table, read_table
 
 
 def known(header: str) -> bool:

@@ -8,7 +8,7 @@ import pytest
 from rbfsolve.errors import ScenarioError
 from rbfsolve.examples import example
 from rbfsolve.model import CGMY, VG, Firm, Regime
-from rbfsolve.model.editing.paths import bounds_at, check_path, values_at
+from rbfsolve.model.paths import bounds_at, check_path, values_at
 
 SOCGEN, KOBOL, MERTON = example("socgen"), example("kobol3"), example("merton")
 

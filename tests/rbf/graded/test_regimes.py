@@ -9,7 +9,7 @@ from scipy import linalg, special
 
 import rbfsolve
 from rbfsolve.linalg import iterative
-from rbfsolve.rbf import iterated
+from rbfsolve.rbf import iterative as iterated
 from rbfsolve.rbf.graded import method
 from tests.models import REFERENCE, assert_promise, firm, solve_quietly
 

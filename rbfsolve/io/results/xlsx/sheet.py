@@ -13,7 +13,7 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.properties import PageSetupProperties
 
-from rbfsolve.io.results.xlsx.formats import GENERAL, Format
+from rbfsolve.report.formats import GENERAL, Format
 
 # What XML cannot hold, and an underscore that would be taken for the start of such an escape.
 _UNWRITABLE = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Literal, TypeVar
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.headers.words import Stated, plain, units_in
+from rbfsolve.tables.words import Stated, plain, units_in
 
 Kind = Literal["discount factors", "zero rates", "par yields"]
 Compounding = Literal["continuous", "simple", "annual", "semi-annual", "quarterly", "monthly"]

@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.curves.points import is_known
 from rbfsolve.io.tables.curves.terms import tenor_of
-from rbfsolve.io.tables.dated.dates import is_date
-from rbfsolve.io.tables.sources.cells import text_of, written_number
-from rbfsolve.io.tables.sources.grid import Grid
-from rbfsolve.io.tables.table import Table, TableSource, read_grid
+from rbfsolve.market.curve_points import is_known
+from rbfsolve.tables.cells import text_of, written_number
+from rbfsolve.tables.dates import is_date
+from rbfsolve.tables.grid import Grid
+from rbfsolve.tables.table import Table, TableSource, read_grid
 from rbfsolve.wording import shown
 
 CurveSource = TableSource | pd.Series | Mapping[Any, Any]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.curves.meaning import Kind
 from rbfsolve.io.tables.curves.terms import Tenor, tenor_of
-from rbfsolve.io.tables.table import Table
+from rbfsolve.tables.table import Table
 from rbfsolve.wording import folded, listed
 
 

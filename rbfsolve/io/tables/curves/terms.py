@@ -9,13 +9,13 @@ import numpy as np
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.columns import LABEL, Hints
-from rbfsolve.io.tables.dated.dates import is_date, read_dates
-from rbfsolve.io.tables.headers.paths import is_path
-from rbfsolve.io.tables.headers.words import periods_per_year, tenor_years, words_of
-from rbfsolve.io.tables.layout import Layout
-from rbfsolve.io.tables.sources.grid import Grid, Row
-from rbfsolve.io.tables.table import Table
 from rbfsolve.model.scenario import Scenario
+from rbfsolve.tables.dates import is_date, read_dates
+from rbfsolve.tables.grid import Grid, Row
+from rbfsolve.tables.layout import Layout
+from rbfsolve.tables.paths import is_path
+from rbfsolve.tables.table import Table
+from rbfsolve.tables.words import periods_per_year, tenor_years, words_of
 from rbfsolve.wording import shown
 
 LONGEST_YEARS = 100

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from rbfsolve.errors import ScenarioError
+from rbfsolve.history.prices.opening import OF_A_SHARE, split_ticker
 from rbfsolve.io.tables.columns import how_to_say
-from rbfsolve.io.tables.dated.opening import OF_A_SHARE, split_ticker
-from rbfsolve.io.tables.headers.words import Words
-from rbfsolve.io.tables.layout import HINTED, Column, Layout
+from rbfsolve.tables.layout import HINTED, Column, Layout
+from rbfsolve.tables.words import Words
 from rbfsolve.wording import listed, shown
 
 UNUSED = "not used"

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from rbfsolve.io.tables.headers.words import Stated, money_in, plain, units_in
+from rbfsolve.tables.words import Stated, money_in, plain, units_in
 
 _SUBJECTS = {
     "spread": r"spread|\bcds\b|default swap",

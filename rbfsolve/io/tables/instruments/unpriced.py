@@ -7,9 +7,9 @@ from contextlib import suppress
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.columns import LABEL, how_to_say
-from rbfsolve.io.tables.dated.dates import read_dates
-from rbfsolve.io.tables.instruments.terms import key_of
-from rbfsolve.io.tables.layout import Layout
+from rbfsolve.market.terms import key_of
+from rbfsolve.tables.dates import read_dates
+from rbfsolve.tables.layout import Layout
 from rbfsolve.wording import listed, shown
 
 PRICED = "Only standard CDS on one firm, and its plain bonds with a fixed coupon, can be priced."

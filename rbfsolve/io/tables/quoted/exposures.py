@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
-from rbfsolve.io.tables.headers.vocabulary import PRICES
-from rbfsolve.io.tables.quoted.sheet import Sheet
+from rbfsolve.calibration.quotes.sheet import Sheet
+from rbfsolve.tables.vocabulary import PRICES
 
 
 def account_for_exposures(sheet: Sheet, firms: Iterable[Sequence[int]]) -> None:

@@ -3,8 +3,8 @@
 import re
 
 from rbfsolve.io.tables.columns import LABEL, how_to_say
-from rbfsolve.io.tables.headers.vocabulary import CURVES, PRICES
-from rbfsolve.io.tables.layout import Column, Layout
+from rbfsolve.tables.layout import Column, Layout
+from rbfsolve.tables.vocabulary import CURVES, PRICES
 
 _OF_THE_DEBT = re.compile("debt|due|horizon|^time(?!to)")
 

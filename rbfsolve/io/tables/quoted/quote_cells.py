@@ -2,17 +2,17 @@
 
 import re
 
+from rbfsolve.calibration.quotes.dates import GIVE_DATE
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.dated.dates import is_date
-from rbfsolve.io.tables.headers.vocabulary import (
+from rbfsolve.model import limits
+from rbfsolve.model.parsing.values import as_number
+from rbfsolve.tables.dates import is_date
+from rbfsolve.tables.layout import Column
+from rbfsolve.tables.table import Table
+from rbfsolve.tables.vocabulary import (
     EQUITY,
 )
-from rbfsolve.io.tables.headers.words import periods_per_year, tenor_years
-from rbfsolve.io.tables.layout import Column
-from rbfsolve.io.tables.quoted.traded.day import GIVE_DATE
-from rbfsolve.io.tables.table import Table
-from rbfsolve.model.parsing import limits
-from rbfsolve.model.parsing.values import as_number
+from rbfsolve.tables.words import periods_per_year, tenor_years
 from rbfsolve.wording import shown
 
 _PRICE_PER_100 = (2, 400)  # Others are fractions of the face value, or per 1,000 of it.

@@ -8,8 +8,8 @@ from contextlib import suppress
 from itertools import chain, islice, pairwise
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.sources.cells import Cell, text_of, trimmed
-from rbfsolve.io.tables.sources.grid import (
+from rbfsolve.tables.cells import Cell, text_of, trimmed
+from rbfsolve.tables.grid import (
     HEADER_DEPTH,
     Grid,
     IsKnown,

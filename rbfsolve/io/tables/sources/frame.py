@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from rbfsolve.io.tables.sources.cells import Cell, Cells, NumberColumn, cell_of
-from rbfsolve.io.tables.sources.grid import Grid, Row, check_size
+from rbfsolve.tables.cells import Cell, Cells, NumberColumn, cell_of
+from rbfsolve.tables.grid import Grid, Row, check_size
 
 _SOURCE = "the DataFrame"
 
@@ -21,7 +21,7 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
     columns += frame.items()
     header = Row(0, [_heading(name) for name, _ in columns])
     check_size(_SOURCE, len(frame), len(columns), len(frame) * len(columns))
-    cells = [_cells(values) for _, values in columns]
+    cells = [_column_cells(values) for _, values in columns]
     filled = np.zeros(len(frame), dtype=bool)
     for (_, values), column in zip(columns, cells, strict=True):
         is_numbers = isinstance(column, NumberColumn)
@@ -32,7 +32,7 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
     return Grid(_SOURCE, header, [], numbers=[index + 1 for index in kept], columns=cells)
 
 
-def _cells(values: "pd.Index | pd.Series") -> Cells:
+def _column_cells(values: "pd.Index | pd.Series") -> Cells:
     missing = np.asarray(values.isna())
     if values.dtype in (np.float64, np.int64) and not np.isinf(values.to_numpy()).any():
         numbers = np.array(values, dtype=object)

@@ -4,8 +4,8 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from rbfsolve.io.tables.headers.words import money_in
-from rbfsolve.io.tables.sources.cells import Cell, written_number
+from rbfsolve.tables.cells import Cell, written_number
+from rbfsolve.tables.words import money_in
 
 _PARTS = re.compile(r"([A-Za-z$€£¥ ]{0,5})([-\d][\d.,' ]{0,40}?) ?([A-Za-z$€£¥][\w$€£¥. ]{0,15})?")
 _LITERAL = re.compile(r'"([^"]*)"|((?:\\.)+)')

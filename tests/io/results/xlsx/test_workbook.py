@@ -10,7 +10,7 @@ import xarray as xr
 from openpyxl.utils.escape import unescape
 
 from rbfsolve import ScenarioError, ScenarioWarning, calibrate, example, save, solve, summary
-from rbfsolve.io.results.saving import check_destination
+from rbfsolve.report.saving import check_destination
 
 
 @pytest.fixture

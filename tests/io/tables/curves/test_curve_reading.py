@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.io.tables.curves.reading import read_curve
 from rbfsolve.io.tables.curves.terms import Tenor
+from rbfsolve.market.curve_table import read_curve
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from rbfsolve import ScenarioError, ScenarioWarning
-from rbfsolve.io.tables.dated.dates import read_date
-from rbfsolve.io.tables.dated.prices import read_prices
+from rbfsolve.history.prices.reader import read_prices
+from rbfsolve.tables.dates import read_date
 
 DAYS = pd.bdate_range("2021-01-04", periods=60)
 

@@ -9,8 +9,8 @@ import pytest
 
 from rbfsolve import ScenarioError, ScenarioWarning
 from rbfsolve.credit.contracts import Contract
-from rbfsolve.io.tables.instruments.headers import InstrumentHints
-from rbfsolve.io.tables.instruments.reader import read_instruments
+from rbfsolve.market.headers import InstrumentHints
+from rbfsolve.market.instruments import read_instruments
 
 JUNE = datetime.date(2030, 6, 15)
 

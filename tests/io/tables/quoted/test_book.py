@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from rbfsolve import ScenarioError, ScenarioWarning
+from rbfsolve.books.table import read_book
 from rbfsolve.io.tables.columns import Hints
-from rbfsolve.io.tables.quoted.book import read_book
 
 FAULTS = Path(__file__).parents[3] / "faults"
 EQUITY = "Name,Market Cap,Equity Vol,Debt\n"

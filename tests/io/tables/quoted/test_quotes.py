@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from rbfsolve import ScenarioError, ScenarioWarning
-from rbfsolve.io.tables.quoted.quotes import read_quotes
+from rbfsolve.calibration.quotes.reader import read_quotes
 
 FAULTS = Path(__file__).parents[3] / "faults"
 

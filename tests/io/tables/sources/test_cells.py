@@ -4,7 +4,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from rbfsolve.io.tables.sources.cells import Typed, cell_of, trimmed, written_number
+from rbfsolve.tables.cells import Typed, cell_of, trimmed, written_number
 
 
 @pytest.mark.parametrize(

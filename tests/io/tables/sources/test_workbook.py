@@ -8,7 +8,7 @@ import pytest
 from openpyxl.worksheet.formula import ArrayFormula
 
 from rbfsolve import ScenarioError
-from rbfsolve.io.tables.table import Table, read_table
+from rbfsolve.tables.table import Table, read_table
 
 HERE = Path(__file__).parent
 

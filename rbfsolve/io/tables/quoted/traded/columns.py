@@ -3,13 +3,13 @@
 import datetime
 import re
 
+from rbfsolve.calibration.quotes.dates import GIVE_DATE, UnclearDayError, choose_day
 from rbfsolve.errors import ScenarioError
 from rbfsolve.io.tables.columns import LABEL, how_to_say
-from rbfsolve.io.tables.headers.vocabulary import PRICES, QUOTED, TERMS, TRADED
-from rbfsolve.io.tables.headers.words import periods_per_year, tenor_years
-from rbfsolve.io.tables.layout import HINTED, Column, Layout
-from rbfsolve.io.tables.quoted.traded.day import GIVE_DATE, UnclearDayError, choose_day
-from rbfsolve.io.tables.sources.cells import written_number
+from rbfsolve.tables.cells import written_number
+from rbfsolve.tables.layout import HINTED, Column, Layout
+from rbfsolve.tables.vocabulary import PRICES, QUOTED, TERMS, TRADED
+from rbfsolve.tables.words import periods_per_year, tenor_years
 
 _OF_CDS = ("cds_spread", "spread", "tenor", "upfront")
 _OF_AN_INSTRUMENT = re.compile("names?|isin|cusip")

@@ -5,10 +5,10 @@ import re
 from collections.abc import Sequence
 
 from rbfsolve.io.tables.columns import LABEL, how_to_say
-from rbfsolve.io.tables.headers.words import words_of
-from rbfsolve.io.tables.instruments.headers import instrument_term_of
 from rbfsolve.io.tables.instruments.unpriced import check_plain
-from rbfsolve.io.tables.layout import Column, Layout, is_hinted
+from rbfsolve.market.headers import instrument_term_of
+from rbfsolve.tables.layout import Column, Layout, is_hinted
+from rbfsolve.tables.words import words_of
 from rbfsolve.wording import shown
 
 _OF_THE_PRICE = re.compile(".*(price|px|quot|clean|dirty|accrued).*|basis|convention|type")

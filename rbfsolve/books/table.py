@@ -1,0 +1,186 @@
+"""A table of many firms, each with its own quotes."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from rbfsolve.calibration.quotes.doubts import doubt_mixtures
+from rbfsolve.calibration.quotes.reader import Quotes, as_quotes
+from rbfsolve.calibration.quotes.sheet import Found, Sheet
+from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.io.tables.columns import Account, Hints
+from rbfsolve.io.tables.quoted.exposures import account_for_exposures
+from rbfsolve.model.scenario import Scenario
+from rbfsolve.tables.settings import DEBT, lone_debt
+from rbfsolve.tables.table import TableSource
+from rbfsolve.tables.vocabulary import CURVES, EQUITY, PRICES
+from rbfsolve.wording import shown
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One firm of a book. If its rows cannot be read, `fault` says why and `quotes` is None."""
+
+    name: str
+    quotes: Quotes | None
+    exposure: float | None = None
+    fault: str = ""
+    lgd: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """The firms of a table, in its order.
+
+    Attributes:
+        labels: For each column that is not used, one text a firm.
+        named: Whether a column names the firms. If not, they are called "row 2" and so on.
+        headed: The quantities and the paths that have a column, even if no firm could be read.
+    """
+
+    source: str
+    firms: list[Entry]
+    labels: dict[str, list[str]]
+    account: Account
+    named: bool
+    headed: Sequence[str] = ()
+
+    @property
+    def quotes(self) -> list[Quotes]:
+        """Those of the firms that could be read."""
+        return [firm.quotes for firm in self.firms if firm.quotes]
+
+
+def read_book(source: TableSource, base: Scenario | None, hints: Hints, due: float) -> Book:
+    """Read a firm from each row, or from the rows that share a name.
+
+    A fault of the whole table is a ScenarioError, and a fault in a row costs only its firm.
+    Equity quotes without a time are for debt that is due in `due` years.
+    """
+    sheet = Sheet(source, base, hints, due, book=True)
+    layout, table = sheet.layout, sheet.table
+    if lone := lone_debt(layout, sheet.settings):
+        if any(column.meaning == "equity_value" for column in sheet.quotes):
+            raise layout.error(*lone)
+        layout.warn(*lone)
+    groups = _groups(sheet)
+    if not any(map(sheet.has, range(len(table.rows)))):
+        raise ScenarioError(f"{table.source} has no quotes under its header.")
+
+    read: dict[str, tuple[Found, dict[str, object], float | None, float | None]] = {}
+    faults = {}
+    for name, rows in groups.items():
+        try:
+            read[name] = _firm(sheet, rows)
+            if base is None:
+                _require_both(sheet, rows, read[name][0])
+        except ScenarioError as error:
+            faults[name] = str(error)
+            read.pop(name, None)
+    for path, (column, *_) in sheet.settings.items():
+        if count := sum(path not in changes for _, changes, *_ in read.values()):
+            keep = "keeps" if count == 1 else "keep"
+            layout.note(
+                column.header, f"empty for {count:,} of the firms, which {keep} the model's"
+            )
+    doubt_mixtures(layout, (groups[name] for name in read), sheet.why_undated)
+    account_for_exposures(sheet, (groups[name] for name in read))
+    if read and due != 1 and not sheet.uses_due and any(c.meaning in EQUITY for c in sheet.quotes):
+        message = f"due = {due:g} has no effect: {table.source} has no equity without a time."
+        warnings.warn(message, ScenarioWarning, stacklevel=4)
+    if (
+        sheet.time
+        and sheet.time in sheet.loans
+        and not sheet.date
+        and max(map(len, groups.values())) == 1
+    ):
+        layout.warn(
+            sheet.time.header,
+            "each firm's quote is taken to run until then. If it is the loan's maturity, give the "
+            "quote its own tenor, as in the header 'PD 1Y'.",
+        )
+    account = layout.close()
+
+    def entry(name: str) -> Entry:
+        if name in faults:
+            return Entry(name, None, fault=faults[name])
+        found, changes, exposure, lgd = read[name]
+        return Entry(name, as_quotes(sheet, found, changes, account), exposure, lgd=lgd)
+
+    labels = {}
+    for header in layout.unused():
+        texts = table.texts(header, strict=False)
+        labels[header] = [
+            ", ".join(dict.fromkeys(texts[index] for index in rows if texts[index]))
+            for rows in groups.values()
+        ]
+    headed = [*dict.fromkeys(column.meaning for column in sheet.quotes), *sheet.settings]
+    firms = list(map(entry, groups))
+    return Book(table.source, firms, labels, account, sheet.name is not None, headed)
+
+
+def _groups(sheet: Sheet) -> dict[str, list[int]]:
+    """The rows of each firm."""
+    table, count = sheet.table, len(sheet.table.rows)
+    names = table.texts(sheet.name, strict=False) if sheet.name else [""] * count
+    # Where a curve runs down the rows, its name is often written only once.
+    curves = (column for column in sheet.quotes if column.meaning in (*CURVES, *PRICES))
+    runs_down = sheet.time and any(not column.words.tenor for column in curves)
+    if runs_down and not sheet.name:
+        runs_down = not all(sheet.has(index, EQUITY) for index in range(count))
+    groups: dict[str, list[int]] = {}
+    taken, name, parts = set(names), "", [""] * len(sheet.subnames)
+    for index, text in enumerate(names):
+        if text.startswith(("#", "=")) and sheet.name and not _is_readable(sheet, index):
+            text, name = "", ""
+        if text:
+            name = text
+        elif not (runs_down and name):
+            name = f"row {table.rows[index]}"
+            while name in taken:
+                name += "'"
+        elif sheet.name:
+            sheet.layout.note(sheet.name, "a row without one belongs to the firm above")
+        above = parts if runs_down and not text else [""] * len(parts)
+        written = (table.text(index, header, strict=False) for header in sheet.subnames)
+        parts = [own or part for own, part in zip(written, above, strict=True)]
+        groups.setdefault(", ".join(filter(None, (name, *parts))), []).append(index)
+    return groups
+
+
+def _is_readable(sheet: Sheet, index: int) -> bool:
+    """Whether a row's name is one, and not a spreadsheet's error that other rows may share."""
+    try:
+        return bool(sheet.name and sheet.table.text(index, sheet.name))
+    except ScenarioError:
+        return False
+
+
+def _firm(
+    sheet: Sheet, rows: Sequence[int]
+) -> tuple[Found, dict[str, object], float | None, float | None]:
+    table = sheet.table
+    if sheet.name:
+        table.text(rows[0], sheet.name)  # refuses a spreadsheet's error
+    found, changes = sheet.found(rows), sheet.changes(rows)
+    if not found:
+        raise table.error(rows[0], sheet.quotes[0].header, "this firm has no quotes.")
+    # The model's own debt is in another unit, and would give a wrong answer that looks right.
+    if DEBT in sheet.settings and DEBT not in changes and any(q in EQUITY for q, *_ in found):
+        cause = "the debt is missing, and equity quotes need it. Write 0 if there is none."
+        raise table.error(rows[0], sheet.settings[DEBT][0].header, cause)
+    for path in ("firm.assets", DEBT):
+        if isinstance(amount := changes.get(path), float) and amount < 0:
+            cause = f"{shown(amount)} is negative. Give an amount that is at least 0."
+            raise table.error(rows[0], sheet.settings[path][0].header, cause)
+    return found, changes, sheet.exposure(rows), sheet.lgd(rows)
+
+
+def _require_both(sheet: Sheet, rows: Sequence[int], found: Found) -> None:
+    """Refuse a firm with only one of the two equity quotes, where the table has both columns."""
+    quoted = {quantity for quantity, *_ in found}
+    if len(quoted) == 1 and quoted <= set(EQUITY):
+        for column in sheet.quotes:
+            if column.meaning in EQUITY and column.meaning not in quoted:
+                cause = "this is missing, and the fit needs both equity's value and its volatility."
+                raise sheet.table.error(rows[0], column.header, cause)

@@ -1,0 +1,1 @@
+"""Tables of market quotes, of one firm or of a book of them."""

@@ -1,0 +1,241 @@
+"""Which columns of a table hold quotes, of what, and for which time."""
+
+import difflib
+import re
+
+from rbfsolve.calibration.quotes.dates import GIVE_DATE
+from rbfsolve.errors import ScenarioError
+from rbfsolve.io.tables.columns import LABEL, Hints, how_to_say
+from rbfsolve.io.tables.quoted.traded.columns import maturity_columns
+from rbfsolve.market.headers import instrument_term_of
+from rbfsolve.model import limits
+from rbfsolve.tables.layout import Column, Layout, is_known
+from rbfsolve.tables.table import Table, TableSource, read_grid, read_table
+from rbfsolve.tables.vocabulary import (
+    CURVES,
+    EQUITY,
+    FITTED,
+    PRICES,
+    QUOTED,
+    TRADED,
+    quote_term_of,
+)
+from rbfsolve.tables.words import Words, periods_per_year, words_of
+from rbfsolve.wording import folded, listed, shown, suggestion, years
+
+_OWN_NAMES = ("time", "weight", *QUOTED)
+# These are meant as quotes. Taken for labels, they would drop out of the fit.
+_LOOKALIKES = ("bond_price", "default_sensitivity", "volatility")
+_LIKENESS = 0.82
+_BARE_TENOR = re.compile(r"(?:[1-9]\d?|0(?=[.,]\d*[1-9]))(?:[.,]\d{1,2})?")
+_INFERRED = 20  # a rank after every spelling in the vocabulary
+
+
+def find_table(source: TableSource, hints: Hints) -> Table:
+    """Read a table of quotes, whose header may be no more than the years 1, 2, 3."""
+    grid = read_grid(source, lambda header: is_known(header, hints) or _heads_contracts(header))
+    table = Table(grid, lambda header: is_known(header, hints))
+    headed = [header for header in table.columns if not header.startswith("column ")]
+    if len(headed) > 1 and any(is_known(header, hints) for header in headed):
+        return table
+    # Rows of quotes look like years too, so no full row may lie above such a header.
+    first_full = read_table(source, lambda _: False)
+    other = read_table(source, lambda header: is_known(header, hints) or _is_bare_tenor(header))
+    tenors = [float(h.replace(",", ".")) for h in other.columns if _is_bare_tenor(h)]
+    if len(tenors) > 1 and tenors == sorted(tenors) and len(other.rows) >= len(first_full.rows):
+        return other
+    return table
+
+
+def settle_quotes(layout: Layout) -> None:
+    """Give a quantity to the columns that leave it open: "5Y", "5", "Spread" and "Volatility"."""
+    said = layout.hints.quantity or layout.titles.quantity
+    if not said and layout.titles.of_upfronts and layout.offered("coupon"):
+        said = "upfront"
+    origin = "the option quantity" if layout.hints.quantity else "the title"
+    if said:
+        _add_unknown(layout)
+    # A recovery points to CDS only if nothing points elsewhere.
+    of_cds = layout.offered("recovery", "market.cds_recovery") and not (
+        layout.titles.unclear or layout.offered("default_probability", "credit_spread")
+    )
+    spreads = layout.offered("cds_spread", "credit_spread")
+    of_equity = layout.offered("equity_value") and not layout.offered("firm.assets")
+    for position, column in enumerate(layout.columns):
+        if column.meaning == "tenor" and said:
+            meaning, remark = said, f"as {origin} says"
+        elif column.meaning == "tenor" and of_cds:
+            meaning, remark = "cds_spread", "assumed, since the table has a recovery"
+        elif column.meaning == "spread" and said and said.endswith("spread"):
+            meaning, remark = said, f"as {origin} says"
+        elif column.meaning == "spread":
+            meaning = spreads[0].meaning if spreads else "cds_spread"
+            remark = "assumed, since the header does not say which spread"
+        elif column.meaning == "volatility" and of_equity:
+            meaning, remark = "equity_volatility", "assumed, since the table has equity's value"
+        else:
+            continue
+        if remark.endswith("quantity says"):
+            layout.needed.add("quantity")
+        layout.note(column.header, remark)
+        rank = column.rank if column.rank < 0 else _INFERRED
+        layout.columns[position] = column._replace(meaning=meaning, rank=rank)
+
+
+def choose_quotes(layout: Layout) -> list[Column]:
+    """The best column for each quantity and tenor. Raises ScenarioError if there is none."""
+    _refuse_lookalikes(layout)
+    rivals: dict[tuple[str, float | None], list[Column]] = {}
+    for column in layout.offered(*FITTED):
+        if column.meaning in EQUITY and column.words.key:  # as in "1Y Vol": how it was measured
+            column = column._replace(words=column.words._replace(tenor=None))
+        tenor = column.words.tenor
+        if tenor is not None and not limits.MIN_YEARS <= tenor <= limits.MAX_YEARS:
+            cause = f"a tenor must be above 0 and at most {limits.MAX_YEARS} years."
+            raise layout.error(column.header, cause)
+        rivals.setdefault((column.meaning, tenor and round(tenor, 6)), []).append(column)
+    chosen = [best for columns in rivals.values() if (best := layout.best(columns))]
+    if not chosen:
+        raise _no_quotes(layout)
+    for column in chosen:
+        tenor = column.words.tenor
+        at = "" if tenor is None else f" at {years(tenor)}"
+        layout.use(column.header, column.meaning + at)
+    return chosen
+
+
+def choose_maturity(layout: Layout, quotes: list[Column]) -> Column | None:
+    """In a dated table, the column of maturity dates, if a column of quotes needs one."""
+    dated = maturity_columns(layout)
+    timed = any(column not in dated for column in layout.offered("time"))
+    if not any(c.words.tenor is None and (c.meaning in TRADED or not timed) for c in quotes):
+        return None
+    if maturity := layout.best(dated):
+        layout.use(maturity.header, "maturity")
+    return maturity
+
+
+def choose_time(layout: Layout, quotes: list[Column], maturity: Column | None) -> Column | None:
+    """The column of times, if a column of quotes needs one. Rows may have a `maturity` instead."""
+    untimed = [column for column in quotes if column.words.tenor is None]
+    offered = []
+    for column in layout.offered("time"):
+        if column == maturity:
+            continue
+        if _holds_dates(layout, column):
+            layout.note(column.header, "not the time, since it holds dates")
+        else:
+            offered.append(column)
+    if time := layout.best(offered if untimed else ()):
+        layout.use(time.header, "time")
+    elif maturity:
+        return maturity
+    elif curves := [column for column in untimed if column.meaning in (*CURVES, *PRICES)]:
+        header, meaning = curves[0].header, curves[0].meaning
+        raise ScenarioError(
+            f"{layout.table.source} needs a column 'time' for the quotes under {shown(header)}, "
+            f"with years or tenors such as 5Y, not dates. If they all have one tenor, say so, as "
+            f"in {how_to_say(header, f'{meaning} 5Y')}. Its columns are "
+            f"{listed(layout.table.columns)}."
+        )
+    return time
+
+
+def refuse_maturity_dates(layout: Layout, quotes: list[Column], why: str) -> None:
+    """Without the day of the quotes, say so if only dates give the times of a curve."""
+    dated = maturity_columns(layout)
+    timed = not all(_holds_dates(layout, column) for column in layout.offered("time"))
+    if dated and not timed and any(c.meaning in CURVES and not c.words.tenor for c in quotes):
+        raise layout.error(
+            dated[0].header,
+            "a date is not a time from today. Write years or tenors such as 5Y, not dates. "
+            f"Or else: {why or GIVE_DATE}",
+        )
+
+
+def _heads_contracts(header: str) -> bool:
+    """These count for a header, as a row such as "CDS, 3Y" would otherwise look more like one.
+
+    Dates do not, since titles often give them.
+    """
+    if term := quote_term_of(header):
+        return term.meaning != "date"
+    return bool((term := instrument_term_of(header)) and term.meaning == "type")
+
+
+def _is_bare_tenor(header: str) -> bool:
+    return bool(_BARE_TENOR.fullmatch(header))
+
+
+def _holds_dates(layout: Layout, column: Column) -> bool:
+    """Whether a usual name such as "Year" or "Maturity" heads 2024 or 2030-06-20."""
+    texts = filter(None, layout.table.texts(column.header, strict=False))
+    in_days = periods_per_year(column.words.key) > 1
+    dated = (re.search(r"\b(19|20)\d\d\b|\d[-/]\w+[-/]\d", text) for text in texts)
+    return column.rank >= 0 and not in_days and bool(layout.table.rows) and all(dated)
+
+
+def _add_unknown(layout: Layout) -> None:
+    """With the quantity known, headers 1, 2, 3 are years, and "Mid" beside "Tenor" holds it."""
+    found = {h: float(h.replace(",", ".")) for h in layout.unknown if _is_bare_tenor(h)}
+    lines = " ".join(layout.table.titles).casefold()
+    per_year = 12 if re.search(r"\(months\)|in months", lines) else 1
+    for header, count in found.items():
+        words = Words(tenor=count / per_year)
+        layout.columns.append(Column(header, "tenor", 0, words))
+        layout.unknown.remove(header)
+    numeric = [header for header in layout.unknown if layout.table.holds_numbers(header)]
+    if (
+        len(numeric) == 1
+        and layout.offered("time")
+        and not layout.offered(*FITTED, "spread", "tenor")
+    ):
+        words = words_of(numeric[0])._replace(tenor=None)
+        layout.columns.append(Column(numeric[0], "tenor", 0, words))
+        layout.unknown.remove(numeric[0])
+
+
+def _refuse_lookalikes(layout: Layout) -> None:
+    missing = [name for name in _OWN_NAMES if not layout.offered(name)]
+    for column in layout.offered("volatility") if "equity_volatility" in missing else ():
+        raise layout.error(
+            column.header,
+            "this could be the volatility of the equity or of the assets. Say which, as in "
+            f"{how_to_say(column.header, 'equity_volatility')}.",
+        )
+    for header in filter(layout.table.holds_numbers, layout.unknown):
+        name = folded(header[:100])
+        near = difflib.get_close_matches(name, missing, cutoff=_LIKENESS)
+        if near or name in _LOOKALIKES or any(name.startswith(f"{own}_(") for own in missing):
+            raise ScenarioError(
+                f"{layout.table.source}: the column {shown(header)} cannot be fitted. Rename it, "
+                f"or pass {how_to_say(header, LABEL)}. {suggestion(name, _OWN_NAMES)}"
+            )
+
+
+def _no_quotes(layout: Layout) -> ScenarioError:
+    table = layout.table
+    tenors = [column.header for column in layout.offered("tenor")]
+    if tenors := tenors or list(filter(_is_bare_tenor, layout.unknown)):
+        others = (
+            " Upfronts need a date and a column Coupon. Yields, and survival, hazard or marginal "
+            "rates cannot be fitted."
+        )
+        return ScenarioError(
+            f"{table.source} does not say what the columns {listed(tenors)} hold. Give the "
+            f"quantity, as in quantity='cds_spread' or --quantity cds_spread: {', '.join(CURVES)}."
+            + others
+            * layout.titles.unclear
+        )
+    if layout.offered("firm.assets"):
+        advice = "To solve firms whose assets you know, use `rbfsolve sweep`."
+    else:
+        advice = (
+            "Each firm needs rows of its own, so turn a table with a column for each firm on its "
+            "side. To say what a column holds, use columns= or --column."
+        )
+    return ScenarioError(
+        f"{table.source} has no quotes. It needs a column 'time' and at least one of "
+        f"{', '.join(QUOTED)}, or columns such as 'CDS 5Y' or 'Market Cap'. Its columns are "
+        f"{listed(table.columns)}. {advice}"
+    )

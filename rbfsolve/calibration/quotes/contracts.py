@@ -1,0 +1,108 @@
+"""The contract that each dated quote is for."""
+
+import datetime
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+from rbfsolve.credit.contracts import Contract
+from rbfsolve.errors import ScenarioError
+from rbfsolve.io.tables.quoted.traded.columns import has_date
+from rbfsolve.market.terms import (
+    Kind,
+    read_coupons,
+    read_day_counts,
+    read_frequencies,
+    read_maturities,
+)
+from rbfsolve.model import limits
+from rbfsolve.tables.layout import Column, Layout
+from rbfsolve.tables.vocabulary import PRICES, TERMS
+
+_DAYS_PER_YEAR = 365
+_WHOLE_MONTH = 0.005  # A month typed as 0.083 is one.
+_ANY_COUPON = 0.01  # A par spread does not depend on it.
+
+
+class Terms:
+    """The maturity dates, coupons and conventions in a dated table's rows."""
+
+    def __init__(
+        self, layout: Layout, date: datetime.date, quotes: Sequence[Column], maturity: Column | None
+    ) -> None:
+        self._layout, self._date, self._quotes = layout, date, quotes
+        self._columns = {"maturity": maturity} if maturity else {}
+        for meaning in TERMS if any(column.meaning in PRICES for column in quotes) else ():
+            if column := layout.best(layout.offered(meaning)):
+                layout.use(column.header, meaning)
+                self._columns[meaning] = column
+        self._cells: dict[str, dict[int, Any]] = {meaning: {} for meaning in ("maturity", *TERMS)}
+        self._unread = []
+        for meaning in self._columns:
+            with suppress(ScenarioError):  # In a book, a bad cell must cost only its firm.
+                self._read(meaning, range(len(layout.table.rows)))
+                continue
+            self._unread.append(meaning)
+
+    def check(self, rows: Sequence[int]) -> None:
+        """Raise ScenarioError for a fault in one firm's terms."""
+        for meaning in self._unread:
+            self._read(meaning, rows)
+
+    def years(self, index: int) -> float | None:
+        """The time to a row's maturity, if that is a date."""
+        if not (day := self._cells["maturity"].get(index)):
+            return None
+        years = float(
+            day / 12 if isinstance(day, int) else (day - self._date).days / _DAYS_PER_YEAR
+        )
+        if not 0 < years <= limits.MAX_YEARS:
+            cause = (
+                f"the maturity {day} is in the past, as it is not after {self._date}. Leave it out."
+                if years <= 0
+                else f"the maturity {day} is more than {limits.MAX_YEARS} years away."
+            )
+            raise self._layout.table.error(index, self._columns["maturity"].header, cause)
+        return years
+
+    def contract(self, column: Column, index: int, years: float) -> Contract:
+        """What the quote in a cell is for, which runs for `years` unless its row has a date."""
+        maturity = None if column.words.tenor else self._cells["maturity"].get(index)
+        if maturity is None:
+            maturity = round(12 * years)
+            if not maturity or abs(12 * years - maturity) > _WHOLE_MONTH:
+                maturity = self._date + datetime.timedelta(max(round(_DAYS_PER_YEAR * years), 1))
+        kind: Kind = "bond" if column.meaning == "clean_price" else "cds"
+        coupon, frequency, day_count = (self._cells[meaning].get(index) for meaning in TERMS)
+        if column.meaning == "cds_spread":
+            if self._has(index, "clean_price"):  # The row's terms are the bond's.
+                frequency = day_count = None
+            return Contract(kind, maturity, _ANY_COUPON, frequency, day_count)
+        table, header = self._layout.table, self._columns["coupon"].header
+        if coupon is None:
+            raise table.error(
+                index, header, f"the coupon is missing, and {column.meaning} needs it."
+            )
+        if all(self._has(index, quantity) for quantity in PRICES):
+            cause = "an upfront and a bond's price cannot share a coupon. Give each its own row."
+            raise table.error(index, header, cause)
+        return Contract(kind, maturity, coupon, frequency, day_count)
+
+    def _has(self, index: int, *quantities: str) -> bool:
+        columns = (column for column in self._quotes if column.meaning in quantities)
+        return any(not self._layout.table.is_missing(index, column.header) for column in columns)
+
+    def _read(self, meaning: str, rows: Sequence[int]) -> None:
+        layout, column = self._layout, self._columns[meaning]
+        if meaning == "maturity":
+            rows = [index for index in rows if has_date(layout, column, index)]
+        else:
+            rows = [index for index in rows if self._has(index, *PRICES)]
+        kinds: list[Kind] = ["bond" if self._has(i, "clean_price") else "cds" for i in rows]
+        readers: dict[str, Callable[[Layout], Sequence[object]]] = {
+            "maturity": lambda part: read_maturities(part, column, layout.hints.dayfirst),
+            "coupon": lambda part: read_coupons(part, column, kinds),
+            "frequency": lambda part: read_frequencies(part, column),
+            "day_count": lambda part: read_day_counts(part, column),
+        }
+        self._cells[meaning].update(zip(rows, readers[meaning](layout.part(rows)), strict=True))

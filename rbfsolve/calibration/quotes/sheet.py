@@ -1,0 +1,297 @@
+"""A table of quotes in any layout, read row by row, for one firm or for a book of them."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from rbfsolve.calibration.quotes.columns import (
+    choose_maturity,
+    choose_quotes,
+    choose_time,
+    find_table,
+    refuse_maturity_dates,
+    settle_quotes,
+)
+from rbfsolve.calibration.quotes.contracts import Terms
+from rbfsolve.calibration.quotes.dates import GIVE_DATE
+from rbfsolve.calibration.quotes.doubts import doubt_quotes, drop_footnotes
+from rbfsolve.credit.contracts import Contract
+from rbfsolve.io.tables.amounts import Faults
+from rbfsolve.io.tables.columns import Hints, how_to_say
+from rbfsolve.io.tables.names import name_columns, with_index
+from rbfsolve.io.tables.quoted.loans import loan_maturities
+from rbfsolve.io.tables.quoted.quote_cells import checked_due, quote_fault, time_in
+from rbfsolve.io.tables.quoted.traded.columns import date_quotes, settle_prices
+from rbfsolve.io.tables.quoted.traded.plain import PlainCheck
+from rbfsolve.model.scenario import Scenario
+from rbfsolve.tables.layout import Column, Layout, any_firm
+from rbfsolve.tables.paths import meant_path
+from rbfsolve.tables.settings import (
+    DEBT,
+    check_asset_volatility,
+    choose_settings,
+    numeric,
+    read_settings,
+)
+from rbfsolve.tables.table import TableSource
+from rbfsolve.tables.totals import drop_totals, totals
+from rbfsolve.tables.values import read_numbers
+from rbfsolve.tables.vocabulary import (
+    AMOUNTS,
+    CURVES,
+    EQUITY,
+    FITTED,
+    PRICES,
+    TRADED,
+    quote_term_of,
+)
+from rbfsolve.wording import shown, years
+
+# The value and the weight of each quote, by its quantity, its time and any traded contract.
+Found = dict[tuple[str, float, Contract | None], tuple[float, float]]
+
+
+class _Quote(NamedTuple):
+    position: int
+    header: str
+    time: float
+    value: float
+
+
+class Sheet:
+    """The numbers of a table of quotes. Faults of the whole table raise, and those of rows wait.
+
+    Attributes:
+        quotes: The columns of quotes.
+        name: The header of the column that names the firms, if one does.
+        subnames: Further headers that the user calls the name, such as a seniority's.
+        date: The day of the quotes, if it was given, or the table has one and a use for it.
+        why_undated: Why the table's own dates give no day, if that is so.
+        needs_date: Whether it was given, or the quotes would mean nothing without it.
+        loans: The columns of times that may be a loan's maturity.
+        real_world: Whether any default probabilities are frequencies, and not implied by prices.
+        uses_due: Whether any equity quote so far has had no time of its own.
+    """
+
+    def __init__(
+        self,
+        source: TableSource,
+        base: Scenario | None,
+        hints: Hints,
+        due: float,
+        *,
+        book: bool,
+        dated: bool = True,
+    ) -> None:
+        self.table = find_table(with_index(source, book), hints)
+        self.layout = layout = Layout(self.table, hints, base or any_firm(), quote_term_of)
+        self.due, self.uses_due = checked_due(due), False
+        _refuse_misspelt_paths(layout)
+        drop_footnotes(layout)
+        settle_prices(layout)
+        settle_quotes(layout)
+        self.loans = loan_maturities(layout) if book else []
+        self.date, self.why_undated = date_quotes(layout, book=book, wanted=dated)
+        self.quotes = choose_quotes(layout)
+        self._maturity = maturity = choose_maturity(layout, self.quotes) if self.date else None
+        if not self.date:
+            refuse_maturity_dates(layout, self.quotes, self.why_undated)
+        self.time = choose_time(layout, self.quotes, maturity)
+        quantities = {column.meaning for column in self.quotes}
+        if maturity or quantities & set(TRADED):
+            layout.needed.add("date")
+        priced = bool(quantities & set(PRICES))
+        self.needs_date = hints.date is not None or priced or bool(maturity)
+        for_cds = bool(quantities & {"default_probability", *TRADED})
+        self.settings = choose_settings(layout, for_cds)
+        if base:
+            check_asset_volatility(layout, self.settings)
+        self._weight = self._single("weight")
+        self.exposure_column = self._single("exposure") if book else None
+        self.lgd_column = self._single("lgd") if self.exposure_column else None
+        self.real_world = _are_frequencies(layout, self.quotes, book=book)
+        quoted = list(filter(self.has, range(len(self.table.rows))))
+        names = name_columns(layout, self.time, quoted, any(self.has(i, EQUITY) for i in quoted))
+        self.name, self.subnames = names[0] if names else None, names[1:]
+        columns = [*self.quotes, *numeric(self.settings)]
+        columns += filter(None, (self._weight, self.exposure_column, self.lgd_column))
+        summed = [c.header for c in columns if c.meaning in (*AMOUNTS, *CURVES)]
+        if book:
+            drop_totals(layout, totals(self.table, summed, self.name))
+        self._terms = self.date and Terms(layout, self.date, self.quotes, maturity)
+        self._faults: Faults = {}
+        self._numbers = read_numbers(layout, columns, self._faults)
+        self._values = read_settings(layout, self.settings, self._numbers, self._faults)
+        rows = [i for i in range(len(self.table.rows)) if self.has(i, PRICES)] if priced else []
+        self._plain = PlainCheck(layout, rows) if rows else None
+        doubt_quotes(layout, self.quotes, self.settings.get(DEBT, ()), self._numbers)
+
+    def has(self, index: int, quantities: Sequence[str] = FITTED) -> bool:
+        """Whether a row has anything under these quantities."""
+        columns = (column for column in self.quotes if column.meaning in quantities)
+        return any(not self.table.is_missing(index, column.header) for column in columns)
+
+    def found(self, rows: Sequence[int]) -> Found:
+        """The quotes in one firm's rows. Raises ScenarioError for the first fault in those rows."""
+        for index in rows:
+            if index in self._faults:
+                raise self._faults[index]
+        if self._plain:
+            self._plain.check(rows)
+        if self._terms:
+            self._terms.check(rows)
+        found: Found = {}
+        seen: dict[object, _Quote] = {}
+        for column in self.quotes:
+            for quote in self._quotes_in(column, rows):
+                contract = None
+                if self._terms and column.meaning in TRADED:
+                    contract = self._terms.contract(column, quote.position, quote.time)
+                # A month typed as 0.083333 is the same time as 1M.
+                first = seen.setdefault((column.meaning, round(quote.time, 6), contract), quote)
+                if first is not quote:
+                    raise self.table.error(quote.position, quote.header, self._repeat(first, quote))
+                weight = self._weight_in(quote.position)
+                found[column.meaning, quote.time, contract] = quote.value, weight
+        return found
+
+    def changes(self, rows: Sequence[int]) -> dict[str, object]:
+        """The values that one firm's rows set in its scenario. The rows must agree."""
+        changes: dict[str, object] = {}
+        for path, values in self._values.items():
+            if (index := self._agreed(rows, values, self.settings[path][0].header)) is not None:
+                changes[path] = values[index]
+        return changes
+
+    def exposure(self, rows: Sequence[int]) -> float | None:
+        """One firm's exposure, if the table gives it."""
+        if not (self.exposure_column and (held := self.exposures(rows))):
+            return None
+        if self.are_bonds(held):
+            return sum(held.values())
+        self._agreed(rows, self._numbers[self.exposure_column.header], self.exposure_column.header)
+        return held[min(held)]
+
+    def lgd(self, rows: Sequence[int]) -> float | None:
+        """The share of one firm's exposure that a default costs, if the table gives it."""
+        if not self.lgd_column:
+            return None
+        header = self.lgd_column.header
+        shares = {i: share for i in rows if (share := self._numbers[header][i]) is not None}
+        for index, share in shares.items():
+            if not 0 <= share <= 1:
+                cause = f"a loss of {100 * share:g}% must be from 0 to 100%."
+                raise self.table.error(index, header, cause)
+        held = self.exposures(rows)
+        if self.are_bonds(held) and held.keys() <= shares.keys() and (total := sum(held.values())):
+            return sum(size * shares[index] for index, size in held.items()) / total
+        first = self._agreed(rows, self._numbers[header], header)
+        return None if first is None else shares[first]
+
+    def exposures(self, rows: Sequence[int]) -> dict[int, float]:
+        """The exposure in each of these rows that has one."""
+        column = self.exposure_column
+        cells = ((i, self._numbers[column.header][i]) for i in rows) if column else ()
+        return {index: value for index, value in cells if value is not None}
+
+    def are_bonds(self, rows: Iterable[int]) -> bool:
+        """Whether each row prices a bond, and so is a holding of its own."""
+        return all(self.has(index, ("clean_price",)) for index in rows)
+
+    def _single(self, meaning: str) -> Column | None:
+        if column := self.layout.best(self.layout.offered(meaning)):
+            self.layout.use(column.header, meaning)
+        return column
+
+    def _quotes_in(self, column: Column, rows: Sequence[int]) -> list[_Quote]:
+        header, numbers = column.header, self._numbers[column.header]
+        cells = [(index, value) for index in rows if (value := numbers[index]) is not None]
+        for index, value in cells:
+            if fault := quote_fault(column.meaning, value):
+                text = shown(self.table.text(index, header))
+                raise self.table.error(index, header, f"{text} {fault}")
+        if (tenor := column.words.tenor) is not None:
+            return [_Quote(index, header, tenor, value) for index, value in cells]
+        # Equity that is repeated beside each point of a curve is one quote, whatever their times.
+        repeated = (
+            len(cells) > 1
+            and column.meaning in EQUITY
+            and all(
+                value == cells[0][1] and self.has(index, (*CURVES, *PRICES))
+                for index, value in cells
+            )
+        )
+        of_a_loan = column.meaning in EQUITY and self.time in self.loans
+        if self.time and not (repeated or of_a_loan):
+            return [_Quote(i, header, self._years(i, column, self.time), v) for i, v in cells]
+        if cells:
+            self.uses_due = True
+            self.layout.note(header, f"with the debt due in {years(self.due)}")
+        return [_Quote(i, header, self.due, v) for i, v in (cells[:1] if repeated else cells)]
+
+    def _years(self, index: int, quote: Column, time: Column) -> float:
+        """A contract ends on its maturity date. Other quotes take that only for want of a time."""
+        timed = time != self._maturity and not self.table.is_missing(index, time.header)
+        terms = self._terms if quote.meaning in TRADED or not timed else None
+        return (terms and terms.years(index)) or time_in(self.table, index, time)
+
+    def _weight_in(self, index: int) -> float:
+        if not self._weight or (weight := self._numbers[self._weight.header][index]) is None:
+            return 1.0
+        if weight < 0:
+            cause = f"{shown(weight)} is negative. A weight is at least 0."
+            raise self.table.error(index, self._weight.header, cause)
+        return weight
+
+    def _agreed(self, rows: Sequence[int], values: Sequence[object], header: str) -> int | None:
+        """The first of the rows that has a value, which the others must share."""
+        if not (filled := [index for index in rows if values[index] is not None]):
+            return None
+        first, *others = filled
+        for index in others:
+            if values[index] != values[first]:
+                cause = (
+                    f"this row gives {shown(values[index])}, but row {self.table.rows[first]} of "
+                    f"the same firm gives {shown(values[first])}. Make them agree."
+                )
+                raise self.table.error(index, header, cause)
+        return first
+
+    def _repeat(self, first: _Quote, second: _Quote) -> str:
+        table = self.table
+        cause = (
+            f"row {table.rows[first.position]} has a quote at time {second.time:g} too, so the "
+            "two are ambiguous."
+        )
+        for header in self.layout.unused():
+            ours, theirs = (table.text(q.position, header, strict=False) for q in (first, second))
+            if ours != theirs and (term := quote_term_of(header)) and term.meaning == "date":
+                return (
+                    f"{cause} The rows differ in {shown(header)} ({shown(ours)} and "
+                    f"{shown(theirs)}), so the table seems to hold several curves. {GIVE_DATE}"
+                )
+            if ours != theirs:
+                names = filter(None, (self.name, *self.subnames, header))
+                return (
+                    f"{cause} The rows differ in {shown(header)} ({shown(ours)} and "
+                    f"{shown(theirs)}), so the table seems to hold several curves. Keep one, or "
+                    f"fit each with `rbfsolve book` and {how_to_say(list(names), 'name')}."
+                )
+        return f"{cause} Keep one."
+
+
+def _are_frequencies(layout: Layout, quotes: Sequence[Column], *, book: bool) -> bool:
+    """Whether default probabilities are real-world. One curve under our own name may be either."""
+    columns = [column for column in quotes if column.meaning == "default_probability"]
+    words = " ".join([*layout.table.titles, *(column.header for column in columns)])
+    if re.search(r"implied|risk.?neutral", words, re.IGNORECASE):
+        return False
+    return book or bool(layout.offered("rating")) or words != "default_probability"
+
+
+def _refuse_misspelt_paths(layout: Layout) -> None:
+    for header in layout.unknown:
+        dotted = re.search(r"\w\.[^\W\d]", header)
+        if dotted and (guess := meant_path(header, layout.table.columns, layout.base)):
+            advice = f"To keep it as a label, pass {how_to_say(header, 'label')}."
+            raise layout.error(header, f"is not a path. Did you mean {guess!r}? {advice}")

@@ -1,0 +1,131 @@
+"""Opens a dated table, whatever shape its header and its index have."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from rbfsolve.io.tables.columns import Hints
+from rbfsolve.tables.cells import Cell, text_of
+from rbfsolve.tables.dates import is_date
+from rbfsolve.tables.grid import Grid, Row
+from rbfsolve.tables.layout import is_hinted, is_known
+from rbfsolve.tables.table import Table, TableSource, read_grid
+from rbfsolve.tables.vocabulary import DEBTS, Term, dated_term_of
+from rbfsolve.wording import folded
+
+DatedSource = TableSource | pd.Series
+
+OF_A_SHARE = ("adjusted_close", "close", "volume", "trading")
+_TICKER = r"[A-Z0-9^][A-Z0-9.=^-]*"
+_WITH_TICKER = (
+    re.compile(rf"(?P<field>.+?)[ ._](?P<ticker>{_TICKER})"),
+    re.compile(rf"(?P<ticker>{_TICKER})[ ._](?P<field>.+)"),
+)
+
+
+def open_table(source: DatedSource, hints: Hints, holds: str) -> Table:
+    """The table, with one row of headers. `holds` is "Price" or "Debt", and heads a Series."""
+
+    def known(header: str) -> bool:
+        return is_known(header, hints) or look_up(header) is not None
+
+    if isinstance(source, pd.Series):
+        frame = source.to_frame(_series_header(source, hints, holds))
+        grid = read_grid(_flat(frame), known)._replace(source="the Series")
+    elif isinstance(source, pd.DataFrame):
+        grid = read_grid(_flat(source), known)
+    else:
+        grid = _with_one_header(_under_blank_corner(read_grid(source, known)))
+    if holds == "Debt" and isinstance(source, (pd.Series, pd.DataFrame)):
+        grid = grid._replace(source=f"{grid.source} of debts")
+    return Table(grid, known)
+
+
+def share_hints(hints: Hints, first: Table, second: Table) -> tuple[Hints, Hints]:
+    """The hints for each of two tables. Those that suit neither go to the first, to be refused."""
+    ours, theirs = ({folded(header) for header in table.columns} for table in (first, second))
+    said = (hints.columns or {}).items()
+    return (
+        replace(hints, columns={h: m for h, m in said if folded(h) not in theirs - ours}),
+        Hints({header: meaning for header, meaning in said if folded(header) in theirs}),
+    )
+
+
+def look_up(header: str) -> Term | None:
+    """What a header means, with or without a ticker in it."""
+    return dated_term_of(split_ticker(header)[0])
+
+
+def split_ticker(header: str) -> tuple[str, str]:
+    """The field and the ticker of "Close ALDR" or "ALDR.Close". Most headers have no ticker."""
+    if not _is_of_a_share(header):
+        for pattern in _WITH_TICKER:
+            if (match := pattern.fullmatch(header)) and _is_of_a_share(match["field"]):
+                return match["field"], match["ticker"]
+    return header, ""
+
+
+def _is_of_a_share(field: object) -> bool:
+    term = dated_term_of(str(field))
+    return term is not None and term.meaning in OF_A_SHARE
+
+
+def _series_header(series: pd.Series, hints: Hints, holds: str) -> str:
+    """A Series holds what it was passed as, whatever its name. The name may add a scale."""
+    name = str(series.name)
+    meanings = DEBTS if holds == "Debt" else ("adjusted_close", "close", "equity_value")
+    term = dated_term_of(name)
+    return name if is_hinted(name, hints) or (term and term.meaning in meanings) else holds
+
+
+def _flat(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with one level of columns, and with a name on an index of dates or years."""
+    if frame.columns.nlevels == 2:
+        levels = [list(map(str, frame.columns.get_level_values(level))) for level in (0, 1)]
+        tickers, fields = sorted(levels, key=lambda names: sum(map(_is_of_a_share, names)))
+        frame = frame.set_axis(_joined(fields, tickers), axis="columns")
+    index = frame.index
+    if index.names != [None]:
+        return frame
+    # Whole numbers count rows, unless they are dates such as 20241231.
+    if index.dtype.kind in "iu" and not (len(index) and index.min() > 10**7):
+        return frame
+    name = "time" if index.dtype.kind == "f" else "index"
+    return frame.rename_axis(name)
+
+
+def _under_blank_corner(grid: Grid) -> Grid:
+    """A header such as ",ALDR" has no known word, and so looked like a title."""
+    if grid.titles and is_date(text_of(grid.header.cells[0])):
+        *titles, header = grid.titles
+        if not header.cells[0] and len(header.cells) == len(grid.header.cells):
+            return grid._replace(header=header, body=[grid.header, *grid.body], titles=titles)
+    return grid
+
+
+def _with_one_header(grid: Grid) -> Grid:
+    """Join yfinance's three rows, which start with Price, Ticker and Date."""
+
+    def starts(row: Row, word: str) -> bool:
+        return text_of(row.cells[0]).casefold().startswith(word)
+
+    titles, body = list(grid.titles), grid.body
+    if body and starts(body[0], "ticker"):
+        tickers, *body = body
+    elif titles and starts(titles[-1], "ticker") and starts(grid.header, "price"):
+        tickers = titles.pop()
+    else:
+        return grid
+    if body and starts(body[0], "date") and not any(body[0].cells[1:]):
+        body = body[1:]
+    fields, names = ([text_of(cell) for cell in row.cells[1:]] for row in (grid.header, tickers))
+    cells: list[Cell] = ["Date", *_joined(fields, names + [""] * (len(fields) - len(names)))]
+    return grid._replace(header=Row(grid.header.number, cells), body=body, titles=titles)
+
+
+def _joined(fields: Sequence[str], tickers: Sequence[str]) -> list[str]:
+    if len(set(tickers) - {""}) < 2:
+        return list(fields)
+    return [f"{field} {ticker}".strip() for field, ticker in zip(fields, tickers, strict=False)]

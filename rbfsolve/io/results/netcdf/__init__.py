@@ -1,6 +1,0 @@
-"""Results as netCDF archives."""
-
-from rbfsolve.io.results.netcdf.reading import is_netcdf, load_result, open_result
-from rbfsolve.io.results.netcdf.writing import write_in_pieces, write_netcdf
-
-__all__ = ["is_netcdf", "load_result", "open_result", "write_in_pieces", "write_netcdf"]

@@ -1,0 +1,226 @@
+"""Reads a table with a row for each CDS or bond."""
+
+import datetime
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from rbfsolve.credit.contracts import Contract
+from rbfsolve.errors import ScenarioError
+from rbfsolve.io.tables.amounts import Faults, read_money
+from rbfsolve.io.tables.columns import NO_HINTS, Account, Hints, how_to_say
+from rbfsolve.io.tables.instruments.unpriced import (
+    PRICED,
+    check_one_currency,
+    check_plain,
+    check_started,
+)
+from rbfsolve.market import terms
+from rbfsolve.market.headers import OPTIONAL, REQUIRED, instrument_term_of
+from rbfsolve.tables.layout import Column, Layout, any_firm, is_hinted
+from rbfsolve.tables.table import TableSource, read_table
+from rbfsolve.tables.totals import drop_totals, totals
+from rbfsolve.tables.values import read_numbers
+from rbfsolve.tables.words import words_of
+from rbfsolve.wording import listed, shown
+
+T = TypeVar("T")
+
+_KINDS: dict[terms.Kind, str] = {
+    "cds": "(standard|singlename|senior|snr|sn)*(cds|creditdefaultswap)s?|snac|stec",
+    "bond": "(senior|snr|sub|subordinated|(un)?secured|corporate|corp|plain|vanilla|straight|bullet"
+    "|fixed|rate|zero|coupon)*(bond|note|debenture)s?|corp|corporate|fixed|mtn|zero(coupon)?",
+}
+_BY_ITS_CELLS = 20  # a rank after every spelling of a header
+_SIDES = {
+    "buy": "b|(protection)?(buy|buyer|bought)(protection)?|longprotection",
+    "sell": "s|(protection)?(sell|seller|sold)(protection)?|shortprotection",
+    "long": "l|long",
+    "short": "short",
+}
+
+
+@dataclass(frozen=True)
+class Instruments:
+    """A table's instruments, in its order.
+
+    Attributes:
+        names: All different.
+        notionals: Negative for protection sold or a short bond. None if the table gives none.
+        labels: The cells of the other columns, by header.
+    """
+
+    names: list[str]
+    contracts: list[Contract]
+    notionals: list[float] | None
+    labels: dict[str, list[str]]
+    account: Account
+
+
+class _Layout(Layout):
+    def _could_be(self, column: Column) -> bool:
+        """Many terms are words, and a coupon that is no number must not become a label."""
+        return True
+
+
+def read_instruments(
+    source: TableSource,
+    hints: Hints = NO_HINTS,
+    dayfirst: bool | None = None,
+    date: datetime.date | None = None,
+) -> Instruments:
+    """Read what is held on `date`. Any fault is a ScenarioError that names its cell."""
+    table = read_table(source, lambda h: is_hinted(h, hints) or bool(instrument_term_of(h)))
+    layout = _Layout(table, hints, any_firm(), instrument_term_of)
+    found = _columns(layout)
+    name = found["name"].header if "name" in found else None
+    summed = [found["notional"].header] if "notional" in found else []
+    kind = found["type"].header
+    sums = totals(table, summed, name).items()
+    drop_totals(layout, {i: h for i, h in sums if h == kind or table.is_missing(i, kind)})
+    if not table.rows:
+        raise ScenarioError(f"{table.source} has no instruments. Add a row for each CDS or bond.")
+
+    fault = f"is not a type that we know. {PRICED} Write cds or bond."
+    kinds = _all(layout, found["type"], terms.read_choices(layout, found["type"], _KINDS, fault))
+    check_plain(layout, name, "recovery" in found)
+    if date:
+        check_started(layout, date, dayfirst)
+    for column in [] if "notional" in found else layout.offered("count"):
+        if not table.holds_numbers(column.header):  # plain numbers get the usual warning
+            remedy = how_to_say(column.header, "notional")
+            layout.warn(column.header, f"this sets nothing. If it is in money, pass {remedy}.")
+    dated = _all(
+        layout, found["maturity"], terms.read_maturities(layout, found["maturity"], dayfirst)
+    )
+    coupons = _all(layout, found["coupon"], terms.read_coupons(layout, found["coupon"], kinds))
+    gaps = [None] * len(kinds)
+    frequencies = terms.read_frequencies(layout, c) if (c := found.get("frequency")) else gaps
+    day_counts = terms.read_day_counts(layout, c) if (c := found.get("day_count")) else gaps
+    recoveries = _recoveries(layout, c) if (c := found.get("recovery")) else gaps
+    rows = zip(kinds, dated, coupons, frequencies, day_counts, recoveries, strict=True)
+    contracts = [Contract(*row) for row in rows]
+    notionals = _notionals(layout, found.get("notional"))
+    if side := found.get("side"):
+        notionals = _signed(layout, side, kinds, notionals or [1.0] * len(kinds))
+    names = _names(layout, name, found)
+    labels = {header: table.texts(header, strict=False) for header in layout.unused()}
+    return Instruments(names, contracts, notionals, labels, layout.close())
+
+
+def _columns(layout: Layout) -> dict[str, Column]:
+    """The column that gives each term."""
+    table = layout.table
+    layout.columns = [_settled(layout, column) for column in layout.columns]
+    _find_sides(layout)
+    best = {meaning: layout.best(layout.offered(meaning)) for meaning in (*REQUIRED, *OPTIONAL)}
+    best["name"] = best["name"] or layout.best(layout.offered("issuer"))
+    found = {meaning: column for meaning, column in best.items() if column}
+    if missing := [meaning for meaning in REQUIRED if meaning not in found]:
+        spare = [h for h in table.columns if h not in {c.header for c in found.values()}]
+        remedy = f", or say which it is, as in {how_to_say(spare[0], missing[0])}" if spare else ""
+        raise ScenarioError(
+            f"{table.source} has no column for {listed(missing)}. Its columns are "
+            f"{listed(table.columns) or 'none'}. Instruments need a type (cds or bond), a maturity "
+            f"and a coupon. Add the column{remedy}."
+        )
+    for meaning, column in found.items():
+        layout.use(column.header, meaning)
+    return found
+
+
+def _find_sides(layout: Layout) -> None:
+    """Cells that say buy or sell are the side, under any header. Passed over, they flip a sign."""
+    for header in list(layout.unknown):
+        cells = set(map(terms.key_of, layout.table.texts(header, strict=False))) - {""}
+        # A lone letter could be a rating, unless the header or another letter shows otherwise.
+        spelt = any(len(cell) > 1 for cell in cells) or "s" in cells or terms.key_of(header) == "bs"
+        if cells and spelt and all(re.fullmatch("|".join(_SIDES.values()), c) for c in cells):
+            layout.unknown.remove(header)
+            layout.columns.append(Column(header, "side", _BY_ITS_CELLS, words_of(header)))
+
+
+def _settled(layout: Layout, column: Column) -> Column:
+    """Some headers mean what their cells show: a "Position" is 5m, or it is short."""
+    table, key = layout.table, column.words.key
+    if column.meaning == "market.cds_recovery":
+        return column._replace(meaning="recovery")
+    if column.rank < 0 or key not in ("position", "instrument", "product", "contract"):
+        return column
+    texts = table.texts(column.header, strict=False)
+    if all(terms.key_of(text) in ("cds", "bond", "") for text in texts):
+        return column._replace(meaning="type", rank=column.rank + 1)
+    if key == "position":
+        has_figures = any(letter.isdigit() for text in texts for letter in text)
+        return column._replace(meaning="notional" if has_figures else "side", rank=column.rank + 1)
+    return column
+
+
+def _all(layout: Layout, column: Column, values: Sequence[T | None]) -> list[T]:
+    """The values of a column that may have no gaps."""
+    if None in values:
+        cause = f"the {column.meaning} is missing. Fill it in, or remove the row."
+        raise layout.table.error(values.index(None), column.header, cause)
+    return [value for value in values if value is not None]
+
+
+def _recoveries(layout: Layout, column: Column) -> list[float | None]:
+    faults: Faults = {}
+    # As a synonym, so that bare numbers such as 40 are questioned.
+    values = read_numbers(layout, [column._replace(rank=0)], faults)[column.header]
+    for index, value in enumerate(values):
+        if value is not None and not 0 <= value < 1:
+            cause = f"a recovery of {100 * value:g}% must be at least 0 and below 100%."
+            faults.setdefault(index, layout.table.error(index, column.header, cause))
+    if faults:
+        raise faults[min(faults)]
+    return values
+
+
+def _notionals(layout: Layout, column: Column | None) -> list[float] | None:
+    table = layout.table
+    if not column or all(table.is_missing(i, column.header) for i in range(len(table.rows))):
+        check_one_currency(layout, None, ())
+        return None
+    faults: Faults = {}
+    values = read_money(layout, [column], faults)[column.header]
+    if faults:
+        raise faults[min(faults)]
+    notionals = _all(layout, column, values)
+    stated = [table.amount(index, column.header)[2].currency for index in range(len(values))]
+    check_one_currency(layout, column.header, stated)
+    return notionals
+
+
+def _signed(
+    layout: Layout, column: Column, kinds: Sequence[terms.Kind], notionals: Sequence[float]
+) -> list[float]:
+    sides = terms.read_choices(layout, column, _SIDES, "is not a side. Write buy or sell.")
+    signed = []
+    for index, side in enumerate(_all(layout, column, sides)):
+        text, bought = shown(layout.table.text(index, column.header)), side in ("buy", "long")
+        if kinds[index] == "cds" and side in ("long", "short"):
+            cause = f"{text} could be the credit or the protection. Write buy or sell protection."
+            raise layout.table.error(index, column.header, cause)
+        if bought and notionals[index] < 0:
+            cause = f"{text} contradicts the negative notional, which means sold. Change one."
+            raise layout.table.error(index, column.header, cause)
+        signed.append(notionals[index] if bought else -abs(notionals[index]))
+    layout.note(column.header, "what is sold has a negative notional")
+    return signed
+
+
+def _names(layout: Layout, header: str | None, found: dict[str, Column]) -> list[str]:
+    """A row without a name is called by its terms, and a name that repeats gets its row."""
+    table = layout.table
+    given = table.texts(header) if header else [""] * len(table.rows)
+    names = [
+        name or " ".join(table.text(index, found[meaning].header) for meaning in REQUIRED)
+        for index, name in enumerate(given)
+    ]
+    while repeated := {name for name, count in Counter(names).items() if count > 1}:
+        pairs = zip(names, table.rows, strict=True)
+        names = [f"{name} (row {row})" if name in repeated else name for name, row in pairs]
+    return names

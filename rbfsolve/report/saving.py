@@ -1,0 +1,117 @@
+"""Saving a result or a scenario in the format that its file name asks for."""
+
+import json
+import math
+import warnings
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.files import WriteError, atomic_write, check_writable
+from rbfsolve.io.user_path import PathLike, user_path
+from rbfsolve.model import Scenario
+from rbfsolve.model.archive import CALLABLE_PREFIX, archived
+from rbfsolve.model.dynamics import regime_names
+from rbfsolve.model.file import scenario_toml
+from rbfsolve.report.csv_file import write_csv
+from rbfsolve.report.limits import check_fits
+from rbfsolve.report.summary import row_dimensions
+from rbfsolve.results.netcdf import write_netcdf
+
+# netCDF under one of these names would be a surprise, and might replace a scenario or a table.
+OTHER_FORMATS = {
+    *(".json", ".toml", ".yaml", ".yml", ".py", ".ipynb", ".txt", ".md", ".html"),
+    *(".tsv", ".xls", ".xlsx", ".xlsm", ".ods", ".parquet", ".pkl", ".npz", ".mat"),
+    *(".png", ".svg", ".pdf", ".jpg", ".jpeg"),
+}
+# A name without an ending promises no other format.
+_NETCDF_ENDINGS = ("", ".nc", ".nc4", ".netcdf", ".cdf", ".h5", ".hdf5")
+
+
+def save(result: xr.Dataset | Scenario, path: PathLike) -> None:
+    """Save a result as netCDF, CSV (`.csv`) or a workbook (`.xlsx`), or a scenario as `.toml`.
+
+    netCDF keeps everything, the scenario included. CSV keeps the numbers in the same units: a row
+    for each point, the `summary` of a book or of prices, or a history's dates. A workbook holds
+    the summary, the assumptions and, if they fit a sheet, all the values. A scenario can also be
+    saved as `.json`. A result under an unknown ending is netCDF, with a warning.
+
+    If the file cannot be written, an earlier file at `path` stays whole, and the error is both
+    a `ScenarioError` and an `OSError`.
+    """
+    if isinstance(result, Scenario):
+        _save_scenario(result, path)
+        return
+    if not isinstance(result, xr.Dataset):
+        raise ScenarioError(
+            f"save(result, path) needs an xarray.Dataset or a Scenario, not "
+            f"{type(result).__name__}. Of a fit, save its .residuals or its .scenario, "
+            "and of a fit to prices, its .history."
+        )
+    if not result.variables:
+        raise ScenarioError("There is nothing to save: the Dataset is empty.")
+    # No format has a stacked index, so its levels become plain coordinates.
+    stacked = [dim for dim in result.dims if isinstance(result.indexes.get(dim), pd.MultiIndex)]
+    result = result.reset_index(stacked) if stacked else result
+    check_destination(path, math.prod(result.sizes[dim] for dim in row_dimensions(result)))
+    suffix = Path(path).suffix.lower()
+    if suffix == ".xlsx":
+        from rbfsolve.report.workbook import write_xlsx  # openpyxl is slow to import
+
+        write_xlsx(result, path)
+    elif suffix == ".csv":
+        write_csv(result, path)
+    else:
+        warn_if_misnamed(path, stacklevel=2)
+        write_netcdf(result, path)
+
+
+def warn_if_misnamed(path: PathLike, stacklevel: int) -> None:
+    """Warn if netCDF goes under a name that suggests another format. 1 blames the caller."""
+    file = user_path(path)
+    if file.suffix.lower() not in _NETCDF_ENDINGS:
+        warnings.warn(
+            f"{file.name} will hold netCDF, although its name ends in {file.suffix}. "
+            "End the name in .nc, or in .xlsx or .csv for a spreadsheet.",
+            ScenarioWarning,
+            stacklevel=stacklevel + 1,
+        )
+
+
+def check_destination(path: PathLike, scenarios: int = 1) -> Path:
+    """Return the file that `save` would write a result to, or raise the error that it would raise.
+
+    Nothing is created, so this can run before the `scenarios` are solved.
+    """
+    suffix = user_path(path).suffix.lower()
+    if suffix == ".xlsx":
+        check_fits(path, scenarios)
+    elif suffix in OTHER_FORMATS:
+        raise WriteError(
+            f"Cannot write {path}: results are saved as .nc, .xlsx or .csv, not {suffix}."
+        )
+    return check_writable(path)
+
+
+def _save_scenario(scenario: Scenario, path: PathLike) -> None:
+    suffix = user_path(path).suffix.lower()
+    if suffix not in (".toml", ".json"):
+        raise WriteError(
+            f"Cannot write {path}: a scenario is saved as .toml or .json. "
+            "For a file of results, solve it and save what that returns."
+        )
+    document = archived(scenario)
+    for name, regime in zip(regime_names(scenario), document["regimes"], strict=True):
+        if str(regime.get("jumps", {}).get("tempering")).startswith(CALLABLE_PREFIX):
+            raise WriteError(
+                f"Cannot write {path}: regimes.{name}.jumps.tempering is a Python function, "
+                "which a file cannot hold. Keep this scenario in the script that defines it."
+            )
+    if suffix == ".json":
+        text = json.dumps(document, ensure_ascii=False, indent=2) + "\n"
+    else:
+        text = scenario_toml(scenario)
+    with atomic_write(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")

@@ -1,0 +1,262 @@
+"""summary(): a result as a table, with a row for each scenario and the horizons across."""
+
+import math
+import re
+from collections.abc import Collection, Hashable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from rbfsolve.errors import ScenarioError
+from rbfsolve.io.results.misses import NOISY, without_noise
+from rbfsolve.market.report import price_table
+from rbfsolve.market.result import is_prices
+from rbfsolve.model.entering import entering
+from rbfsolve.model.selection import ROWS
+from rbfsolve.report.columns import Column, Summary, unused
+from rbfsolve.results.dataset import DIMENSIONS
+from rbfsolve.results.kinds import PROBABILITIES, is_history
+from rbfsolve.results.overall import (
+    RULES,
+    check_result,
+    loaded,
+    overall,
+    overall_to_show,
+    spread_over,
+)
+from rbfsolve.results.settings import Settings, statuses
+
+_SOLVE_MISSED = "Some values miss the tolerance. Their estimated errors show which."
+_VERDICT = ("status", "message")
+BLANKS = "A loss or a hazard rate is blank where it is too rare to measure."
+
+
+def summary(result: xr.Dataset) -> pd.DataFrame:
+    """A row for each scenario, at today's assets and averaged over today's regime by `overall`.
+
+    The index holds a sweep's dimensions, or else the scenario's name. The columns are `status`
+    ("ok", "tolerance missed" or "failed"), the table's own columns, fitted values, `message`, and
+    then each quantity at each horizon, named as in `default_probability_5y`.
+    Units are the result's: probabilities and spreads are fractions. What `price` returns has
+    a row for each instrument: the overall figures, and each regime's, as in `par_spread_calm`.
+
+    Raises `ScenarioError` if the result lacks `log_asset` 0, or if `overall` does.
+    """
+    check_result(result, "summary")
+    if is_prices(result):
+        return price_table(loaded(result), overall(result), []).frame()
+    data, level = _nearest_level(_without_errors(result))
+    if level:
+        raise ScenarioError(
+            f"A summary is for today's assets, log_asset 0, but the nearest level in this result "
+            f"is {level:g}. Include 0 in output.log_asset, and in any selection."
+        )
+    return _tabulated(overall(data), []).frame()
+
+
+def nearest_summary(result: xr.Dataset, *, for_reading: bool = False) -> Summary:
+    """The summary for a file, which is written even if the level or the average is not to be had.
+
+    It then has a column for `log_asset` or a row for each regime, and a note that says why.
+    A history has a row for each date. `for_reading` blanks noise, and names a switch in words.
+    """
+    if is_prices(result):
+        try:
+            return price_table(loaded(result), overall_to_show(result), [])
+        except ScenarioError as error:
+            return price_table(loaded(result), None, [f"There is no overall price. {error}"])
+    if is_history(result):
+        return _by_date(loaded(_without_errors(result)))
+    errors = [f"{name}_error" for name in NOISY if for_reading and f"{name}_error" in result]
+    errors += ["default_probability_error"] * bool(errors)
+    data, level = _nearest_level(_without_errors(result, errors))
+    data, notes = loaded(data), []
+    if level:
+        notes.append(
+            f"The summary is not for today's assets, which the result leaves out. It shows "
+            f"log_asset = {level:g}: assets at {100 * math.exp(level):.4g}% of today's."
+        )
+    try:
+        data = overall_to_show(data)
+    except ScenarioError as error:
+        notes.append(f"The summary has a row for each regime, and no average. {error}")
+    if errors:
+        known = without_noise(data)
+        if any(known[name].count() < data[name].count() for name in NOISY if name in data):
+            notes.append(BLANKS)
+        data = _without_errors(known)
+    if for_reading and "regime" in data.coords and (left := _left(result)):
+        names = [entering(str(name), left) for name in np.ravel(data["regime"])]
+        data = data.assign_coords(regime=names if data["regime"].ndim else names[0])
+    if for_reading and "expected_loss" in data:
+        # A book is read for this, so it comes straight after the probability.
+        data = data[_with("expected_loss", tuple(data.data_vars))]
+    return _tabulated(data, notes)
+
+
+def _left(result: xr.Dataset) -> str | None:
+    return Settings(result).left if "scenario_json" in result.attrs else None
+
+
+def row_dimensions(result: xr.Dataset) -> list[Hashable]:
+    """The dimensions that tell a summary's rows apart, in their documented order."""
+    widest = max((variable.dims for variable in result.data_vars.values()), key=len, default=())
+    across = (*DIMENSIONS, "parameter") if "fitted" in result else DIMENSIONS
+    return [dim for dim in dict.fromkeys([*widest, *result.dims]) if dim not in across]
+
+
+def fitted_as_columns(result: xr.Dataset) -> xr.Dataset:
+    """`fitted` as a coordinate for each path, so that `parameter` does not multiply rows."""
+    if "fitted" not in result or "parameter" not in result.coords:
+        return result
+    fitted = spread_over(result["fitted"].variable, _with("parameter", result["fitted"].dims))
+    paths = np.atleast_1d(result["parameter"].values).tolist()
+    data = result.drop_vars(["fitted", "parameter"])
+    shown = {coordinate.attrs.get("long_name") for coordinate in data.coords.values()}
+    for index, path in enumerate(paths):
+        if path not in shown:
+            values = fitted.isel(parameter=index)
+            name = unused(re.sub(r"\W+", "_", path.replace("*", "all")), data.variables)
+            data = data.assign_coords({name: (values.dims, values.values, {"long_name": path})})
+    return data
+
+
+def _by_date(history: xr.Dataset) -> Summary:
+    if not history["date"].size:
+        raise ScenarioError("There is nothing to save: the selection leaves no date.")
+    data = history if "date" in history.dims else history.expand_dims("date")
+    if "regime_probability" in data and "regime" in data.coords:
+        chances = spread_over(data["regime_probability"].variable, ["regime", "date"]).values
+        names = [f"chance_of_{name}" for name in np.atleast_1d(data["regime"].values)]
+        data = data.drop_vars("regime_probability").assign(
+            {name: ("date", row) for name, row in zip(names, chances, strict=True)}
+        )
+    # Elsewhere asset_value belongs to a level of log_asset, and is headed so.
+    data = data.rename_vars(asset_value="assets") if "asset_value" in data else data
+    columns = []
+    for name, years, variable in _by_horizon(data):
+        if variable.dims != ("date",):
+            raise ScenarioError(f"{name} does not fit a row for each date. Save this as .nc.")
+        columns.append(Column(f"{name}_{years}y" if years else name, name, variable.values, years))
+    columns.sort(key=lambda column: bool(column.horizon))
+    dates = data["date"].values
+    dates = dates.astype("datetime64[D]").astype(object) if dates.dtype.kind == "M" else dates
+    note = "A row for each date, averaged over regimes with that day's chances."
+    notes = [f"{note} The assumptions below are those of the last date."]
+    notes += [str(history.attrs["message"])] if "message" in history.attrs else []
+    return Summary([Column("date", "date", dates)], columns, notes)
+
+
+def _with(first: Hashable, dims: tuple[Hashable, ...]) -> list[Hashable]:
+    return list(dict.fromkeys([first, *dims]))
+
+
+def _without_errors(result: xr.Dataset, but: Collection[str] = ()) -> xr.Dataset:
+    errors = {f"{name}_error" for name in result.data_vars}.difference(but)
+    return result.drop_vars(errors, errors="ignore")
+
+
+def _nearest_level(result: xr.Dataset) -> tuple[xr.Dataset, float]:
+    for dim, size in result.sizes.items():
+        if size == 0:
+            raise ScenarioError(f"There is nothing to summarise: the selection leaves no {dim}.")
+    if "log_asset" not in result.coords:
+        if "log_asset" in result.dims:
+            raise ScenarioError("A summary needs the coordinate log_asset, which was dropped.")
+        return result, 0.0
+    if "log_asset" in result.dims:
+        result = result.isel(log_asset=int(np.abs(result["log_asset"].values).argmin()))
+    if result["log_asset"].ndim:  # picked point by point
+        raise ScenarioError("A summary needs one log_asset for all rows. Select one level.")
+    level = float(result["log_asset"])
+    if abs(level) > 1e-12:  # np.arange misses 0 by rounding
+        return result, level
+    return result.drop_vars(["log_asset", "asset_value"], errors="ignore"), 0.0
+
+
+def _tabulated(data: xr.Dataset, notes: list[str]) -> Summary:
+    data = fitted_as_columns(data)
+    dims = row_dimensions(data) + ["regime"] * ("regime" in data.dims)
+    sizes = {dim: data.sizes[dim] for dim in dims}
+
+    def flat(variable: xr.Variable) -> NDArray[Any]:
+        return np.asarray(spread_over(variable, sizes).values).flatten()
+
+    def label(name: Hashable) -> Column:
+        meaning = name if name in (ROWS, *DIMENSIONS, "asset_value") else None
+        meaning = meaning or data[name].attrs.get("long_name", name)
+        return Column(str(name), str(meaning), flat(data[name].variable))
+
+    named = _with(ROWS, tuple(dims)) if ROWS in data.coords and not data[ROWS].ndim else dims
+    keys = [label(name) for name in named]
+    if not row_dimensions(data) and ROWS not in named:
+        title = np.array(data.attrs.get("title", ""), dtype=object)
+        keys.insert(0, Column(ROWS, ROWS, flat(xr.Variable((), title))))
+    status, message = (
+        [Column(name, name, flat(variable))] if variable is not None else []
+        for name, variable in zip(_VERDICT, _verdict(data), strict=True)
+    )
+    values = [
+        Column(f"{name}_{years}y" if years else name, name, flat(variable), years)
+        for name, years, variable in _by_horizon(data)
+    ]
+    others = [c for c in data.coords if c not in (*named, "time") and "time" not in data[c].dims]
+    # A regime or a level that was picked qualifies every number, so it comes before them.
+    picked = [label(name) for name in others if name in DIMENSIONS]
+    taken = {column.name for column in (*keys, *status, *picked, *values, *message)}
+    labels = []
+    for column in (label(name) for name in others if name not in DIMENSIONS):
+        name = column.name
+        name = unused(name, taken | set(map(str, others))) if name in taken else name
+        taken.add(name)
+        labels.append(column._replace(name=name))
+    # The horizons come last, since they can fill several screens.
+    labels.sort(key=lambda column: column.values.dtype.kind == "f")
+    single = [column for column in values if not column.horizon]
+    curves = [column for column in values if column.horizon]
+    return Summary(keys, [*status, *picked, *labels, *single, *message, *curves], notes)
+
+
+def _verdict(data: xr.Dataset) -> tuple[xr.Variable | None, xr.Variable | None]:
+    """Status and message. A single solve and a fit keep theirs in attributes."""
+    if "status" in data or "sweep_json" in data.attrs or "converged" not in data.attrs:
+        status = statuses(data).variable if "status" in data else None
+        return status, data.variables.get("message")
+    if data.attrs["converged"]:
+        words = "ok", data.attrs.get("message", "")
+    elif "message" in data.attrs:
+        words = "not converged", data.attrs["message"]
+    else:
+        words = "tolerance missed", _SOLVE_MISSED
+    status, message = (xr.Variable((), np.array(text, dtype=object)) for text in words)
+    return status, message
+
+
+def _by_horizon(data: xr.Dataset) -> Iterator[tuple[str, str, xr.Variable]]:
+    """Each variable at each horizon, the probability first and those without horizons last."""
+    times = data["time"].values if "time" in data.coords else np.empty(0)
+    if "time" in data.dims and "time" not in data.coords:
+        raise ScenarioError("A summary needs the coordinate time, which was dropped.")
+    years = _distinct(times.ravel().tolist())
+    names = [str(name) for name in data.data_vars if name not in _VERDICT]
+    names.sort(key=lambda name: (name != "default_probability", "time" not in data[name].dims))
+    for name in names:
+        variable = data[name].variable
+        if "time" in variable.dims:
+            for text, index in {text: index for index, text in enumerate(years)}.items():
+                yield name, text, variable.isel(time=index)
+        else:
+            selected = times.ndim == 0 and (name in RULES or name in PROBABILITIES)
+            yield name, years[0] if selected else "", variable
+
+
+def _distinct(times: list[float]) -> list[str]:
+    """Horizons as text, with as many digits as it takes to tell them apart."""
+    for digits in range(4, 18):
+        texts = [f"{time:.{digits}g}" for time in times]
+        if len(set(texts)) == len(set(times)):
+            break
+    return texts

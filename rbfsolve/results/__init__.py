@@ -1,0 +1,1 @@
+"""The labelled result: its quantities, its kind, its average over regimes, and its archive."""

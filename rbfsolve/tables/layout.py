@@ -1,0 +1,244 @@
+"""The columns of one table: what each may mean, which are used, and the account of that."""
+
+import copy
+import re
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from typing import NamedTuple
+
+from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.io.tables.columns import LABEL, Account, Hints, how_to_say
+from rbfsolve.io.tables.headers.titles import Titles
+from rbfsolve.model.scenario import Scenario
+from rbfsolve.tables.paths import is_path, path_column
+from rbfsolve.tables.table import Table
+from rbfsolve.tables.vocabulary import FITTED, Term, term_of
+from rbfsolve.tables.words import Words, words_of
+from rbfsolve.wording import folded, listed, shown, suggestion
+
+# These come before the ranks of the vocabulary, which start at 0.
+HINTED, EXACT = -2, -1
+
+_BRACKET = re.compile(r"(.+?) ?([(\[][^()\[\]]*[)\]])")
+_NAMES = ("name", "rating", "frequency", "day_count")  # These may hold no numbers.
+_OWN_NAMES = ("name", "time", "weight", "exposure", *FITTED)
+
+
+class Column(NamedTuple):
+    """A column that could be used. Of two with one meaning, that of lower `rank` is."""
+
+    header: str
+    meaning: str
+    rank: int
+    words: Words
+    takes_text: bool = False
+
+
+def is_known(header: str, hints: Hints) -> bool:
+    """Whether this cell looks like part of a header."""
+    return is_hinted(header, hints) or is_path(header) or term_of(header) is not None
+
+
+def is_hinted(header: str, hints: Hints) -> bool:
+    """Whether `hints` gives this header a meaning."""
+    return folded(header) in map(folded, hints.columns or ())
+
+
+class Layout:
+    """Offers a table's columns to its reader, and records what the reader does with them.
+
+    Attributes:
+        columns: Those that have a meaning. The reader may settle meanings that depend on others.
+        unknown: The headers that have none, and that the user has not called labels.
+        needed: Which of the hints "unit", "quantity" and "date" have had an effect.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        hints: Hints,
+        base: Scenario,
+        look_up: Callable[[str], Term | None] = term_of,
+    ) -> None:
+        self._look_up = look_up
+        self.table, self.hints, self.base = table, hints, base
+        self.titles = Titles(table.titles)
+        self.columns: list[Column] = []
+        self.unknown: list[str] = []
+        self.needed: set[str] = set()
+        self._said = {self._header(key): value for key, value in (hints.columns or {}).items()}
+        self._used: dict[str, str] = {}
+        self._notes: dict[str, list[str]] = {header: [] for header in table.columns}
+        self._warnings: list[str] = []
+        for header in table.columns:
+            if folded(self._said.get(header, "")) == LABEL:
+                continue
+            if column := self._column(header):
+                self.columns.append(column)
+            else:
+                self.unknown.append(header)
+        self._read_row_of_units()
+        self.columns = list(filter(self._could_be, self.columns))
+
+    def offered(self, *meanings: str) -> list[Column]:
+        """The columns with any of these meanings, the best first."""
+        found = [column for column in self.columns if column.meaning in meanings]
+        return sorted(found, key=lambda column: column.rank)
+
+    def best(self, rivals: Iterable[Column]) -> Column | None:
+        """The best of the columns that give one thing. The account says why the others lost."""
+        if not (ranked := sorted(rivals, key=lambda column: column.rank)):
+            return None
+        first, *others = ranked
+        for other in others:
+            if other.rank == first.rank < 0:
+                raise ScenarioError(
+                    f"{self.table.source}: the columns {shown(first.header)} and "
+                    f"{shown(other.header)} both give {first.meaning}. Keep one."
+                )
+            self.note(other.header, f"not used, since {shown(first.header)} comes first")
+        return first
+
+    def forget(self, *meanings: str) -> None:
+        """Treat the columns with these meanings as unknown after all."""
+        self.unknown += [column.header for column in self.columns if column.meaning in meanings]
+        self.columns = [column for column in self.columns if column.meaning not in meanings]
+
+    def part(self, rows: Sequence[int]) -> "Layout":
+        """The layout of only these rows, with the same account."""
+        part = copy.copy(self)
+        part.table = self.table.part(rows)
+        return part
+
+    def trial(self) -> "Layout":
+        """A layout whose remarks and warnings are not kept."""
+        trial = copy.copy(self)
+        trial._notes, trial._warnings = {header: [] for header in self._notes}, []
+        return trial
+
+    def use(self, header: str, reading: str) -> None:
+        """Record what a column was read as."""
+        self._used[header] = reading
+
+    def set_aside(self, header: str, reading: str, warning: str) -> None:
+        """Keep a column as a label, with a warning of its own in place of the usual one."""
+        self._said.setdefault(header, LABEL)
+        self.note(header, reading)
+        self.warn(header, warning)
+
+    def unused(self) -> list[str]:
+        """The headers of the columns that are only labels."""
+        return [header for header in self.table.columns if header not in self._used]
+
+    def note(self, header: str, remark: str) -> None:
+        """Add a remark to the account of a column."""
+        if remark not in self._notes[header]:
+            self._notes[header].append(remark)
+
+    def warn(self, header: str, message: str) -> None:
+        """Warn about a column, once the table has been read without an error."""
+        self._warnings.append(f"{self.table.source}, column {shown(header)}: {message}")
+
+    def error(self, header: str, cause: str) -> ScenarioError:
+        """An error about a whole column."""
+        return ScenarioError(f"{self.table.source}, column {shown(header)}: {cause}")
+
+    def close(self) -> Account:
+        """The account. Warns of numbers that set nothing, and of hints without effect."""
+        source, unused = self.table.source, self.unused()
+        for header in unused:
+            if folded(self._said.get(header, LABEL)) != LABEL:
+                self.warn(header, f"calling it {self._said[header]!r} has no effect in this table.")
+        for name in ("unit", "quantity"):
+            if (value := getattr(self.hints, name)) and name not in self.needed:
+                self._warnings.append(
+                    f"{name} = {value!r} has no effect: {source} has no quotes that leave their "
+                    f"{name} unsaid."
+                )
+        if self.hints.date is not None and "date" not in self.needed:
+            self._warnings.append(
+                f"The date has no effect: {source} has no CDS quotes, bond prices or dates."
+            )
+        if idle := [h for h in unused if h not in self._said and self.table.holds_numbers(h)]:
+            self._warnings.append(
+                f"{source}: the numbers under {listed(idle)} set nothing, and are only labels. "
+                f"Say what each column is, as in {how_to_say(idle[0], LABEL)}."
+            )
+        for message in self._warnings:
+            warnings.warn(message, ScenarioWarning, stacklevel=4)
+        readings = {h: [self._used.get(h, LABEL), *notes] for h, notes in self._notes.items()}
+        for parts in readings.values():
+            if any(note.startswith(f"{parts[0]},") for note in parts[1:]):
+                del parts[0]  # "not used, since ..." says it all
+        return Account({header: "; ".join(parts) for header, parts in readings.items()})
+
+    def _header(self, key: str) -> str:
+        headers = self.table.columns
+        alike = [key] if key in headers else [h for h in headers if folded(h) == folded(key)]
+        if len(alike) != 1:
+            raise ScenarioError(
+                f"columns: {self.table.source} has no column {shown(key)}. "
+                f"{suggestion(key, headers)}"
+            )
+        return alike[0]
+
+    def _column(self, header: str) -> Column | None:
+        text = self._said.get(header, header)
+        path, words = _path_and_unit(text)
+        if is_path(path):
+            headers = [self._said.get(other, other) for other in self.table.columns]
+            try:
+                meaning, takes_text = path_column(path, headers, self.base)
+            except ScenarioError as error:
+                raise self.error(header, str(error)) from None
+            column = Column(header, meaning, EXACT, words, takes_text)
+        elif term := self._look_up(text):
+            exact = folded(path) == term.meaning and term.meaning in _OWN_NAMES
+            column = Column(header, term.meaning, EXACT if exact else term.rank, term.words)
+        else:
+            return None
+        if header not in self._said:
+            return column
+        # "Size (EUR m)" keeps its scale, and "Mid 5Y" its tenor, unless the hint has its own.
+        return column._replace(rank=HINTED, words=column.words.completed(words_of(header)))
+
+    def _read_row_of_units(self) -> None:
+        """A first row such as "EUR m, %, bp" is the rest of the header."""
+        table = self.table
+        texts = {h: table.text(0, h, strict=False) for h in table.columns} if table.rows else {}
+        numeric = [c for c in self.columns if c.meaning not in _NAMES and not c.takes_text]
+        cells = {c: words_of(texts[c.header]) for c in numeric if texts.get(c.header)}
+        # "BP" beside "1.5" is a firm, and "5%" a value.
+        figures = any(re.search(r"[1-9]|^0(?!00)", texts[column.header]) for column in cells)
+        if not figures and any(w.unit or w.scale or w.currency for w in cells.values()):
+            self.columns = [
+                c._replace(words=c.words.completed(cells.get(c, Words()))) for c in self.columns
+            ]
+            table.drop([0])
+
+    def _could_be(self, column: Column) -> bool:
+        """A column of words under "Total Debt", such as high and low, is a label."""
+        table, header = self.table, column.header
+        if column.rank < 0 or column.meaning in _NAMES or not table.rows:
+            return True
+        filled = (i for i in range(len(table.rows)) if not table.is_missing(i, header))
+        texts = (table.text(index, header, strict=False) for index in filled)
+        if not (could := any(re.search(r"\d|^[#=]", text) for text in texts)):
+            self.note(header, "it holds no numbers")
+        return could
+
+
+@cache
+def any_firm() -> Scenario:
+    """A scenario against which to check paths, when the model is still to be chosen."""
+    jumps = {"type": "kou", "intensity": 1, "p_up": 0, "mean_up": 0.1, "mean_down": 0.1}
+    regimes = [{"volatility": 0.2, "jumps": jumps}]
+    return Scenario.from_dict({"firm": {"assets": 2, "debt": 1}, "regimes": regimes})
+
+
+def _path_and_unit(text: str) -> tuple[str, Words]:
+    """Split "market.rate (%)". Brackets that hold more than units stay with the path."""
+    if (match := _BRACKET.fullmatch(text)) and not (words := words_of(match[2])).key:
+        return match[1], words
+    return text, Words()

@@ -1,0 +1,207 @@
+"""The numbers in a table's columns, in the units that we work in. A unit is never guessed."""
+
+import math
+from collections.abc import Sequence
+from statistics import median
+from typing import NamedTuple
+
+from rbfsolve.errors import ScenarioError
+from rbfsolve.io.tables.amounts import Faults, Numbers, read_amounts
+from rbfsolve.io.tables.columns import how_to_say
+from rbfsolve.model import limits
+from rbfsolve.tables.layout import EXACT, Column, Layout
+from rbfsolve.tables.vocabulary import AMOUNTS
+from rbfsolve.tables.words import Stated
+from rbfsolve.wording import shown
+
+_PER_UNIT = {"": 1, "fraction": 1, "%": 100, "bp": 10_000}
+_ABOVE_ONE = math.nextafter(1, 2)
+_OUT_OF_LINE = 10  # A bare number this many times its neighbours' largest has lost its unit.
+
+
+class _Kind(NamedTuple):
+    subject: str  # as titles speak of it
+    too_large: float  # One bare number of this size shows that they are not all fractions.
+    doubtful: float = math.inf  # With this median, they are as likely to be percentages.
+
+
+_SPREAD = _Kind("spread", 1, 0.1)
+_QUOTES = {
+    "cds_spread": _SPREAD,
+    "credit_spread": _SPREAD,
+    "default_probability": _Kind("probability", _ABOVE_ONE, 0.1),
+    "upfront": _Kind("upfront", 1, 0.1),
+    "equity_volatility": _Kind("volatility", limits.MAX_VOLATILITY),
+}
+# By the last key of a path.
+_SETTINGS = {
+    "volatility": _Kind("volatility", 2),
+    "recovery": _Kind("recovery", _ABOVE_ONE),
+    "cds_recovery": _Kind("recovery", _ABOVE_ONE),
+    "lgd": _Kind("lgd", _ABOVE_ONE),
+    "rate": _Kind("rate", 0.25),
+    "payout": _Kind("payout", 0.25),
+}
+_DISTRESSED = 0.3  # Under our own names numbers are fractions, but such spreads deserve a word.
+
+
+class _Bare(NamedTuple):
+    value: float
+    position: int
+    header: str
+
+
+def read_numbers(layout: Layout, columns: Sequence[Column], faults: Faults) -> dict[str, Numbers]:
+    """The numbers under each header. Columns of one meaning are judged together."""
+    numbers = read_amounts(layout, [c for c in columns if c.meaning in AMOUNTS], faults)
+    for meaning in dict.fromkeys(c.meaning for c in columns if c.meaning not in AMOUNTS):
+        group = [column for column in columns if column.meaning == meaning]
+        bare: list[_Bare] = []
+        kind = _QUOTES.get(meaning) or _SETTINGS.get(meaning.rpartition(".")[2])
+        if meaning not in _QUOTES and group[0].rank == EXACT:
+            kind = None  # A path takes fractions, and a value out of range fails its own row.
+        for column in group:
+            # With no unit to settle, a DataFrame's numbers stand as they are.
+            plain = None if kind or column.words.unit else layout.table.plain_numbers(column.header)
+            numbers[column.header] = plain or _cells(layout, column, faults, bare)
+        if meaning == "clean_price":
+            _per_hundred(layout, group, numbers)
+        elif kind and bare:
+            _settle(layout, group, kind, bare, numbers)
+    return numbers
+
+
+def _cells(layout: Layout, column: Column, faults: Faults, bare: list[_Bare]) -> Numbers:
+    """A column in the units of its cells or its header. The other cells are added to `bare`."""
+    table, header, stated = layout.table, column.header, column.words.unit
+    numbers: Numbers = [None] * len(table.rows)
+    plain = []
+    for index in range(len(table.rows)):
+        if table.is_missing(index, header):
+            continue
+        try:
+            value, unit = table.measure(index, header)
+        except ScenarioError as error:
+            faults.setdefault(index, error)
+            continue
+        numbers[index] = value if unit else value / _PER_UNIT[stated]
+        if not unit:
+            plain.append(_Bare(value, index, header))
+    if not stated:
+        bare += plain
+    elif plain:
+        _record(layout, column, stated, "its header", plain)
+    return numbers
+
+
+def _per_hundred(layout: Layout, group: list[Column], numbers: dict[str, Numbers]) -> None:
+    """A price of 98.5% of the face value is one of 98.5."""
+    for column in group:
+        cells = zip(numbers[column.header], layout.table.units(column.header), strict=True)
+        numbers[column.header] = [
+            value and value * (100 if unit or column.words.unit else 1) for value, unit in cells
+        ]
+        layout.note(column.header, "per 100 of face value")
+
+
+def _settle(
+    layout: Layout, group: list[Column], kind: _Kind, bare: list[_Bare], numbers: dict[str, Numbers]
+) -> None:
+    """Give the bare numbers the unit of the title or the hint, or show that they are fractions."""
+    is_quote = group[0].meaning in _QUOTES
+    unit, origin = _stated(layout, kind, is_quote, bare)
+    if not unit:
+        _check_fractions(layout, group, kind, bare, numbers)
+    for value, index, header in bare:
+        numbers[header][index] = value / _PER_UNIT[unit]
+    for column in group:
+        if own := [cell for cell in bare if cell.header == column.header]:
+            _record(layout, column, unit, origin, own)
+
+
+def _stated(layout: Layout, kind: _Kind, is_quote: bool, bare: list[_Bare]) -> tuple[Stated, str]:
+    titled, hint = layout.titles.units(kind.subject), layout.hints.unit if is_quote else None
+    general = layout.titles.units("") if is_quote else set()
+    if kind.subject == "volatility":
+        # A unit for the whole sheet is about its spreads, unless these can only be percentages.
+        large = max(cell.value for cell in bare) >= kind.too_large
+        alone = not layout.offered("cds_spread", "credit_spread", "default_probability")
+        general = general & {"%"} if large else set()
+        hint = hint if hint != "bp" and (large or alone) else None
+    if kind.subject == "upfront" and layout.offered("cds_spread"):
+        # Upfronts are hardly ever in the basis points of the spreads beside them.
+        general, hint = general - {"bp"}, None if hint == "bp" else hint
+    if len(titled := titled or general) == 1:
+        return next(iter(titled)), "the title"
+    if hint:
+        layout.needed.add("unit")
+        return "%" if hint == "%" else "bp" if hint == "bp" else "fraction", "the option unit"
+    if titled:
+        cause = "the title has several units. Say which this has, with unit= or --unit."
+        raise layout.error(bare[0].header, cause)
+    return "", ""
+
+
+def _check_fractions(
+    layout: Layout, group: list[Column], kind: _Kind, bare: list[_Bare], numbers: dict[str, Numbers]
+) -> None:
+    largest = max(bare, key=lambda cell: abs(cell.value))
+    size = abs(largest.value)
+    usual = median([abs(cell.value) for cell in bare if cell.value] or [0])
+    places = {(cell.header, cell.position) for cell in bare}
+    with_unit = [
+        abs(value)
+        for column in group
+        for index, value in enumerate(numbers[column.header])
+        if value and (column.header, index) not in places
+    ]
+    exact = all(column.rank == EXACT for column in group)
+    # Desks write "Upfront" too, and mean points.
+    exact &= group[0].meaning != "upfront" or largest.header == "upfront"
+    out_of_line = size > max(_OUT_OF_LINE * max(with_unit, default=math.inf), 0.1)
+    if size >= kind.too_large or out_of_line or (usual >= kind.doubtful and not exact):
+        raise layout.table.error(largest.position, largest.header, _doubt(layout, group, largest))
+    if kind is _SPREAD and usual >= _DISTRESSED:
+        layout.warn(
+            largest.header,
+            f"{largest.value:g} is read as {1e4 * largest.value:,.0f} bp. Confirm that with "
+            "unit='fraction' (--unit fraction), or give the unit.",
+        )
+
+
+def _doubt(layout: Layout, group: list[Column], cell: _Bare) -> str:
+    meaning, value = group[0].meaning, cell.value
+    text = shown(layout.table.text(cell.position, cell.header))
+    if meaning == "default_probability" and value > 1:
+        cause = (
+            f"{text} is a probability above 1, so the numbers beside it are no fractions either."
+        )
+    else:
+        cause = f"{text} is ambiguous: without a unit it would mean {100 * value:g}%."
+    if meaning not in _QUOTES:
+        return (
+            f"{cause} Write {value:g}%, or add (%) or (fraction) to the header, or pass "
+            f"{how_to_say(cell.header, f'{meaning} (%)')}."
+        )
+    unit = "bp" if meaning.endswith("spread") and value >= 1 else "%"
+    written = f"{value:g}bp or {value:g}%" if meaning.endswith("spread") else f"{value:g}%"
+    return (
+        f"{cause} Write {written}, or give the unit of all bare quotes: bp, % or fraction, as in "
+        f"unit={unit!r} or --unit {unit}."
+    )
+
+
+def _record(layout: Layout, column: Column, unit: Stated, origin: str, cells: list[_Bare]) -> None:
+    if unit in ("", "fraction"):
+        layout.note(column.header, "as fractions")
+        return
+    layout.note(column.header, f"in {unit}, from {origin}")
+    if (
+        column.meaning.endswith(("recovery", "volatility", "lgd"))
+        and 0 < (largest := max(cell.value for cell in cells)) < 1
+    ):
+        layout.warn(
+            column.header,
+            f"{largest:g} is read as {largest:g}{unit}, following {origin}. If these numbers are "
+            f"fractions, pass {how_to_say(column.header, f'{column.meaning} (fraction)')}.",
+        )
