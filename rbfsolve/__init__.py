@@ -20,8 +20,7 @@ if TYPE_CHECKING:
     from rbfsolve.examples import example
     from rbfsolve.history.result import HistoryFit
     from rbfsolve.history.run import fit_history
-    from rbfsolve.market.run import price
-    from rbfsolve.market.survival import survival_curve
+    from rbfsolve.market.run import price, survival_curve
     from rbfsolve.model import (
         CGMY,
         GTS,
@@ -110,7 +109,7 @@ _HOMES = {
     "save": "rbfsolve.report.saving",
     "solve": "rbfsolve.solver",
     "summary": "rbfsolve.report.summary",
-    "survival_curve": "rbfsolve.market.survival",
+    "survival_curve": "rbfsolve.market.run",
     "sweep": "rbfsolve.sweeps.run",
 }
 

@@ -10,12 +10,11 @@ import xarray as xr
 
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.examples import NAMES, example, is_example
-from rbfsolve.io.text import not_found
-from rbfsolve.io.user_path import PathLike, is_file, user_path
+from rbfsolve.files import PathLike, is_file, not_found, user_path
 from rbfsolve.model import Scenario
+from rbfsolve.model.archive import ROWS, Selection
 from rbfsolve.model.file import load_scenario
 from rbfsolve.model.scenario import shared_scenario
-from rbfsolve.model.selection import ROWS, Selection
 from rbfsolve.results.netcdf import is_netcdf, open_result
 from rbfsolve.wording import folded, listed, shown
 

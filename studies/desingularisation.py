@@ -9,9 +9,8 @@ import mpmath
 import numpy as np
 import xarray as xr
 
-from rbfsolve.process.measures import TemperedSide
-from rbfsolve.rbf.kernels.radial import radial
-from rbfsolve.rbf.kernels.wendland import WENDLAND
+from rbfsolve.process.sides import TemperedSide
+from rbfsolve.rbf.kernels import WENDLAND, radial
 from rbfsolve.rbf.uniform.stencil import jump_stencil
 from studies.common import publish
 from studies.drawing import lines

@@ -11,9 +11,8 @@ import xarray as xr
 
 import rbfsolve
 from rbfsolve.rbf.dense import Dense
-from rbfsolve.rbf.kernels.radial import radial
-from rbfsolve.rbf.kernels.wendland import WENDLAND, wendland_cells
-from rbfsolve.rbf.strides import krylov_stepper
+from rbfsolve.rbf.kernels import WENDLAND, radial, wendland_cells
+from rbfsolve.rbf.method_of_lines import krylov_stepper
 from rbfsolve.rbf.uniform.lattice import Lattice
 from rbfsolve.solver import claims_of
 from studies.common import PAPER_DOMAIN, TEN_YEARS, publish, truth

@@ -4,7 +4,7 @@ import pytest
 import rbfsolve
 from rbfsolve import solver
 from rbfsolve.cluster import work_queue
-from rbfsolve.sweeps import schedule
+from rbfsolve.sweeps import plan as schedule
 
 
 @pytest.fixture(autouse=True)

@@ -9,7 +9,7 @@ import pytest
 
 import rbfsolve
 from rbfsolve.cli import app
-from rbfsolve.examples.samples import copy_samples
+from rbfsolve.examples import copy_samples
 from rbfsolve.model.output import Quantity
 from tests.manual import follow, steps
 

@@ -1,38 +1,96 @@
 """What `fit_book` accepts, gathered into one request."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from rbfsolve.books.jobs import Model
-from rbfsolve.books.models import (
-    EARLY_RECOVERY,
-    EQUITY,
-    quoted_in,
-    shows_growth,
-    usual_free,
-    usual_model,
-)
 from rbfsolve.books.record import recorded_book
 from rbfsolve.books.table import Book, Entry, read_book
-from rbfsolve.calibration.checks import check_model
+from rbfsolve.calibration.checks import check_model, leaves_growth_open
 from rbfsolve.calibration.quotes.dates import given_day
 from rbfsolve.calibration.traded import convention, keeps_date, maturities, read_curve, undated
 from rbfsolve.errors import ScenarioError
 from rbfsolve.fitting.parameters import free_parameters
-from rbfsolve.io.tables.columns import Hints
 from rbfsolve.model import Scenario, limits
 from rbfsolve.model.dynamics import DRIFTS, is_risk_neutral, recoveries
-from rbfsolve.model.parsing.values import positive
 from rbfsolve.model.scenario import shared_scenario
+from rbfsolve.model.section import positive
 from rbfsolve.results.netcdf import is_netcdf, open_result
-from rbfsolve.sweeps.grid import Grid, read_grid
-from rbfsolve.sweeps.inputs import read_source
+from rbfsolve.sweeps.plan import Grid, read_grid
 from rbfsolve.sweeps.record import recorded
-from rbfsolve.tables.vocabulary import TRADED
+from rbfsolve.sweeps.run import read_source
+from rbfsolve.tables.layout import Hints
+from rbfsolve.tables.vocabulary import FITTED, TRADED
+
+EQUITY = {"equity_value", "equity_volatility"}
+
+# A firm that defaults early still has assets near its debt, so recovering all would cost nothing.
+EARLY_RECOVERY = 0.4
+_QUANTITIES = ["default_probability", "bond_price", "credit_spread"]
+# Spreads see only the ratio of assets to debt, so without a debt, money is per 100 of it.
+_FROM_EQUITY = {
+    "name": "Book of firms",
+    "firm": {"assets": 200, "debt": 100},
+    "regimes": [{"volatility": 0.2}],
+    "output": {"log_asset": [0], "quantities": [*_QUANTITIES, "distance_to_default"]},
+}
+# Short-term spreads need jumps.
+_FROM_CREDIT = _FROM_EQUITY | {
+    "firm": {"assets": 200, "debt": 100, "recovery": EARLY_RECOVERY},
+    "regimes": [
+        {
+            "volatility": 0.18,
+            "jumps": {
+                "type": "kou",
+                "intensity": 0.02,
+                "p_up": 0,
+                "mean_up": 0.1,
+                "mean_down": 0.3,
+            },
+        }
+    ],
+    "default": {"rule": "continuous"},
+    "output": {"log_asset": [0], "quantities": [*_QUANTITIES, "cds_spread"]},
+}
+
+
+def quoted_in(book: Book) -> set[str]:
+    """Every quantity that some firm quotes, or that has a column if no firm could be read."""
+    quoted = {name for quotes in book.quotes for name in quotes.quantities}
+    return quoted or set(book.headed).intersection(FITTED)
+
+
+def usual_model(quoted: Collection[str]) -> tuple[Scenario, list[str]]:
+    """Merton's model for equity alone, and otherwise one with crashes and first passage."""
+    free = ["firm.assets", "regimes.*.volatility"]
+    if EQUITY.issuperset(quoted):
+        return Scenario.from_dict(_FROM_EQUITY), free
+    return Scenario.from_dict(_FROM_CREDIT), [*free, "regimes.*.jumps.intensity"]
+
+
+def usual_free(scenario: Scenario, quoted: Collection[str]) -> list[str]:
+    """What tells one firm from another, when all share the user's regimes."""
+    if set(quoted) == {"equity_value"}:
+        return ["firm.assets"]
+    free = ["firm.assets", "firm.volatility_scale"]
+    regime, *others = scenario.regimes
+    if hasattr(regime.jumps, "intensity") and not others and not EQUITY.issuperset(quoted):
+        free.append("regimes.*.jumps.intensity")
+    return free
+
+
+def shows_growth(book: Book, model: Scenario, grid: Collection[str], free: int) -> bool:
+    """Whether to fit the growth too: real default rates level off, as surviving firms grow."""
+    return bool(book.quotes) and all(
+        leaves_growth_open(model, quotes, grid) and np.count_nonzero(quotes.weights) > free
+        for quotes in book.quotes
+    )
+
 
 _DEBT = "firm.debt"
 

@@ -16,8 +16,7 @@ from rbfsolve.calibration.fits import fit_firms
 from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.calibration.traded import check_contracts, own_rule
 from rbfsolve.calibration.verdict import Verdict
-from rbfsolve.cluster.blocks import Blocks
-from rbfsolve.cluster.job import FAILED, MISSED, OK, Batch, Task
+from rbfsolve.cluster.job import FAILED, MISSED, OK, Batch, Blocks, Task
 from rbfsolve.errors import described
 from rbfsolve.fitting.parameters import Parameter
 from rbfsolve.model import Scenario

@@ -12,8 +12,8 @@ from rbfsolve.books.table import Book, Entry
 from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.columns import Account
 from rbfsolve.model.archive import stored_document
+from rbfsolve.tables.layout import ColumnReport
 
 if TYPE_CHECKING:
     from rbfsolve.market.discounting import Discounting
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 ATTRIBUTE = "book_json"
 
 
-class Settings(NamedTuple):
+class FitRecord(NamedTuple):
     """How a book was fitted."""
 
     due: float | None
@@ -30,7 +30,7 @@ class Settings(NamedTuple):
     curve: "Discounting | None" = None
 
 
-def book_json(book: Book, settings: Settings) -> str:
+def book_json(book: Book, settings: FitRecord) -> str:
     """The settings, and the firms as they were read."""
     firms = [
         {"name": firm.name, "exposure": firm.exposure, "fault": firm.fault, **_quoted(firm.quotes)}
@@ -71,14 +71,14 @@ def _dated(quotes: Quotes) -> dict[str, Any]:
     return {"date": str(quotes.date), "contracts": contracts}
 
 
-def recorded_book(result: xr.Dataset) -> tuple[Book, Settings]:
+def recorded_book(result: xr.Dataset) -> tuple[Book, FitRecord]:
     """The inverse of `book_json`, from a result's attributes."""
     stored_document(result)  # refuses a foreign Dataset, and a newer format
     if ATTRIBUTE not in result.attrs:
         raise ScenarioError("This result is not a book's. Run it again with solve or sweep.")
     try:
         record = json.loads(result.attrs[ATTRIBUTE])
-        source, account = record["source"], Account.from_json(result.attrs["columns_json"])
+        source, account = record["source"], ColumnReport.from_json(result.attrs["columns_json"])
         firms = [_entry(firm, source, account) for firm in record["firms"]]
         book = Book(
             source=source,
@@ -93,7 +93,7 @@ def recorded_book(result: xr.Dataset) -> tuple[Book, Settings]:
             from rbfsolve.market.discounting import Discounting
 
             curve = Discounting.from_json(record["curve"])
-        return book, Settings(record["due"], record["free"], record["notes"], curve)
+        return book, FitRecord(record["due"], record["free"], record["notes"], curve)
     except ScenarioError:  # QuantLib is missing
         raise
     except (TypeError, ValueError, LookupError, RecursionError) as error:
@@ -106,7 +106,7 @@ def _contract(terms: dict[str, Any]) -> Contract:
     return Contract(**terms)
 
 
-def _entry(firm: dict[str, Any], source: str, account: Account) -> Entry:
+def _entry(firm: dict[str, Any], source: str, account: ColumnReport) -> Entry:
     quotes = None
     if "quantities" in firm:
         times, values, weights = (np.array(firm[k], float) for k in ("times", "values", "weights"))

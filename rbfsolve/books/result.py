@@ -9,8 +9,7 @@ from rbfsolve.arrays import Floats
 from rbfsolve.books.inputs import Request
 from rbfsolve.books.jobs import FINDINGS, LOSSES
 from rbfsolve.calibration.checks import real_world_growth
-from rbfsolve.cluster.job import FAILED
-from rbfsolve.cluster.outcomes import Outcomes
+from rbfsolve.cluster.job import FAILED, Outcomes
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model.dynamics import DRIFTS
 from rbfsolve.model.paths import check_path

@@ -12,7 +12,7 @@ import xarray as xr
 from rbfsolve.arrays import Floats
 from rbfsolve.books.inputs import Request, make_request
 from rbfsolve.books.jobs import FitJob, LossJob
-from rbfsolve.books.record import ATTRIBUTE, Settings, book_json
+from rbfsolve.books.record import ATTRIBUTE, FitRecord, book_json
 from rbfsolve.books.result import (
     add_fit_outcomes,
     exposures_of,
@@ -21,20 +21,18 @@ from rbfsolve.books.result import (
     reserved,
     with_fits,
 )
-from rbfsolve.cluster.execution import ClusterLike, Placement
-from rbfsolve.cluster.job import FAILED
-from rbfsolve.cluster.outcomes import Outcomes
+from rbfsolve.cluster.job import FAILED, Outcomes
+from rbfsolve.cluster.run import ClusterLike, Placement
 from rbfsolve.errors import ScenarioWarning
-from rbfsolve.io.tables.columns import Hints
-from rbfsolve.io.user_path import PathLike
+from rbfsolve.files import PathLike
 from rbfsolve.model import Scenario
 from rbfsolve.report.assumptions import costless_default
-from rbfsolve.sweeps.coordinates import Coordinates
 from rbfsolve.sweeps.destination import destination
 from rbfsolve.sweeps.job import SweepJob
 from rbfsolve.sweeps.record import fingerprint
-from rbfsolve.sweeps.result import assemble
+from rbfsolve.sweeps.result import Coordinates, assemble
 from rbfsolve.sweeps.run import Finished, warn_of
+from rbfsolve.tables.layout import Hints
 
 
 def fit_book(
@@ -92,7 +90,7 @@ def run_book(request: Request, out: PathLike | None, placement: Placement) -> Fi
     # A sweep of the right shape shows before any fit whether the grid and the room will do.
     rehearsal = _sweep_job(request, fitted)
     Coordinates(rehearsal.plan, reserved(request))
-    settings = Settings(request.due, request.free, request.notes, request.model.curve)
+    settings = FitRecord(request.due, request.free, request.notes, request.model.curve)
     record = book_json(request.book, settings)
 
     with destination(out, lambda: fingerprint(rehearsal.plan, record)) as place, placement:

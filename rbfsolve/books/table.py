@@ -1,16 +1,15 @@
 """A table of many firms, each with its own quotes."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from rbfsolve.calibration.quotes.doubts import doubt_mixtures
 from rbfsolve.calibration.quotes.reader import Quotes, as_quotes
 from rbfsolve.calibration.quotes.sheet import Found, Sheet
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.io.tables.columns import Account, Hints
-from rbfsolve.io.tables.quoted.exposures import account_for_exposures
 from rbfsolve.model.scenario import Scenario
+from rbfsolve.tables.layout import ColumnReport, Hints
 from rbfsolve.tables.settings import DEBT, lone_debt
 from rbfsolve.tables.table import TableSource
 from rbfsolve.tables.vocabulary import CURVES, EQUITY, PRICES
@@ -41,7 +40,7 @@ class Book:
     source: str
     firms: list[Entry]
     labels: dict[str, list[str]]
-    account: Account
+    account: ColumnReport
     named: bool
     headed: Sequence[str] = ()
 
@@ -184,3 +183,24 @@ def _require_both(sheet: Sheet, rows: Sequence[int], found: Found) -> None:
             if column.meaning in EQUITY and column.meaning not in quoted:
                 cause = "this is missing, and the fit needs both equity's value and its volatility."
                 raise sheet.table.error(rows[0], column.header, cause)
+
+
+def account_for_exposures(sheet: Sheet, firms: Iterable[Sequence[int]]) -> None:
+    """Note what was done. Equal figures beside prices could mean either, so warn of those."""
+    warned = set()
+    for rows in firms:
+        if len(held := sheet.exposures(rows)) < 2 or not sheet.exposure_column:
+            continue
+        header = sheet.exposure_column.header
+        if sheet.are_bonds(held):
+            done = "added up over a firm's bonds"
+            remedy = "If the figure is the whole firm's, write it in one row only."
+        else:
+            done = "counted once where a firm's rows repeat it"
+            remedy = "If each row is a position, write their sum in one row only."
+        sheet.layout.note(header, done)
+        unclear = len(set(held.values())) == 1 and any(sheet.has(i, PRICES) for i in held)
+        if unclear and done not in warned:
+            warned.add(done)
+            cause = f"from row {sheet.table.rows[min(held)]}, exposures are equal"
+            sheet.layout.warn(header, f"{cause}. The column is {done}. {remedy}")

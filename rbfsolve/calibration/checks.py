@@ -10,8 +10,7 @@ from rbfsolve.calibration.pricing import solved_quantities
 from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.model import Scenario
-from rbfsolve.model.dynamics import DRIFTS, is_risk_neutral, risk_neutral
-from rbfsolve.model.today import Today, regime_weights
+from rbfsolve.model.dynamics import DRIFTS, Today, is_risk_neutral, regime_weights, risk_neutral
 from rbfsolve.solver import compute
 from rbfsolve.wording import counted
 

@@ -6,18 +6,16 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from rbfsolve.arrays import Floats
-from rbfsolve.calibration.advice import what_to_free
 from rbfsolve.calibration.objective import Observer, QuoteMisfit
 from rbfsolve.calibration.pricing import narrowed
 from rbfsolve.calibration.quotes.reader import Quotes
-from rbfsolve.calibration.verdict import Verdict, verdicts
-from rbfsolve.fitting.descent import descend, sharpen
+from rbfsolve.calibration.verdict import Verdict, verdicts, what_to_free
+from rbfsolve.fitting.descent import Position, descend, sharpen
 from rbfsolve.fitting.objective import Squares, misfit
 from rbfsolve.fitting.parameters import Parameter
-from rbfsolve.fitting.position import Position
 from rbfsolve.fitting.search import search
 from rbfsolve.model import Scenario
-from rbfsolve.model.today import Today
+from rbfsolve.model.dynamics import Today
 
 if TYPE_CHECKING:
     from rbfsolve.market.discounting import Discounting

@@ -11,9 +11,8 @@ from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.calibration.traded import Traded
 from rbfsolve.fitting.parameters import Parameter
 from rbfsolve.model import Scenario
-from rbfsolve.model.dynamics import DRIFTS, build_process
-from rbfsolve.model.editing.variants import Variants
-from rbfsolve.model.today import Today
+from rbfsolve.model.dynamics import DRIFTS, Today, build_process
+from rbfsolve.model.paths import Variants
 
 if TYPE_CHECKING:
     from rbfsolve.market.discounting import Discounting

@@ -10,9 +10,8 @@ from rbfsolve.calibration.traded import Traded, own_rule
 from rbfsolve.credit.averaging import averaged, equity_volatility, mean
 from rbfsolve.errors import IN_DEFAULT, ScenarioError
 from rbfsolve.model import Scenario
-from rbfsolve.model.dynamics import DRIFTS, is_risk_neutral, risk_neutral
-from rbfsolve.model.editing.variants import Variants
-from rbfsolve.model.today import Today, regime_weights
+from rbfsolve.model.dynamics import DRIFTS, Today, is_risk_neutral, regime_weights, risk_neutral
+from rbfsolve.model.paths import Variants
 from rbfsolve.solver import solve_many
 
 if TYPE_CHECKING:

@@ -14,14 +14,14 @@ from rbfsolve.calibration.quotes.reader import Quotes, read_quotes
 from rbfsolve.calibration.result import Fit, comparison
 from rbfsolve.calibration.traded import convention, keeps_date, read_curve, undated
 from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
+from rbfsolve.files import PathLike
 from rbfsolve.fitting.parameters import free_parameters
-from rbfsolve.io.tables.columns import Hints
-from rbfsolve.io.user_path import PathLike
 from rbfsolve.model import Scenario
-from rbfsolve.model.entering import left_out_of_a_fit
-from rbfsolve.model.today import Today
+from rbfsolve.model.dynamics import Today
+from rbfsolve.model.output import left_out_of_a_fit
 from rbfsolve.progress import Line, showing
 from rbfsolve.sources import as_scenario
+from rbfsolve.tables.layout import Hints
 from rbfsolve.tables.table import TableSource
 
 

@@ -14,8 +14,8 @@ from rbfsolve.model import Default, Scenario
 from rbfsolve.wording import years
 
 if TYPE_CHECKING:
-    from rbfsolve.market.basket import Basket
     from rbfsolve.market.discounting import Discounting
+    from rbfsolve.market.valuation import Basket
 
 # What a basket calls each quantity.
 _NAMES = {"cds_spread": "par_spread", "upfront": "upfront", "clean_price": "clean_price"}
@@ -84,8 +84,8 @@ class Traded:
         return self._basket(rate).doubt(p)
 
     def _basket(self, rate: float) -> "Basket":
-        from rbfsolve.market.basket import basket
         from rbfsolve.market.discounting import discounting
+        from rbfsolve.market.valuation import basket
 
         assert self._quotes.date is not None
         curve = self._curve or discounting(None, self._quotes.date, rate)

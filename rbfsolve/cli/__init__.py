@@ -8,8 +8,7 @@ from typing import Annotated
 import typer
 
 from rbfsolve.cli import book, calibrate, example, history, plot, price, samples, solve, sweep
-from rbfsolve.cli.signals import protect_interrupts
-from rbfsolve.cli.terminal import interruptible, tolerate_any_encoding
+from rbfsolve.cli.terminal import interruptible, protect_interrupts, tolerate_any_encoding
 from rbfsolve.version import __version__
 
 app = typer.Typer(

@@ -8,10 +8,9 @@ from pathlib import Path
 
 from rbfsolve.cli.terminal import tell
 from rbfsolve.errors import ScenarioError
-from rbfsolve.files import check_writable
-from rbfsolve.io.user_path import is_file, user_path
+from rbfsolve.files import check_writable, is_file, user_path
 from rbfsolve.model import Scenario
-from rbfsolve.model.parsing.toml import parse_toml
+from rbfsolve.model.file import parse_toml
 from rbfsolve.results.netcdf import is_netcdf
 from rbfsolve.sources import as_model, as_scenario, opened
 from rbfsolve.wording import folded

@@ -4,15 +4,17 @@ from typing import Annotated
 
 import typer
 
-from rbfsolve.cli.columns import Columns, Quantity, Unit
 from rbfsolve.cli.options import (
+    Columns,
     DayFirst,
     FirmName,
     MorePaths,
+    Quantity,
     QuoteCurve,
     QuoteDate,
     Scheduler,
-    Settings,
+    Changes,
+    Unit,
     Workers,
     free_paths,
 )
@@ -51,7 +53,7 @@ def run(
         float, typer.Option(metavar="YEARS", help="When the debt is due, for valuing equity.")
     ] = 1.0,
     firm: FirmName = None,
-    settings: Settings = None,
+    settings: Changes = None,
     output: Annotated[
         str | None,
         typer.Option("--output", "-o", metavar="FILE", help="Save the result: .xlsx, .csv or .nc."),
@@ -75,9 +77,9 @@ def run(
         refuse_overwriting_inputs,
         warn_if_overridden,
     )
-    from rbfsolve.cli.columns import hints_of, show_account
+    from rbfsolve.cli.options import hints_of, show_columns
     from rbfsolve.cli.reports.book import show_book
-    from rbfsolve.cluster.execution import Placement
+    from rbfsolve.cluster.run import Placement
 
     with reporting():
         if more and not free:
@@ -89,7 +91,7 @@ def run(
         hints = hints_of(columns, unit, quantity, date, dayfirst)
         model = chosen_model(scenario, firm)
         request = make_request(table, model, paths or None, due, None, changes, hints, curve)
-        show_account(request.book.account)
+        show_columns(request.book.account)
         firms = (firm.quotes.changes for firm in request.book.firms if firm.quotes)
         warn_if_overridden(changes, (), firms)  # the fits use them, whatever the grid
         with resumable(output):

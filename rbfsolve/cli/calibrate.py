@@ -6,15 +6,17 @@ from typing import Annotated
 
 import typer
 
-from rbfsolve.cli.columns import Columns, Quantity, Unit
 from rbfsolve.cli.fit_files import FitFiles, FittedScenario
 from rbfsolve.cli.options import (
+    Columns,
     DayFirst,
     FirmName,
     MorePaths,
+    Quantity,
     QuoteCurve,
     QuoteDate,
-    Settings,
+    Changes,
+    Unit,
     free_paths,
 )
 from rbfsolve.cli.terminal import reporting, tell
@@ -51,7 +53,7 @@ def run(
         ),
     ] = None,
     firm: FirmName = None,
-    settings: Settings = None,
+    settings: Changes = None,
     date: QuoteDate = None,
     curve: QuoteCurve = None,
     due: Annotated[
@@ -70,7 +72,7 @@ def run(
     from rbfsolve.calibration.quotes.reader import read_quotes
     from rbfsolve.calibration.run import fit_quotes
     from rbfsolve.cli.arguments import changes_of, read_scenario, warn_if_overridden
-    from rbfsolve.cli.columns import hints_of, show_account
+    from rbfsolve.cli.options import hints_of, show_columns
     from rbfsolve.cli.reports.fit import show_fit
     from rbfsolve.progress import on_terminal
 
@@ -83,7 +85,7 @@ def run(
         log = None if on_terminal() else _Log()
         fit = fit_quotes(scenario, market, free_paths(free, more), regime, log, curve)
         files.write(fit.converged, fit.scenario, fit.residuals)
-        show_account(market.account)
+        show_columns(market.account)
         show_fit(fit, regime)
     files.conclude(fit.converged)
 

@@ -46,7 +46,7 @@ class FitFiles:
             self._saved.append(self._output)
         if self._picture is not None:
             from rbfsolve.plots.figures import plot
-            from rbfsolve.plots.picture import save_picture
+            from rbfsolve.plots.style import save_picture
 
             save_picture(plot(drawn), self._picture)
             self._saved.append(self._picture)
@@ -70,7 +70,7 @@ def _targets(output: str | None, picture: str | None) -> list[Path]:
         if Path(output).suffix.lower() not in (".toml", ".json"):
             raise ScenarioError(f"Cannot write {output}: a scenario's name ends in .toml or .json.")
     if picture is not None:
-        from rbfsolve.plots.picture import check_picture
+        from rbfsolve.plots.style import check_picture
 
         targets.append(check_picture(picture))
     return targets

@@ -4,9 +4,8 @@ from typing import Annotated
 
 import typer
 
-from rbfsolve.cli.columns import Columns
 from rbfsolve.cli.fit_files import FitFiles, FittedScenario
-from rbfsolve.cli.options import FirmName, MorePaths, Settings, free_paths
+from rbfsolve.cli.options import Columns, FirmName, MorePaths, Changes, free_paths
 from rbfsolve.cli.terminal import reporting, tell
 from rbfsolve.errors import ScenarioError
 
@@ -55,7 +54,7 @@ def run(
     ] = None,
     end: Annotated[str | None, typer.Option(metavar="DATE", help="The last date to use.")] = None,
     firm: FirmName = None,
-    settings: Settings = None,
+    settings: Changes = None,
     columns: Columns = None,
     dayfirst: Annotated[
         bool | None,
@@ -74,7 +73,7 @@ def run(
     If the fit fails, the exit status is 1 and no scenario is saved.
     """
     from rbfsolve.cli.arguments import changes_of, chosen_model, warn_if_overridden
-    from rbfsolve.cli.columns import hints_of, show_account
+    from rbfsolve.cli.options import hints_of, show_columns
     from rbfsolve.cli.reports.history import show_history, warn_if_fitted
     from rbfsolve.history.prices.reader import read_prices
     from rbfsolve.history.run import fit_prices, model_of
@@ -91,7 +90,7 @@ def run(
         files = FitFiles(output, picture, (table, scenario, debt if owed is debt else None))
         hints = hints_of(columns, None, None)
         prices = read_prices(table, hints, debt=owed, start=start, end=end, dayfirst=dayfirst)
-        show_account(prices.account)
+        show_columns(prices.account)
         if prices.rates is not None:
             warn_if_overridden(changes, (), [{"market.rate": prices.rates}])
         if not on_terminal():  # On a terminal, the search shows its own progress.
@@ -104,7 +103,7 @@ def run(
 
 
 def _amount_or_file(debt: str | None) -> float | str | None:
-    from rbfsolve.io.user_path import user_path
+    from rbfsolve.files import user_path
 
     if debt is None:
         return None

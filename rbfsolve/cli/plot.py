@@ -49,7 +49,7 @@ def run(
     """Draw a saved result, sweep or history."""
     from rbfsolve.cli.arguments import refuse_overwriting
     from rbfsolve.plots import figures
-    from rbfsolve.plots.picture import check_picture, save_picture
+    from rbfsolve.plots.style import check_picture, save_picture
     from rbfsolve.results.netcdf import open_result
 
     draw = {

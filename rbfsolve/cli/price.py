@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from rbfsolve.cli.options import FirmName, Settings
+from rbfsolve.cli.options import FirmName, Changes
 from rbfsolve.cli.terminal import reporting, tell
 
 
@@ -34,7 +34,7 @@ def run(
         ),
     ] = None,
     firm: FirmName = None,
-    settings: Settings = None,
+    settings: Changes = None,
     columns: Annotated[
         list[str] | None,
         typer.Option(
@@ -60,13 +60,12 @@ def run(
 ) -> None:
     """Price a firm's standard CDS and fixed-coupon bonds. It needs QuantLib."""
     from rbfsolve.cli.arguments import changes_of, refuse_overwriting
-    from rbfsolve.cli.columns import meanings_of, show_account
+    from rbfsolve.cli.options import meanings_of, show_columns
     from rbfsolve.cli.reports.prices import show_prices
     from rbfsolve.market.headers import InstrumentHints
     from rbfsolve.market.instruments import read_instruments
     from rbfsolve.market.run import issuer, price_held, trade_date
-    from rbfsolve.model.dynamics import regime_names
-    from rbfsolve.model.today import regime_weights
+    from rbfsolve.model.dynamics import regime_names, regime_weights
     from rbfsolve.report.saving import check_destination, save
 
     with reporting():
@@ -79,7 +78,7 @@ def run(
             for name in filter(None, (source, table, curve)):
                 refuse_overwriting(name, check_destination(output))
         held = read_instruments(table, InstrumentHints(meanings_of(columns)), dayfirst, day)
-        show_account(held.account)
+        show_columns(held.account)
         result = price_held(scenario, held, day, curve, fit)
         if output is not None:
             save(result, output)  # before printing, so that a closed pipe cannot cost the file

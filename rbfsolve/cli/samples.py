@@ -11,7 +11,7 @@ def run(
     folder: Annotated[str, typer.Argument(metavar="FOLDER", help="Where to put them.")] = "data",
 ) -> None:
     """Copy the tutorials' sample files into a folder. No file is overwritten."""
-    from rbfsolve.examples.samples import copy_samples
+    from rbfsolve.examples import copy_samples
 
     with reporting():
         there, kept = copy_samples(folder)

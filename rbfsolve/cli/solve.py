@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from rbfsolve.cli.options import FirmName, Settings
+from rbfsolve.cli.options import FirmName, Changes
 from rbfsolve.cli.terminal import interruptible, reporting, tell
 from rbfsolve.errors import ScenarioError
 
@@ -26,7 +26,7 @@ def run(
         typer.Option("--plot", metavar="FILE", help="Draw the result: .png, .svg, .pdf or .jpg."),
     ] = None,
     firm: FirmName = None,
-    settings: Settings = None,
+    settings: Changes = None,
     check: Annotated[
         bool,
         typer.Option(
@@ -47,7 +47,7 @@ def run(
             refuse_overwriting(source, check_destination(output))
         if picture is not None:
             from rbfsolve.plots.figures import plot
-            from rbfsolve.plots.picture import check_picture, save_picture
+            from rbfsolve.plots.style import check_picture, save_picture
 
             target = check_picture(picture)
             refuse_overwriting(source, target)

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rbfsolve.cli.columns import Columns, Quantity, Unit
-from rbfsolve.cli.options import FirmName, Scheduler, Settings, Workers
+from rbfsolve.cli.options import Columns, FirmName, Quantity, Scheduler, Changes, Unit, Workers
 from rbfsolve.cli.terminal import SOME_FAILED, reporting, resumable, show, tell
 
 
@@ -30,7 +29,7 @@ def run(
         typer.Option(metavar="FILE", help="A CSV or .xlsx file with a scenario in each row."),
     ] = None,
     firm: FirmName = None,
-    settings: Settings = None,
+    settings: Changes = None,
     columns: Columns = None,
     unit: Unit = None,
     quantity: Quantity = None,
@@ -42,12 +41,11 @@ def run(
     If it is interrupted, the same command resumes. The exit status is 1 if some scenario failed.
     """
     from rbfsolve.cli.arguments import changes_of, refuse_overwriting_inputs, warn_if_overridden
-    from rbfsolve.cli.columns import hints_of, show_account
+    from rbfsolve.cli.options import hints_of, show_columns
     from rbfsolve.cli.reports.book import show_status
-    from rbfsolve.cluster.execution import Placement
+    from rbfsolve.cluster.run import Placement
     from rbfsolve.sources import opened
-    from rbfsolve.sweeps.inputs import make_plan, read_source
-    from rbfsolve.sweeps.run import run_plan
+    from rbfsolve.sweeps.run import make_plan, read_source, run_plan
     from rbfsolve.wording import counted
 
     with reporting():
@@ -57,7 +55,7 @@ def run(
         refuse_overwriting_inputs((source, table), output, firm)
         plan = make_plan(inputs, None, table, hints_of(columns, unit, quantity))
         if plan.table and table:
-            show_account(plan.table.account)
+            show_columns(plan.table.account)
         warn_if_overridden(changes, plan.grid, plan.table.changes if plan.table else ())
         with resumable(output):
             finished = run_plan(plan, output, Placement(workers, scheduler))

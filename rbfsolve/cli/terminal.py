@@ -1,11 +1,16 @@
 """Results to standard output; warnings and errors to standard error."""
 
+import _thread
 import io
 import os
+import signal
 import sys
+import threading
+import traceback
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from types import FrameType
 from typing import TextIO
 
 import typer
@@ -101,3 +106,26 @@ def _fitted(text: str, stream: TextIO) -> str:
     except (AttributeError, OSError, ValueError):
         width = 0
     return "\n".join(wrapped(printable(text), width)) if width else printable(text)
+
+
+_RETRY_SECONDS = 0.02
+
+
+def protect_interrupts() -> None:
+    """Hold Ctrl-C back for the moment that a compiled module takes to load.
+
+    Such a module would swallow the `KeyboardInterrupt`, or turn it into an `ImportError`.
+    """
+    # A shell has its background jobs ignore Ctrl-C, and only the main thread may set a handler.
+    heeded = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if heeded and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, _interrupt)
+
+
+def _interrupt(_number: int, frame: FrameType | None) -> None:
+    callers = (each.f_code.co_qualname for each, _ in traceback.walk_stack(frame))
+    if not any(name.startswith("ExtensionFileLoader.") for name in callers):
+        raise KeyboardInterrupt
+    again = threading.Timer(_RETRY_SECONDS, _thread.interrupt_main)
+    again.daemon = True
+    again.start()

@@ -6,14 +6,51 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rbfsolve.arrays import Floats, Integers
-from rbfsolve.cluster.blocks import Blocks
+from rbfsolve.errors import ScenarioError
 from rbfsolve.linalg.threads import single_blas_thread
 from rbfsolve.version import __version__
+
+
+class ClusterError(ScenarioError):
+    """The cluster cannot be reached, or cannot do the work. Saved batches are kept."""
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Runs of consecutive items. They follow from the job alone, and never from the clock.
+
+    An item's digits may depend on the rest of its block, and on nothing else. So a job gives the
+    same result however its tasks were cut, and wherever they ran.
+
+    Attributes:
+        size: The items in a block.
+        grain: The items that cost about as much together as one alone. It divides `size`.
+        batched: Whether even a part of a block pays for most of the whole.
+    """
+
+    size: int = 1
+    grain: int = 1
+    batched: bool = False
+
+    def covering(self, span: range, total: int) -> list[range]:
+        """The blocks that `span` touches, in a job of `total` items."""
+        starts = range(span.start - span.start % self.size, span.stop, self.size)
+        return [range(start, min(start + self.size, total)) for start in starts]
+
+    def halves(self, span: range) -> list[range]:
+        """`span` cut between blocks, or failing that between grains: [] if it lies within one."""
+        for unit in (self.size, self.grain):
+            if cuts := range(span.start - span.start % unit + unit, span.stop, unit):
+                middle = cuts[len(cuts) // 2]
+                return [range(span.start, middle), range(middle, span.stop)]
+        return []
+
 
 OK, MISSED, FAILED = 0, 1, 2
 
@@ -133,3 +170,28 @@ def run_packed(version: str, packed: bytes) -> Batch:
     if version != __version__:
         raise RuntimeError(f"it has rbfsolve {__version__}, and the client has {version}")
     return run_task(pickle.loads(packed))
+
+
+class Outcomes:
+    """Every item's status and message, and a tally of how they were done."""
+
+    def __init__(self, size: int) -> None:
+        self.status = np.zeros(size, dtype=np.int8)
+        self.messages = np.full(size, "", dtype=object)
+        self.tally = Tally()
+        self._texts: dict[str, str] = {}  # so that a repeated message is held once
+        self.reused = 0  # items that an interrupted run had saved
+        self.lost: list[range] = []  # the items whose workers died, as the job numbers them
+
+    def add(self, batch: Batch) -> None:
+        """Enter consecutive items."""
+        self.status[batch.start : batch.span.stop] = batch.status
+        for item, message in batch.messages.items():
+            self.messages[item] = self._texts.setdefault(message, message)
+        self.tally.join(batch.tally)
+        if batch.lost:
+            self.lost.append(batch.span)
+
+    def reorder(self, arranged: Callable[[NDArray[Any]], NDArray[Any]]) -> None:
+        """Put the items in another order, once all have been entered."""
+        self.status, self.messages = arranged(self.status), arranged(self.messages)

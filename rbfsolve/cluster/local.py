@@ -16,7 +16,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from rbfsolve.cluster.errors import ClusterError
+from rbfsolve.cluster.job import ClusterError
 
 # Oversubscribed BLAS made two workers almost four times slower.
 _ONE_THREAD = dict.fromkeys(

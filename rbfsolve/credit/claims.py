@@ -2,11 +2,11 @@
 
 Money is in units of the debt, and y = ln(assets/debt). With T the default time and τ the horizon:
 
-    default    P(T ≤ τ)
-    recovered  E[recovery·e^y·e^(r(τ−T))]      what creditors get, carried to the horizon
-    salvaged   E[recovery·e^y; T ≤ τ]          the same without interest
-    forgone    E[assets at τ; T ≤ τ]           equity follows by parity, since it is unbounded
-    waiting    E[∫ e^(r(τ−t)) dt from T to τ]  the CDS premiums that are never paid
+    default          P(T ≤ τ)
+    recovered        E[recovery·e^y·e^(r(τ−T))]     what creditors get, carried to the horizon
+    salvaged         E[recovery·e^y; T ≤ τ]         the same without interest
+    lost_assets      E[assets at τ; T ≤ τ]          equity follows by parity, as it is unbounded
+    unpaid_premiums  E[∫ e^(r(τ−t)) dt from T to τ] of a CDS
 """
 
 import math
@@ -21,8 +21,7 @@ from rbfsolve.arrays import Booleans, Each, Floats, Integers, leading
 from rbfsolve.credit.promise import FLOOR, allowed_error
 from rbfsolve.process.entry import below_after
 from rbfsolve.process.interfaces import Monitoring, Payoff, matrix_exponential
-from rbfsolve.process.levy import Process
-from rbfsolve.process.moments import moments
+from rbfsolve.process.levy import Process, moments
 from rbfsolve.process.problem import Problem
 
 # Per unit of notional, and the premium for a spread of 1. They come with `cds_spread`.
@@ -81,10 +80,10 @@ class Claims:
             payoffs[self._salvaged] = Payoff(1, recoveries, payoffs["default"].accuracy)
         if "equity_value" in wanted:
             growth = self.process.growth_matrix * early
-            payoffs["forgone"] = Payoff(1, np.eye(regimes), accuracy, growth, ones[:, 0])
+            payoffs["lost_assets"] = Payoff(1, np.eye(regimes), accuracy, growth, ones[:, 0])
         if "cds_spread" in wanted:
             annuity = rate * [[1, 0], [0, 0]] + [[0, 1], [0, 0]]
-            payoffs["waiting"] = Payoff(0, ones * [1, 0], accuracy, annuity, np.array([0.0, 1.0]))
+            payoffs["unpaid_premiums"] = Payoff(0, ones * [1, 0], accuracy, annuity, np.array([0.0, 1.0]))
         return payoffs
 
     @property
@@ -154,17 +153,17 @@ class Claims:
             if "loss_given_default" in self.quantities:
                 salvaged = share * value[self._salvaged], share * error[self._salvaged]
                 results["loss_given_default"] = _loss((p, p_error), salvaged, recoveries, horizon)
-            if "forgone" in value:
+            if "lost_assets" in value:
                 assets = self._expected_assets(terms, times, points)
-                equity = np.clip(assets - value["forgone"] - (1 - p), 0, assets)
+                equity = np.clip(assets - value["lost_assets"] - (1 - p), 0, assets)
                 results["equity_value"] = discount * equity, discount * price_errors["equity_value"]
-            if "waiting" in value:
+            if "unpaid_premiums" in value:
                 unpaid, whole = (
-                    discount * value["waiting"],
+                    discount * value["unpaid_premiums"],
                     horizon * special.exprel(-rate * horizon),
                 )
                 # It sums the probability over time, whose error stands in if its own is lucky.
-                unpaid_error = np.maximum(discount * error["waiting"], whole * p_error / 2)
+                unpaid_error = np.maximum(discount * error["unpaid_premiums"], whole * p_error / 2)
                 annuity = np.maximum(whole - unpaid, 0)
                 protection = np.maximum(discount * p + rate * unpaid, 0)
                 ratio = protection / annuity
@@ -180,7 +179,7 @@ class Claims:
     def equity_slope(self, terms: Terms, times: Floats, points: Floats, slopes: Floats) -> Floats:
         """∂equity/∂y, from the slopes of the expected payoffs."""
         slope = dict(zip(self._payoffs, slopes.swapaxes(0, 1), strict=True))
-        change = self._expected_assets(terms, times, points) - slope["forgone"] + slope["default"]
+        change = self._expected_assets(terms, times, points) - slope["lost_assets"] + slope["default"]
         return np.asarray(np.exp(-leading(terms.rate, 3) * times[:, None]) * np.maximum(change, 0))
 
     def distance_to_default(self, terms: Terms, times: Floats, points: Floats) -> Estimated:
@@ -234,9 +233,9 @@ class Claims:
         p_error = np.minimum(error["default"], 1)
         if "recovered" in error:
             found["bond_price"] = p_error + leading(terms.recovery, 3) * error["recovered"]
-        if "forgone" in error:
+        if "lost_assets" in error:
             rounding = 20 * _EPSILON * self._expected_assets(terms, times, points)
-            found["equity_value"] = p_error + error["forgone"] + rounding
+            found["equity_value"] = p_error + error["lost_assets"] + rounding
         return found
 
     def _wanted(self, results: dict[str, Estimated]) -> dict[str, Estimated]:

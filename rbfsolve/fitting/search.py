@@ -5,10 +5,9 @@ from typing import Protocol
 import numpy as np
 
 from rbfsolve.arrays import Booleans, Floats, Integers
-from rbfsolve.fitting.descent import Descent, descend
+from rbfsolve.fitting.descent import Descent, Position, descend
 from rbfsolve.fitting.objective import Objective, Squares, misfit
 from rbfsolve.fitting.parameters import inside, usual_points
-from rbfsolve.fitting.position import Position
 
 _STEPS = 120
 _ROUGH_STEPS = 20

@@ -9,7 +9,7 @@ from rbfsolve.arrays import Floats
 from rbfsolve.history.observations import Observations
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import risk_neutral
-from rbfsolve.model.editing.variants import Variants
+from rbfsolve.model.paths import Variants
 from rbfsolve.process.levy import Process
 from rbfsolve.solver import solve_many
 

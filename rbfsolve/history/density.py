@@ -7,8 +7,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from rbfsolve.arrays import Complexes, Floats
-from rbfsolve.fourier.exponent import matrix_exponent
-from rbfsolve.fourier.transition import Transitions
+from rbfsolve.fourier.exponent import Transitions, matrix_exponent
 from rbfsolve.history.observations import Kind
 from rbfsolve.process.levy import Process
 

@@ -16,8 +16,8 @@ from rbfsolve.history.prices.reader import Prices
 from rbfsolve.history.report import comparison_table, day, last_date, parameter_table
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import risk_neutral
-from rbfsolve.model.editing.variants import Variants
 from rbfsolve.model.output import horizons
+from rbfsolve.model.paths import Variants
 from rbfsolve.results.dataset import label
 from rbfsolve.solver import solve_many
 

@@ -12,23 +12,20 @@ from rbfsolve.arrays import Floats
 from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
 from rbfsolve.fitting.parameters import Parameter, free_parameters
 from rbfsolve.history import verdict
-from rbfsolve.history.estimation import Maximum, maximise, polished
+from rbfsolve.history.estimation import Maximum, Progress, maximise, polished, starts
 from rbfsolve.history.likelihood import Filtered, Likelihood, Observer
 from rbfsolve.history.models import one_brownian_regime, simpler_models, usual_free, usual_model
 from rbfsolve.history.observations import Observations, observe
 from rbfsolve.history.prices.reader import Prices, read_prices
-from rbfsolve.history.progress import Progress
 from rbfsolve.history.result import HistoryFit, history_of
-from rbfsolve.history.starts import starts
-from rbfsolve.io.tables.columns import Hints
 from rbfsolve.linalg.threads import single_blas_thread
 from rbfsolve.model import Scenario, limits
-from rbfsolve.model.dynamics import regime_names
-from rbfsolve.model.entering import left_out_of_a_fit
-from rbfsolve.model.parsing.values import positive
-from rbfsolve.model.today import long_run_weights
+from rbfsolve.model.dynamics import long_run_weights, regime_names
+from rbfsolve.model.output import left_out_of_a_fit
+from rbfsolve.model.section import positive
 from rbfsolve.progress import showing
 from rbfsolve.sources import ScenarioSource, as_scenario
+from rbfsolve.tables.layout import Hints
 from rbfsolve.tables.table import TableSource
 
 Day = str | int | float | datetime.date

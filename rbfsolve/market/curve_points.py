@@ -2,26 +2,215 @@
 
 import datetime
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple, cast
+
+import numpy as np
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.curves import publishers
-from rbfsolve.io.tables.curves.meaning import KINDS, kinds_in
-from rbfsolve.io.tables.curves.terms import (
-    Term,
-    dates_across,
-    dates_in,
-    day_for,
-    holds_dates,
-    tenor_of,
-    tenor_of_years,
-    tenors_in,
-)
-from rbfsolve.tables.paths import letters
+from rbfsolve.market.curve_table import KINDS, Kind, kinds_in
+from rbfsolve.model.scenario import Scenario
+from rbfsolve.tables.dates import is_date, read_dates
+from rbfsolve.tables.grid import Grid, Row
+from rbfsolve.tables.layout import LABEL, Hints, Layout
+from rbfsolve.tables.paths import is_path, letters
 from rbfsolve.tables.table import Table
-from rbfsolve.tables.words import words_of
+from rbfsolve.tables.words import periods_per_year, tenor_years, words_of
 from rbfsolve.wording import folded, listed, shown
+
+LONGEST_YEARS = 100
+LONGEST_BREAK = 4  # days from the Thursday before Easter to Easter Monday
+
+_OVERNIGHT = {"on": 1, "o/n": 1, "overnight": 1, "tn": 2, "t/n": 2}
+_YEARS_AND_MONTHS = re.compile(r"(\d+) ?y ?(\d+) ?m", re.IGNORECASE)
+_ROUNDING = 0.05  # of a month, so that 0.08 years is one
+
+
+class Tenor(NamedTuple):
+    """A time from the curve's date, in calendar months or in days."""
+
+    months: int = 0
+    days: int = 0
+
+    @property
+    def years(self) -> float:
+        """Its rough length."""
+        return self.months / 12 + self.days / 365
+
+
+Term = Tenor | datetime.date
+
+
+def tenor_of_years(years: float) -> Tenor:
+    """Whole months if these years come to that, and otherwise days."""
+    months = round(12 * years)
+    if months and abs(12 * years - months) < _ROUNDING:
+        return Tenor(months=months)
+    return Tenor(days=round(365 * years))
+
+
+def tenor_of(text: str) -> Tenor | None:
+    """The tenor that a text such as 6M, "10 Yr", 1Y6M or O/N is."""
+    if days := _OVERNIGHT.get(text.casefold()):
+        return Tenor(days=days)
+    if match := _YEARS_AND_MONTHS.fullmatch(text):
+        return Tenor(months=12 * int(match[1]) + int(match[2]))
+    if (years := tenor_years(text)) is None:
+        return None
+    if re.search(r"\d[ -]*w", text, re.IGNORECASE):
+        return Tenor(days=round(years * 52 * 7))
+    if re.search(r"\d[ -]*d", text, re.IGNORECASE):
+        return Tenor(days=round(years * 365))
+    return tenor_of_years(years)
+
+
+def holds_dates(table: Table, header: str) -> bool:
+    """Whether a column has dates, which may be a spreadsheet's day numbers, and not tenors."""
+    texts = [text.strip("'") for text in table.texts(header, strict=False) if text]
+    if any(map(is_date, texts[:10])):
+        return True
+    return bool(texts) and all(re.fullmatch(r"[3-7]\d{4}(\.\d+)?", text) for text in texts)
+
+
+def tenors_in(table: Table, header: str, rows: Sequence[int]) -> list[Tenor]:
+    """The tenors in these rows. Bare numbers are years, unless the header says otherwise."""
+    key = words_of(header).key
+    per_year, tenors, bare = periods_per_year(key), [], set()
+    for index in rows:
+        text = table.text(index, header)
+        if (tenor := tenor_of(text)) is None:
+            if not re.fullmatch(r"[\d.,]*\d(e-\d+)?", text):
+                cause = f"{shown(text)} is not a tenor. Write one such as 6M or 5Y."
+                raise table.error(index, header, cause)
+            bare.add(count := table.measure(index, header)[0])
+            unit = {365: "D", 52: "W"}.get(per_year)
+            tenor = (unit and tenor_of(f"{count:g}{unit}")) or tenor_of_years(count / per_year)
+        tenors.append(tenor)
+    like_months = max(bare, default=0) > LONGEST_YEARS or ({12, 24} <= bare and 10 not in bare)
+    if like_months and per_year == 1 and not re.search("year|yr", key):
+        raise ScenarioError(
+            f"{table.source}, column {shown(header)}: these tenors do not look like years. Head "
+            "the column 'Tenor (months)', 'Tenor (days)' or 'Tenor (years)'."
+        )
+    return tenors
+
+
+def dates_in(
+    table: Table, header: str, rows: Sequence[int], *, american: bool = False
+) -> list[datetime.date]:
+    """The dates in these rows. If `american`, the month is first unless they show otherwise."""
+    american = american and any("/" in text for text in table.texts(header, strict=False))
+    # Dates need no scenario: only columns that set one of its values do.
+    labels = Hints(dict.fromkeys(filter(is_path, table.columns), LABEL))
+    layout = Layout(table, labels, cast(Scenario, None), lambda _: None)
+    try:
+        days, faults = read_dates(layout, header, False if american else None)
+    except ScenarioError as error:
+        # A curve has no argument for the order of day and month.
+        remedy = "Write them with the year first, as in 2024-12-31."
+        raise ScenarioError(re.sub(r"Pass dayfirst.*", remedy, str(error))) from None
+    for row in rows:
+        if np.isnat(days[row]):
+            raise faults.get(row) or table.error(row, header, "needs a date such as 2024-12-31.")
+    return list(days[list(rows)].tolist())
+
+
+def dates_across(source: str, headers: Sequence[str]) -> dict[str, datetime.date]:
+    """The date of each header that is one."""
+    dated = [header for header in headers if is_date(header)]
+    grid = Grid(source, Row(0, ["headers"]), [Row(1, [header]) for header in dated])
+    days = dates_in(Table(grid, bool), "headers", range(len(dated)))
+    return dict(zip(dated, days, strict=True))
+
+
+def day_for(date: datetime.date, days: Collection[datetime.date], source: str) -> datetime.date:
+    """`date` if the file has it, or else the day before a weekend or a holiday."""
+    if date in days:
+        return date
+    before = max((day for day in days if day < date), default=None)
+    after = min((day for day in days if day > date), default=None)
+    if before and (date - before).days <= LONGEST_BREAK:
+        # A short gap within a file is a holiday. Past its end, the file is just out of date.
+        is_holiday = after is not None and (after - before).days <= LONGEST_BREAK + 1
+        if is_holiday or not np.busday_count(np.datetime64(before) + 1, np.datetime64(date) + 1):
+            return before
+    nearest = " and ".join(str(day) for day in (before, after) if day)
+    raise ScenarioError(
+        f"{source} has no curve for {date}. The nearest {'are' if before and after else 'is'} "
+        f"{nearest}. Change the date, or give that day's curve."
+    )
+
+
+class Publisher(NamedTuple):
+    """Who uses a layout, and what a heading would say of its numbers."""
+
+    name: str
+    kind: Kind
+    conventions: str
+
+
+TREASURY = Publisher("the US Treasury", "par yields", "%, semi-annual")
+ECB = Publisher("the ECB", "zero rates", "%, continuous")
+# Enough to outnumber the cells of a row that speak of spot rates and tenors.
+ECB_HEADERS = ("key", "freq", "ref_area", "data_type_fm", "time_period", "obs_value", "title")
+
+_TREASURY = re.compile(r"(?:(?:1|1[.,]5|2|3|4|6) ?mo(?:nth)?|(?:1|2|3|5|7|10|20|30) ?yr)", re.I)
+_FRED = re.compile(r"DGS(\d+)(MO)?")  # the same yields, as the St. Louis Fed names them
+_ECB = re.compile(r"(?:\b(YC\.[\w.]+)\.|^)(SR|PY|IF)_((?:\d+[YM])+)\)?$")
+
+
+def coded_tenor(header: str) -> Tenor | None:
+    """The tenor in the name of a series, such as SR_1Y6M or DGS10."""
+    if match := _FRED.fullmatch(header):
+        return tenor_of(match[1] + (match[2] or "Y"))
+    return tenor_of(match[3]) if (match := _ECB.search(header)) else None
+
+
+def of_headers(table: Table, headers: Sequence[str], *, dated: bool) -> Publisher | None:
+    """Whose layout these tenors across are."""
+    if all(map(_ECB.search, headers)):
+        ecb_tenors(table.source, headers)
+        return ECB
+    # Its real yields, which have no months, are no curve to discount on.
+    spelt = all(map(_TREASURY.fullmatch, headers)) and {"mo", "yr"} <= {
+        header[-2:].casefold() for header in headers
+    }
+    if not dated or not (spelt or all(map(_FRED.fullmatch, headers))):
+        return None
+    # It publishes two decimals. More mean that someone has worked on the numbers.
+    texts = (text for header in headers for text in table.texts(header, strict=False))
+    return None if any(re.search(r"[.,]\d\d0{0,6}[1-9]", text) for text in texts) else TREASURY
+
+
+def ecb_columns(table: Table) -> list[str]:
+    """The series, day and value of a table from the ECB's data service, and then its other numbers.
+
+    Empty for any other table.
+    """
+    named = {folded(header): header for header in table.columns}
+    needed = ["key" if "key" in named else "data_type_fm", "time_period", "obs_value"]
+    if not all(name in named for name in needed):
+        return []
+    return [named[name] for name in (*needed, "decimals", "unit_mult") if name in named]
+
+
+def ecb_tenors(source: str, series: Iterable[str]) -> dict[str, Tenor]:
+    """The tenor of each series. All must be spot rates of one curve."""
+    tenors, curves = {}, set()
+    for name in series:
+        match = _ECB.search(name)
+        if not match or match[2] != "SR" or not (tenor := tenor_of(match[3])):
+            raise ScenarioError(
+                f"{source}: the series {listed([name[-50:]])} is not a spot rate. Of the ECB's "
+                "yield curve, keep only the spot rates, whose names end like SR_10Y: its forward "
+                "rates (IF), par yields (PY) and parameters cannot be used."
+            )
+        tenors[name] = tenor
+        curves.add(match[1] or "")
+    if len(curves) > 1:
+        raise ScenarioError(f"{source} has several curves: {listed(sorted(curves))}. Keep one.")
+    return tenors
+
 
 _TERM = re.compile(
     r"(time|years?|days?|months?)?(to)?(tenor|term|maturity|maturities|pillar|horizon|expiry)s?"
@@ -59,7 +248,7 @@ class Found(NamedTuple):
     columns: list[str]
     used: list[str]
     day: datetime.date | None
-    publisher: publishers.Publisher | None = None
+    publisher: Publisher | None = None
     spare: Sequence[str] = ()
 
 
@@ -67,18 +256,14 @@ def is_known(header: str) -> bool:
     """Whether this cell looks like part of a curve's header."""
     key = words_of(header).key
     named = any(pattern.fullmatch(key) for pattern in (_TERM, _DAY, _VALUE))
-    return (
-        named
-        or folded(header) in publishers.ECB_HEADERS
-        or bool(kinds_in(header) or _tenor(header))
-    )
+    return named or folded(header) in ECB_HEADERS or bool(kinds_in(header) or _tenor(header))
 
 
 def find_points(table: Table, date: datetime.date) -> Found:
     """The cells of the curve for `date`."""
     if not table.rows:
         raise ScenarioError(f"{table.source} has no rows under its header, and so no curve.")
-    if columns := publishers.ecb_columns(table):
+    if columns := ecb_columns(table):
         return _ecb_list(table, columns, date)
     terms = [h for h in table.columns if _TERM.fullmatch(words_of(h).key) and not _tenor(h)]
     days = [h for h in table.columns if _DAY.fullmatch(words_of(h).key)]
@@ -108,7 +293,7 @@ def find_points(table: Table, date: datetime.date) -> Found:
 
 
 def _tenor(header: str) -> Term | None:
-    if tenor := publishers.coded_tenor(header) or tenor_of(header):
+    if tenor := coded_tenor(header) or tenor_of(header):
         return tenor
     if (years := words_of(header).tenor) is None:
         return None
@@ -117,8 +302,8 @@ def _tenor(header: str) -> Term | None:
 
 def _across(table: Table, terms: dict[str, Term], days: list[str], date: datetime.date) -> Found:
     columns = list(terms)
-    publisher = publishers.of_headers(table, columns, dated=bool(days))
-    rows, day = _rows_for(table, columns, days, date, american=publisher is publishers.TREASURY)
+    publisher = of_headers(table, columns, dated=bool(days))
+    rows, day = _rows_for(table, columns, days, date, american=publisher is TREASURY)
     points = [Point(header, term, row, header) for row in rows for header, term in terms.items()]
     return Found(points, columns, days[:1], day, publisher)
 
@@ -150,9 +335,9 @@ def _ecb_list(table: Table, columns: list[str], date: datetime.date) -> Found:
     series, when, value, *_ = columns
     rows, day = _rows_for(table, [value], [when], date)
     codes = {row: table.text(row, series) for row in rows}
-    tenors = publishers.ecb_tenors(table.source, codes.values())
+    tenors = ecb_tenors(table.source, codes.values())
     points = [Point(c.rpartition("_")[2], tenors[c], row, value) for row, c in codes.items()]
-    return Found(points, [value], columns, day, publishers.ECB)
+    return Found(points, [value], columns, day, ECB)
 
 
 def _value_column(table: Table, headers: list[str]) -> str:

@@ -4,20 +4,166 @@ import datetime
 import math
 import re
 import warnings
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import pandas as pd
 
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.io.tables.curves import meaning
-from rbfsolve.io.tables.curves.meaning import HEADINGS, Compounding, Kind
-from rbfsolve.io.tables.curves.opening import UNNAMED, CurveSource, open_table
-from rbfsolve.io.tables.curves.terms import Term, day_for
-from rbfsolve.market.curve_points import find_points
-from rbfsolve.tables.dates import read_date
-from rbfsolve.tables.words import Stated
+from rbfsolve.market.curve_points import Term, day_for, find_points, is_known, tenor_of
+from rbfsolve.tables.cells import text_of, written_number
+from rbfsolve.tables.dates import is_date, read_date
+from rbfsolve.tables.grid import Grid
+from rbfsolve.tables.table import Table, TableSource, read_grid
+from rbfsolve.tables.words import Stated, plain, units_in
 from rbfsolve.wording import listed, shown
+
+CurveSource = TableSource | pd.Series | Mapping[Any, Any]
+
+UNNAMED = "(unnamed)"  # heads the values of a mapping, or of a Series without a name
+
+
+def open_table(source: CurveSource) -> Table:
+    """The table, with any index that can hold tenors or dates as its first column."""
+    return Table(_grid(source), is_known)
+
+
+def _grid(source: CurveSource) -> Grid:
+    if isinstance(source, Mapping):
+        try:
+            nested = any(pd.api.types.is_list_like(value) for value in source.values())
+            held = pd.DataFrame(dict(source)) if nested else pd.Series(dict(source), dtype=object)
+        except (ValueError, TypeError) as error:
+            raise ScenarioError(f"curve = {shown(source)} is not a table: {error}.") from None
+        return _grid(held)._replace(source="the mapping")
+    if isinstance(source, pd.Series):
+        return _grid(_frame(source))._replace(source="the Series")
+    if isinstance(source, pd.DataFrame):
+        return read_grid(_with_named_index(source), is_known)
+    grid = read_grid(source, is_known)
+    # Under a header with few known words, such as ",Zero rate", "1Y,4.5" looked like the header.
+    first, *rest = map(text_of, grid.header.cells)
+    if grid.titles and tenor_of(first) and any(map(written_number, rest)):
+        *titles, header = grid.titles
+        return grid._replace(header=header, body=[grid.header, *grid.body], titles=titles)
+    return grid
+
+
+def _frame(series: pd.Series) -> pd.DataFrame:
+    # A row of a table of many days holds its day, or is named after it.
+    if any(str(key).casefold() == "date" for key in series.index):
+        return series.to_frame(0).T
+    if is_date(str(series.name)):
+        return series.to_frame().T.rename_axis("Date")
+    frame = series.to_frame(UNNAMED if series.name is None else series.name)
+    return frame.rename_axis("Maturity") if frame.index.names == [None] else frame
+
+
+def _with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
+    index = frame.index
+    if index.names != [None]:
+        return frame
+    if index.dtype.kind not in "iuf":
+        return frame.rename_axis("index")
+    # Numbers count rows, unless nothing else can be the tenors.
+    is_tenors = frame.shape[1] == 1 and not index.equals(pd.RangeIndex(len(index)))
+    return frame.rename_axis("Maturity") if is_tenors else frame
+
+
+Kind = Literal["discount factors", "zero rates", "par yields"]
+Compounding = Literal["continuous", "simple", "annual", "semi-annual", "quarterly", "monthly"]
+# Texts that may say what the numbers are, in groups, of which the first to say anything counts.
+Evidence = Sequence[Sequence[str]]
+Said = TypeVar("Said", bound=str)
+
+KINDS: dict[Kind, str] = {
+    "discount factors": r"\bdisc(ount)?\.? ?factor|\bdfs?\b|^discounts?$|\bzero.*\bprices?\b",
+    "zero rates": r"\b(zero|spot(?! date))(?!.*\bprices?\b)|\bzc\b",
+    "par yields": r"\bpar(\b|yield|rate)|constant.maturity|\bcmt\b",
+}
+HEADINGS = "'Zero rate (%)', 'Par yield (%)' or 'Discount factor'"
+
+_COMPOUNDINGS: dict[Compounding, str] = {
+    "continuous": r"continuous|\bcont\b|\bcc\b",
+    "simple": r"\bsimpl[ey]\b",
+    "annual": r"(?<!semi)(?<!semi.)\bannual(ly)?\b",
+    "semi-annual": r"\bsemi|half.year|bond.equivalent|\bbey\b",
+    # Alone in a title, these say how often the curve is published.
+    "quarterly": r"quarterly (comp|coupon)|(compound\w+:?|[(,]) ?quarterly|^quarterly$",
+    "monthly": r"monthly (comp|coupon)|(compound\w+:?|[(,]) ?monthly",
+}
+_NO_CURVE = {
+    "forward rates": r"\bforwards?\b|\bfwd",
+    "spreads": r"spread|\bcds\b",
+    "real yields": r"\breal (yield|rate|zero|spot)",
+}
+# No fraction is as large as 1, and above 25 a number may well be in basis points.
+_PERCENTS = (1.0, 25.0)
+# Rates that are ordinary as fractions, and the widest range of them within one such curve.
+_FRACTIONS, _WIDEST = (-0.015, 0.15), 0.06
+
+
+def kinds_in(text: str) -> set[Kind]:
+    """The kinds of curve that a text names."""
+    text = plain(text)
+    if re.search(_NO_CURVE["forward rates"], text):
+        return set()
+    return {kind for kind, words in KINDS.items() if re.search(words, text)}
+
+
+def kind_of(evidence: Evidence, source: str) -> Kind | None:
+    """The kind that the table states."""
+    for texts in evidence:
+        for name, words in _NO_CURVE.items():
+            if any(re.search(words, plain(text)) for text in texts):
+                raise ScenarioError(
+                    f"{source} holds {name}, which are no curve to discount on. Give a column "
+                    f"headed {HEADINGS}."
+                )
+        if kind := _stated([texts], kinds_in, source):
+            return kind
+    return None
+
+
+def compounding_of(evidence: Evidence, source: str) -> Compounding | None:
+    """The compounding of rates that the table states."""
+
+    def named(text: str) -> set[Compounding]:
+        if re.search(r"\ba(ct|ctual)? ?/? ?360", plain(text)):
+            raise ScenarioError(
+                f"{source} has rates on ACT/360, and a curve's are read on years of 365 days. "
+                "Convert them, or give discount factors."
+            )
+        return {name for name, words in _COMPOUNDINGS.items() if re.search(words, plain(text))}
+
+    return _stated(evidence, named, source)
+
+
+def unit_of(evidence: Evidence, source: str) -> Stated | None:
+    """The unit of bare numbers that the table states."""
+    return _stated(evidence, lambda text: set(units_in(plain(text))), source)
+
+
+def unit_by_size(today: Sequence[float], every_day: Sequence[float]) -> Stated | None:
+    """The only unit in which these rates are ordinary, if there is one."""
+    if _PERCENTS[0] <= max(map(abs, every_day)) <= _PERCENTS[1]:
+        return "%"
+    ordinary = _FRACTIONS[0] <= min(every_day) and max(every_day) <= _FRACTIONS[1]
+    return "fraction" if ordinary and max(today) - min(today) <= _WIDEST else None
+
+
+def _stated(evidence: Evidence, named: Callable[[str], set[Said]], source: str) -> Said | None:
+    for texts in evidence:
+        found = sorted({name for text in texts for name in named(text)})
+        if len(found) > 1:
+            raise ScenarioError(
+                f"{source} speaks of both {found[0]!r} and {found[1]!r}. Keep one curve, and say "
+                "in its header what it is, as in 'Zero rate (%, annual)'."
+            )
+        if found:
+            return found[0]
+    return None
+
 
 _DIVISORS = {"%": 100, "bp": 10_000, "fraction": 1}
 _UNIT_WORDS = {"%": "in percent", "bp": "in basis points", "fraction": "as fractions"}
@@ -91,7 +237,7 @@ class _Reader:
         ]
 
     def kind(self) -> Kind:
-        kind = meaning.kind_of(self.evidence, self.table.source)
+        kind = kind_of(self.evidence, self.table.source)
         if self.publisher and kind in (None, self.publisher.kind):
             self.evidence.append([self.publisher.conventions])
             return self.publisher.kind
@@ -112,14 +258,14 @@ class _Reader:
         """The unit of the numbers that are written without one."""
         table, written = self.table, [unit for _, unit in self.measures if unit]
         if kind == "discount factors":  # A title's "%" is that of the rates beside them.
-            return meaning.unit_of(self.evidence[:1], table.source) or "fraction"
+            return unit_of(self.evidence[:1], table.source) or "fraction"
         if not any(self.bare):
             return written[0] if written else "fraction"
-        if stated := meaning.unit_of(self.evidence, table.source):
+        if stated := unit_of(self.evidence, table.source):
             return stated
         numbers = (n for column in self.found.columns for n in table.quick_numbers(column))
         every_day = [*self.bare, *(n for n in numbers if n is not None and math.isfinite(n))]
-        if not written and (likely := meaning.unit_by_size(self.bare, every_day)):
+        if not written and (likely := unit_by_size(self.bare, every_day)):
             self.assumed.append("the unit, from the size of the numbers")
             return likely
         heading, example = kind[:-1].capitalize(), max(self.bare, key=abs)
@@ -133,7 +279,7 @@ class _Reader:
     def compounding(self, kind: Kind) -> Compounding:
         if kind == "discount factors":
             return "continuous"
-        if stated := meaning.compounding_of(self.evidence, self.table.source):
+        if stated := compounding_of(self.evidence, self.table.source):
             return stated
         self.assumed.append("the compounding" if kind == "zero rates" else "how often they pay")
         return "continuous" if kind == "zero rates" else "semi-annual"

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.columns import LABEL, Hints
 from rbfsolve.tables.cells import cell_of, text_of
+from rbfsolve.tables.layout import LABEL, Hints
 from rbfsolve.tables.vocabulary import Term, term_of
 from rbfsolve.tables.words import words_of
 from rbfsolve.wording import folded, shown, suggestion

@@ -9,20 +9,27 @@ from typing import TypeVar
 
 from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.amounts import Faults, read_money
-from rbfsolve.io.tables.columns import NO_HINTS, Account, Hints, how_to_say
-from rbfsolve.io.tables.instruments.unpriced import (
+from rbfsolve.market import terms
+from rbfsolve.market.headers import OPTIONAL, REQUIRED, instrument_term_of
+from rbfsolve.market.terms import (
     PRICED,
     check_one_currency,
     check_plain,
     check_started,
 )
-from rbfsolve.market import terms
-from rbfsolve.market.headers import OPTIONAL, REQUIRED, instrument_term_of
-from rbfsolve.tables.layout import Column, Layout, any_firm, is_hinted
+from rbfsolve.tables.layout import (
+    NO_HINTS,
+    Column,
+    ColumnReport,
+    Hints,
+    Layout,
+    any_firm,
+    how_to_say,
+    is_hinted,
+)
 from rbfsolve.tables.table import TableSource, read_table
 from rbfsolve.tables.totals import drop_totals, totals
-from rbfsolve.tables.values import read_numbers
+from rbfsolve.tables.values import Faults, read_money, read_numbers
 from rbfsolve.tables.words import words_of
 from rbfsolve.wording import listed, shown
 
@@ -56,7 +63,7 @@ class Instruments:
     contracts: list[Contract]
     notionals: list[float] | None
     labels: dict[str, list[str]]
-    account: Account
+    account: ColumnReport
 
 
 class _Layout(Layout):

@@ -10,12 +10,12 @@ import xarray as xr
 
 from rbfsolve.arrays import Floats
 from rbfsolve.credit.contracts import Contract
-from rbfsolve.io.tables.columns import ATTRIBUTE
 from rbfsolve.market.instruments import Instruments
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import regime_names
 from rbfsolve.report.columns import unused
 from rbfsolve.results.dataset import DIMENSIONS, provenance
+from rbfsolve.tables.layout import ATTRIBUTE
 
 ROWS = "instrument"
 # What each bond promises, for the yield of an average price. As a dimension, the payments would

@@ -1,7 +1,8 @@
-"""price(): a table of CDS and bonds on one firm, to their prices."""
+"""price() and survival_curve(): the model as traded contracts see it."""
 
 import datetime
 import math
+import numbers
 import warnings
 from collections.abc import Mapping
 from importlib import import_module
@@ -9,15 +10,19 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from rbfsolve.errors import ScenarioWarning
+from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.market.headers import InstrumentHints
 from rbfsolve.market.instruments import Instruments, read_instruments
 from rbfsolve.market.result import label_prices
 from rbfsolve.model import Scenario
-from rbfsolve.model.selection import recorded
+from rbfsolve.model.archive import recorded
+from rbfsolve.model.dynamics import Today, regime_weights
+from rbfsolve.model.limits import MAX_YEARS
+from rbfsolve.model.output import diluted_switch
 from rbfsolve.sources import ScenarioSource, as_scenario, opened
 from rbfsolve.tables.dates import read_day
 from rbfsolve.tables.table import TableSource
+from rbfsolve.wording import shown
 
 
 def price(
@@ -118,3 +123,37 @@ def price_held(
     attrs |= {"curve_json": rates.to_json(), "converged": int(not warning)}
     attrs |= {key: text for key, text in (("message", warning), ("fit", fit.remark)) if text}
     return label_prices(model, held, contracts, by_regime, flows, attrs)
+
+
+# A contract of so many years may mature on a later roll date, and pay after a weekend.
+_SPARE_DAYS = 190
+
+
+def survival_curve(
+    scenario: ScenarioSource, date: datetime.date | str, regime: Today = None, *, years: float = 30
+) -> Any:
+    """The firm's survival from `date` on, as a QuantLib `DefaultProbabilityTermStructureHandle`.
+
+    Every QuantLib credit engine takes it, `IsdaCdsEngine` too. It does not extrapolate.
+
+    Args:
+        scenario: A risk-neutral scenario with the rule "continuous" or "discrete", or its file.
+        date: Today, on which the firm stands as the scenario says. It may be a QuantLib date.
+        regime: Today's regime, or a probability for each name. The default is the regimes' own
+            `probability`, or else the long-run distribution.
+        years: The longest maturity that the curve must serve.
+    """
+    # Imported here, so that this name exists without QuantLib.
+    from rbfsolve.market.defaults import hazard_curve, solve_daily
+    from rbfsolve.market.quantlib import DAYS_PER_YEAR, check_day
+
+    model = as_scenario(scenario)
+    today = trade_date(date)
+    if not (isinstance(years, numbers.Real) and 0 < float(years) <= MAX_YEARS):
+        raise ScenarioError(f"years = {shown(years)}: it must be above 0 and at most {MAX_YEARS}.")
+    last = min(math.ceil(years * 365.25) + _SPARE_DAYS, int(MAX_YEARS * DAYS_PER_YEAR))
+    check_day(today, last)
+    weights = regime_weights(model, regime)
+    if regime is None and (doubt := diluted_switch(model.output.switched_from, weights.tolist())):
+        warnings.warn(doubt, ScenarioWarning, stacklevel=2)
+    return hazard_curve(weights @ solve_daily(model, last).p, today, model.numerics.tolerance)

@@ -3,17 +3,44 @@
 import json
 import os
 import re
+import tomllib
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.text import read_text
+from rbfsolve.files import read_text
 from rbfsolve.model import Scenario
 from rbfsolve.model.archive import archived
-from rbfsolve.model.parsing.toml import parse_toml
+from rbfsolve.model.limits import MAX_KEY_DOTS, MAX_KEY_PARTS
 from rbfsolve.wording import folded, shown
+
+# Comments and the four kinds of string. Each may lack its end, so that nothing is scanned twice.
+_FREE_TEXT = re.compile(
+    r"#.*"
+    r'|"""(?:[^"\\]++|\\[\s\S]|"(?!""))*+"{0,5}'
+    r"|'''(?:[^']++|'(?!''))*+'{0,5}"
+    r'|"(?:[^"\\\n]++|\\.)*+"?'
+    r"|'[^'\n]*+'?"
+)
+# No number or date has two dots.
+_DOTTED = re.compile(r"(?:\.[ \t]*+[\w-]++[ \t]*+){2,}+")
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """`tomllib.loads`, whose time and memory grow with the square of a key's parts."""
+    bare = _FREE_TEXT.sub(lambda found: "_" + "\n" * found[0].count("\n"), text)
+    total = 0
+    for key in _DOTTED.finditer(bare):
+        total += (dots := key[0].count("."))
+        if dots >= MAX_KEY_PARTS:
+            line = bare.count("\n", 0, key.start()) + 1
+            raise ValueError(f"a key on line {line} has more than {MAX_KEY_PARTS} dotted parts")
+        if total > MAX_KEY_DOTS:
+            raise ValueError(f"its keys have more than {MAX_KEY_DOTS:,} dotted parts in all")
+    return tomllib.loads(text)
+
 
 # What people type that neither format allows, and what to write instead.
 _HINTS = (

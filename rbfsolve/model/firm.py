@@ -5,9 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from rbfsolve.model import limits
-from rbfsolve.model.parsing.faults import FieldError
-from rbfsolve.model.parsing.values import AS_FRACTION, Number, Whole, choice_of
-from rbfsolve.model.section import Section
+from rbfsolve.model.section import AS_FRACTION, FieldError, Number, Section, Whole, choice_of
 
 Rule = Literal["maturity", "discrete", "continuous"]
 

@@ -14,12 +14,9 @@ from pydantic import BeforeValidator, Field, PlainValidator
 
 from rbfsolve.model import limits
 from rbfsolve.model.archive import CALLABLE_PREFIX
-from rbfsolve.model.parsing.faults import FieldError
-from rbfsolve.model.parsing.values import AS_FRACTION, Number, chosen
-from rbfsolve.model.section import Section
+from rbfsolve.model.section import AS_FRACTION, FieldError, Number, Section, chosen
 from rbfsolve.model.user_tempering import UserTempering
-from rbfsolve.process.measures import NormalSide, TemperedSide, exponential_jumps
-from rbfsolve.process.sides import Side
+from rbfsolve.process.sides import NormalSide, Side, TemperedSide, exponential_jumps
 from rbfsolve.process.tempering import Tempering, exponential, gaussian
 from rbfsolve.wording import folded, suggestion
 

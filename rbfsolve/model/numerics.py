@@ -6,9 +6,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from rbfsolve.model import limits
-from rbfsolve.model.parsing.faults import FieldError
-from rbfsolve.model.parsing.values import Number, Whole, as_tuple, choice_of, is_list
-from rbfsolve.model.section import Section
+from rbfsolve.model.section import FieldError, Number, Section, Whole, as_tuple, choice_of, is_list
 from rbfsolve.wording import counted
 
 Method = Literal["rbf", "fourier"]

@@ -9,9 +9,7 @@ from pydantic import Field
 from rbfsolve.errors import ScenarioWarning
 from rbfsolve.model import limits
 from rbfsolve.model.jumps import FAMILIES, AnyJumps
-from rbfsolve.model.parsing.faults import FieldError
-from rbfsolve.model.parsing.values import AS_FRACTION, Name, Number
-from rbfsolve.model.section import Section
+from rbfsolve.model.section import AS_FRACTION, FieldError, Name, Number, Section
 from rbfsolve.wording import folded
 
 

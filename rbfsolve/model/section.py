@@ -1,20 +1,175 @@
 """What every part of a scenario shares: it is frozen, forgives spelling, and explains faults."""
 
 import inspect
-from collections.abc import Callable, Mapping
+import math
+import numbers
+import unicodedata
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from decimal import Decimal
 from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar, Self, get_args
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.model.parsing.faults import FieldError, reworded
-from rbfsolve.wording import folded, suggestion
+from rbfsolve.model import limits
+from rbfsolve.wording import folded, shown, suggestion
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
 else:  # so that running does not depend on where pydantic keeps it
     ModelMetaclass = type(BaseModel)
+
+
+Location = tuple[str | int, ...]
+
+_NO_VALUE: Any = object()
+_BOUNDS = {
+    "greater_than": "above",
+    "greater_than_equal": "at least",
+    "less_than": "below",
+    "less_than_equal": "at most",
+}
+
+
+class FieldError(ValueError):
+    """A fault at `where`, which grows into a full path on the way out of nested sections."""
+
+    def __init__(self, problem: str, *where: str | int, value: object = _NO_VALUE) -> None:
+        super().__init__(problem)
+        self.problem, self.where, self.value = problem, where, value
+
+    def public(self, *prefix: str) -> ScenarioError:
+        """The error that users see."""
+        field = dotted((*prefix, *self.where)) or "the scenario"
+        value = "" if self.value is _NO_VALUE else f" = {shown(self.value)}"
+        return ScenarioError(f"{field}{value}: {self.problem}")
+
+
+def dotted(where: Location) -> str:
+    """A location written as a path."""
+    return ".".join(map(str, where))
+
+
+def reworded(error: Mapping[str, Any], remedies: Mapping[str, str]) -> FieldError:
+    """One of pydantic's errors in our words. `remedies` says, by field, what is expected."""
+    # Tags in angle brackets name a branch of a union, which is no part of the user's path.
+    where = tuple(step for step in error["loc"] if not str(step).startswith("<"))
+    kind, context, value = error["type"], error.get("ctx", {}), error["input"]
+    cause = context.get("error")
+    if isinstance(cause, FieldError):
+        return FieldError(cause.problem, *where, *cause.where, value=cause.value)
+
+    remedy = f" {remedies[where[0]]}" if where and where[0] in remedies else ""
+    if kind == "missing":
+        return FieldError(f"is required.{remedy}", *where)
+    if kind in _BOUNDS:
+        (bound,) = context.values()
+        problem = f"must be {_BOUNDS[kind]} {shown(bound)}"
+    elif cause is not None:
+        problem = str(cause)
+    else:
+        problem = error["msg"].replace("Input should", "must")
+    return FieldError(f"{problem.rstrip('.')}.{remedy}", *where, value=value)
+
+
+AS_FRACTION = "Give a fraction: 0.05 means 5%."
+
+
+def is_list(value: object) -> bool:
+    """Whether this is a list in any of its forms: tuple, range, array or series."""
+    if isinstance(value, (str, bytes, Mapping)) or getattr(value, "ndim", 1) == 0:
+        return False
+    return isinstance(value, Collection)
+
+
+def as_number(value: Any) -> float:
+    """A finite number as a float. Quoted numbers pass, and booleans do not."""
+    if getattr(value, "ndim", None) == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, (float, str, numbers.Real, Decimal)):
+        raise ValueError("must be a number")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    except ValueError:
+        raise ValueError("must be a plain number such as 0.05, with no % sign or comma") from None
+    if not math.isfinite(number):
+        raise ValueError("must be a finite number")
+    return number
+
+
+def positive(value: object, name: str, meaning: str, most: float) -> float:
+    """A function's argument that is a number above 0, or a `ScenarioError` that names it."""
+    with suppress(ValueError):
+        if limits.MIN_YEARS <= (number := as_number(value)) <= most:
+            return number
+    raise FieldError(f"give {meaning}, above 0.", name, value=value).public()
+
+
+def _whole(value: object) -> int:
+    number = as_number(value)
+    if not number.is_integer():
+        raise ValueError("must be a whole number")
+    return int(number)
+
+
+def _name(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, (str, numbers.Integral)):
+        raise ValueError("must be text")
+    # Names that look the same must be the same, however their accents and spaces were typed.
+    name = unicodedata.normalize("NFC", " ".join(str(value).split()))
+    if len(name) > limits.MAX_NAME_LENGTH:
+        raise ValueError(f"must have at most {limits.MAX_NAME_LENGTH} characters")
+    # Neither netCDF nor UTF-8 can store all of these.
+    if any(letter < " " or "\ud800" <= letter <= "\udfff" for letter in name):
+        raise ValueError("must be text without control characters")
+    return name
+
+
+def as_tuple(value: Any) -> tuple[Any, ...]:
+    """A list in any of its forms as a tuple."""
+    if not is_list(value) or isinstance(value, (set, frozenset)):
+        raise ValueError("must be a list")
+    try:
+        too_long = len(value) > limits.MAX_OUTPUT_VALUES
+    except OverflowError:
+        too_long = True
+    if too_long:
+        raise ValueError(f"must have at most {limits.MAX_OUTPUT_VALUES:,} entries")
+    # Iterating over a data frame would give its labels.
+    return tuple(value.to_numpy() if hasattr(value, "to_numpy") else value)
+
+
+def one_or_more(value: Any) -> tuple[Any, ...]:
+    """A list that is not empty, where a lone value stands for a list of one."""
+    if isinstance(value, str) and "," in value:
+        raise ValueError("must be a list in brackets, as in [1, 2.5], with decimal points")
+    entries = as_tuple(value) if is_list(value) else (value,)
+    if not entries:
+        raise ValueError("needs at least one entry")
+    return entries
+
+
+def chosen(value: object, choices: Collection[str], *where: str | int) -> str:
+    """The one of `choices` that `value` spells, in any letter case."""
+    if isinstance(value, str) and folded(value) in choices:
+        return folded(value)
+    raise FieldError(f"is not known. {suggestion(value, choices)}", *where, value=value)
+
+
+def choice_of(literal: Any) -> BeforeValidator:
+    """Lets the values of a Literal type be written in any letter case."""
+    return BeforeValidator(lambda value: chosen(value, literal.__args__))
+
+
+Number = Annotated[float, BeforeValidator(as_number)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Name = Annotated[str, BeforeValidator(_name)]
+Numbers = Annotated[tuple[Number, ...], BeforeValidator(as_tuple)]
+Matrix = Annotated[tuple[Numbers, ...], BeforeValidator(as_tuple)]
 
 
 class _Unquoted(str):

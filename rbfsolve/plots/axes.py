@@ -1,12 +1,20 @@
-"""The range of an axis or a colour bar, and the numbers along it."""
+"""The scales, the ticks and the marks along a figure's axes."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axis import Axis
-from matplotlib.ticker import Formatter
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import Formatter, LogLocator, NullFormatter
 
 from rbfsolve.arrays import Floats
+from rbfsolve.errors import ScenarioError
+from rbfsolve.plots.labels import value_label
+from rbfsolve.plots.provenance import balance_sheet, within_levels
+from rbfsolve.plots.style import literal
 
 _FLAT = 1e-4  # of their size: values closer than this would need labels of seven digits
 _LARGE = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"))
@@ -57,3 +65,87 @@ def scale_axis(axis: Axis, values: Floats, noise: float, *, from_zero: bool = Fa
     ends = flat_range(values, noise) or ((0.0,) if from_zero else ())
     axis.axes.update_datalim([(end, end) for end in ends], updatex=not upright, updatey=upright)
     axis.axes.autoscale_view()
+
+
+_ROOM = 30  # characters that fit side by side under a panel
+
+
+def name_ticks(axis: Axis, coordinate: xr.DataArray, most: int) -> None:
+    """Label evenly spaced positions, at most `most` of them."""
+    positions = range(0, coordinate.size, math.ceil(coordinate.size / most))
+    labels = _distinct([value_label(value) for value in coordinate.values[:: positions.step]])
+    axis.set_ticks(positions, labels)
+    if axis is axis.axes.xaxis and len(labels) * max(map(len, labels)) > _ROOM:
+        for label in axis.get_ticklabels():
+            label.set(rotation=40, horizontalalignment="right", rotation_mode="anchor")
+
+
+def with_gaps(label: str, coordinate: xr.DataArray, most: int) -> str:
+    """An axis's label that owns up to skipped names, lest a row be taken for its neighbour."""
+    step = math.ceil(coordinate.size / most)
+    return (
+        f"{label} (1 in {step:,} is named)" if step > 1 and coordinate.dtype.kind in "OU" else label
+    )
+
+
+def _distinct(texts: list[str]) -> list[str]:
+    """Shorten the texts. Swept sections, as JSON, may differ only in the part that this cuts."""
+    labels = [literal(text) for text in texts]
+    if len(set(labels)) == len(set(texts)):
+        return labels
+    entries = [text.strip("{}[]").replace('"', "").split(", ") for text in texts]
+    common = set(entries[0]).intersection(*entries)
+    labels = [literal(", ".join(e for e in each if e not in common) or "…") for each in entries]
+    if len(set(labels)) == len(set(texts)):
+        return labels
+    return [f"{number}: {label}" for number, label in enumerate(labels, start=1)]
+
+
+# Over so wide a range, a plain axis would squeeze the debt against its end. Maps suffer sooner, as
+# their contours crowd there.
+_LOG_RATIO, _LOG_RATIO_OF_MAPS = 30, 5
+# Up to each ratio of the ends, the multiples of a power of ten that get a label.
+_TICKS = ((30, (1, 1.5, 2, 3, 5, 7)), (1000, (1, 3)), (math.inf, (1,)))
+
+
+def asset_levels(data: xr.Dataset, *, currency: bool) -> xr.DataArray:
+    """The coordinate to draw along `log_asset`."""
+    if not currency:
+        return data["log_asset"]
+    if "asset_value" not in data.coords:
+        raise ScenarioError(
+            "Assets in currency need the coordinate asset_value, which was dropped."
+        )
+    if not (data["asset_value"] > 0).all():
+        raise ScenarioError("This scenario failed, and has no assets to show. Select another.")
+    return data["asset_value"]
+
+
+def mark_levels(axis: Axis, data: xr.Dataset, *, currency: bool) -> dict[str, Artist]:
+    """Rule across the panel at the debt, and in currency at today's assets too. For the legend."""
+    levels: Floats = asset_levels(data, currency=currency).values
+    panel, upright = axis.axes, axis is axis.axes.yaxis
+    if currency and levels[-1] > (_LOG_RATIO_OF_MAPS if upright else _LOG_RATIO) * levels[0]:
+        (panel.set_yscale if upright else panel.set_xscale)("log")
+        multiples = next(subs for most, subs in _TICKS if levels[-1] <= most * levels[0])
+        axis.set_major_locator(LogLocator(subs=multiples, numticks=12))
+        axis.set_minor_formatter(NullFormatter())
+    axis.set_major_formatter(Numbers())
+
+    assets, debt = balance_sheet(data)
+    wanted = [("debt", debt, "black", "--")] + [("today's assets", assets, "0.35", ":")] * currency
+    marks: dict[str, Artist] = {}
+    for name, value, colour, dashes in wanted:
+        if not (assets > 0 and value > 0 and within_levels(data, math.log(value / assets))):
+            continue
+        rule = panel.axhline if upright else panel.axvline
+        marks[f"{name} ({number(value, 4)})"] = rule(
+            value if currency else math.log(value / assets),
+            color=colour,
+            linestyle=dashes,
+            linewidth=1.3,
+            label=name,
+            # The white edge shows against every colour of the map.
+            path_effects=[withStroke(linewidth=2.6, foreground="white")],
+        )
+    return marks

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from rbfsolve.model.entering import entering
-from rbfsolve.model.selection import recorded
+from rbfsolve.model.archive import recorded
+from rbfsolve.model.output import entering
 from rbfsolve.plots.axes import number
 from rbfsolve.plots.provenance import balance_sheet, setting, sweep_axes, swept_paths, within_levels
 from rbfsolve.report.assumptions import AFTER_RECOVERY, costless_default

@@ -12,10 +12,15 @@ from matplotlib.ticker import MaxNLocator
 
 from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.plots import labels, style
-from rbfsolve.plots.axes import Numbers, scale_axis
-from rbfsolve.plots.levels import asset_levels, mark_levels
+from rbfsolve.plots.axes import (
+    Numbers,
+    asset_levels,
+    mark_levels,
+    name_ticks,
+    scale_axis,
+    with_gaps,
+)
 from rbfsolve.plots.slices import cut, shown
-from rbfsolve.plots.ticks import name_ticks, with_gaps
 
 _MOST_MARKERS = 20  # on one line; more would hide its dashes
 _MOST_NAMES = 40

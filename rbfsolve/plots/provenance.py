@@ -9,8 +9,7 @@ import xarray as xr
 
 from rbfsolve.cluster.job import MISSED
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.results.misses import PRICE_ERRORS, missed_points
-from rbfsolve.results.dataset import DIMENSIONS
+from rbfsolve.results.dataset import DIMENSIONS, PRICE_ERRORS, missed_points
 from rbfsolve.results.settings import Settings
 from rbfsolve.sweeps.record import ATTRIBUTE
 from rbfsolve.wording import folded

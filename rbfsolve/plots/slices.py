@@ -7,11 +7,10 @@ import xarray as xr
 
 from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.results.misses import without_noise
 from rbfsolve.market.result import is_prices
 from rbfsolve.plots.labels import QUANTITIES
 from rbfsolve.plots.provenance import EVIDENCE, misses
-from rbfsolve.results.dataset import DIMENSIONS
+from rbfsolve.results.dataset import DIMENSIONS, without_noise
 from rbfsolve.results.kinds import is_history
 from rbfsolve.wording import folded
 

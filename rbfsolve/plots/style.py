@@ -5,12 +5,15 @@ import math
 import re
 import textwrap
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+from rbfsolve.files import PathLike, WriteError, atomic_write, check_writable
 
 # Okabe and Ito's palette for colour-blind readers, less its yellow, which is faint on white.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -159,3 +162,22 @@ def _printable(text: str) -> str:
 
 def _escaped(text: str) -> str:
     return text.replace("$", r"\$")
+
+
+_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_DOTS_PER_INCH = 150
+
+
+def check_picture(path: PathLike) -> Path:
+    """Return the file that `save_picture` would write, or raise the error that it would raise."""
+    target = check_writable(path)
+    if Path(path).suffix.lower() not in _SUFFIXES:
+        raise WriteError(f"Cannot write {path}: a picture's name ends in {', '.join(_SUFFIXES)}.")
+    return target
+
+
+def save_picture(figure: Figure, path: PathLike) -> None:
+    """Write `figure` whole or not at all, in the format that `path` ends in."""
+    check_picture(path)
+    with atomic_write(path) as temporary:
+        figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=_DOTS_PER_INCH)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbfsolve.arrays import Booleans, Each, Floats, Integers, leading
+from rbfsolve.process.levy import Process, diagonal
 from rbfsolve.process.problem import Problem
 
 # A front's move between dates goes unseen, but by e^(−this) less for each spacing that it covers.
@@ -86,3 +87,29 @@ def _to_copy(gap: Floats, jump: Floats) -> Floats:
     """The distance to a front that jumps of one size have copied: NaN if `jump` is 0."""
     jump = np.where(jump == 0, math.nan, jump)
     return np.asarray(np.abs(gap + jump * np.maximum(np.rint(-gap / jump), 0)))
+
+
+# A jump over many more radians than this is taken to land at a random phase.
+_COHERENT = 5.0
+
+
+class Waves(NamedTuple):
+    """Each (wavenumber, mode). Short waves have a mode for each regime, and long ones mix them."""
+
+    speed: Floats  # upward: the solution moves against the assets
+    decay: Floats
+
+
+def waves(process: Process, wavenumbers: Floats) -> Waves:
+    """Rough, and only for choosing resolutions."""
+    k = wavenumbers[:, None]
+    own = 1j * k * process.drift - (k * process.volatility) ** 2 / 2
+    for regime, sides in enumerate(process.jumps):
+        for side in sides:
+            z, weights = (part.ravel() for part in side.quadrature(side.panels(1 / k.max())))
+            phase = side.sign * k * z
+            change = np.expm1(1j * phase - (phase / _COHERENT) ** 4)
+            own[:, regime] += (change - 1j * phase) @ weights
+    switching = process.generator / (1 - 1j * k[..., None] * process.jump_mean)
+    rates = np.linalg.eigvals(switching + diagonal(own))
+    return Waves(-rates.imag / k, -rates.real)

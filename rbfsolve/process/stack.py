@@ -9,8 +9,7 @@ import numpy as np
 
 from rbfsolve.arrays import Each, Floats, Integers
 from rbfsolve.process.levy import Process, Switch
-from rbfsolve.process.measures import NormalSide
-from rbfsolve.process.sides import Side
+from rbfsolve.process.sides import NormalSide, Side
 
 
 @dataclass(frozen=True, eq=False)

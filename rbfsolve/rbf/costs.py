@@ -9,9 +9,14 @@ from typing import NamedTuple
 
 from rbfsolve.arrays import Floats
 from rbfsolve.process.problem import Problem
-from rbfsolve.rbf.strides import krylov_stride
-from rbfsolve.rbf.uniform.iterative import NEAR_CELLS, MultigridLattice, NearFieldLattice
-from rbfsolve.rbf.uniform.lattice import Lattice, jump_cells
+from rbfsolve.rbf.method_of_lines import krylov_stride
+from rbfsolve.rbf.uniform.lattice import (
+    NEAR_CELLS,
+    Lattice,
+    MultigridLattice,
+    NearFieldLattice,
+    jump_cells,
+)
 
 _MAX_BYTES = 1.5e9
 # Implicit steps that the Krylov method takes for one payoff and one stride.

@@ -15,9 +15,8 @@ from rbfsolve.arrays import Floats
 from rbfsolve.linalg.direct import DenseLU, Solve
 from rbfsolve.process.interfaces import Payoff
 from rbfsolve.process.problem import Problem
-from rbfsolve.rbf.kernels.radial import Radial
-from rbfsolve.rbf.method_of_lines import Exterior, MethodOfLines, Stepper
-from rbfsolve.rbf.smoothed_step import smoothed_step
+from rbfsolve.rbf.kernels import Radial
+from rbfsolve.rbf.method_of_lines import Exterior, MethodOfLines, Stepper, smoothed_step
 from rbfsolve.rbf.uniform.lattice import jump_cells
 from rbfsolve.rbf.uniform.stencil import operator_stencil
 

@@ -13,12 +13,11 @@ from rbfsolve.process.interfaces import Method, Sample
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf import costs
 from rbfsolve.rbf.graded.method import GradedCollocation
-from rbfsolve.rbf.kernels.wendland import wendland_cells
+from rbfsolve.rbf.kernels import wendland_cells
+from rbfsolve.rbf.method_of_lines import choose_window, krylov_stepper, lattice_ends
 from rbfsolve.rbf.nested.lattice import NestedLattices
 from rbfsolve.rbf.nested.layout import Ring, load, nest
-from rbfsolve.rbf.strides import krylov_stepper
 from rbfsolve.rbf.uniform.periodic import PeriodicLattice, periodic_size
-from rbfsolve.rbf.window import choose_window, lattice_ends
 
 # Estimated seconds for which a sparse solve is taken without comparing it with an FFT.
 # A solver that the user named gets longer, but refinement on a front would take it hours.

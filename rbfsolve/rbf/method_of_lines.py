@@ -1,22 +1,145 @@
 """Time stepping of Φc' = Φ_L c + source, whatever the nodes and the kernel."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.polynomial import hermite_e
+from scipy import special
 
-from rbfsolve.arrays import Booleans, Floats
+from rbfsolve.arrays import Booleans, Floats, Integers
+from rbfsolve.linalg import krylov
 from rbfsolve.linalg.direct import Evolution, Solve
 from rbfsolve.process.entry import integrated
 from rbfsolve.process.interfaces import Payoff, Sample
 from rbfsolve.process.problem import Problem
-from rbfsolve.rbf.smoothed_step import payoff_shape
-from rbfsolve.rbf.window import window_error
+
+# The step is blurred by a Gauss–Hermite kernel whose moments of degree 1 to 23 vanish, so it
+# weighs any smooth function as the sharp step does.
+_PAIRS = np.arange(1, 12)
+_HERMITE = np.zeros(22)
+_HERMITE[2 * _PAIRS - 1] = (-0.5) ** _PAIRS / special.factorial(_PAIRS)
+# In spacings. The kernel then passes the waves that the lattice resolves, and stops their aliases.
+_BLUR = 1.7
+STEP_REACH = 18
+
+
+def smoothed_step(position: Floats) -> Floats:
+    """The weights that stand for 1{position < 0}, with positions in node spacings."""
+    weights = (position < 0).astype(float)
+    near = np.abs(position) < STEP_REACH
+    x = position[near] / _BLUR
+    bell = np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
+    weights[near] = special.ndtr(-x) + bell * hermite_e.hermeval(x, _HERMITE)
+    return weights
+
+
+_AT_MIDPOINTS = smoothed_step(np.arange(-STEP_REACH - 1, STEP_REACH + 1) + 0.5)
+
+
+def step_on_lattice(cells: Integers) -> Floats:
+    """`smoothed_step` at the positions cells + ½, from a table."""
+    return _AT_MIDPOINTS.take(cells + STEP_REACH + 1, mode="clip")
+
+
+def payoff_shape(y: Floats, power: int) -> Floats:
+    """e^(power·y), capped so far above the barrier that the step has removed it."""
+    return np.asarray(np.exp(np.minimum(y, 30.0))) if power else np.ones(y.shape)
+
+
+# Where a lattice may end, given that the solution is taken as known beyond it.
+#
+# A path does harm only if it reaches an end *and* then crosses the barrier, so the error is a
+# product of two small probabilities, and the window is much narrower than the solution's own tails.
+
+
+_TRIAL_ENDS = np.geomspace(1e-3, 1.0, 90)
+# Nodes beyond the window's ends, within which the ends' ripples die away.
+_MARGIN = 6
+
+
+def choose_window(problem: Problem, horizon: float, points: Floats) -> tuple[float, float]:
+    """Ends below and above the barrier at which each payoff keeps its accuracy."""
+    risk = problem.risk(horizon) / 2
+    down, up = (tail.distance(risk) for tail in problem.tails(horizon))
+    allowed = np.array([[payoff.accuracy / 2] for payoff in problem.payoffs])
+
+    def nearest(ends: Floats, errors: Floats) -> float:
+        too_near = int(np.count_nonzero((errors > allowed).any(axis=0)))
+        return float(ends[min(too_near, ends.size - 1)])
+
+    highs = down * _TRIAL_ENDS
+    high = nearest(highs, _high_error(problem, horizon, points[-1], highs))
+    if problem.absorbing:
+        return 0.0, high
+    if any(payoff.power for payoff in problem.payoffs):
+        up = max(up, down - points[0])
+    lows = -up * _TRIAL_ENDS
+    return nearest(lows, _low_error(problem, horizon, points[0], lows)), high
+
+
+def lattice_ends(window: tuple[float, float], spacing: float) -> tuple[int, int]:
+    """The window in whole cells from the barrier, with room for the step and for ripples."""
+    below, above = (max(math.ceil(abs(end) / spacing), STEP_REACH) for end in window)
+    return -below - _MARGIN, above + _MARGIN
+
+
+def window_error(
+    problem: Problem, horizon: float, points: Floats, low: float, high: float
+) -> Floats:
+    """A bound on what the ends cost any of the points, as (payoff, 1, 1, 1)."""
+    error = _high_error(problem, horizon, points[-1], np.array([high]))
+    if not problem.absorbing:
+        error = error + _low_error(problem, horizon, points[0], np.array([low]))
+    return error[:, None, None]
+
+
+def _high_error(problem: Problem, horizon: float, start: Floats | float, end: Floats) -> Floats:
+    down, up = problem.tails(horizon)
+    sizes = [payoff.size(horizon) for payoff in problem.payoffs]
+    return np.outer(sizes, up.probability(end - start) * down.probability(end))
+
+
+def _low_error(problem: Problem, horizon: float, start: Floats | float, end: Floats) -> Floats:
+    """Below the window a constant payoff is taken as certain, and one like e^y as nothing."""
+    down, up = problem.tails(horizon)
+    reached = down.probability(start - end)
+    return np.array(
+        [
+            payoff.size(horizon) * reached * up.probability(-end, 1.0 if payoff.power else np.inf)
+            for payoff in problem.payoffs
+        ]
+    )
+
+
+# To the Krylov method, a wave that turns many more radians than this looks dead, and is dropped.
+_MAX_TURNING = 40.0
+# Radians to a stride, where strides are needed: few enough that an attempt seldom fails.
+_STRIDE = 20.0
+
+
+def krylov_stride(problem: Problem, times: Floats, spacing: float) -> float:
+    """The longest time that one Krylov basis may span."""
+    smoothness = problem.smoothness
+    steps = problem.monitoring.shortest_steps(times)
+    turning = smoothness.turning(steps, spacing)
+    return math.inf if turning < _MAX_TURNING else float(steps.max()) * _STRIDE / turning
+
 
 # (evolution, start, times, tolerance) → (states, error)
 Stepper = Callable[[Evolution, Floats, Floats, float], tuple[Floats, float]]
+
+
+def krylov_stepper(problem: Problem, times: Floats, spacing: float, patience: int) -> Stepper:
+    """Krylov steps, giving up after `patience` times the attempts that should be needed."""
+    stride = krylov_stride(problem, times, spacing)
+    attempts = patience * (patience // 2 + math.ceil(times[-1] / stride))
+    return partial(krylov.propagate, attempts=attempts, stride=stride)
+
+
 # For each payoff: its values node by node and regime by regime, then its exterior's amplitudes.
 State = list[Floats]
 

@@ -13,13 +13,16 @@ from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf import costs
 from rbfsolve.rbf.dense import Dense, is_even
-from rbfsolve.rbf.graded import costs as graded_costs
-from rbfsolve.rbf.graded.layout import Layout, counted_layout, layout
-from rbfsolve.rbf.kernels.radial import radial
-from rbfsolve.rbf.kernels.wendland import DEFAULT_SUPPORT, WENDLAND, wendland_cells
-from rbfsolve.rbf.method_of_lines import MethodOfLines, Stepper
-from rbfsolve.rbf.strides import krylov_stepper
-from rbfsolve.rbf.window import choose_window, lattice_ends
+from rbfsolve.rbf.graded import method as graded
+from rbfsolve.rbf.graded.grading import Layout, counted_layout, layout
+from rbfsolve.rbf.kernels import DEFAULT_SUPPORT, WENDLAND, radial, wendland_cells
+from rbfsolve.rbf.method_of_lines import (
+    MethodOfLines,
+    Stepper,
+    choose_window,
+    krylov_stepper,
+    lattice_ends,
+)
 from rbfsolve.wording import counted
 
 _PATIENCE = 20
@@ -30,7 +33,7 @@ _SINGULAR = 1e17
 
 
 @dataclass(frozen=True, eq=False)
-class Settings:
+class FixedNumerics:
     """The expert keys of a scenario, with positions as y = ln(assets/barrier)."""
 
     linear_solver: str
@@ -53,7 +56,7 @@ class PrescribedCollocation:
     `spacing` counts only if the nodes are not fixed, and `steps` only for the θ-scheme.
     """
 
-    def __init__(self, problem: Problem, settings: Settings, times: Floats, points: Floats) -> None:
+    def __init__(self, problem: Problem, settings: FixedNumerics, times: Floats, points: Floats) -> None:
         if settings.linear_solver == "amg" and not settings.is_lattice:
             raise ScenarioError(
                 'numerics.linear_solver = "amg" needs a Wendland kernel with a whole-number '
@@ -109,17 +112,17 @@ class PrescribedCollocation:
         if plan.lattice is None:
             return Dense(*where, nodes, stepper, radial(settings.kernel, settings.width))
         kernel = wendland_cells(settings.kernel, int(settings.width or DEFAULT_SUPPORT))
-        if isinstance(plan, graded_costs.Plan):
+        if isinstance(plan, graded.Plan):
             grading, t, *_ = self._layout(spacing)
             return plan.lattice(*where, t, stepper, kernel, grading)
         return plan.lattice(*where, nodes, stepper, kernel)
 
-    def _plan(self, spacing: float, steps: int) -> costs.Plan | graded_costs.Plan:
+    def _plan(self, spacing: float, steps: int) -> costs.Plan | graded.Plan:
         low, high, count = self._extent(spacing)
         lattice = (self.problem, self.times, (high - low) / (count - 1), count)
         theta_steps = None if self.settings.implicitness is None else steps
         if self.problem.absorbing:
-            return graded_costs.cheapest(*lattice, self.settings.linear_solver, theta_steps)
+            return graded.cheapest(*lattice, self.settings.linear_solver, theta_steps)
         if self.settings.is_lattice:
             return costs.cheapest(*lattice, self.settings.linear_solver, theta_steps)
         return costs.Plan(costs.dense(*lattice, theta_steps), "lu", None)

@@ -7,9 +7,9 @@ import xarray as xr
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.market.result import is_prices
+from rbfsolve.model.archive import recorded
 from rbfsolve.model.dynamics import DRIFTS
-from rbfsolve.model.entering import diluted_switch
-from rbfsolve.model.selection import recorded
+from rbfsolve.model.output import diluted_switch
 from rbfsolve.results.overall import AVERAGED
 from rbfsolve.results.settings import PROBABILITIES, Settings, statuses
 from rbfsolve.wording import years

@@ -7,8 +7,7 @@ import pandas as pd
 import xarray as xr
 from pandas.api.types import is_numeric_dtype
 
-from rbfsolve.files import atomic_write
-from rbfsolve.io.user_path import PathLike
+from rbfsolve.files import PathLike, atomic_write
 from rbfsolve.market.result import is_prices
 from rbfsolve.report.summary import fitted_as_columns, nearest_summary
 from rbfsolve.results.kinds import is_history

@@ -1,7 +1,6 @@
 """What a sheet can hold. This is known without openpyxl, which is slow to import."""
 
-from rbfsolve.files import WriteError
-from rbfsolve.io.user_path import PathLike
+from rbfsolve.files import PathLike, WriteError
 from rbfsolve.tables.grid import MAX_COLUMNS, MAX_ROWS
 
 MAX_BODY_ROWS = MAX_ROWS - 1  # under the header

@@ -9,8 +9,8 @@ import xarray as xr
 
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.market.result import is_prices
+from rbfsolve.model.archive import recorded
 from rbfsolve.model.scenario import shared_scenario
-from rbfsolve.model.selection import recorded
 from rbfsolve.report.assumptions import assumptions, costless_default
 from rbfsolve.report.columns import Summary
 from rbfsolve.report.summary import BLANKS

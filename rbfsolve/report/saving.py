@@ -9,8 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.files import WriteError, atomic_write, check_writable
-from rbfsolve.io.user_path import PathLike, user_path
+from rbfsolve.files import PathLike, WriteError, atomic_write, check_writable, user_path
 from rbfsolve.model import Scenario
 from rbfsolve.model.archive import CALLABLE_PREFIX, archived
 from rbfsolve.model.dynamics import regime_names

@@ -11,13 +11,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.results.misses import NOISY, without_noise
 from rbfsolve.market.report import price_table
 from rbfsolve.market.result import is_prices
-from rbfsolve.model.entering import entering
-from rbfsolve.model.selection import ROWS
+from rbfsolve.model.archive import ROWS
+from rbfsolve.model.output import entering
 from rbfsolve.report.columns import Column, Summary, unused
-from rbfsolve.results.dataset import DIMENSIONS
+from rbfsolve.results.dataset import DIMENSIONS, NOISY, without_noise
 from rbfsolve.results.kinds import PROBABILITIES, is_history
 from rbfsolve.results.overall import (
     RULES,

@@ -14,8 +14,8 @@ from rbfsolve.credit import averaging
 from rbfsolve.credit.rules import since_date
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.market.result import is_prices
-from rbfsolve.model.entering import diluted_switch
-from rbfsolve.model.today import Today
+from rbfsolve.model.dynamics import Today
+from rbfsolve.model.output import diluted_switch
 from rbfsolve.results.kinds import refuse_history
 from rbfsolve.results.price_averages import AVERAGED_PRICES, PriceAverages
 from rbfsolve.results.settings import PROBABILITIES, Settings

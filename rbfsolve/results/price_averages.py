@@ -7,10 +7,10 @@ import xarray as xr
 
 from rbfsolve.arrays import Floats
 from rbfsolve.credit import averaging
-from rbfsolve.credit.yields import bond_yield, z_spread
+from rbfsolve.credit.contracts import bond_yield, z_spread
 from rbfsolve.errors import ScenarioError
 from rbfsolve.market.result import FLOWS, ROWS
-from rbfsolve.model.selection import recorded
+from rbfsolve.model.archive import recorded
 from rbfsolve.wording import shown
 
 _PLAIN = ("upfront", "clean_price", "value", "accrued", "value_error", "annuity")

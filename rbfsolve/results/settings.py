@@ -12,9 +12,9 @@ import xarray as xr
 from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model import Scenario
+from rbfsolve.model.archive import UNCHANGED, Selection
+from rbfsolve.model.dynamics import Today, regime_weights
 from rbfsolve.model.regime import name_at
-from rbfsolve.model.selection import UNCHANGED, Selection
-from rbfsolve.model.today import Today, regime_weights
 from rbfsolve.wording import shown
 
 PROBABILITIES = "regimes.*.probability"

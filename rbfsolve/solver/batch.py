@@ -9,12 +9,12 @@ from rbfsolve.arrays import Booleans, Floats, Integers
 from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf import costs
-from rbfsolve.rbf.kernels.wendland import wendland_cells
+from rbfsolve.rbf.kernels import wendland_cells
 from rbfsolve.rbf.uniform.periodic import PeriodicLattice, periodic_size
 from rbfsolve.solver.estimate import Estimate, Level, compare
 from rbfsolve.solver.quantities import Quantities, quantities_of
 from rbfsolve.solver.refinement import FIRST_RATIO, horizon_groups, starting_spacings
-from rbfsolve.solver.sharing import Cohort
+from rbfsolve.solver.sharing import Batch
 
 _ROUNDS = 3
 _RATIO = 1.5
@@ -36,31 +36,31 @@ class Solved(NamedTuple):
     nodes: int
 
 
-def solve_batch(cohort: Cohort, *, checked: bool = True) -> Iterator[Solved]:
+def solve_batch(batch: Batch, *, checked: bool = True) -> Iterator[Solved]:
     """Each round is finer than the last, and takes only the models that still miss."""
-    batch = _Batch(cohort)
+    refining = _Refinement(batch)
     for _ in range(_ROUNDS):
-        batch.keep(batch.affordable())
-        if not batch.cohort.members.size:
+        refining.keep(refining.affordable())
+        if not refining.batch.members.size:
             return
-        estimate, doubtful = batch.estimate(checked)
-        found = quantities_of(batch.cohort, estimate)
+        estimate, doubtful = refining.estimate(checked)
+        found = quantities_of(refining.batch, estimate)
         worst = found.excess.max(axis=(1, 2, 3))
         kept = (worst <= 1) & ~doubtful
-        yield Solved(batch.cohort.members, found, kept, batch.nodes)
-        batch.keep(~kept & (worst < _HOPELESS))
-        batch.spacings = [spacing / _RATIO for spacing in batch.spacings]
+        yield Solved(refining.batch.members, found, kept, refining.nodes)
+        refining.keep(~kept & (worst < _HOPELESS))
+        refining.spacings = [spacing / _RATIO for spacing in refining.spacings]
 
 
-class _Batch:
+class _Refinement:
     """The firms that are left, their models, and for each group of horizons its spacings."""
 
-    def __init__(self, cohort: Cohort) -> None:
-        self.cohort, self.problem, self.nodes = cohort, cohort.claims.problem(), 0
-        self.models = cohort.terms.model  # by firm, counting the models that are left
-        later = np.flatnonzero(cohort.times > 0)
-        first = starting_spacings(self.problem, cohort.times[later], cohort.claims.tolerance)
-        groups = list(horizon_groups(cohort.times[later], np.median(first, axis=0)))
+    def __init__(self, batch: Batch) -> None:
+        self.batch, self.problem, self.nodes = batch, batch.claims.problem(), 0
+        self.models = batch.terms.model  # by firm, counting the models that are left
+        later = np.flatnonzero(batch.times > 0)
+        first = starting_spacings(self.problem, batch.times[later], batch.claims.tolerance)
+        groups = list(horizon_groups(batch.times[later], np.median(first, axis=0)))
         self.groups = [later[rows] for rows in groups]
         self.spacings = [first[:, rows].min(axis=1) / FIRST_RATIO for rows in groups]
         self.levels: list[Level] = []
@@ -68,7 +68,7 @@ class _Batch:
     def keep(self, firms: Booleans) -> None:
         if firms.all():
             return
-        self.cohort = self.cohort.picked(firms)
+        self.batch = self.batch.picked(firms)
         rows, self.models = np.unique(self.models[firms], return_inverse=True)
         self.problem = self.problem.picked(rows) if rows.size else self.problem
         self.spacings = [spacing[rows] for spacing in self.spacings]
@@ -79,7 +79,7 @@ class _Batch:
         fits = np.ones(self.models.size, dtype=bool)
         for rows, spacing in zip(self.groups, self.spacings, strict=True):
             if fits.size:
-                times = self.cohort.times[rows]
+                times = self.batch.times[rows]
                 sizes = periodic_size(self.problem, times[-1], self._ends(rows), spacing)
                 node_seconds = costs.periodic(self.problem, times, 1000) / 1000
                 fits &= (sizes * node_seconds < _MAX_SECONDS)[self.models]
@@ -97,23 +97,23 @@ class _Batch:
             coarse = (
                 self.levels[index] if self.levels else Level(wider, *self._sample(rows, wider)[:2])
             )
-            where = self.cohort.times[rows], self._points(rows)
+            where = self.batch.times[rows], self._points(rows)
             part, level, unsure = compare(self.problem, *where, coarse, fine, spacing, self.models)
             parts.append(part)
             levels.append(level)
             doubtful |= unsure.any(axis=-1)
         self.levels = levels
-        if self.groups[0].size == self.cohort.times.size:
+        if self.groups[0].size == self.batch.times.size:
             return parts[0], doubtful
         *outer, _, points = parts[0].value.shape
-        whole = Estimate(*np.zeros((4, *outer, self.cohort.times.size, points)))
+        whole = Estimate(*np.zeros((4, *outer, self.batch.times.size, points)))
         for rows, part in zip(self.groups, parts, strict=True):
             for name, array in vars(part).items():
                 getattr(whole, name)[..., rows, :] = array
         return whole, doubtful
 
     def _points(self, rows: Integers) -> Floats:
-        points = self.cohort.points
+        points = self.batch.points
         return points[:, rows] if points.shape[1] > 1 else points
 
     def _ends(self, rows: Integers) -> Floats:
@@ -124,7 +124,7 @@ class _Batch:
         return np.column_stack([lowest, np.maximum.reduceat(points[..., -1].max(axis=1), starts)])
 
     def _sample(self, rows: Integers, spacing: Floats) -> Sample:
-        times, points, ends = self.cohort.times[rows], self._points(rows), self._ends(rows)
+        times, points, ends = self.batch.times[rows], self._points(rows), self._ends(rows)
 
         def sample(problem: Problem, chosen: Integers | slice, firms: Booleans | slice) -> Sample:
             lattice = PeriodicLattice(

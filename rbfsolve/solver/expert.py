@@ -15,7 +15,7 @@ from rbfsolve.linalg.direct import NotConvergedError
 from rbfsolve.model import Numerics
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.method import collocation
-from rbfsolve.rbf.prescribed import PrescribedCollocation, Settings
+from rbfsolve.rbf.prescribed import PrescribedCollocation, FixedNumerics
 from rbfsolve.solver import progress
 from rbfsolve.solver.estimate import Estimate
 from rbfsolve.solver.refinement import Excess, affordable, refine, starting_spacings
@@ -124,7 +124,7 @@ def _relaxed(
     return Problem(problem.process, tuple(payoffs), problem.monitoring)
 
 
-def _settings(numerics: Numerics, offset: float, points: Floats) -> Settings:
+def _settings(numerics: Numerics, offset: float, points: Floats) -> FixedNumerics:
     nodes, ends, key = numerics.nodes, numerics.domain, "domain"
     if isinstance(nodes, tuple):
         ends, key = (nodes[0], nodes[-1]), "nodes"
@@ -137,7 +137,7 @@ def _settings(numerics: Numerics, offset: float, points: Floats) -> Settings:
             f"{high - offset:.4g}. Widen it, or remove it."
         )
     implicitness = 0.5 if numerics.implicitness is None else numerics.implicitness
-    return Settings(
+    return FixedNumerics(
         linear_solver=numerics.linear_solver,
         kernel=numerics.kernel,
         nodes=np.array(nodes) + offset if isinstance(nodes, tuple) else nodes,

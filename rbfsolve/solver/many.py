@@ -10,14 +10,13 @@ from rbfsolve.arrays import Booleans, Floats, Integers
 from rbfsolve.linalg.threads import single_blas_thread
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import is_risk_neutral
-from rbfsolve.model.editing.variants import Variants
 from rbfsolve.model.output import horizons, levels
+from rbfsolve.model.paths import Variants
 from rbfsolve.solver.batch import solve_batch
-from rbfsolve.solver.notes import Notes, noting
 from rbfsolve.solver.quantities import Quantities, describe_misses
 from rbfsolve.solver.sharing import Models
 from rbfsolve.solver.single import Report, solve_model
-from rbfsolve.solver.variants import Population, populate
+from rbfsolve.solver.variants import CheckedVariants, Notes, check_variants, noting
 
 # A batch stays in the cache with at most so many values in a result, and so many models.
 _BATCH_VALUES = 2**17
@@ -40,9 +39,9 @@ class Solutions:
         models: The variants as checked, or None if all were refused.
     """
 
-    def __init__(self, base: Scenario, population: Population, notes: Notes) -> None:
+    def __init__(self, base: Scenario, accepted: CheckedVariants, notes: Notes) -> None:
         times, points = horizons(base.output), levels(base.output)
-        self.shape = population.which.size, len(base.regimes), times.size, points.size
+        self.shape = accepted.which.size, len(base.regimes), times.size, points.size
         names = [name + end for name in base.output.quantities for end in ("", "_error")]
         self.values = {name: np.full(self.shape, np.nan) for name in names}
         self.parts: dict[str, Floats] = {}
@@ -50,7 +49,7 @@ class Solutions:
         self.failures, self.cautions = notes.failures, notes.cautions
         self.misses: dict[int, str] = {}
         self.reports: list[Report] = []
-        self.models = Models(population) if population.scenarios else None
+        self.models = Models(accepted) if accepted.scenarios else None
 
     def enter(self, members: Integers, found: Quantities, kept: Booleans | slice) -> None:
         for store, arrays in ((self.values, found.values), (self.parts, found.parts)):
@@ -75,7 +74,7 @@ def solve_many(
     """
     wanted = wanted or range(len(variants))
     with noting() as notes, single_blas_thread():
-        solutions = Solutions(base, populate(base, variants, notes), notes)
+        solutions = Solutions(base, check_variants(base, variants, notes), notes)
         solutions.done = wanted
         if solutions.models is not None:
             _Run(solutions, solutions.models, notes, checked).run(wanted, late)
@@ -140,15 +139,15 @@ class _Run:
 
     def _alone(self, model: Integers) -> None:
         with self.notes.about(model):
-            cohort = self.models.alone(model)
-            parts, report = solve_model(cohort, checked=self.checked)
+            batch = self.models.alone(model)
+            parts, report = solve_model(batch, checked=self.checked)
             left = model
             for found in parts:
                 members, left = np.split(left, [len(found.excess)])
                 self.solutions.enter(members, found, slice(None))
                 errors = found.values["default_probability_error"]
                 for firm in np.flatnonzero((found.excess > 1).any(axis=(1, 2, 3))):
-                    text = describe_misses(cohort.scenario, found.excess[firm], errors[firm])
+                    text = describe_misses(batch.scenario, found.excess[firm], errors[firm])
                     self.solutions.misses[int(members[firm])] = text
             self.reports.append((model, report))
 

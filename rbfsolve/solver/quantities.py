@@ -1,4 +1,4 @@
-"""From a cohort's expected payoffs to the quantities asked for, and what misses the promise."""
+"""From a batch's expected payoffs to the quantities asked for, and what misses the promise."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from rbfsolve.model.dynamics import regime_names
 from rbfsolve.model.output import horizons, levels
 from rbfsolve.solver.estimate import Estimate
 from rbfsolve.solver.expert import is_expert
-from rbfsolve.solver.sharing import Cohort
+from rbfsolve.solver.sharing import Batch
 from rbfsolve.wording import counted
 
 _RATES = ("credit_spread", "cds_spread", "hazard_rate")
@@ -27,22 +27,22 @@ class Quantities(NamedTuple):
     excess: Floats  # the error over the error allowed
 
 
-def quantities_of(cohort: Cohort, estimate: Estimate) -> Quantities:
+def quantities_of(batch: Batch, estimate: Estimate) -> Quantities:
     """`estimate` covers every time. It is overwritten where a firm is in default already."""
-    claims, where = cohort.claims, (cohort.terms, cohort.times, cohort.points)
+    claims, where = batch.claims, (batch.terms, batch.times, batch.points)
     defaulted = claims.defaulted(*where)
     if defaulted.any():
         for array in vars(estimate).values():
             np.copyto(array, 0, where=defaulted[:, None])
         np.copyto(estimate.value, claims.settled(*where), where=defaulted[:, None])
-    if claims.process.entry is not None and cohort.times[0] == 0:
-        value, rise = claims.at_once(cohort.terms, cohort.points)
+    if claims.process.entry is not None and batch.times[0] == 0:
+        value, rise = claims.at_once(batch.terms, batch.points)
         exact = Estimate(value, _ROUNDING * value, rise, _ROUNDING * np.abs(rise))
         for name, array in vars(estimate).items():
             array[..., :1, :] = getattr(exact, name)
     results = claims.values(*where, estimate.value, estimate.error)
-    if cohort.hazard:
-        results["hazard_rate"] = cohort.hazard.rate(*results["default_probability"])
+    if batch.hazard:
+        results["hazard_rate"] = batch.hazard.rate(*results["default_probability"])
     excess, slope = claims.excess(*where, estimate.value, estimate.error), None
     if "default_sensitivity" in claims.quantities:
         sensitivity = np.minimum(estimate.slope[:, 0], 0)
@@ -51,38 +51,38 @@ def quantities_of(cohort: Cohort, estimate: Estimate) -> Quantities:
         results["distance_to_default"] = claims.distance_to_default(*where)
     if "equity_value" in claims.quantities:
         slope = claims.equity_slope(*where, estimate.slope)
-    return _in_money(cohort, results, slope, cohort.debts, ~defaulted, excess)
+    return _in_money(batch, results, slope, batch.debts, ~defaulted, excess)
 
 
-def without_debt(cohort: Cohort) -> Quantities:
+def without_debt(batch: Batch) -> Quantities:
     """For firms that need no solve."""
-    results = cohort.claims.without_debt(cohort.terms, cohort.times, cohort.points)
+    results = batch.claims.without_debt(batch.terms, batch.times, batch.points)
     slope = results["equity_value"][0] if "equity_value" in results else None
     excess = results["default_probability"][1]
-    return _in_money(cohort, results, slope, cohort.assets, np.ones(1, dtype=bool), excess)
+    return _in_money(batch, results, slope, batch.assets, np.ones(1, dtype=bool), excess)
 
 
 def _in_money(
-    cohort: Cohort,
+    batch: Batch,
     results: dict[str, Estimated],
     equity_slope: Floats | None,
     unit: Floats,
     alive: Booleans,
     excess: Floats,
 ) -> Quantities:
-    money, running = leading(unit, 3), alive & (cohort.times[:, None] > 0)
+    money, running = leading(unit, 3), alive & (batch.times[:, None] > 0)
     factors = dict.fromkeys(PRICES, money) | {"equity_value": money * alive}
     if not running.all():
         factors |= dict.fromkeys(_RATES, np.where(running, 1.0, np.nan))
     values = {}
-    for name in cohort.scenario.output.quantities:
+    for name in batch.scenario.output.quantities:
         for key, array in zip((name, f"{name}_error"), results[name], strict=True):
             values[key] = factors[name] * array if name in factors else array
     parts = {name: results[name][0] for name in CDS_LEGS if name in results}
     if equity_slope is not None:
         parts["equity_slope"] = factors["equity_value"] * equity_slope
-    if cohort.hazard:
-        rows = cohort.hazard.rows
+    if batch.hazard:
+        rows = batch.hazard.rows
         values, parts = ({k: a[..., rows, :] for k, a in each.items()} for each in (values, parts))
         excess = excess[..., rows, :]
     return Quantities(values, parts, excess)

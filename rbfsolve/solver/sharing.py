@@ -29,13 +29,13 @@ from rbfsolve.solver.variants import (
     RECOVERY,
     TERMS,
     VOLATILITIES,
-    Population,
+    CheckedVariants,
     classes,
 )
 
 
 @dataclass(frozen=True, eq=False)
-class Cohort:
+class Batch:
     """Firms that are solved together: under one model, or under each of a batch."""
 
     scenario: Scenario  # for the output, the numerics and the regimes' names
@@ -49,7 +49,7 @@ class Cohort:
     assets: Floats
     hazard: Hazard | None  # if it is wanted, `times` has more than the scenario's horizons
 
-    def picked(self, firms: Booleans | slice) -> "Cohort":
+    def picked(self, firms: Booleans | slice) -> "Batch":
         """Some of the firms, under the same models."""
         columns = ("members", "points", "offsets", "debts", "assets")
         picked = {name: getattr(self, name)[firms] for name in columns}
@@ -60,7 +60,9 @@ def shares_solves(base: Scenario, path: str) -> bool:
     """Whether scenarios that differ only at this exact path are read from one solution."""
     numbers = np.ones((2, VOLATILITIES + len(base.regimes)))
     numbers[1, : len(TERMS)] += [term == path for term in TERMS]
-    return path in TERMS and len(Models(Population([base], np.zeros(2, int), numbers)).all()) == 1
+    return (
+        path in TERMS and len(Models(CheckedVariants([base], np.zeros(2, int), numbers)).all()) == 1
+    )
 
 
 def is_batched(scenario: Scenario) -> bool:
@@ -73,10 +75,10 @@ def is_batched(scenario: Scenario) -> bool:
 
 
 class Models:
-    """A population by model. A model is the list of its members, whose first sets its drift."""
+    """A accepted by model. A model is the list of its members, whose first sets its drift."""
 
-    def __init__(self, population: Population) -> None:
-        self.scenarios, self.which, self.numbers = vars(population).values()
+    def __init__(self, accepted: CheckedVariants) -> None:
+        self.scenarios, self.which, self.numbers = vars(accepted).values()
         output = self.scenarios[0].output
         self.times, self.levels = horizons(output), levels(output)
         # Each by scenario and regime.
@@ -132,11 +134,11 @@ class Models:
         growths = self.numbers[model, RATE] - self.numbers[model, PAYOUT]
         return bool(self._neutral[self.which[model[0]]].all() and np.ptp(growths))
 
-    def alone(self, model: Integers) -> Cohort:
+    def alone(self, model: Integers) -> Batch:
         first = model[0]
         return self._cohort([model], first, self._processes[self.which[first]])
 
-    def together(self, models: Sequence[Integers]) -> Cohort:
+    def together(self, models: Sequence[Integers]) -> Batch:
         firsts = np.array([model[0] for model in models])
         used, picks = np.unique(self.which[firsts], return_inverse=True)
         return self._cohort(models, firsts, stacked([self._processes[i] for i in used], picks))
@@ -161,7 +163,7 @@ class Models:
     def _processes(self) -> list[Process]:
         return [build_process(scenario) for scenario in self.scenarios]
 
-    def _cohort(self, models: Sequence[Integers], firsts: Each, process: Process) -> Cohort:
+    def _cohort(self, models: Sequence[Integers], firsts: Each, process: Process) -> Batch:
         """`firsts` is one variant's number, or an array of them for a stacked `process`."""
         index, first = self.which[firsts], self.numbers[firsts]
         scenario = self.scenarios[int(np.ravel(index)[0])]
@@ -199,7 +201,7 @@ class Models:
         wanted = "hazard_rate" in claims.quantities
         hazard = Hazard(self.times, claims.rule.interval) if wanted else None
         times = hazard.times if hazard else self.times
-        return Cohort(scenario, claims, terms, members, times, points, offsets, *money, hazard)
+        return Batch(scenario, claims, terms, members, times, points, offsets, *money, hazard)
 
 
 def _offsets(numbers: Floats) -> Floats:

@@ -23,8 +23,8 @@ from rbfsolve.solver.expert import is_expert, solve_as_set
 from rbfsolve.solver.progress import watched
 from rbfsolve.solver.quantities import Quantities, describe_misses, quantities_of, without_debt
 from rbfsolve.solver.refinement import refine
-from rbfsolve.solver.sharing import Cohort, Models
-from rbfsolve.solver.variants import Population
+from rbfsolve.solver.sharing import Batch, Models
+from rbfsolve.solver.variants import CheckedVariants
 from rbfsolve.sources import ScenarioSource, as_scenario
 
 # How something was solved: `nodes`, `linear_solver` and the like.
@@ -65,7 +65,7 @@ def solve(scenario: ScenarioSource) -> xr.Dataset:
 def compute(scenario: Scenario) -> Solution:
     """`solve` without the labels and the warning."""
     with single_blas_thread(), watched():
-        (found,), report = solve_model(_cohort_of(scenario))
+        (found,), report = solve_model(_batch_of(scenario))
     values, parts = ({name: a[0].copy() for name, a in each.items()} for each in found[:2])
     warning = ""
     if (found.excess > 1).any():
@@ -76,22 +76,22 @@ def compute(scenario: Scenario) -> Solution:
 
 def claims_of(scenario: Scenario) -> Claims:
     """What the scenario asks for, in the terms of the lower layers."""
-    return _cohort_of(scenario).claims
+    return _batch_of(scenario).claims
 
 
-def _cohort_of(scenario: Scenario) -> Cohort:
-    return Models(Population.of(scenario)).alone(np.zeros(1, dtype=int))
+def _batch_of(scenario: Scenario) -> Batch:
+    return Models(CheckedVariants.of(scenario)).alone(np.zeros(1, dtype=int))
 
 
-def solve_model(cohort: Cohort, *, checked: bool = True) -> tuple[Iterator[Quantities], Report]:
-    """Solve once for all the points at which the cohort's firms read the solution.
+def solve_model(batch: Batch, *, checked: bool = True) -> tuple[Iterator[Quantities], Report]:
+    """Solve once for all the points at which the batch's firms read the solution.
 
     The results come for a few firms at a time, in order.
     """
-    claims, times, points = cohort.claims, cohort.times, cohort.points
-    _refuse_what_cannot_be_done(cohort.scenario.numerics, claims.rule)
-    if not cohort.debts[0]:
-        return iter([without_debt(cohort)]), _NOTHING_SOLVED
+    claims, times, points = batch.claims, batch.times, batch.points
+    _refuse_what_cannot_be_done(batch.scenario.numerics, claims.rule)
+    if not batch.debts[0]:
+        return iter([without_debt(batch)]), _NOTHING_SOLVED
     problem, later = claims.problem(), times > 0
     distinct = np.unique(points[points > 0] if problem.absorbing else points)
     places = np.searchsorted(distinct, points[:, later] if points.shape[1] > 1 else points)
@@ -100,10 +100,10 @@ def solve_model(cohort: Cohort, *, checked: bool = True) -> tuple[Iterator[Quant
     if rows.size and distinct.size:
         wanted = np.zeros((rows.size, distinct.size), dtype=bool)
         wanted[rows, places] = True
-        solved, report = _estimate(cohort, problem, times[later], distinct, wanted, checked)
+        solved, report = _estimate(batch, problem, times[later], distinct, wanted, checked)
 
     def read(firms: slice) -> Quantities:
-        part = cohort.picked(firms)
+        part = batch.picked(firms)
         estimate = Estimate(*np.zeros((4, len(part.points), *shape)))
         flat = rows * distinct.size + places[firms]
         for name, array in vars(solved).items() if solved else ():
@@ -117,9 +117,9 @@ def solve_model(cohort: Cohort, *, checked: bool = True) -> tuple[Iterator[Quant
 
 
 def _estimate(
-    cohort: Cohort, problem: Problem, times: Floats, points: Floats, wanted: Booleans, checked: bool
+    batch: Batch, problem: Problem, times: Floats, points: Floats, wanted: Booleans, checked: bool
 ) -> tuple[Estimate, Report]:
-    claims, numerics, terms = cohort.claims, cohort.scenario.numerics, cohort.terms
+    claims, numerics, terms = batch.claims, batch.scenario.numerics, batch.terms
     # A low rate and a high recovery magnify errors the most, so such a firm judges for all.
     ends = terms.rate.min(keepdims=True), terms.recovery.max(keepdims=True)
     strictest = Terms(terms.model[:1], *ends, terms.cds_recovery[:1])
@@ -129,7 +129,7 @@ def _estimate(
         return np.asarray(claims.excess(strictest, times, *arrays)[0])
 
     if numerics.method == "rbf" and is_expert(numerics):
-        return solve_as_set(problem, numerics, float(cohort.offsets[0]), times, points, excess)
+        return solve_as_set(problem, numerics, float(batch.offsets[0]), times, points, excess)
     fourier = numerics.method == "fourier"
     method = Fourier(problem) if fourier else collocation(problem, numerics.linear_solver)
     judge = excess if checked else None

@@ -7,22 +7,59 @@ goes to the scenario's own checks, which have the words for it.
 
 import math
 import sys
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from rbfsolve.arrays import Booleans, Floats, Integers
-from rbfsolve.errors import ScenarioError
+from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning, described
 from rbfsolve.model import Scenario, limits
 from rbfsolve.model.dynamics import regime_names
-from rbfsolve.model.editing.variants import Changes, Variants
 from rbfsolve.model.output import horizons
-from rbfsolve.model.paths import check_path
-from rbfsolve.solver.notes import Notes
+from rbfsolve.model.paths import Changes, Variants, check_path
 
-# The columns of `Population.numbers`. The regimes' volatilities follow them.
+
+class Notes:
+    """Texts by the variant's number."""
+
+    def __init__(self, caught: list[warnings.WarningMessage]) -> None:
+        self.failures: dict[int, str] = {}
+        self.cautions: dict[int, str] = {}
+        self._caught = caught
+
+    @contextmanager
+    def about(self, members: Integers) -> Iterator[None]:
+        """An error in the block fails these variants, and a warning is noted for them."""
+        self._caught.clear()
+        try:
+            yield
+        except (Exception, SystemExit) as error:  # a user's tempering can raise anything
+            self.failures |= dict.fromkeys(members.tolist(), described(error))
+            return
+        if text := " ".join(dict.fromkeys(str(warning.message) for warning in self._caught)):
+            for index in members.tolist():
+                self.cautions[index] = f"{self.cautions.get(index, '')} {text}".strip()
+
+    def forget(self, index: int) -> None:
+        self.failures.pop(index, None)
+        self.cautions.pop(index, None)
+
+
+@contextmanager
+def noting() -> Iterator[Notes]:
+    """Our own warnings go to the notes, and all others nowhere."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", ScenarioWarning)
+        warnings.simplefilter("always", AccuracyWarning)
+        yield Notes(caught)
+
+
+# The columns of `CheckedVariants.numbers`. The regimes' volatilities follow them.
 TERMS = (
     *("firm.assets", "firm.debt", "firm.recovery", "firm.payout"),
     *("market.rate", "market.cds_recovery"),
@@ -33,7 +70,7 @@ _Slots = Callable[[str], list[int]]
 
 
 @dataclass(frozen=True, eq=False)
-class Population:
+class CheckedVariants:
     """Each variant is one of `scenarios` with its own `numbers`, or is refused and has -1."""
 
     scenarios: list[Scenario]
@@ -41,11 +78,11 @@ class Population:
     numbers: Floats  # (variant, column)
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Population":
+    def of(cls, scenario: Scenario) -> "CheckedVariants":
         return cls([scenario], np.zeros(1, dtype=int), np.array([_numbers(scenario)]))
 
 
-def populate(base: Scenario, variants: Variants, notes: Notes) -> Population:
+def check_variants(base: Scenario, variants: Variants, notes: Notes) -> CheckedVariants:
     """Check each distinct change once. Refusals and warnings go to `notes`."""
     slots = _slots_of(base)
     given, others, odd = _columns(variants, slots, VOLATILITIES + len(base.regimes))
@@ -71,7 +108,7 @@ def populate(base: Scenario, variants: Variants, notes: Notes) -> Population:
         admit(np.array([index]), variants.changes(index))
         if which[index] >= 0:
             numbers[index] = _numbers(scenarios[-1])
-    return Population(scenarios, which, numbers)
+    return CheckedVariants(scenarios, which, numbers)
 
 
 def classes(columns: Floats, members: Integers) -> list[Integers]:

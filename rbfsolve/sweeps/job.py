@@ -9,9 +9,8 @@ import numpy as np
 from rbfsolve import solver
 from rbfsolve.cluster.job import FAILED, MISSED, OK, Batch, Task
 from rbfsolve.model import Scenario
-from rbfsolve.model.editing.variants import Variants
-from rbfsolve.sweeps.axis import Changes
-from rbfsolve.sweeps.plan import Plan, value_shape, variables
+from rbfsolve.model.paths import Variants
+from rbfsolve.sweeps.plan import Changes, Plan, value_shape, variables
 
 
 class SweepJob:

@@ -1,28 +1,176 @@
 """Which scenarios a sweep holds. Each is made from its place in the work order, when needed."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import combinations, product
+from dataclasses import dataclass
+from itertools import chain, combinations, product
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rbfsolve import solver
 from rbfsolve.arrays import Floats, Integers
+from rbfsolve.cluster.job import Blocks
 from rbfsolve.errors import ScenarioError
-from rbfsolve.model import Scenario
+from rbfsolve.model import Range, Scenario
 from rbfsolve.model.dynamics import regime_names
-from rbfsolve.model.editing.draft import Table, places
-from rbfsolve.model.output import horizons, levels
-from rbfsolve.model.parsing.faults import FieldError, dotted
-from rbfsolve.model.paths import check_path, edited, values_at
-from rbfsolve.sweeps.axis import Axis, Changes, columns
-from rbfsolve.sweeps.grid import Grid
-from rbfsolve.sweeps.schedule import schedule
+from rbfsolve.model.output import horizons, levels, range_values
+from rbfsolve.model.paths import Table, check_path, edited, places, values_at
+from rbfsolve.model.section import FieldError, Section, dotted, is_list, one_or_more, plain
 from rbfsolve.sweeps.table import ScenarioTable
-from rbfsolve.wording import folded
+from rbfsolve.wording import folded, shown
+
+Changes = Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """A table's rows, or one path of a grid."""
+
+    source: str  # how messages speak of it
+    changes: Sequence[Changes]  # one for each position
+    targets: dict[str, list[str]]  # each path as written, and the exact paths that it sets
+
+    def column(self, path: str, usual: Any = None) -> list[Any]:
+        """The value of a path at each position, and `usual` where a row leaves it alone."""
+        return [row.get(path, usual) for row in self.changes]
+
+    def rows(self, first: int, last: int) -> list[Changes]:
+        """The changes from one position to another, counting round and round, each only once."""
+        size = len(self.changes)
+        start = first % size
+        stop = start + min(last - first + 1, size)
+        return [*self.changes[start:stop], *self.changes[: max(stop - size, 0)]]
+
+
+def columns(rows: Iterable[Changes]) -> list[str]:
+    """Every path that any row sets."""
+    return list(dict.fromkeys(chain.from_iterable(rows)))
+
+
+Grid = dict[str, list[Any]]
+
+
+def read_grid(grid: object) -> Grid:
+    """Each path with its values as plain data, in the order given."""
+    if not isinstance(grid, Mapping):
+        raise ScenarioError(
+            f'a grid maps paths to values, as in {{"firm.debt": [40, 50]}}, not {shown(grid)}.'
+        )
+    result: Grid = {}
+    for path, values in _flattened(grid, ""):
+        if path in result:
+            raise ScenarioError(f"the grid has {path} twice. Keep one.")
+        try:
+            result[path] = _values(values)
+        except ValueError as error:
+            raise ScenarioError(f"the grid's {path}: {str(error).rstrip('.')}.") from None
+    return result
+
+
+def as_data(value: Any) -> Any:
+    """A value without NumPy's types or ours, so that JSON can hold it. Callables pass through."""
+    if isinstance(value, Section):
+        return plain(value, lambda tempering: tempering.function)
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): as_data(entry) for key, entry in value.items()}
+    return [as_data(entry) for entry in value] if is_list(value) else value
+
+
+def _flattened(table: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    """TOML reads an unquoted firm.debt as a table within a table."""
+    for key, value in table.items():
+        path = prefix + ".".join(step.strip() for step in str(key).split("."))
+        if isinstance(value, Mapping) and value and not _is_range(value):
+            yield from _flattened(value, f"{path}.")
+        else:
+            yield path, value
+
+
+def _is_range(table: Mapping[Any, Any]) -> bool:
+    return any(folded(str(key)) in Range.model_fields for key in table)
+
+
+def _values(values: Any) -> list[Any]:
+    if isinstance(values, Mapping):
+        values = Range(**{str(key): value for key, value in values.items()})
+    if isinstance(values, Range):
+        values = range_values(values)
+    elif isinstance(values, Iterator):
+        values = list(values)
+    return [as_data(value) for value in one_or_more(values)]
+
+
+# Enough to hide the Python in a batched solve, which then takes about a quarter of a second.
+_BLOCK_MODELS = 256
+# A model whose scenarios exceed either of these is solved again for each block of them.
+_BLOCK_BYTES = 32 * 2**20
+_BLOCK_SCENARIOS = 2**16
+
+
+def schedule(base: Scenario, axes: Sequence[Axis], bytes_each: int) -> tuple[list[int], Blocks]:
+    """The axes from slowest to fastest, with those that share a solve last; and the blocks."""
+    settings = [base, *_other_settings(base, axes)]
+    # For each axis, the paths that make a new model.
+    modelling = [
+        [
+            path
+            for path, targets in axis.targets.items()
+            if not all(solver.shares_solves(s, target) for s in settings for target in targets)
+        ]
+        for axis in axes
+    ]
+    order = sorted(range(len(axes)), key=lambda number: not modelling[number])
+    shared = math.prod(len(a.changes) for a, own in zip(axes, modelling, strict=True) if not own)
+    most = max(1, min(_BLOCK_SCENARIOS, _BLOCK_BYTES // bytes_each))
+    grain = math.ceil(shared / math.ceil(shared / most))
+    if _holds_callable([value for axis in axes for row in axis.changes for value in row.values()]):
+        # Even checking a user's function can kill a worker, and its neighbours must not need that.
+        return order, Blocks(grain, grain)
+    grains = _BLOCK_MODELS
+    inner = math.prod(len(axes[number].changes) for number in order[1:] if modelling[number])
+    if modelling[order[0]] and (models := _BLOCK_MODELS // inner):
+        grains = inner * _rows_within(axes[order[0]], modelling[order[0]], models)
+    size = grain * min(grains, most // grain)
+    return order, Blocks(size, grain, any(map(solver.is_batched, settings)))
+
+
+def _other_settings(base: Scenario, axes: Sequence[Axis]) -> Iterator[Scenario]:
+    """The base under each rule and method that is swept, since they decide what can be shared."""
+    for axis in axes:
+        for path, targets in axis.targets.items():
+            if targets[0].split(".")[0] in ("default", "numerics"):
+                choices = {repr(v): v for v in axis.column(path) if not isinstance(v, Real | None)}
+                for choice in choices.values():
+                    with suppress(ScenarioError):
+                        yield base.updated({path: choice})
+
+
+def _rows_within(axis: Axis, paths: Sequence[str], models: int) -> int:
+    """How many rows it takes, at the least, to use up so many models. A table may repeat them."""
+    shortest, start, seen = max(len(axis.changes), models), 0, set[str]()
+    for index, row in enumerate(axis.changes):
+        seen.add(key := repr([row.get(path) for path in paths]))
+        if len(seen) > models:
+            shortest, start, seen = min(shortest, index - start), index, {key}
+            if shortest == models:
+                break
+    return shortest
+
+
+def _holds_callable(values: Sequence[object]) -> bool:
+    if set(map(type, values)) <= {float, int, str, type(None)}:
+        return False
+    parts = (
+        v.values() if isinstance(v, Mapping) else v for v in values if isinstance(v, Mapping | list)
+    )
+    return any(map(callable, values)) or _holds_callable(list(chain.from_iterable(parts)))
 
 
 class Plan:

@@ -13,12 +13,11 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic_core import PydanticSerializationError, to_json
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables import columns
 from rbfsolve.model.archive import CALLABLE_PREFIX, stored_document
 from rbfsolve.model.user_tempering import UserTempering
-from rbfsolve.sweeps.grid import Grid, as_data
-from rbfsolve.sweeps.plan import Plan
+from rbfsolve.sweeps.plan import Grid, Plan, as_data
 from rbfsolve.sweeps.table import ScenarioTable
+from rbfsolve.tables import layout
 from rbfsolve.version import __version__
 
 ATTRIBUTE = "sweep_json"
@@ -62,8 +61,10 @@ def recorded(result: xr.Dataset) -> tuple[Grid, ScenarioTable | None]:
             "this sweep varied Python callables, which are archived by name only. Pass them "
             "again: sweep(Scenario.from_dataset(result), grid=..., table=...)."
         )
-    if table and columns.ATTRIBUTE in result.attrs:
-        table = replace(table, account=columns.Account.from_json(result.attrs[columns.ATTRIBUTE]))
+    if table and layout.ATTRIBUTE in result.attrs:
+        table = replace(
+            table, account=layout.ColumnReport.from_json(result.attrs[layout.ATTRIBUTE])
+        )
     return grid, table
 
 

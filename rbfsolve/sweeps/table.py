@@ -8,13 +8,22 @@ import pandas as pd
 
 from rbfsolve.calibration.quotes.columns import settle_quotes
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.amounts import Faults
-from rbfsolve.io.tables.columns import LABEL, NO_HINTS, Account, Hints, how_to_say
 from rbfsolve.model.scenario import Scenario
-from rbfsolve.tables.layout import EXACT, Column, Layout, is_hinted, is_known
+from rbfsolve.tables.layout import (
+    EXACT,
+    LABEL,
+    NO_HINTS,
+    Column,
+    ColumnReport,
+    Hints,
+    Layout,
+    how_to_say,
+    is_hinted,
+    is_known,
+)
 from rbfsolve.tables.paths import is_name, is_path, letters, meant_path
 from rbfsolve.tables.settings import (
-    Settings,
+    PathColumns,
     check_asset_volatility,
     choose_settings,
     lone_debt,
@@ -23,7 +32,7 @@ from rbfsolve.tables.settings import (
 )
 from rbfsolve.tables.table import Table, TableSource, read_table
 from rbfsolve.tables.totals import drop_totals, totals
-from rbfsolve.tables.values import read_numbers
+from rbfsolve.tables.values import Faults, read_numbers
 from rbfsolve.tables.vocabulary import AMOUNTS, EQUITY, QUOTED
 from rbfsolve.wording import folded, listed, shown
 
@@ -45,7 +54,7 @@ class ScenarioTable:
     names: list[str] | None
     changes: list[dict[str, object]]
     labels: dict[str, list[str]]
-    account: Account = field(default_factory=Account, compare=False)
+    account: ColumnReport = field(default_factory=ColumnReport, compare=False)
 
 
 def read_scenario_table(
@@ -141,7 +150,7 @@ def _refuse_quotes(layout: Layout, paths: list[str]) -> None:
         )
 
 
-def _leave_out_totals(layout: Layout, settings: Settings) -> None:
+def _leave_out_totals(layout: Layout, settings: PathColumns) -> None:
     table, columns = layout.table, numeric(settings)
     exact = [column.header for column in columns if column.rank == EXACT]
     last = len(table.rows) - 1
@@ -165,7 +174,7 @@ def _usual_name(layout: Layout, count: int) -> Column | None:
     return None
 
 
-def _changes(layout: Layout, settings: Settings) -> list[dict[str, object]]:
+def _changes(layout: Layout, settings: PathColumns) -> list[dict[str, object]]:
     table, indices = layout.table, range(len(layout.table.rows))
     faults: Faults = {}
     numbers = read_numbers(layout, numeric(settings), faults)

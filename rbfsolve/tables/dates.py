@@ -12,8 +12,8 @@ from dateutil import parser
 from numpy.typing import NDArray
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.amounts import Faults
 from rbfsolve.tables.layout import Layout
+from rbfsolve.tables.values import Faults
 from rbfsolve.wording import shown
 
 Days = NDArray[np.datetime64]

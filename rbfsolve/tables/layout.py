@@ -1,21 +1,149 @@
 """The columns of one table: what each may mean, which are used, and the account of that."""
 
 import copy
+import json
 import re
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.io.tables.columns import LABEL, Account, Hints, how_to_say
-from rbfsolve.io.tables.headers.titles import Titles
 from rbfsolve.model.scenario import Scenario
+from rbfsolve.tables.cells import cell_of, text_of
 from rbfsolve.tables.paths import is_path, path_column
 from rbfsolve.tables.table import Table
-from rbfsolve.tables.vocabulary import FITTED, Term, term_of
-from rbfsolve.tables.words import Words, words_of
+from rbfsolve.tables.vocabulary import (
+    DEBTS,
+    FITTED,
+    TERMS,
+    Term,
+    dated_term_of,
+    quote_term_of,
+    term_of,
+)
+from rbfsolve.tables.words import Titles, Words, words_of
 from rbfsolve.wording import folded, listed, shown, suggestion
+
+ATTRIBUTE = "columns_json"
+LABEL = "label"
+
+_MEANINGS: tuple[str, ...] = (
+    LABEL,
+    "name",
+    "time",
+    "weight",
+    "exposure",
+    "lgd",
+    *FITTED,
+    *TERMS,
+    "firm.assets",
+    *DEBTS,
+)
+_MEANINGS += ("date", "close", "adjusted_close")
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What a table does not say for itself.
+
+    Attributes:
+        columns: The meaning of a column, by its header: a path, "label", or any known header.
+        unit: "bp", "%" or "fraction", for bare quotes whose header and title give no unit.
+        quantity: What the columns that are headed only by a tenor hold.
+        date: The day of the quotes.
+        dayfirst: Whether 01/02/2024 is in February, where the dates do not show it.
+    """
+
+    columns: Mapping[str, str] | None = None
+    unit: str | None = None
+    quantity: str | None = None
+    date: object = None
+    dayfirst: bool | None = None
+
+    def __post_init__(self) -> None:
+        for name, checked in (("columns", _columns), ("unit", _unit), ("quantity", _quantity)):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, checked(value))
+
+
+@dataclass(frozen=True)
+class ColumnReport:
+    """How each column of a table was read, in words, by its header."""
+
+    readings: dict[str, str] = field(default_factory=dict)
+
+    def lines(self) -> list[str]:
+        """A line for each column that is used or has a remark, and one for the plain labels."""
+        told = {header: text for header, text in self.readings.items() if text != LABEL}
+        lines = [f"{header}: {text}" for header, text in told.items()]
+        if labels := [header for header in self.readings if header not in told]:
+            lines.append(f"{', '.join(labels)}: {LABEL}{'s' * (len(labels) > 1)}")
+        return lines
+
+    def to_json(self) -> str:
+        """A JSON object keyed by header."""
+        return json.dumps(self.readings, ensure_ascii=False)
+
+    @classmethod
+    def from_json(cls, text: str) -> "ColumnReport":
+        """The account that `to_json` wrote."""
+        try:
+            readings = json.loads(text)
+        except (TypeError, ValueError, RecursionError):
+            readings = None
+        if not isinstance(readings, dict) or not all(isinstance(v, str) for v in readings.values()):
+            raise ScenarioError(f"the attribute {ATTRIBUTE} is damaged. Delete it.")
+        return cls(readings)
+
+
+def how_to_say(headers: str | list[str], meaning: str) -> str:
+    """The option that gives columns their meaning, for Python and for the command line."""
+    headers = [headers] if isinstance(headers, str) else headers
+    pairs = ", ".join(f"{shown(header)}: {meaning!r}" for header in headers)
+    flags = " ".join(f"--column {shown(f'{header}={meaning}')}" for header in headers)
+    return f"columns={{{pairs}}} or {flags}"
+
+
+def _columns(columns: object) -> dict[str, str]:
+    if not isinstance(columns, Mapping):
+        raise ScenarioError(
+            f"columns must map headers to meanings, as in {{'Size': 'firm.assets'}}, "
+            f"not {shown(columns)}."
+        )
+    for header, meaning in columns.items():
+        if not isinstance(meaning, str) or not (
+            folded(meaning) == LABEL
+            or is_path(meaning)
+            or dated_term_of(meaning)
+            or quote_term_of(meaning)
+        ):
+            raise ScenarioError(
+                f"columns: {shown(header)} cannot be read as {shown(meaning)}. "
+                f"{suggestion(meaning, _MEANINGS)} Any other path will also do."
+            )
+    # A DataFrame's headers may be numbers.
+    return {text_of(cell_of(header)): meaning.strip() for header, meaning in columns.items()}
+
+
+def _unit(unit: object) -> str:
+    if isinstance(unit, str) and (words := words_of(unit)).unit and not words.key:
+        return words.unit
+    raise ScenarioError(f"unit = {shown(unit)}: must be 'bp', '%' or 'fraction'.")
+
+
+def _quantity(quantity: object) -> str:
+    term = quote_term_of(quantity) if isinstance(quantity, str) else None
+    if term and term.meaning in FITTED and not term.words.unit and term.words.tenor is None:
+        return term.meaning
+    raise ScenarioError(
+        f"quantity = {shown(quantity)} is not quoted. {suggestion(quantity, FITTED)}"
+    )
+
+
+NO_HINTS = Hints()
+
 
 # These come before the ranks of the vocabulary, which start at 0.
 HINTED, EXACT = -2, -1
@@ -144,7 +272,7 @@ class Layout:
         """An error about a whole column."""
         return ScenarioError(f"{self.table.source}, column {shown(header)}: {cause}")
 
-    def close(self) -> Account:
+    def close(self) -> ColumnReport:
         """The account. Warns of numbers that set nothing, and of hints without effect."""
         source, unused = self.table.source, self.unused()
         for header in unused:
@@ -171,7 +299,7 @@ class Layout:
         for parts in readings.values():
             if any(note.startswith(f"{parts[0]},") for note in parts[1:]):
                 del parts[0]  # "not used, since ..." says it all
-        return Account({header: "; ".join(parts) for header, parts in readings.items()})
+        return ColumnReport({header: "; ".join(parts) for header, parts in readings.items()})
 
     def _header(self, key: str) -> str:
         headers = self.table.columns

@@ -7,13 +7,10 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.model.editing.draft import Place, opened, places
 from rbfsolve.model.jumps import FAMILIES
-from rbfsolve.model.parsing.faults import FieldError, dotted
-from rbfsolve.model.parsing.values import is_list
-from rbfsolve.model.paths import check_path, edited
+from rbfsolve.model.paths import Place, check_path, edited, opened, places
 from rbfsolve.model.scenario import Scenario
-from rbfsolve.model.section import Section, key_of
+from rbfsolve.model.section import FieldError, Section, dotted, is_list, key_of
 from rbfsolve.wording import folded
 
 _SECTIONS = [name for name in Scenario.model_fields if name != "name"]

@@ -4,24 +4,23 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.amounts import Faults, Numbers
-from rbfsolve.io.tables.columns import how_to_say
 from rbfsolve.model.paths import check_path
-from rbfsolve.tables.layout import EXACT, HINTED, Column, Layout
+from rbfsolve.tables.layout import EXACT, HINTED, Column, Layout, how_to_say
 from rbfsolve.tables.paths import is_path
+from rbfsolve.tables.values import Faults, Numbers
 from rbfsolve.tables.vocabulary import ASSET_VOLATILITY, DEBTS
 from rbfsolve.wording import shown
 
 DEBT = "firm.debt"
 # One column for each path, except that short-term and long-term debt give the debt together.
-Settings = dict[str, list[Column]]
+PathColumns = dict[str, list[Column]]
 
 _PARTS = ("short_term_debt", "long_term_debt")
 _DEBT_ORDER = (("default_point",), _PARTS, (DEBT,), ("total_liabilities",))
 _LONG_TERM_SHARE = 0.5  # the usual default point
 
 
-def choose_settings(layout: Layout, for_cds: bool, swept: Collection[str] = ()) -> Settings:
+def choose_settings(layout: Layout, for_cds: bool, swept: Collection[str] = ()) -> PathColumns:
     """The columns that set each path. A usual name gives way to a path, here or in `swept`."""
     recovery = "market.cds_recovery" if for_cds else "firm.recovery"
     layout.columns = [
@@ -35,7 +34,7 @@ def choose_settings(layout: Layout, for_cds: bool, swept: Collection[str] = ()) 
     }
     spelt |= dict.fromkeys(swept, "the grid")
     paths = (DEBT if column.meaning in DEBTS else column.meaning for column in layout.columns)
-    settings: Settings = {}
+    settings: PathColumns = {}
     for path in filter(is_path, dict.fromkeys(paths)):
         offered = layout.offered(*DEBTS) if path == DEBT else layout.offered(path)
         if offered[0].rank >= 0 and (rival := _rival(layout, path, spelt)):
@@ -50,7 +49,7 @@ def choose_settings(layout: Layout, for_cds: bool, swept: Collection[str] = ()) 
 
 
 def read_settings(
-    layout: Layout, settings: Settings, numbers: Mapping[str, Numbers], faults: Faults
+    layout: Layout, settings: PathColumns, numbers: Mapping[str, Numbers], faults: Faults
 ) -> dict[str, Sequence[float | str | None]]:
     """The value of each path in each row, or None where the row leaves it."""
     values: dict[str, Sequence[float | str | None]] = {}
@@ -64,12 +63,12 @@ def read_settings(
     return values
 
 
-def numeric(settings: Settings) -> list[Column]:
+def numeric(settings: PathColumns) -> list[Column]:
     """The columns that hold numbers."""
     return [column for group in settings.values() for column in group if not column.takes_text]
 
 
-def lone_debt(layout: Layout, settings: Settings) -> tuple[str, str] | None:
+def lone_debt(layout: Layout, settings: PathColumns) -> tuple[str, str] | None:
     """The header of half a default point that has nothing to complete it, and what to do."""
     parts = layout.offered(*_PARTS)
     if DEBT in settings or len({column.meaning for column in parts}) != 1:
@@ -80,7 +79,7 @@ def lone_debt(layout: Layout, settings: Settings) -> tuple[str, str] | None:
     )
 
 
-def check_asset_volatility(layout: Layout, settings: Settings) -> None:
+def check_asset_volatility(layout: Layout, settings: PathColumns) -> None:
     """Warn where the Brownian volatility is not all that "Asset Vol" is taken to mean."""
     column, regimes = settings.get(ASSET_VOLATILITY, [None])[0], layout.base.regimes
     if column is None or column.rank < 0:
@@ -108,7 +107,7 @@ def _rival(layout: Layout, path: str, spelt: Mapping[str, str]) -> str:
     return ""
 
 
-def choose_debt(layout: Layout, offered: list[Column]) -> Settings:
+def choose_debt(layout: Layout, offered: list[Column]) -> PathColumns:
     """The column, or the two, that give the debt. Empty if none does."""
     choices = [
         [layout.offered(meaning)[0] for meaning in meanings]

@@ -22,13 +22,13 @@ def credit_spread(model, legs):
 
 def equity_value(model, legs):
     assets = np.exp(model.points + model.growth * model.times[:, None])
-    return model.debt * _discount(model) * (assets - legs["forgone"] - 1 + legs["default"])
+    return model.debt * _discount(model) * (assets - legs["lost_assets"] - 1 + legs["default"])
 
 
 def cds_spread(model, legs):
     horizon = model.times[:, None]
-    premiums = horizon * special.exprel(model.rate * horizon) - legs["waiting"]
-    return (1 - model.cds_recovery) * (legs["default"] + model.rate * legs["waiting"]) / premiums
+    premiums = horizon * special.exprel(model.rate * horizon) - legs["unpaid_premiums"]
+    return (1 - model.cds_recovery) * (legs["default"] + model.rate * legs["unpaid_premiums"]) / premiums
 
 
 def hazard_rate(model, legs):

@@ -6,7 +6,7 @@ import pytest
 from rbfsolve import ScenarioError, ScenarioWarning, fit_book
 from rbfsolve.books.table import read_book
 from rbfsolve.calibration.quotes.reader import read_quotes
-from rbfsolve.io.tables.columns import Hints
+from rbfsolve.tables.layout import Hints
 
 DAY = Hints(date="2024-03-15")
 

@@ -8,8 +8,8 @@ from scipy import integrate, special
 from rbfsolve import Scenario, ScenarioError
 from rbfsolve.calibration.pricing import narrowed, price
 from rbfsolve.calibration.quotes.reader import read_quotes
-from rbfsolve.model.editing.variants import Variants
-from rbfsolve.model.today import regime_weights
+from rbfsolve.model.dynamics import regime_weights
+from rbfsolve.model.paths import Variants
 from tests.closed_forms import brownian_passage
 
 SIGMA, WEIGHTS, Y = np.array([0.15, 0.5]), np.array([0.7, 0.3]), np.log(100 / 60)

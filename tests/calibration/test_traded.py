@@ -97,7 +97,7 @@ def test_an_undated_fit_says_so_and_leaves_the_market_alone():
         "firm = rbfsolve.example('merton').updated({'default.rule': 'continuous'})\n"
         "quotes = pandas.DataFrame({'time': [5], 'cds_spread': [0.01]})\n"
         "print(rbfsolve.calibrate(firm, quotes, 'firm.assets').message)\n"
-        "assert not {'QuantLib', 'rbfsolve.market.basket'} & set(sys.modules)\n"
+        "assert not {'QuantLib', 'rbfsolve.market.valuation'} & set(sys.modules)\n"
         "sys.modules['QuantLib'] = None\n"
         "print(rbfsolve.calibrate(firm, quotes.assign(Date='2024-03-15'), 'firm.assets').message)\n"
         "rbfsolve.calibrate(firm, quotes, 'firm.assets', date='2024-03-15')"

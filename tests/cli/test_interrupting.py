@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import rbfsolve
-from rbfsolve.cli import signals
+from rbfsolve.cli import terminal as signals
 from rbfsolve.fourier.method import Fourier
 
 PATIENCE = 120  # only a failing test waits this long

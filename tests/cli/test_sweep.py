@@ -56,7 +56,7 @@ def test_the_same_command_resumes_after_ctrl_c(cli, grid, monkeypatch):
         raise KeyboardInterrupt
 
     grid()
-    monkeypatch.setattr("rbfsolve.sweeps.schedule._BLOCK_SCENARIOS", 1)
+    monkeypatch.setattr("rbfsolve.sweeps.plan._BLOCK_SCENARIOS", 1)
     with monkeypatch.context() as patch:
         patch.setattr(Checkpoints, "add", add_one)
         run = cli("sweep", "firm.toml", "-o", "s.nc")

@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from rbfsolve import solver, sweep
 from rbfsolve.cluster import job
-from rbfsolve.cluster.blocks import Blocks
+from rbfsolve.cluster.job import Blocks
 from rbfsolve.cluster.work_queue import WorkQueue
 
 

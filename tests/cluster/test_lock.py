@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 from rbfsolve import ScenarioError, sweep
-from rbfsolve.cluster import lock
+from rbfsolve.cluster import checkpoints as lock
 from rbfsolve.cluster.checkpoints import Checkpoints, claimed
 from rbfsolve.model.file import scenario_toml
 
@@ -19,9 +19,9 @@ GRID = {"firm.debt": [40, 50, 60]}
 HOLDER = """
 import socket, sys
 import rbfsolve
-from rbfsolve.cluster import lock
+from rbfsolve.cluster import checkpoints as lock
 from rbfsolve.cluster.checkpoints import Checkpoints
-from rbfsolve.sweeps import schedule
+from rbfsolve.sweeps import plan as schedule
 
 def add_and_wait(parts, batch, add=Checkpoints.add):
     add(parts, batch)

@@ -10,7 +10,7 @@ import pytest
 from rbfsolve import ScenarioWarning, fit_book, sweep
 from rbfsolve.books import jobs
 from rbfsolve.cluster import dispatch
-from rbfsolve.sweeps import schedule
+from rbfsolve.sweeps import plan as schedule
 from rbfsolve.sweeps.job import SweepJob
 
 GRID = {"firm.debt": [40, 50, 60]}

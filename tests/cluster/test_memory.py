@@ -6,7 +6,8 @@ import pytest
 from rbfsolve import ScenarioError, save, sweep
 from rbfsolve.cluster import memory
 from rbfsolve.report import csv_file
-from rbfsolve.sweeps import capacity, run
+from rbfsolve.sweeps import destination as capacity
+from rbfsolve.sweeps import run
 
 # As the kernel lays them out for a Slurm job with 60 kB left, of which 50 kB is cached files.
 VERSION_1 = {

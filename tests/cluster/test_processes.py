@@ -16,7 +16,8 @@ import xarray as xr
 from distributed import Client
 
 from rbfsolve import ScenarioError, ScenarioWarning, sweep
-from rbfsolve.cluster import dispatch, execution, progress
+from rbfsolve.cluster import dispatch, progress
+from rbfsolve.cluster import run as execution
 from rbfsolve.cluster.checkpoints import Checkpoints
 from rbfsolve.model.file import scenario_toml
 from tests.cluster.processes import eventually, has_ended
@@ -33,7 +34,7 @@ import sys
 import rbfsolve
 from rbfsolve.cluster.checkpoints import Checkpoints
 from rbfsolve.cluster import work_queue
-from rbfsolve.sweeps import schedule
+from rbfsolve.sweeps import plan as schedule
 
 schedule._BLOCK_SCENARIOS, work_queue._BATCH_BYTES = 2, 1
 

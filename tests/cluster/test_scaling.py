@@ -16,11 +16,9 @@ from distributed import LocalCluster
 
 from rbfsolve import ScenarioError, sweep
 from rbfsolve.cluster import progress
-from rbfsolve.cluster.blocks import Blocks
 from rbfsolve.cluster.dispatch import Dispatcher
-from rbfsolve.cluster.execution import Placement
-from rbfsolve.cluster.job import Batch
-from rbfsolve.cluster.run import run_job
+from rbfsolve.cluster.job import Batch, Blocks
+from rbfsolve.cluster.run import Placement, run_job
 from rbfsolve.cluster.work_queue import WorkQueue
 from rbfsolve.model.file import scenario_toml
 
@@ -137,7 +135,7 @@ import json, subprocess, urllib.request
 import dask, dask_jobqueue, psutil
 from rbfsolve.cluster import work_queue
 from rbfsolve.cluster.checkpoints import Checkpoints
-from rbfsolve.sweeps import schedule
+from rbfsolve.sweeps import plan as schedule
 
 schedule._BLOCK_SCENARIOS, work_queue._BATCH_BYTES = 1, 1
 dask.config.set({"jobqueue.slurm.interface": "lo", "distributed.deploy.lost-worker-timeout": "1s"})

@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from rbfsolve.fitting.descent import descend
+from rbfsolve.fitting.descent import Position, descend
 from rbfsolve.fitting.objective import Squares
 from rbfsolve.fitting.parameters import Parameter
-from rbfsolve.fitting.position import Position
 from rbfsolve.fitting.search import search
 
 

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from rbfsolve.fourier.exponent import side_exponent
-from rbfsolve.fourier.transition import Transitions
-from rbfsolve.process.measures import TemperedSide
+from rbfsolve.fourier.exponent import Transitions, side_exponent
+from rbfsolve.process.sides import TemperedSide
 
 
 @pytest.mark.parametrize("alpha", [-1.5, 0, 1e-9, 0.5, 1 - 1e-9, 1, 1.98])

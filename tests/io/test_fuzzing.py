@@ -18,10 +18,10 @@ from rbfsolve import Scenario, ScenarioError
 from rbfsolve.books.table import read_book
 from rbfsolve.calibration.quotes.reader import read_quotes
 from rbfsolve.cli.arguments import changes_of
-from rbfsolve.io.tables.columns import Hints
-from rbfsolve.sweeps.coordinates import Coordinates
-from rbfsolve.sweeps.inputs import make_plan, read_source
+from rbfsolve.sweeps.result import Coordinates
+from rbfsolve.sweeps.run import make_plan, read_source
 from rbfsolve.sweeps.table import read_scenario_table
+from rbfsolve.tables.layout import Hints
 
 pytestmark = pytest.mark.filterwarnings("ignore::rbfsolve.ScenarioWarning")
 

@@ -9,7 +9,7 @@ import pytest
 from rbfsolve.cli.arguments import parse_setting
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.examples import NAMES, example, example_text
-from rbfsolve.io.text import read_text
+from rbfsolve.files import read_text
 from rbfsolve.model import scenario_json
 from rbfsolve.model.file import load_scenario, scenario_toml
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rbfsolve.linalg.blocks import BlockMatrix, Coupling, block_lu, elimination
+from rbfsolve.linalg.direct import BlockMatrix, Coupling, block_lu, elimination
 
 
 @pytest.mark.parametrize("density", [0, 0.25, 1])

@@ -12,11 +12,10 @@ import rbfsolve
 from rbfsolve import AccuracyWarning, Scenario, ScenarioError, ScenarioWarning
 from rbfsolve.credit.contracts import Contract
 from rbfsolve.market import defaults
-from rbfsolve.market.basket import basket
 from rbfsolve.market.discounting import discounting
+from rbfsolve.market.run import survival_curve
 from rbfsolve.market.schedules import maturity_of
-from rbfsolve.market.survival import survival_curve
-from rbfsolve.market.valuation import value
+from rbfsolve.market.valuation import basket, value
 
 TODAY, RATE = datetime.date(2024, 3, 13), 0.03
 FLAT = discounting(None, TODAY, RATE)

@@ -1,7 +1,7 @@
 import pytest
 
 from rbfsolve import ScenarioError
-from rbfsolve.model.today import regime_weights
+from rbfsolve.model.dynamics import regime_weights
 from tests.models import firm
 
 THREE = firm(

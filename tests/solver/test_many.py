@@ -7,7 +7,7 @@ import pytest
 
 import rbfsolve
 from rbfsolve import ScenarioError
-from rbfsolve.model.editing.variants import Variants
+from rbfsolve.model.paths import Variants
 from rbfsolve.solver import compute, many, shares_solves, solve_many
 from tests.models import allowed
 

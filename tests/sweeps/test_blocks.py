@@ -14,11 +14,11 @@ from scipy import special
 
 import rbfsolve
 from rbfsolve import ScenarioWarning, sweep
-from rbfsolve.results.netcdf import chunks
+from rbfsolve.results.netcdf import writing as chunks
+from rbfsolve.sweeps import plan as schedule
 from rbfsolve.sweeps import result as results
-from rbfsolve.sweeps import schedule
-from rbfsolve.sweeps.inputs import Source, make_plan
 from rbfsolve.sweeps.job import SweepJob
+from rbfsolve.sweeps.run import Source, make_plan
 
 VOLATILITY = "regimes.*.volatility"
 MERTON = rbfsolve.example("merton").updated({"output.log_asset": [0], "output.times": [1, 5]})

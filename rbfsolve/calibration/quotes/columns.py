@@ -1,15 +1,16 @@
-"""Which columns of a table hold quotes, of what, and for which time."""
+"""Which columns of a table name its firms and hold quotes: of what, and for which time."""
 
 import difflib
 import re
+from collections.abc import Sequence
 
-from rbfsolve.calibration.quotes.dates import GIVE_DATE
+import pandas as pd
+
+from rbfsolve.calibration.quotes.dates import GIVE_DATE, maturity_columns
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.columns import LABEL, Hints, how_to_say
-from rbfsolve.io.tables.quoted.traded.columns import maturity_columns
 from rbfsolve.market.headers import instrument_term_of
 from rbfsolve.model import limits
-from rbfsolve.tables.layout import Column, Layout, is_known
+from rbfsolve.tables.layout import HINTED, LABEL, Column, Hints, Layout, how_to_say, is_known
 from rbfsolve.tables.table import Table, TableSource, read_grid, read_table
 from rbfsolve.tables.vocabulary import (
     CURVES,
@@ -20,8 +21,79 @@ from rbfsolve.tables.vocabulary import (
     TRADED,
     quote_term_of,
 )
-from rbfsolve.tables.words import Words, periods_per_year, words_of
+from rbfsolve.tables.words import Words, periods_per_year, tenor_years, words_of
 from rbfsolve.wording import folded, listed, shown, suggestion, years
+
+_UNHEADED = "column A"
+
+
+def with_index(source: TableSource, book: bool) -> TableSource:
+    """A DataFrame's unnamed index of tenors, or a book's of names, as a column."""
+    if not isinstance(source, pd.DataFrame) or source.index.names != [None] or source.empty:
+        return source
+    if not all(isinstance(label, str) for label in source.index):
+        return source
+    if all(map(tenor_years, source.index)):
+        return source.rename_axis("Tenor")
+    return source.rename_axis(_UNHEADED) if book else source
+
+
+def name_columns(
+    layout: Layout, time: Column | None, rows: Sequence[int], of_equity: bool
+) -> list[str]:
+    """One header, none, or all that the user calls the name. `rows` are those with quotes."""
+    named = [c for c in layout.offered("name") if any(layout.table.texts(c.header, strict=False))]
+    headers = [column.header for column in named if column.rank == HINTED]
+    if len(headers) < 2:
+        best = layout.best(named)
+        headers = [best.header] if best else _stand_ins(layout, time, rows, of_equity)[:1]
+    for header in headers:
+        layout.use(header, "name")
+    return headers
+
+
+def _stand_ins(
+    layout: Layout, time: Column | None, rows: Sequence[int], of_equity: bool
+) -> list[str]:
+    """A first column without a header, or a rating, if it alone tells the curves apart."""
+    table = layout.table
+    headers = [] if of_equity else [column.header for column in layout.offered("rating")]
+    if table.columns[0] == _UNHEADED and not table.holds_numbers(_UNHEADED):
+        headers.insert(0, _UNHEADED)
+
+    def differ(header: str) -> bool:
+        return len({table.text(index, header, strict=False) for index in rows}) == len(rows)
+
+    if time:
+        return [] if differ(time.header) else headers
+    return list(filter(differ, headers))
+
+
+_OF_THE_DEBT = re.compile("debt|due|horizon|^time(?!to)")
+
+
+def loan_maturities(layout: Layout) -> list[Column]:
+    """The columns that say when a loan ends, which is not when the firm's whole debt is due.
+
+    They are set aside, unless a curve runs down them.
+    """
+    if not layout.offered("exposure"):
+        return []
+    times = layout.offered("time", "maturity")
+    loans = [c for c in times if c.rank >= 0 and not _OF_THE_DEBT.search(c.words.key)]
+    if any(column.words.tenor is None for column in layout.offered(*CURVES, *PRICES)):
+        return loans
+    for column in loans:
+        layout.columns.remove(column)
+        layout.set_aside(
+            column.header,
+            "the loan's maturity, which sets nothing",
+            "beside an exposure this is the loan's maturity. It does not move the firm's debt, and "
+            "expected losses run to each horizon. If all the debt is due then, pass "
+            f"{how_to_say(column.header, 'time')}, and otherwise call it a {LABEL}.",
+        )
+    return []
+
 
 _OWN_NAMES = ("time", "weight", *QUOTED)
 # These are meant as quotes. Taken for labels, they would drop out of the fit.

@@ -4,9 +4,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import median
 
-from rbfsolve.io.tables.amounts import Numbers
-from rbfsolve.io.tables.columns import LABEL, how_to_say
-from rbfsolve.tables.layout import HINTED, Column, Layout, is_hinted
+from rbfsolve.tables.layout import HINTED, LABEL, Column, Layout, how_to_say, is_hinted
+from rbfsolve.tables.values import Numbers
 from rbfsolve.tables.vocabulary import CURVES
 from rbfsolve.tables.words import money_in, plain, units_in, words_of
 from rbfsolve.wording import listed, shown

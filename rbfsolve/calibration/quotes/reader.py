@@ -12,8 +12,8 @@ from rbfsolve.calibration.quotes.doubts import doubt_mixtures
 from rbfsolve.calibration.quotes.sheet import Found, Sheet
 from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.io.tables.columns import LABEL, NO_HINTS, Account, Hints, how_to_say
 from rbfsolve.model.scenario import Scenario
+from rbfsolve.tables.layout import LABEL, NO_HINTS, ColumnReport, Hints, how_to_say
 from rbfsolve.tables.settings import lone_debt
 from rbfsolve.tables.table import TableSource
 from rbfsolve.tables.vocabulary import FITTED
@@ -39,7 +39,7 @@ class Quotes:
     values: Floats  # (quantity, time); NaN where there is no quote
     weights: Floats  # (quantity, time); 0 where there is no quote
     changes: dict[str, object] = field(default_factory=dict)  # what the table sets, by path
-    account: Account = field(default_factory=Account)
+    account: ColumnReport = field(default_factory=ColumnReport)
     date: datetime.date | None = None
     contracts: dict[tuple[int, int], Contract] = field(default_factory=dict)
     needs_date: bool = False
@@ -99,7 +99,9 @@ def _read(
         raise
 
 
-def as_quotes(sheet: Sheet, found: Found, changes: dict[str, object], account: Account) -> Quotes:
+def as_quotes(
+    sheet: Sheet, found: Found, changes: dict[str, object], account: ColumnReport
+) -> Quotes:
     """Lay one firm's quotes out by quantity and time."""
     quoted = {quantity for quantity, _, _ in found}
     quantities = tuple(name for name in FITTED if name in quoted)

@@ -7,8 +7,8 @@ import xarray as xr
 
 from rbfsolve.cli.terminal import show, tell
 from rbfsolve.errors import AccuracyWarning, ScenarioError
-from rbfsolve.io.results.misses import without_noise
 from rbfsolve.model import Scenario
+from rbfsolve.results.dataset import without_noise
 from rbfsolve.solver import solve
 
 

@@ -5,7 +5,7 @@ import xarray as xr
 from rbfsolve.credit.rules import since_date
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import build_process, regime_names
-from rbfsolve.model.entering import regime_left
+from rbfsolve.model.output import regime_left
 from rbfsolve.report.assumptions import assumptions, costless_default
 from rbfsolve.wording import counted
 

@@ -9,9 +9,9 @@ import xarray as xr
 from rbfsolve.cli.reports.reading import meanings, notes, regime_headings
 from rbfsolve.cli.terminal import show, show_table, tell
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.results.misses import missed_points, without_noise
 from rbfsolve.model import Output, Scenario
 from rbfsolve.report.assumptions import assumptions
+from rbfsolve.results.dataset import missed_points, without_noise
 from rbfsolve.results.overall import overall_to_show
 from rbfsolve.solver import solve
 from rbfsolve.wording import amount, percent

@@ -16,11 +16,9 @@ from rbfsolve.history.prices.timeline import (
     refuse_several_firms,
     rows_between,
 )
-from rbfsolve.io.tables.amounts import Faults, read_money
-from rbfsolve.io.tables.columns import how_to_say
-from rbfsolve.tables.layout import Layout
+from rbfsolve.tables.layout import Layout, how_to_say
 from rbfsolve.tables.settings import DEBT, choose_debt, lone_debt, read_settings
-from rbfsolve.tables.values import read_numbers
+from rbfsolve.tables.values import Faults, read_money, read_numbers
 from rbfsolve.tables.vocabulary import DEBTS
 from rbfsolve.wording import counted, listed, shown
 

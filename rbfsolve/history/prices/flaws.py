@@ -4,8 +4,7 @@ import numpy as np
 
 from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.history.prices.timeline import Times, named
-from rbfsolve.io.tables.columns import LABEL, how_to_say
-from rbfsolve.tables.layout import Layout
+from rbfsolve.tables.layout import LABEL, Layout, how_to_say
 from rbfsolve.wording import shown
 
 _MOST_REPEATS = 0.05  # Rounding alone gives a traded share a few percent.

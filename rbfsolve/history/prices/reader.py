@@ -8,7 +8,15 @@ from rbfsolve.arrays import Floats, Integers
 from rbfsolve.errors import ScenarioError
 from rbfsolve.history.prices import flaws
 from rbfsolve.history.prices.debts import debts_from_table, fixed_debt, read_debts, read_rates
-from rbfsolve.history.prices.opening import DatedSource, look_up, open_table, share_hints
+from rbfsolve.history.prices.opening import (
+    UNUSED,
+    DatedSource,
+    PriceColumns,
+    choose_prices,
+    look_up,
+    open_table,
+    share_hints,
+)
 from rbfsolve.history.prices.timeline import (
     TRADING_DAYS,
     Timeline,
@@ -21,11 +29,18 @@ from rbfsolve.history.prices.timeline import (
     rows_between,
     ticks_between,
 )
-from rbfsolve.io.tables.amounts import Faults, read_money
-from rbfsolve.io.tables.columns import LABEL, NO_HINTS, Account, Hints, how_to_say
-from rbfsolve.io.tables.dated.price_columns import UNUSED, PriceColumns, choose_prices
-from rbfsolve.tables.layout import Column, Layout, any_firm
+from rbfsolve.tables.layout import (
+    LABEL,
+    NO_HINTS,
+    Column,
+    ColumnReport,
+    Hints,
+    Layout,
+    any_firm,
+    how_to_say,
+)
 from rbfsolve.tables.table import Table
+from rbfsolve.tables.values import Faults, read_money
 from rbfsolve.tables.vocabulary import DEBTS
 from rbfsolve.wording import counted, shown
 
@@ -50,7 +65,7 @@ class Prices:
     """
 
     source: str
-    account: Account
+    account: ColumnReport
     dates: Times
     values: Floats
     steps: Floats
@@ -98,7 +113,7 @@ def read_prices(
         readings |= {f"{h} in {owed.table.source}": r for h, r in owed.close().readings.items()}
     dates = times.astype("datetime64[ns]") if line.is_dated else times
     whole = columns.level.meaning == "equity_value"
-    return Prices(table.source, Account(readings), dates, values, steps, debts, rates, whole)
+    return Prices(table.source, ColumnReport(readings), dates, values, steps, debts, rates, whole)
 
 
 def _layout(table: Table, hints: Hints) -> Layout:

@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 
 from rbfsolve.arrays import Booleans, Floats, Integers
 from rbfsolve.errors import ScenarioError
-from rbfsolve.io.tables.amounts import Faults
-from rbfsolve.io.tables.columns import LABEL, how_to_say
 from rbfsolve.tables.dates import Days, is_date, read_date, read_dates
-from rbfsolve.tables.layout import Layout
+from rbfsolve.tables.layout import LABEL, Layout, how_to_say
 from rbfsolve.tables.table import Table
+from rbfsolve.tables.values import Faults
 from rbfsolve.tables.words import periods_per_year
 from rbfsolve.wording import listed, shown
 

@@ -12,8 +12,7 @@ import numpy as np
 from rbfsolve.arrays import Floats, Integers
 from rbfsolve.process.sides import Side, gauss_rule
 from rbfsolve.rbf.graded.grading import Grading
-from rbfsolve.rbf.kernels.powers import gauss_powers
-from rbfsolve.rbf.kernels.wendland import CellKernel
+from rbfsolve.rbf.kernels import CellKernel, gauss_powers
 
 # Cells whose Gauss points meet the kernels in one matrix product, which is cheaper than scattering.
 _BLOCK = 8

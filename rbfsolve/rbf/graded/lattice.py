@@ -7,15 +7,15 @@ import numpy as np
 from scipy import sparse
 
 from rbfsolve.arrays import Booleans, Floats
-from rbfsolve.linalg.blocks import BlockMatrix, Coupling, block_lu
-from rbfsolve.linalg.direct import Solve, banded_lu
+from rbfsolve.linalg.direct import BlockMatrix, Coupling, Solve, banded_lu, block_lu
 from rbfsolve.linalg.toeplitz import BlockToeplitz, widened
 from rbfsolve.process.interfaces import Payoff
 from rbfsolve.process.problem import Problem
 from rbfsolve.process.sides import Side
 from rbfsolve.rbf.graded.grading import Grading
 from rbfsolve.rbf.graded.jump_rows import JumpRows, jump_rows
-from rbfsolve.rbf.kernels.wendland import CellKernel
+from rbfsolve.rbf.iterative import Iterated, Multigrid
+from rbfsolve.rbf.kernels import CellKernel
 from rbfsolve.rbf.method_of_lines import Exterior, MethodOfLines, Stepper
 from rbfsolve.rbf.uniform.lattice import stencil_product
 from rbfsolve.rbf.uniform.stencil import DAMPING
@@ -187,3 +187,14 @@ def _add_lumped(rows: Floats, wide: Floats) -> None:
     outside = (wide.shape[1] - len(wide)) // 2
     rows[:, 0] += wide[:, :outside].sum(axis=1)
     rows[:, 1:] += wide[:, outside:-outside]
+
+
+class RegimewiseLattice(Iterated, GradedLattice):
+    """Preconditioned by each regime's own LU, as if a switch ended the path."""
+
+    def preconditioner(self, shift: float) -> Solve:
+        return self.implicit_step(self.operator._replace(couplings=[]), shift)
+
+
+class GradedMultigridLattice(Multigrid, GradedLattice):
+    """Preconditioned by multigrid, along the nodes and across the regimes."""

@@ -1,20 +1,153 @@
 """Collocation for continuous monitoring."""
 
+import math
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
 from rbfsolve.arrays import Floats, leading
 from rbfsolve.errors import ScenarioWarning
-from rbfsolve.linalg.direct import NotConvergedError
+from rbfsolve.linalg.direct import Evolution, NotConvergedError, elimination
+from rbfsolve.linalg.laguerre import Series, reach
+from rbfsolve.process.fronts import waves
 from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.problem import Problem
-from rbfsolve.rbf.graded import costs
-from rbfsolve.rbf.graded.fronts import Fronts
-from rbfsolve.rbf.graded.grading import Grading
-from rbfsolve.rbf.graded.layout import Layout, has_fronts, layout
-from rbfsolve.rbf.kernels.wendland import wendland_cells
-from rbfsolve.rbf.strides import krylov_stepper
+from rbfsolve.rbf import costs
+from rbfsolve.rbf.graded.grading import Grading, Layout, has_fronts, layout
+from rbfsolve.rbf.graded.lattice import GradedLattice, GradedMultigridLattice, RegimewiseLattice
+from rbfsolve.rbf.kernels import wendland_cells
+from rbfsolve.rbf.method_of_lines import krylov_stepper
+
+# Iterations of GMRES with multigrid: 20 for diffusion, and 60 where drift rules near the barrier.
+_CYCLES = 50
+# Beyond this, GMRES might run out of iterations.
+_MOST_ITERATIONS = 150
+
+
+class Plan(NamedTuple):
+    """A way to solve one graded lattice."""
+
+    seconds: float
+    solver: str
+    lattice: type[GradedLattice]
+
+
+def cheapest(
+    problem: Problem,
+    times: Floats,
+    spacing: float,
+    nodes: int,
+    solver: str,
+    theta_steps: int | None = None,
+) -> Plan:
+    """The fastest way to solve a lattice with `solver`: also "auto", or "direct" for no GMRES."""
+    process, steps = problem.process, costs.implicit_steps(problem, times, spacing, theta_steps)
+    regimes, area, switching = process.regimes, nodes**2, process.generator > 0
+    sides = sum(map(len, process.jumps)) + len(process.switch_jumps)
+    stored = regimes + len(process.switch_jumps)
+    assembly = sides * nodes * (5e-6 + 6e-8 * nodes)
+
+    def plan(seconds: float, floats: float, name: str, lattice: type[GradedLattice]) -> Plan:
+        floats += (stored + 50) * area + costs.BASES * nodes * regimes
+        return Plan(costs.within_memory(assembly + seconds, floats), name, lattice)
+
+    def sweep(blocks: float) -> float:
+        return 3e-5 + blocks * (3e-6 + 4e-10 * area)
+
+    pivots = [(p.below.size, p.beside.size) for p in elimination(switching)]
+    kept = sum(1 + below + beside for below, beside in pivots)
+    products = sum(1 + (1 + below) * beside for below, beside in pivots)
+    direct = 6e-11 * products * nodes**3 + steps * sweep(kept)
+
+    product = 3e-5 + sweep(stored)
+    iterations = _regimewise_iterations(problem, times)
+    regimewise = 6e-11 * regimes * nodes**3 + steps * iterations * (product + sweep(regimes))
+
+    entries = nodes * (10 * regimes + 2 * int(switching.sum()))
+    multigrid = steps * _CYCLES * (product + 1e-4 + 1.4e-8 * entries)
+    plans = [
+        plan(direct, kept * area, "lu", GradedLattice),
+        plan(regimewise, regimes * area, "lu", RegimewiseLattice),
+        plan(multigrid, 10 * entries, "amg", GradedMultigridLattice),
+    ]
+    if solver == "direct":
+        return plans[0]
+    return min((p for p in plans if solver in ("auto", p.solver)), key=lambda plan: plan.seconds)
+
+
+def _regimewise_iterations(problem: Problem, times: Floats) -> float:
+    """They grow like the square root of the number of switches within an implicit step."""
+    switches = -problem.process.generator.min() * math.sqrt(times[0] * times[-1]) / 17
+    iterations = 5 + 17 * math.sqrt(switches)
+    return iterations if iterations < _MOST_ITERATIONS else math.inf
+
+
+# Fronts: steps and kinks that drift carries up from the barrier, and that no lattice resolves.
+#
+# A front passes each point at one moment, and before and after it the solution is smooth in time.
+# So a filter in time removes the ripples that it leaves on the lattice, and blurs only its own
+# place.
+
+
+# The lattice carries waves of up to this many radians a cell. The table runs down from there.
+_RADIANS = 2.0
+_SHARES = 1.4 ** -np.arange(16.0)
+# The filter sees this share of a horizon onwards, and waves count until damped by e^(−dead).
+_EARLIEST = 0.7
+_DEAD = 24.0
+# A front is sharp until the table's second wave is damped by e^(−faded).
+_FADED = 14.0
+# The filter's taper in radians for each digit that it must not leak: over the time to the nearest
+# front, and over the whole horizon. The latter also covers waves that turn only a few radians.
+_TO_FRONT = 5.5
+_TO_START = 12.0
+_FEW_RADIANS = 10.0
+# This many times farther than the filter blurs a sharp front, even its unfiltered ripples are gone.
+# If all points are that far, smooth fronts keep this share of the lattice's waves untouched.
+_RIPPLES = 3.0
+_KEPT = 0.7
+_ROUNDING = 1e-15
+
+
+class Fronts:
+    """The time stepping for one lattice and its points, and how near the fronts come to them."""
+
+    def __init__(self, problem: Problem, nodes: Layout, times: Floats, points: Floats) -> None:
+        grading, horizon = nodes.grading, float(times[-1])
+        leak = max(problem.risk(horizon), _ROUNDING)
+        digits, top = -math.log10(leak), _RADIANS / nodes.front_cell
+        speed, decay = waves(problem.process, top * _SHARES)
+        # Filters narrow as the lattice is refined, so that comparing two lattices sees their error.
+        sharpness = digits / math.sqrt(nodes.fineness)
+        # Jumps of nearly one size copy a front to places that are not followed here.
+        sides = (side for sides in problem.process.jumps for side in sides)
+        copied = any(side.detail < 2 * nodes.front_cell for side in sides)
+
+        kept, taper = np.zeros(times.size), _TO_START * sharpness / times
+        blurs = np.empty((times.size, points.size))
+        for row, time in enumerate(times.tolist()):
+            turning = time * speed * top * _SHARES[:, None] > _FEW_RADIANS
+            speeds = speed[turning & (_EARLIEST * time * decay < _DEAD)]
+            gaps = np.abs(time * speeds[:, None] - points).min(axis=1) * (not copied)
+            enough = _TO_FRONT * sharpness / np.maximum(gaps, 1e-100)
+            taper[row] = (speeds * np.minimum(top, enough)).max(initial=taper[row])
+
+            sharp = time * speed[1, (time * decay[1] < _FADED) & (speed[1] > 0)]
+            distance = np.abs(sharp[:, None] - points).min(axis=0, initial=np.inf)
+            blurs[row] = distance / (reach(leak) / top)
+            if blurs[row].min() > _RIPPLES and not (copied and sharp.size):
+                kept[row] = _KEPT * top * speeds[enough >= top].max(initial=0)
+        self.series = Series(times, kept, taper, leak)
+        # The widest spacing that leaves each (time, point) outside the blur.
+        self.clear_spacing = grading.spacing * blurs
+
+    def stepper(
+        self, evolution: Evolution, start: Floats, times: Floats, tolerance: float
+    ) -> tuple[Floats, float]:
+        """One series, made for these times and the tightest tolerance, serves all the payoffs."""
+        return self.series.propagate(evolution, start)
+
 
 # A panel of the jump density narrower than this many cells is a feature that the nodes miss.
 _SHARP_PANEL = 1.5
@@ -56,7 +189,7 @@ class GradedCollocation:
 
     check = solve
 
-    def _solve_by(self, plan: costs.Plan, spacing: float, times: Floats, points: Floats) -> Sample:
+    def _solve_by(self, plan: Plan, spacing: float, times: Floats, points: Floats) -> Sample:
         problem = self.problem
         nodes, fronts = self._layout(spacing, times, points), self._fronts(spacing, times, points)
         grading, t = nodes.grading, nodes.t
@@ -77,11 +210,11 @@ class GradedCollocation:
         unseen = nodes.unseen_error(sizes, points, sample.value, sample.slope)
         return sample._replace(error=sample.error + unseen)
 
-    def _plan(self, spacing: float, times: Floats, points: Floats, solver: str) -> costs.Plan:
+    def _plan(self, spacing: float, times: Floats, points: Floats, solver: str) -> Plan:
         count = self._layout(spacing, times, points).t.size
         fronts = self._fronts(spacing, times, points)
         solves = fronts.series.solves if fronts else None
-        return costs.cheapest(self.problem, times, spacing, count, solver, solves)
+        return cheapest(self.problem, times, spacing, count, solver, solves)
 
     def _fronts(self, spacing: float, times: Floats, points: Floats) -> Fronts | None:
         key = (spacing, times.tobytes(), points.tobytes())

@@ -12,9 +12,9 @@ from rbfsolve.linalg.direct import Solve, banded_lu
 from rbfsolve.linalg.toeplitz import BlockToeplitz, widened
 from rbfsolve.process.interfaces import Payoff
 from rbfsolve.process.problem import Problem
-from rbfsolve.rbf.kernels.wendland import CellKernel
-from rbfsolve.rbf.method_of_lines import Exterior, MethodOfLines, Stepper
-from rbfsolve.rbf.smoothed_step import smoothed_step
+from rbfsolve.rbf.iterative import Iterated, Multigrid
+from rbfsolve.rbf.kernels import CellKernel
+from rbfsolve.rbf.method_of_lines import Exterior, MethodOfLines, Stepper, smoothed_step
 from rbfsolve.rbf.uniform.stencil import operator_stencil
 
 
@@ -114,3 +114,20 @@ class Lattice(MethodOfLines):
         padded[1:-1] = self.coefficients(inner.T).reshape(count, regimes, -1)
         position = np.clip((points - self.nodes[0]) / self.spacing, -100, count + 100)
         return self.kernel.combine(padded, position + 1, 1 / self.spacing)
+
+
+NEAR_CELLS = 12
+
+
+class NearFieldLattice(Iterated, Lattice):
+    """Preconditioned by the sparse LU of the operator without its long jumps."""
+
+    def preconditioner(self, shift: float) -> Solve:
+        process = self.problem.process
+        near = operator_stencil(process, self.kernel, self.spacing, NEAR_CELLS, near_field=True)
+        solve, mass = banded_lu(self.shifted(near, shift).sparse()), self.sparse_mass
+        return lambda values: mass @ solve(values)
+
+
+class MultigridLattice(Multigrid, Lattice):
+    """Preconditioned by multigrid, along the nodes and across the regimes."""

@@ -13,12 +13,10 @@ from scipy import special
 from rbfsolve.arrays import Each, Floats, leading
 from rbfsolve.linalg.toeplitz import widened
 from rbfsolve.process.levy import Process
-from rbfsolve.process.measures import TemperedSide
-from rbfsolve.process.sides import GAUSS_POINTS, Side, merged
+from rbfsolve.process.sides import GAUSS_POINTS, Side, TemperedSide, merged
 from rbfsolve.process.stack import SideStack
 from rbfsolve.process.tempering import exponential
-from rbfsolve.rbf.kernels.powers import gauss_powers, weighted_powers
-from rbfsolve.rbf.kernels.wendland import CellKernel
+from rbfsolve.rbf.kernels import CellKernel, gauss_powers, weighted_powers
 
 # (δ²/4)^8 damps the waves that the lattice would carry at the wrong speed, and spares the rest.
 DAMPING_REACH = 8

@@ -3,24 +3,132 @@
 import math
 import os
 import pickle
+import re
 import subprocess
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+import unicodedata
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, product
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 from xarray.backends.common import ArrayWriter
 
 from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioError
-from rbfsolve.files import atomic_write
-from rbfsolve.io.user_path import PathLike, user_path
-from rbfsolve.results.netcdf.chunks import Box, chunk_shape, chunks_of
-from rbfsolve.results.netcdf.library import LIBRARY, data_store, let_go, out_of_reach
-from rbfsolve.results.netcdf.storable import encoding_of, storable
+from rbfsolve.files import PathLike, atomic_write, user_path
+from rbfsolve.results.dataset import DIMENSIONS
+from rbfsolve.results.netcdf.reading import LIBRARY, data_store, let_go, out_of_reach
+from rbfsolve.wording import shown
+
+# Reading one scenario reads its whole chunk, and dask makes a task of each. At this size either
+# costs about a millisecond.
+_CHUNK_BYTES = 2**20
+
+Box = tuple[slice, ...]
+
+
+def chunk_shape(shape: Sequence[int], order: Sequence[int]) -> tuple[int, ...]:
+    """Whole scenarios that are consecutive when the leading axes run in `order`, last fastest."""
+    chunk = [*[1] * len(order), *shape[len(order) :]]
+    for axis in reversed(order):
+        room = max(1, _CHUNK_BYTES // (8 * math.prod(chunk)))
+        # Of equal size, because the last chunk takes as much space as the others.
+        chunk[axis] = math.ceil(shape[axis] / math.ceil(shape[axis] / room))
+        if chunk[axis] < shape[axis]:
+            break
+    return tuple(chunk)
+
+
+def chunks_of(
+    rows: Iterable[Floats], shape: Sequence[int], chunk: Sequence[int], order: Sequence[int]
+) -> Iterator[tuple[Box, Floats]]:
+    """Regroup runs of scenarios, each (scenario, variable, ...), into chunks.
+
+    Yields each chunk's place, and its values as (variable, *leading axes, ...). What is yielded
+    does not depend on the lengths of the runs, so neither do the bytes of a file.
+    """
+    runs, back = iter(rows), np.argsort(order)
+    held: Floats = np.empty(0)
+    for corner in product(*(range(0, shape[axis], chunk[axis]) for axis in order)):
+        box = [slice(c, min(c + chunk[a], shape[a])) for a, c in zip(order, corner, strict=True)]
+        sides = [side.stop - side.start for side in box]
+        parts, missing = [], math.prod(sides)
+        while missing:
+            held = held if len(held) else next(runs)
+            parts.append(held[:missing])
+            held, missing = held[missing:], missing - len(parts[-1])
+        values = np.concatenate(parts).reshape(*sides, *parts[0].shape[1:])
+        axes = (len(order), *back, *range(len(order) + 1, values.ndim))
+        yield tuple(box[turn] for turn in back), values.transpose(axes)
+
+
+# From the netCDF User's Guide, "Permitted Characters in NetCDF Names".
+_NAME = re.compile(r"[A-Za-z0-9_\x80-\U0010ffff][^/\x00-\x1f\x7f]*(?<! )")
+_LONGEST_NAME = 256
+
+
+def storable(result: xr.Dataset) -> xr.Dataset:
+    """With its values in memory or in dask, and with text for any objects, such as bins."""
+    _check_names(result)
+    for dim, size in result.sizes.items():
+        if not size:
+            raise ScenarioError(f"There is nothing to save: the selection leaves no {dim}.")
+    result = result.copy()
+    for variable in result.variables.values():
+        if variable.chunks is None or variable.dtype.kind == "O":
+            # Now, since reading from another file would wait for the lock that writing holds.
+            variable.load()
+    for name, variable in list(result.variables.items()):
+        if variable.dtype.kind == "O":
+            cells = np.asarray(variable.values, dtype=object)
+            if pd.api.types.infer_dtype(cells.ravel(), skipna=False) != "string":
+                result[name] = xr.Variable(variable.dims, _plain(cells), variable.attrs)
+    return result
+
+
+def _plain(cells: Any) -> Any:
+    if pd.api.types.infer_dtype(cells.ravel()) in ("integer", "floating", "mixed-integer-float"):
+        return cells.astype(float)
+    texts = ["" if pd.isna(cell) is True else str(cell) for cell in cells.flat]
+    return np.array(texts, dtype=object).reshape(cells.shape)
+
+
+def _check_names(result: xr.Dataset) -> None:
+    attributes = [*result.attrs, *(key for v in result.variables.values() for key in v.attrs)]
+    for name in (*result.dims, *result.variables, *attributes):
+        if not (
+            isinstance(name, str)
+            and _NAME.fullmatch(name)
+            and len(unicodedata.normalize("NFC", name).encode(errors="replace")) <= _LONGEST_NAME
+        ):
+            raise ScenarioError(
+                f"netCDF cannot hold the name {shown(name)}. A name is text that starts with a "
+                "letter or a digit, has no /, and does not end in a space. Rename it."
+            )
+
+
+def encoding_of(result: xr.Dataset) -> dict[Hashable, dict[str, Any]]:
+    """How each variable is laid out in the file."""
+    encoding: dict[Hashable, dict[str, Any]] = {}
+    for name, variable in result.variables.items():
+        if variable.dtype.kind in "OUT":
+            # Character arrays are the text that every reader knows. But xarray reads them as
+            # objects, which it cannot transpose lazily or give to dask, unless they are an index.
+            indexes = variable.dims in ((), (name,))
+            encoding[name] = {"dtype": "S1" if indexes else str}
+        elif name in result.coords:
+            encoding[name] = {"_FillValue": None}  # CF allows no missing coordinates
+        elif variable.dims[-len(DIMENSIONS) :] == DIMENSIONS and variable.size:
+            # A chunk's checksum exposes a damaged copy.
+            chunk = chunk_shape(variable.shape, range(variable.ndim - len(DIMENSIONS)))
+            encoding[name] = {"chunksizes": chunk, "fletcher32": True}
+    return encoding
+
 
 _WRITE_CACHE_BYTES = 2**20
 

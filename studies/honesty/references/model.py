@@ -12,8 +12,8 @@ LEGS = (
     "density",  # its derivative in τ; with dates, its mean rise a year since the date before
     "salvaged",  # E[recovery·assets at T; T ≤ τ]
     "recovered",  # the same with interest until τ
-    "forgone",  # E[assets at τ; T ≤ τ]
-    "waiting",  # E[∫ e^(r(τ−t)) dt from T to τ]
+    "lost_assets",  # E[assets at τ; T ≤ τ]
+    "unpaid_premiums",  # E[∫ e^(r(τ−t)) dt from T to τ]
 )
 
 

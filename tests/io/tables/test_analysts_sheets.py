@@ -7,7 +7,7 @@ import pytest
 from rbfsolve import ScenarioError, ScenarioWarning
 from rbfsolve.books.table import read_book
 from rbfsolve.calibration.quotes.reader import read_quotes
-from rbfsolve.io.tables.columns import Hints
+from rbfsolve.tables.layout import Hints
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -6,8 +6,8 @@ import pytest
 import rbfsolve
 from rbfsolve import ScenarioError, ScenarioWarning
 from rbfsolve.calibration.quotes.reader import read_quotes
-from rbfsolve.cli.columns import hints_of, show_account
-from rbfsolve.io.tables.columns import Account, Hints
+from rbfsolve.cli.options import hints_of, show_columns
+from rbfsolve.tables.layout import ColumnReport, Hints
 
 CURVE = pd.DataFrame({"Tenor": ["1Y", "5Y"], "CDS (bp)": [40, 90]})
 
@@ -52,11 +52,11 @@ def test_paths_are_checked_against_the_base():
 def test_the_account_is_printed_and_stored(capsys):
     account = read_quotes(CURVE.assign(Source="desk")).account
     assert list(json.loads(account.to_json())) == ["Tenor", "CDS (bp)", "Source"]
-    assert Account.from_json(account.to_json()) == account
-    show_account(account)
+    assert ColumnReport.from_json(account.to_json()) == account
+    show_columns(account)
     assert "  CDS (bp): cds_spread; in bp, from its header\n" in capsys.readouterr().err
     with pytest.raises(ScenarioError, match="damaged"):
-        Account.from_json("[1]")
+        ColumnReport.from_json("[1]")
 
 
 def test_options():

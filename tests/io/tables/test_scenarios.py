@@ -7,10 +7,10 @@ import pytest
 
 import rbfsolve
 from rbfsolve import ScenarioError, ScenarioWarning
-from rbfsolve.io.tables.columns import Hints
-from rbfsolve.sweeps.coordinates import Coordinates
-from rbfsolve.sweeps.inputs import Source, make_plan, read_source
+from rbfsolve.sweeps.result import Coordinates
+from rbfsolve.sweeps.run import Source, make_plan, read_source
 from rbfsolve.sweeps.table import ScenarioTable, read_scenario_table
+from rbfsolve.tables.layout import Hints
 
 FAULTS = Path(__file__).parents[2] / "faults"
 MERTON = rbfsolve.example("merton")

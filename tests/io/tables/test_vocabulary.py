@@ -1,7 +1,7 @@
 import pytest
 
-from rbfsolve.io.tables.headers.titles import Titles
 from rbfsolve.tables.vocabulary import term_of
+from rbfsolve.tables.words import Titles
 
 SPELLINGS = {
     "name": "NAME|Ticker|Company Name|issuer|Reference Entity",

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rbfsolve
-from rbfsolve.rbf.nested.bands import RATIO, Bands
+from rbfsolve.rbf.nested.layout import RATIO, Bands
 from studies.honesty.references.answer import answer
 from studies.honesty.trial import judge
 

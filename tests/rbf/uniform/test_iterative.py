@@ -8,7 +8,7 @@ import pytest
 import rbfsolve
 from rbfsolve.linalg import iterative
 from rbfsolve.model.dynamics import build_process
-from rbfsolve.rbf.low_order import low_order_generator
+from rbfsolve.rbf.iterative import low_order_generator
 from tests.models import REFERENCE, assert_promise
 
 

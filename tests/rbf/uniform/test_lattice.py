@@ -11,7 +11,7 @@ from rbfsolve.linalg.krylov import propagate
 from rbfsolve.model.dynamics import build_process
 from rbfsolve.process.interfaces import Payoff
 from rbfsolve.process.problem import Problem
-from rbfsolve.rbf.kernels.wendland import wendland_cells
+from rbfsolve.rbf.kernels import wendland_cells
 from rbfsolve.rbf.uniform.lattice import Lattice
 from rbfsolve.rbf.uniform.periodic import PeriodicLattice
 from tests.closed_forms import merton_jump_probability

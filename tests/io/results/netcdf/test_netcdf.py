@@ -17,7 +17,8 @@ import xarray as xr
 
 import rbfsolve
 from rbfsolve import ScenarioError, save, sweep
-from rbfsolve.results.netcdf import library, open_result
+from rbfsolve.results.netcdf import open_result
+from rbfsolve.results.netcdf import reading as library
 
 FORMAT_1 = Path(__file__).parents[3] / "fixtures" / "sweep_format_1.nc"
 BASE = rbfsolve.example("socgen").updated({"output": {"times": [1, 5], "log_asset": [0, 0.1]}})

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.io.tables.curves.terms import Tenor
+from rbfsolve.market.curve_points import Tenor
 from rbfsolve.market.curve_table import read_curve
 
 pytestmark = pytest.mark.filterwarnings("error")

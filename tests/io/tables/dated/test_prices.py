@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from rbfsolve import ScenarioError, ScenarioWarning
 from rbfsolve.history.prices.reader import read_prices
-from rbfsolve.io.tables.columns import Hints
+from rbfsolve.tables.layout import Hints
 
 DAYS = pd.bdate_range("2020-11-02", periods=200)
 CLOSE = (50 * np.exp(np.cumsum(np.random.default_rng(1).normal(0, 0.015, 200)))).round(4)

@@ -4,7 +4,7 @@ import pytest
 
 from rbfsolve import ScenarioError, ScenarioWarning
 from rbfsolve.books.table import read_book
-from rbfsolve.io.tables.columns import Hints
+from rbfsolve.tables.layout import Hints
 
 FAULTS = Path(__file__).parents[3] / "faults"
 EQUITY = "Name,Market Cap,Equity Vol,Debt\n"

@@ -9,7 +9,7 @@ from rbfsolve import ScenarioError, ScenarioWarning
 from rbfsolve.books.table import read_book
 from rbfsolve.calibration.quotes.reader import read_quotes
 from rbfsolve.credit.contracts import Contract
-from rbfsolve.io.tables.columns import Hints
+from rbfsolve.tables.layout import Hints
 
 DAY = date(2024, 3, 15)
 CURVE = "Tenor,Spread (bp)\n1Y,30\n5Y,90"

@@ -1,1 +1,0 @@
-"""Scenario files, the labelled result, and its archives."""

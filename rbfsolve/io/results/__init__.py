@@ -1,1 +1,0 @@
-"""The labelled result, and the files that hold it."""

@@ -1,1 +1,0 @@
-"""Results as a workbook that a colleague can open."""

@@ -1,1 +1,0 @@
-"""The tables that people bring, and what their columns mean."""

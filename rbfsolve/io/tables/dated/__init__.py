@@ -1,1 +1,0 @@
-"""Tables with a row for each date: share prices, and debts through time."""

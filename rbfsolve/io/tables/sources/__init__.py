@@ -1,1 +1,0 @@
-"""Delimited text, workbooks and DataFrames, each as rows of cells."""

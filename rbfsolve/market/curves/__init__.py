@@ -1,1 +1,0 @@
-"""The ways to discount factors: from the quotes of a table, or from a QuantLib curve."""

@@ -1,1 +1,0 @@
-"""Reading and changing a scenario by paths."""

@@ -1,1 +1,0 @@
-"""Reading what users type into checked values. It knows no section of the schema."""

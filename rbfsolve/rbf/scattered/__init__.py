@@ -1,1 +1,0 @@
-"""Any kernel on any nodes, in dense matrices."""
