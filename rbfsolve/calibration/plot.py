@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.errors import ScenarioError
-from rbfsolve.plots.axes import number, scale_axis
-from rbfsolve.plots.labels import QUANTITIES, TIME_LABEL, Unit, title
+from rbfsolve.plots.axes import scale_axis
+from rbfsolve.plots.labels import QUANTITIES, TIME_LABEL, Unit, number, title
 from rbfsolve.plots.slices import refuse_empty
 from rbfsolve.plots.style import add_legend, add_title, line_style, panels, upright
 from rbfsolve.wording import folded, shown, suggestion, years

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from rbfsolve.cli.options import (
+    Changes,
     Columns,
     DayFirst,
     FirmName,
@@ -13,7 +14,6 @@ from rbfsolve.cli.options import (
     QuoteCurve,
     QuoteDate,
     Scheduler,
-    Changes,
     Unit,
     Workers,
     free_paths,

@@ -8,6 +8,7 @@ import typer
 
 from rbfsolve.cli.fit_files import FitFiles, FittedScenario
 from rbfsolve.cli.options import (
+    Changes,
     Columns,
     DayFirst,
     FirmName,
@@ -15,7 +16,6 @@ from rbfsolve.cli.options import (
     Quantity,
     QuoteCurve,
     QuoteDate,
-    Changes,
     Unit,
     free_paths,
 )

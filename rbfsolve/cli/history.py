@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from rbfsolve.cli.fit_files import FitFiles, FittedScenario
-from rbfsolve.cli.options import Columns, FirmName, MorePaths, Changes, free_paths
+from rbfsolve.cli.options import Changes, Columns, FirmName, MorePaths, free_paths
 from rbfsolve.cli.terminal import reporting, tell
 from rbfsolve.errors import ScenarioError
 

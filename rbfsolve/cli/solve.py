@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from rbfsolve.cli.options import FirmName, Changes
+from rbfsolve.cli.options import Changes, FirmName
 from rbfsolve.cli.terminal import interruptible, reporting, tell
 from rbfsolve.errors import ScenarioError
 

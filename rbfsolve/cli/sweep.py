@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rbfsolve.cli.options import Columns, FirmName, Quantity, Scheduler, Changes, Unit, Workers
+from rbfsolve.cli.options import Changes, Columns, FirmName, Quantity, Scheduler, Unit, Workers
 from rbfsolve.cli.terminal import SOME_FAILED, reporting, resumable, show, tell
 
 

@@ -83,7 +83,9 @@ class Claims:
             payoffs["lost_assets"] = Payoff(1, np.eye(regimes), accuracy, growth, ones[:, 0])
         if "cds_spread" in wanted:
             annuity = rate * [[1, 0], [0, 0]] + [[0, 1], [0, 0]]
-            payoffs["unpaid_premiums"] = Payoff(0, ones * [1, 0], accuracy, annuity, np.array([0.0, 1.0]))
+            payoffs["unpaid_premiums"] = Payoff(
+                0, ones * [1, 0], accuracy, annuity, np.array([0.0, 1.0])
+            )
         return payoffs
 
     @property
@@ -179,7 +181,9 @@ class Claims:
     def equity_slope(self, terms: Terms, times: Floats, points: Floats, slopes: Floats) -> Floats:
         """∂equity/∂y, from the slopes of the expected payoffs."""
         slope = dict(zip(self._payoffs, slopes.swapaxes(0, 1), strict=True))
-        change = self._expected_assets(terms, times, points) - slope["lost_assets"] + slope["default"]
+        change = (
+            self._expected_assets(terms, times, points) - slope["lost_assets"] + slope["default"]
+        )
         return np.asarray(np.exp(-leading(terms.rate, 3) * times[:, None]) * np.maximum(change, 0))
 
     def distance_to_default(self, terms: Terms, times: Floats, points: Floats) -> Estimated:

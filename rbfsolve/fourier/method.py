@@ -12,8 +12,8 @@ from rbfsolve.errors import ScenarioError
 from rbfsolve.fourier.exponent import Transitions, matrix_exponent, quadrature_nodes
 from rbfsolve.process.entry import wave_factors
 from rbfsolve.process.interfaces import Sample
+from rbfsolve.process.period import exit_error, period
 from rbfsolve.process.problem import Problem
-from rbfsolve.process.tails import exit_error, period
 
 # The filter exp(−36·(ξ/highest)^16) confines the error of a front to the front's neighbourhood.
 # Without it, a law that is not smooth spoils every point.

@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.market.curve_table import KINDS, Kind, kinds_in
+from rbfsolve.market.curve_meaning import KINDS, Kind, kinds_in
 from rbfsolve.model.scenario import Scenario
 from rbfsolve.tables.dates import is_date, read_dates
 from rbfsolve.tables.grid import Grid, Row

@@ -9,7 +9,6 @@ import xarray as xr
 
 from rbfsolve.model.archive import recorded
 from rbfsolve.model.output import entering
-from rbfsolve.plots.axes import number
 from rbfsolve.plots.provenance import balance_sheet, setting, sweep_axes, swept_paths, within_levels
 from rbfsolve.report.assumptions import AFTER_RECOVERY, costless_default
 from rbfsolve.results.overall import AVERAGED
@@ -53,6 +52,7 @@ _PATH_UNITS = {
     **dict.fromkeys(("kappa", "nu"), "years"),
     "volatility_scale": "factor",
 }
+_LARGE = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"))
 _NOISE = 1e-10
 _DRIFTS = (".growth", ".mean_log_return")
 
@@ -74,6 +74,15 @@ def axis_label(coordinate: xr.DataArray, data: xr.Dataset) -> str:
     path = _path(coordinate)
     unit = _PATH_UNITS.get(path.rstrip(".0123456789").rpartition(".")[2])
     return f"{path} ({unit})" if unit else path
+
+
+def number(value: float, digits: int = 6) -> str:
+    """As an analyst writes it: 0.25, 12,500 or 5.1bn."""
+    value = float(f"{value:.{digits}g}")
+    for size, name in _LARGE:
+        if abs(value) >= size:
+            return f"{value / size:,.{max(digits, 6)}g}{name}"
+    return f"{value:z,.{max(digits, 6)}g}"
 
 
 def value_label(value: object) -> str:

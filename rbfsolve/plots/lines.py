@@ -12,14 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.plots import labels, style
-from rbfsolve.plots.axes import (
-    Numbers,
-    asset_levels,
-    mark_levels,
-    name_ticks,
-    scale_axis,
-    with_gaps,
-)
+from rbfsolve.plots.axes import Numbers, name_ticks, scale_axis, with_gaps
+from rbfsolve.plots.levels import asset_levels, mark_levels
 from rbfsolve.plots.slices import cut, shown
 
 _MOST_MARKERS = 20  # on one line; more would hide its dashes

@@ -11,15 +11,9 @@ from matplotlib.ticker import MaxNLocator
 
 from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.plots import labels, style
-from rbfsolve.plots.axes import (
-    Numbers,
-    asset_levels,
-    flat_range,
-    mark_levels,
-    name_ticks,
-    number,
-    with_gaps,
-)
+from rbfsolve.plots.axes import Numbers, flat_range, name_ticks, with_gaps
+from rbfsolve.plots.labels import number
+from rbfsolve.plots.levels import asset_levels, mark_levels
 from rbfsolve.plots.slices import cut, shown
 
 _MOST_ROWS, _MOST_COLUMNS = 16, 8  # that get a label

@@ -56,7 +56,9 @@ class PrescribedCollocation:
     `spacing` counts only if the nodes are not fixed, and `steps` only for the θ-scheme.
     """
 
-    def __init__(self, problem: Problem, settings: FixedNumerics, times: Floats, points: Floats) -> None:
+    def __init__(
+        self, problem: Problem, settings: FixedNumerics, times: Floats, points: Floats
+    ) -> None:
         if settings.linear_solver == "amg" and not settings.is_lattice:
             raise ScenarioError(
                 'numerics.linear_solver = "amg" needs a Wendland kernel with a whole-number '

@@ -15,7 +15,7 @@ from rbfsolve.linalg.direct import NotConvergedError
 from rbfsolve.model import Numerics
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.method import collocation
-from rbfsolve.rbf.prescribed import PrescribedCollocation, FixedNumerics
+from rbfsolve.rbf.prescribed import FixedNumerics, PrescribedCollocation
 from rbfsolve.solver import progress
 from rbfsolve.solver.estimate import Estimate
 from rbfsolve.solver.refinement import Excess, affordable, refine, starting_spacings

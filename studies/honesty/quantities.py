@@ -28,7 +28,11 @@ def equity_value(model, legs):
 def cds_spread(model, legs):
     horizon = model.times[:, None]
     premiums = horizon * special.exprel(model.rate * horizon) - legs["unpaid_premiums"]
-    return (1 - model.cds_recovery) * (legs["default"] + model.rate * legs["unpaid_premiums"]) / premiums
+    return (
+        (1 - model.cds_recovery)
+        * (legs["default"] + model.rate * legs["unpaid_premiums"])
+        / premiums
+    )
 
 
 def hazard_rate(model, legs):

@@ -16,8 +16,8 @@ from rbfsolve.linalg.exponential import Exponentials
 from rbfsolve.linalg.powers import powers
 from rbfsolve.linalg.toeplitz import symbol
 from rbfsolve.process.interfaces import Sample
+from rbfsolve.process.period import exit_error
 from rbfsolve.process.problem import Problem
-from rbfsolve.process.tails import exit_error
 from rbfsolve.rbf.kernels import CellKernel
 from rbfsolve.rbf.method_of_lines import STEP_REACH, payoff_shape, step_on_lattice
 from rbfsolve.rbf.nested.layout import LONG, RATIO, Ring, bands_for, starts

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import fft, special
 
 from rbfsolve.arrays import Floats, Integers
+from rbfsolve.process.period import period, travelled
 from rbfsolve.process.problem import Problem
-from rbfsolve.process.tails import period, travelled
 from rbfsolve.rbf.method_of_lines import STEP_REACH
 
 # Splitting a function's waves between lattices, and cutting their sum off at the barrier.

@@ -6,7 +6,7 @@ from rbfsolve import ScenarioError, ScenarioWarning
 from rbfsolve.books.table import read_book
 from rbfsolve.tables.layout import Hints
 
-FAULTS = Path(__file__).parents[3] / "faults"
+FAULTS = Path(__file__).parents[1] / "faults"
 EQUITY = "Name,Market Cap,Equity Vol,Debt\n"
 
 

@@ -7,7 +7,7 @@ import pytest
 from rbfsolve import ScenarioError, ScenarioWarning
 from rbfsolve.calibration.quotes.reader import read_quotes
 
-FAULTS = Path(__file__).parents[3] / "faults"
+FAULTS = Path(__file__).parents[1] / "faults"
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ from rbfsolve.cli import app
 from rbfsolve.model import FORMAT_VERSION
 from tests.closed_forms import brownian_probability
 
-FIXTURES = Path(__file__).parents[2] / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 SOLVE = FIXTURES / "solve_format_1.nc"
 SWEEP = FIXTURES / "sweep_format_1.nc"
 TOML = FIXTURES / "every_key.toml"

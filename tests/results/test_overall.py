@@ -11,7 +11,7 @@ from scipy import integrate
 import rbfsolve
 from rbfsolve import Scenario, ScenarioError, ScenarioWarning, overall, solve, sweep
 
-FIXTURES = Path(__file__).parents[2] / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 LONG_RUN = xr.DataArray([0.75, 0.25], coords={"regime": ["calm", "wild"]})
 BASE = Scenario.from_dict(
     {

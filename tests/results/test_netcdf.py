@@ -20,7 +20,7 @@ from rbfsolve import ScenarioError, save, sweep
 from rbfsolve.results.netcdf import open_result
 from rbfsolve.results.netcdf import reading as library
 
-FORMAT_1 = Path(__file__).parents[3] / "fixtures" / "sweep_format_1.nc"
+FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "sweep_format_1.nc"
 BASE = rbfsolve.example("socgen").updated({"output": {"times": [1, 5], "log_asset": [0, 0.1]}})
 FIRMS = pd.DataFrame({"name": ["A", "é", "C"], "firm.debt": [0.5, -1, 0.7], "Sector": list("xxy")})
 GRID = {"market.rate": [0.0, 0.02]}

@@ -12,7 +12,7 @@ from rbfsolve.sweeps.run import Source, make_plan, read_source
 from rbfsolve.sweeps.table import ScenarioTable, read_scenario_table
 from rbfsolve.tables.layout import Hints
 
-FAULTS = Path(__file__).parents[2] / "faults"
+FAULTS = Path(__file__).parents[1] / "faults"
 MERTON = rbfsolve.example("merton")
 BASE = rbfsolve.example("socgen")
 
