@@ -28,6 +28,7 @@ _MONTH = re.compile(r"\d{4}[-/]\d\d?|\d\d?[-/.]\d{4}")
 _SERIAL = re.compile(r"[1-7]\d{4}(\.\d+)?")  # a spreadsheet's days, for 1927 to 2119
 _UNIX = re.compile(r"(\d{9,10})(\d{3})?")  # seconds or milliseconds
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
+_SERIAL_ZERO_1904 = datetime.date(1904, 1, 1)
 _UNIX_ZERO = datetime.date(1970, 1, 1)
 # What a text leaves unsaid differs between these two. The first makes a month mean its last day.
 _DEFAULTS = (datetime.datetime(2000, 12, 31), datetime.datetime(2004, 1, 1))
@@ -101,7 +102,8 @@ def read_dates(
     # Exports put an apostrophe first, to keep a spreadsheet from reading the date.
     texts = [text.strip("'") for text in table.texts(header, strict=False)]
     unsettled = {i: m.groups() for i, text in enumerate(texts) if (m := _YEAR_LAST.fullmatch(text))}
-    days = [None if i in unsettled else _plain_day(text) for i, text in enumerate(texts)]
+    zero = _SERIAL_ZERO_1904 if table.from_1904 else _SERIAL_ZERO
+    days = [None if i in unsettled else _plain_day(text, zero) for i, text in enumerate(texts)]
     if unsettled:
         for index, day in _settled(layout, header, unsettled, dayfirst, trading).items():
             days[index] = day
@@ -113,7 +115,7 @@ def read_dates(
         if day is None and not table.is_missing(index, header)
     }
     if any(map(_SERIAL.fullmatch, texts[:1])):
-        layout.note(header, "as a spreadsheet's day numbers")
+        layout.note(header, "as a spreadsheet's day numbers" + ", from 1904" * table.from_1904)
     return Dates(_as_array(days), faults)
 
 
@@ -135,7 +137,7 @@ def _day(year: str, month: str, day: str) -> datetime.date | None:
         return None
 
 
-def _plain_day(text: str) -> datetime.date | None:
+def _plain_day(text: str, zero: datetime.date = _SERIAL_ZERO) -> datetime.date | None:
     """The day of a text that has only one reading."""
     if _ISO.fullmatch(text):  # most cells, so worth a short cut
         try:
@@ -145,7 +147,7 @@ def _plain_day(text: str) -> datetime.date | None:
     if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
         return _day(*match.groups())
     if _SERIAL.fullmatch(text):
-        return _SERIAL_ZERO + datetime.timedelta(int(float(text)))
+        return zero + datetime.timedelta(int(float(text)))
     if match := _UNIX.fullmatch(text):
         return _UNIX_ZERO + datetime.timedelta(seconds=int(match[1]))
     with suppress(ValueError, OverflowError):

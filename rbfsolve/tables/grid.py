@@ -44,6 +44,7 @@ class Grid(NamedTuple):
     titles: Sequence[Row] = ()
     numbers: Sequence[int] = ()
     columns: Sequence[Cells] = ()
+    from_1904: bool = False  # a workbook's day numbers count from then, and not from 1900
 
 
 class Header(NamedTuple):

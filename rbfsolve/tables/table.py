@@ -91,10 +91,11 @@ class Table:
             repeat of an unknown header is "Note (column D)".
         rows: The number of each row as the user sees it. Empty rows are left out.
         titles: The text of each line above the header.
+        from_1904: Whether day numbers count from 1904, as in some workbooks.
     """
 
     def __init__(self, grid: Grid, is_known: IsKnown) -> None:
-        self.source = grid.source
+        self.source, self.from_1904 = grid.source, grid.from_1904
         self.rows = list(grid.numbers) or [row.number for row in grid.body]
         self.titles = [", ".join(map(text_of, filter(None, row.cells))) for row in grid.titles]
         self._cells = _columns(grid, is_known)

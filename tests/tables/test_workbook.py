@@ -8,6 +8,8 @@ import pytest
 from openpyxl.worksheet.formula import ArrayFormula
 
 from rbfsolve import ScenarioError
+from rbfsolve.tables.dates import read_dates
+from rbfsolve.tables.layout import NO_HINTS, Layout, any_firm
 from rbfsolve.tables.table import Table, read_table
 
 HERE = Path(__file__).parent
@@ -138,3 +140,45 @@ def test_files_that_are_no_workbooks(tmp_path: Path, data: bytes, cause: str) ->
     (tmp_path / "t.xlsx").write_bytes(data)
     with pytest.raises(ScenarioError, match=cause):
         read_table(tmp_path / "t.xlsx", bool)
+
+
+@pytest.mark.parametrize(("flag", "serial"), [(b"1", 43829), (b"true", 43829), (b"false", 45291)])
+def test_days_count_from_the_workbooks_own_year(tmp_path: Path, flag: bytes, serial: int) -> None:
+    """Microsoft gives 1,462 days between its two date systems, and 45292 for 2024-01-01."""
+    book = workbook(firms=[["name", "day"], ["A", serial], ["B", serial + 0.75], ["C", serial]])
+    book["firms"]["B4"].number_format = "d-mmm-yy"
+    table = read(tmp_path, book, {b"<workbookPr/": b'<workbookPr date1904="%s"/' % flag})
+    days = read_dates(Layout(table, NO_HINTS, any_firm()), "day").days
+    assert days.tolist() == [datetime.date(2023, 12, 31)] * 3
+
+
+def test_escaped_characters_are_read_as_they_show(tmp_path: Path) -> None:
+    rows: list[list[object]] = [
+        ["name", "debt_x000D_\n"],
+        ["Alder_x000D_\nPaper", "12_x000d_"],
+        ["_x005F_x000D_", 3],
+        ["Box005F_", 4],
+    ]
+    table = read(tmp_path, workbook(firms=rows))
+    assert table.texts("name") == ["Alder Paper", "_x000D_", "Box005F_"]
+    assert table.numbers("debt") == [12, 3, 4]
+
+
+def test_strict_open_xml(tmp_path: Path) -> None:
+    rows = [["name", "rate", "day"], ["A", 0.025, datetime.date(2026, 5, 1)], [None, 0.03]]
+    book = workbook(firms=rows, old=rows)
+    book.iso_dates, book["old"].sheet_state = True, "hidden"
+    book["firms"]["B2"].number_format = "0.0%"
+    book["firms"].merge_cells("A2:A3")
+    usual, strict = b"schemas.openxmlformats.org/%s/2006/", b"purl.oclc.org/ooxml/%s/"
+    edits = {usual % part: strict % part for part in (b"spreadsheetml", b"officeDocument")}
+    table = read(tmp_path, book, edits)
+    assert table.texts("name") == ["A", "A"]
+    assert (table.numbers("rate"), table.units("rate")) == ([0.025, 0.03], ["%", ""])
+    assert table.texts("day") == ["2026-05-01", ""]
+
+
+def test_styled_text_is_joined_and_phonetic_guides_are_not(tmp_path: Path) -> None:
+    runs = b"<r><t>Al</t></r><r><rPr><b/></rPr><t>der</t></r><rPh><t>oruda</t></rPh>"
+    book = workbook(firms=[["name", "debt"], ["A", 1]])
+    assert read(tmp_path, book, {b"<t>A</t>": runs}).texts("name") == ["Alder"]
