@@ -4,7 +4,7 @@ import pytest
 import rbfsolve
 from rbfsolve import solver
 from rbfsolve.cluster import work_queue
-from rbfsolve.sweeps import plan as schedule
+from rbfsolve.sweeps import plan
 
 
 @pytest.fixture(autouse=True)
@@ -37,7 +37,7 @@ def blocks_of(monkeypatch):
     """Make blocks of so many scenarios, and a batch of each."""
 
     def limit(scenarios):
-        monkeypatch.setattr(schedule, "_BLOCK_SCENARIOS", scenarios)
+        monkeypatch.setattr(plan, "_BLOCK_SCENARIOS", scenarios)
         monkeypatch.setattr(work_queue, "_BATCH_BYTES", 1)
 
     return limit

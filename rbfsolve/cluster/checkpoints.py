@@ -1,4 +1,4 @@
-"""Finished batches on disk, in a folder beside the output, until they are merged into it."""
+"""Finished batches in a folder beside the output, and the lock that gives it to one run."""
 
 import json
 import os
@@ -23,14 +23,6 @@ from rbfsolve.cluster.progress import log
 from rbfsolve.errors import ScenarioWarning
 from rbfsolve.files import WriteError, atomic_write
 
-# One run at a time in a folder, on any file system.
-#
-# Cluster file systems often lack `flock`, or honour it within one host only. So a run puts a file
-# of its own in the folder and then looks for those of others: of two runs, at least one sees the
-# other. It keeps rewriting the file, which shows other hosts that it lives without any trust in
-# clocks.
-
-
 _BEAT_SECONDS = 1.0
 # Long enough for a busy file server. A run that was only held up stops when it finds its file gone.
 _SILENT_SECONDS = 30.0
@@ -38,7 +30,13 @@ _ATTEMPTS = 3
 
 
 class Lock:
-    """The right to write `target`, marked by a file in `folder`."""
+    """The right to write `target`, marked by a file in `folder`.
+
+    Cluster file systems often lack `flock`, or honour it within one host only. So a run puts a file
+    of its own in the folder and then looks for those of others: of two runs, at least one sees the
+    other. It keeps rewriting the file, which shows other hosts that it lives without any trust in
+    clocks.
+    """
 
     def __init__(self, folder: Path, target: Path) -> None:
         self._folder, self._target = folder, target

@@ -1,4 +1,4 @@
-"""Feeding batches to dask workers, any of which may die."""
+"""Feeding batches to dask workers, any of which may die, and sizing an adaptive cluster."""
 
 import asyncio
 import math
@@ -204,18 +204,16 @@ def _explained(error: Exception) -> ClusterError:
     )
 
 
-# Keeping an adaptive cluster at the size that a job needs.
-#
-# dask sizes a cluster by the tasks that it has been sent, which are only the next few of a job. And
-# it replaces a batch job that has ended only if that job had a single worker.
-
-
 # The minimum that the user set. It is kept here because two runs may share a cluster.
 _USERS_MINIMUM: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
 
 
 class Scaler:
-    """Tends a cluster object on which the user has called `adapt`, and leaves any other alone."""
+    """Tends a cluster object on which the user has called `adapt`, and leaves any other alone.
+
+    dask sizes a cluster by the tasks that it has been sent, which are only the next few of a job.
+    And it replaces a batch job that has ended only if that job had a single worker.
+    """
 
     def __init__(self, cluster: Any) -> None:
         self._cluster = cluster

@@ -13,7 +13,7 @@ from rbfsolve.fitting.parameters import limits_of
 
 # The solver is smooth only to its true error, some 1e-8 of a quote. Forward differences are best
 # at about the square root of that.
-BUMP = 1e-4
+_BUMP = 1e-4
 
 
 @dataclass(eq=False)
@@ -32,7 +32,7 @@ class Position:
     @classmethod
     def on_the_way(cls, objective: Objective, problems: Integers, points: Floats) -> "Position":
         """A point whose slopes may be wanted. The leverage's bump shares its solve, so take it."""
-        bump = BUMP * np.array([parameter.per_debt for parameter in objective.parameters])
+        bump = _BUMP * np.array([parameter.per_debt for parameter in objective.parameters])
         if not bump.any():
             return cls.at(objective, problems, points)
         both = objective.values(np.tile(problems, 2), np.vstack([points, points + bump]))
@@ -66,11 +66,11 @@ def jacobian(objective: Objective, criterion: Criterion, here: Position, way: in
     if here.bumped is not None and way > 0:
         column = [parameter.per_debt for parameter in objective.parameters].index(True)
         change: Floats = criterion.terms(here.problems, here.bumped) - terms
-        found = np.isfinite(change).all(axis=1) & (here.points[:, column] <= high[column] - BUMP)
-        slopes[found, column], unknown[found, column] = change[found] / BUMP, False
-    for bump in (way * BUMP, -way * BUMP):
+        found = np.isfinite(change).all(axis=1) & (here.points[:, column] <= high[column] - _BUMP)
+        slopes[found, column], unknown[found, column] = change[found] / _BUMP, False
+    for bump in (way * _BUMP, -way * _BUMP):
         room = high - here.points if bump > 0 else here.points - low
-        rows, columns = np.nonzero(unknown & (room >= BUMP))
+        rows, columns = np.nonzero(unknown & (room >= _BUMP))
         if rows.size:
             points = here.points[rows] + bump * np.eye(low.size)[columns]
             change = Position.at(objective, here.problems[rows], points).terms(criterion)
@@ -281,6 +281,6 @@ def _onto_bounds(
 def sharpen(objective: Objective, criterion: Criterion, run: Descent) -> None:
     """Take central differences where a flat direction could hide in the forward ones' error."""
     strengths = np.linalg.svd(run.slopes, compute_uv=False)
-    if (flat := strengths[:, -1] < 20 * BUMP * strengths[:, 0]).any():
+    if (flat := strengths[:, -1] < 20 * _BUMP * strengths[:, 0]).any():
         both = [jacobian(objective, criterion, run.end[flat], way) for way in (1, -1)]
         run.slopes[flat] = np.mean(both, axis=0)

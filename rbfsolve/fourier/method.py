@@ -20,7 +20,7 @@ from rbfsolve.process.problem import Problem
 _FILTER_ORDER = 16
 _FILTER_DEPTH = 36.0
 # The highest frequency times the spacing, such that a spacing resolves about what a lattice does.
-RADIANS = 4.0
+_RADIANS = 4.0
 _CHUNK = 2**18
 
 
@@ -31,14 +31,14 @@ class Series:
         self.problem, self.horizon, self.points = problem, horizon, points
         self.low, self.high = period(problem, horizon, points, spacing)
         step = 2 * math.pi / (self.high - self.low)
-        self.xi = step * np.arange(math.ceil(RADIANS / spacing / step))
+        self.xi = step * np.arange(math.ceil(_RADIANS / spacing / step))
         self.filter_to(spacing)
         self._transitions = Transitions(matrix_exponent(problem.process, self.xi))
         self._last: tuple[float, Complexes] | None = None
 
     def filter_to(self, spacing: float) -> None:
         """From now on, leave out the waves that this spacing does not resolve."""
-        self._filter = np.exp(-_FILTER_DEPTH * (self.xi * spacing / RADIANS) ** _FILTER_ORDER)
+        self._filter = np.exp(-_FILTER_DEPTH * (self.xi * spacing / _RADIANS) ** _FILTER_ORDER)
 
     def evolve(
         self, state: Complexes | None, remaining: float, times: Floats
@@ -129,11 +129,11 @@ class Fourier:
     def seconds(self, spacing: float, times: Floats, points: Floats) -> float:
         process, payoffs = self.problem.process, len(self.problem.payoffs)
         low, high = period(self.problem, float(times[-1]), points, spacing)
-        terms, regimes = (high - low) * RADIANS / spacing / (2 * math.pi), process.regimes
+        terms, regimes = (high - low) * _RADIANS / spacing / (2 * math.pi), process.regimes
         if 16 * terms * regimes * (8 * regimes + 6 * payoffs * times.size + 20) > _MAX_BYTES:
             return math.inf
         states, lengths = self.problem.monitoring.effort(times)
-        exponent = 4e-7 * regimes + 3e-8 * quadrature_nodes(process, RADIANS / spacing)
+        exponent = 4e-7 * regimes + 3e-8 * quadrature_nodes(process, _RADIANS / spacing)
         matrices = 2e-7 * lengths * regimes if regimes < 3 else (8e-7 + 5e-8 * lengths) * regimes**2
         marching = states * (6e-5 / terms + payoffs * regimes * (5e-8 + 3e-9 * regimes))
         sums = points.size * (5e-9 + 3e-10 * payoffs * regimes * times.size)

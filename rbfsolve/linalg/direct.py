@@ -1,4 +1,4 @@
-"""LU factorisation of banded and of dense matrices, and what time stepping needs of them."""
+"""LU factorisation of banded, dense and block matrices, and what time stepping needs of them."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""What to compute, and at which horizons and asset levels."""
+"""What to compute, at which horizons and asset levels, and whether just after a switch."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache

@@ -1,4 +1,4 @@
-"""Reading and changing a scenario by paths such as "regimes.calm.jumps.sigma"."""
+"""Reading, changing and varying a scenario by paths such as "regimes.calm.jumps.sigma"."""
 
 import math
 import unicodedata
@@ -164,10 +164,10 @@ def _spread(means: Any, size: int, to_matrix: bool) -> list[Any]:
     rows = list(as_tuple(means)) if is_list(means) else [0.0 if means is None else means] * size
     if not to_matrix:
         return rows
-    return [row if is_list(row) else jump_row(row, i, size) for i, row in enumerate(rows)]
+    return [row if is_list(row) else _jump_row(row, i, size) for i, row in enumerate(rows)]
 
 
-def jump_row(mean: Any, index: int, size: int) -> list[Any]:
+def _jump_row(mean: Any, index: int, size: int) -> list[Any]:
     """Row `index` of `jump_mean`, with the same mean for every switch."""
     return [0.0 if column == index else mean for column in range(size)]
 
@@ -274,7 +274,7 @@ def _assign(place: Place, value: Any, done: set[Location]) -> None:
             holder[key] = value
             _rebalance(holder, row, _ROW_SUMS[matrix])
         case ("switching", "jump_mean", int(row)) if is_list(holder[key]) and not is_list(value):
-            holder[key] = jump_row(value, row, len(holder))
+            holder[key] = _jump_row(value, row, len(holder))
         case _ if not isinstance(holder, Table):
             holder[key] = value
         case _ if value is None:

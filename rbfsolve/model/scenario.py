@@ -1,4 +1,4 @@
-"""The scenario: everything that determines a result."""
+"""The scenario: everything that determines a result, and the checks that span its sections."""
 
 import json
 import math
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def check_regimes(regimes: Sequence[Regime], switching: Switching | None) -> None:
+def _check_regimes(regimes: Sequence[Regime], switching: Switching | None) -> None:
     """Raise FieldError unless each regime has its own name, and its row in the chain."""
     names = [name_at(index, regime) for index, regime in enumerate(regimes)]
     for name in names:
@@ -49,7 +49,7 @@ def check_regimes(regimes: Sequence[Regime], switching: Switching | None) -> Non
         raise FieldError(problem, "switching", key, value=rows)
 
 
-def check_probabilities(regimes: Sequence[Regime]) -> None:
+def _check_probabilities(regimes: Sequence[Regime]) -> None:
     """Raise FieldError unless no regime has a `probability`, or all do and they sum to 1."""
     given = [regime.probability for regime in regimes if regime.probability is not None]
     if not given:
@@ -68,7 +68,7 @@ def check_probabilities(regimes: Sequence[Regime]) -> None:
         )
 
 
-def check_scale(regimes: Sequence[Regime], switching: Switching | None, scale: float) -> None:
+def _check_scale(regimes: Sequence[Regime], switching: Switching | None, scale: float) -> None:
     """Raise FieldError if the firm's scale takes a shock beyond the limit for a typed one."""
     if scale <= 1:
         return
@@ -93,7 +93,7 @@ def check_scale(regimes: Sequence[Regime], switching: Switching | None, scale: f
     check("switching.jump_mean", float(max(means.flat, key=abs)), limits.MAX_JUMP_SIZE)
 
 
-def check_expected_assets(
+def _check_expected_assets(
     regimes: Sequence[Regime], switching: Switching | None, scale: float, output: Output
 ) -> None:
     """Raise FieldError if expected assets are infinite, where something needs them."""
@@ -129,7 +129,7 @@ def check_expected_assets(
             raise fault
 
 
-def check_output(output: Output, default: Default, market: Market, regimes: int) -> None:
+def _check_output(output: Output, default: Default, market: Market, regimes: int) -> None:
     """Raise FieldError if the rule cannot give the output, or if it is beyond the limits."""
     for name in ("cds_spread", "hazard_rate"):
         if name in output.quantities and default.rule == "maturity":
@@ -264,13 +264,13 @@ class Scenario(Section):
         return fault
 
     def _check(self) -> None:
-        check_regimes(self.regimes, self.switching)
-        check_probabilities(self.regimes)
+        _check_regimes(self.regimes, self.switching)
+        _check_probabilities(self.regimes)
         scale = self.firm.volatility_scale
-        check_scale(self.regimes, self.switching, scale)
-        check_expected_assets(self.regimes, self.switching, scale, self.output)
+        _check_scale(self.regimes, self.switching, scale)
+        _check_expected_assets(self.regimes, self.switching, scale, self.output)
         check_entry(self.regimes, self.switching, scale, self.output)
-        check_output(self.output, self.default, self.market, len(self.regimes))
+        _check_output(self.output, self.default, self.market, len(self.regimes))
 
 
 def shared_scenario(result: "xr.Dataset", tempering: Temperings | None = None) -> Scenario:

@@ -50,7 +50,7 @@ class Chain(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def from_generator(rows: Rows) -> Chain:
+def _from_generator(rows: Rows) -> Chain:
     """Check a square generator, and absorb any rounding into its diagonal."""
     rates = np.array(rows)
     off_diagonal = _without_diagonal(rates)
@@ -65,7 +65,7 @@ def from_generator(rows: Rows) -> Chain:
 
 
 @lru_cache(maxsize=256)
-def from_transition(rows: Rows, periods_per_year: float) -> Chain:
+def _from_transition(rows: Rows, periods_per_year: float) -> Chain:
     """The generator periods_per_year·log(P) of a square transition matrix P, or one near it."""
     given = np.array(rows)
     _refuse(
@@ -271,8 +271,8 @@ def chain(switching: Switching) -> Chain:
     """The generator per year. It is cached, so do not write to it."""
     key, rows = given_matrix(switching)
     if key == "generator":
-        return from_generator(rows)
-    return from_transition(rows, switching.periods_per_year)
+        return _from_generator(rows)
+    return _from_transition(rows, switching.periods_per_year)
 
 
 def jump_means(switching: Switching) -> Floats:

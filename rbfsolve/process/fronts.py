@@ -1,4 +1,4 @@
-"""Where the payoff's step has been carried without being smoothed, as seen from given points."""
+"""Where the payoff's step has been carried without being smoothed, and how its waves fade."""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""A regime-switching Lévy process with a jump at each switch."""
+"""A regime-switching Lévy process with a jump at each switch, and its exact mean and variance."""
 
 import math
 from collections.abc import Callable
@@ -120,12 +120,6 @@ def switch_growth(generator: Floats, jump_mean: Floats) -> Floats:
     return np.where(finite | (generator == 0), rates, np.inf)
 
 
-# The exact mean and variance of the change in log-assets, from each starting regime.
-#
-# With Q the generator, and A and B the yearly first and second moments of moves by their switch,
-# m = E[X] and s = E[X²] solve m' = Qm + A·1 and s' = Qs + 2Am + B·1: one linear system.
-
-
 # Relative: the rounding in one exponential and in each switch, and the quadrature of the jumps.
 _ROUNDING = 4e-15
 _QUADRATURE = 1e-11
@@ -172,7 +166,11 @@ def moments(process: Process, times: Floats) -> Moments:
 def _integrated(
     rates: Floats, first: Floats, second: Floats, times: Floats
 ) -> tuple[Floats, Floats]:
-    """s and m, each (regime, time)."""
+    """s and m, each (regime, time).
+
+    With Q the generator, and A and B the yearly first and second moments of moves by their switch,
+    m = E[X] and s = E[X²] solve m' = Qm + A·1 and s' = Qs + 2Am + B·1: one linear system.
+    """
     size = rates.shape[-1]
     if size == 1:  # whose drift is all common
         square = second[..., None] * times

@@ -17,7 +17,7 @@ from rbfsolve.process.tempering import Tempering, exponential, gaussian, smooth_
 
 GAUSS_POINTS = 10
 # e^z overflows soon after this, so a measure that reaches further has no usable mean of e^z.
-LARGEST_EXPONENT = 700.0
+_LARGEST_EXPONENT = 700.0
 _TINY = 1e-14
 
 
@@ -165,9 +165,9 @@ class Side(ABC):
     def convexity(self) -> float:
         """∫ (e^jump − 1 − jump) dν, per year; inf if expected assets are infinite."""
         z, weights = self.rule
-        if self.sign > 0 and self.edges[-1] > LARGEST_EXPONENT:
+        if self.sign > 0 and self.edges[-1] > _LARGEST_EXPONENT:
             return math.inf
-        return float(weights @ exp_remainder(self.sign * z))
+        return float(weights @ _exp_remainder(self.sign * z))
 
 
 def _integrated(values: Floats | Booleans, weights: Floats) -> Floats:
@@ -187,7 +187,7 @@ def merged(*parts: Floats) -> Floats:
     return edges[..., : fresh.sum(axis=-1).max()]
 
 
-def exp_remainder(x: Floats) -> Floats:
+def _exp_remainder(x: Floats) -> Floats:
     """e^x − 1 − x, without cancellation near 0."""
     series = x * x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x / 120)))
     return np.where(np.abs(x) < 2e-3, series, np.expm1(x) - x)
@@ -266,10 +266,10 @@ class TemperedSide(Side):
 
     def _growing_convexity(self) -> float:
         """e^z lifts the far tail, so integrate until the product itself has died away."""
-        edges = np.union1d(self.panels(1.0), np.arange(1.0, LARGEST_EXPONENT))
+        edges = np.union1d(self.panels(1.0), np.arange(1.0, _LARGEST_EXPONENT))
         with np.errstate(all="ignore"):
-            z, weights = self.quadrature(edges[edges <= LARGEST_EXPONENT])
-            terms = (weights * exp_remainder(z)).sum(axis=1)
+            z, weights = self.quadrature(edges[edges <= _LARGEST_EXPONENT])
+            terms = (weights * _exp_remainder(z)).sum(axis=1)
         total = float(terms.sum())
         # Where w has underflowed the product is unknown, unless it had died away before.
         alive = np.flatnonzero(weights[:, -1] > 1e-290)[-1]

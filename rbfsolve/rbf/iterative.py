@@ -1,4 +1,4 @@
-"""Implicit steps by GMRES, on any lattice that can apply its operator."""
+"""Implicit steps by GMRES on any lattice, and a low-order preconditioner for multigrid."""
 
 import math
 from abc import abstractmethod
@@ -13,12 +13,6 @@ from rbfsolve.linalg.iterative import gmres, multigrid_cycle
 from rbfsolve.process.levy import Process
 from rbfsolve.process.sides import Side
 from rbfsolve.rbf.method_of_lines import MethodOfLines
-
-# A low-order preconditioner, on which algebraic multigrid works.
-#
-# Multigrid fails on the collocation matrix, whose near-null space oscillates. This is the
-# generator of a Markov chain on the same nodes, so I − γB is an M-matrix with a few entries a row.
-
 
 # Jumps up to this many cells act as diffusion. Longer ones fall in bands, each this much longer.
 _FIRST_BAND = 2.0
@@ -38,7 +32,12 @@ class _Bands(NamedTuple):
 
 
 def low_order_generator(process: Process, nodes: Floats) -> sparse.csr_array:
-    """The generator B, with regimes interleaved node by node. Jumps off the lattice are lost."""
+    """The generator B, with regimes interleaved node by node. Jumps off the lattice are lost.
+
+    Multigrid fails on the collocation matrix, whose near-null space oscillates. This is the
+    generator of a Markov chain on the same nodes, so I − γB is an M-matrix with a few entries a
+    row.
+    """
     regimes, count = process.regimes, nodes.size
     gaps = np.pad(np.diff(nodes), 1, mode="edge")
     y = np.concatenate([nodes[:1] - gaps[0], nodes, nodes[-1:] + gaps[-1]])

@@ -138,17 +138,15 @@ def _reproducing(table: Floats) -> Floats:
     )
 
 
-# Radial functions of any width, for scattered nodes and for the paper's global kernels.
-#
-# Distances are in node spacings. Each kernel gives its Taylor series, which is all that the jump
-# integral needs.
-
-
 _TERMS = 14
 
 
 class Radial(ABC):
-    """An even function φ."""
+    """An even function φ of any width, for scattered nodes and the paper's global kernels.
+
+    Distances are in node spacings. Each kernel gives its Taylor series, which is all that the jump
+    integral needs.
+    """
 
     # Polynomial terms that must join the basis, for a kernel that grows.
     polynomials: ClassVar[int] = 0

@@ -1,4 +1,4 @@
-"""Time stepping of Φc' = Φ_L c + source, whatever the nodes and the kernel."""
+"""What all lattices share: the smoothed step, the window, and stepping Φc' = Φ_L c + source."""
 
 import math
 from abc import ABC, abstractmethod
@@ -50,19 +50,18 @@ def payoff_shape(y: Floats, power: int) -> Floats:
     return np.asarray(np.exp(np.minimum(y, 30.0))) if power else np.ones(y.shape)
 
 
-# Where a lattice may end, given that the solution is taken as known beyond it.
-#
-# A path does harm only if it reaches an end *and* then crosses the barrier, so the error is a
-# product of two small probabilities, and the window is much narrower than the solution's own tails.
-
-
 _TRIAL_ENDS = np.geomspace(1e-3, 1.0, 90)
 # Nodes beyond the window's ends, within which the ends' ripples die away.
 _MARGIN = 6
 
 
 def choose_window(problem: Problem, horizon: float, points: Floats) -> tuple[float, float]:
-    """Ends below and above the barrier at which each payoff keeps its accuracy."""
+    """Ends below and above the barrier at which each payoff keeps its accuracy.
+
+    A path does harm only if it reaches an end *and* then crosses the barrier, so the error is a
+    product of two small probabilities, and the window is much narrower than the solution's own
+    tails.
+    """
     risk = problem.risk(horizon) / 2
     down, up = (tail.distance(risk) for tail in problem.tails(horizon))
     allowed = np.array([[payoff.accuracy / 2] for payoff in problem.payoffs])
@@ -87,7 +86,7 @@ def lattice_ends(window: tuple[float, float], spacing: float) -> tuple[int, int]
     return -below - _MARGIN, above + _MARGIN
 
 
-def window_error(
+def _window_error(
     problem: Problem, horizon: float, points: Floats, low: float, high: float
 ) -> Floats:
     """A bound on what the ends cost any of the points, as (payoff, 1, 1, 1)."""
@@ -216,7 +215,7 @@ class MethodOfLines(ABC):
             inner = values - amplitudes @ self.exterior(payoff).values.T
             samples.append(self._at_points(payoff, inner, amplitudes))
         value, slope = np.stack(samples, axis=1)
-        error = window_error(self.problem, self.horizon, self.points, *self.nodes[[0, -1]])
+        error = _window_error(self.problem, self.horizon, self.points, *self.nodes[[0, -1]])
         sizes = np.array([payoff.size(self.horizon) for payoff in self.problem.payoffs])
         stepping = self._errors + sizes * self.linear_error()
         return Sample(value, slope, error + stepping[:, None, None, None])

@@ -13,7 +13,7 @@ from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf import costs
 from rbfsolve.rbf.dense import Dense, is_even
-from rbfsolve.rbf.graded import method as graded
+from rbfsolve.rbf.graded import method as graded_method
 from rbfsolve.rbf.graded.grading import Layout, counted_layout, layout
 from rbfsolve.rbf.kernels import DEFAULT_SUPPORT, WENDLAND, radial, wendland_cells
 from rbfsolve.rbf.method_of_lines import (
@@ -114,17 +114,17 @@ class PrescribedCollocation:
         if plan.lattice is None:
             return Dense(*where, nodes, stepper, radial(settings.kernel, settings.width))
         kernel = wendland_cells(settings.kernel, int(settings.width or DEFAULT_SUPPORT))
-        if isinstance(plan, graded.Plan):
+        if isinstance(plan, graded_method.Plan):
             grading, t, *_ = self._layout(spacing)
             return plan.lattice(*where, t, stepper, kernel, grading)
         return plan.lattice(*where, nodes, stepper, kernel)
 
-    def _plan(self, spacing: float, steps: int) -> costs.Plan | graded.Plan:
+    def _plan(self, spacing: float, steps: int) -> costs.Plan | graded_method.Plan:
         low, high, count = self._extent(spacing)
         lattice = (self.problem, self.times, (high - low) / (count - 1), count)
         theta_steps = None if self.settings.implicitness is None else steps
         if self.problem.absorbing:
-            return graded.cheapest(*lattice, self.settings.linear_solver, theta_steps)
+            return graded_method.cheapest(*lattice, self.settings.linear_solver, theta_steps)
         if self.settings.is_lattice:
             return costs.cheapest(*lattice, self.settings.linear_solver, theta_steps)
         return costs.Plan(costs.dense(*lattice, theta_steps), "lu", None)

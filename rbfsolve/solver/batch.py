@@ -38,18 +38,18 @@ class Solved(NamedTuple):
 
 def solve_batch(batch: Batch, *, checked: bool = True) -> Iterator[Solved]:
     """Each round is finer than the last, and takes only the models that still miss."""
-    refining = _Refinement(batch)
+    refinement = _Refinement(batch)
     for _ in range(_ROUNDS):
-        refining.keep(refining.affordable())
-        if not refining.batch.members.size:
+        refinement.keep(refinement.affordable())
+        if not refinement.batch.members.size:
             return
-        estimate, doubtful = refining.estimate(checked)
-        found = quantities_of(refining.batch, estimate)
+        estimate, doubtful = refinement.estimate(checked)
+        found = quantities_of(refinement.batch, estimate)
         worst = found.excess.max(axis=(1, 2, 3))
         kept = (worst <= 1) & ~doubtful
-        yield Solved(refining.batch.members, found, kept, refining.nodes)
-        refining.keep(~kept & (worst < _HOPELESS))
-        refining.spacings = [spacing / _RATIO for spacing in refining.spacings]
+        yield Solved(refinement.batch.members, found, kept, refinement.nodes)
+        refinement.keep(~kept & (worst < _HOPELESS))
+        refinement.spacings = [spacing / _RATIO for spacing in refinement.spacings]
 
 
 class _Refinement:

@@ -39,9 +39,9 @@ class Solutions:
         models: The variants as checked, or None if all were refused.
     """
 
-    def __init__(self, base: Scenario, accepted: CheckedVariants, notes: Notes) -> None:
+    def __init__(self, base: Scenario, variants: CheckedVariants, notes: Notes) -> None:
         times, points = horizons(base.output), levels(base.output)
-        self.shape = accepted.which.size, len(base.regimes), times.size, points.size
+        self.shape = variants.which.size, len(base.regimes), times.size, points.size
         names = [name + end for name in base.output.quantities for end in ("", "_error")]
         self.values = {name: np.full(self.shape, np.nan) for name in names}
         self.parts: dict[str, Floats] = {}
@@ -49,7 +49,7 @@ class Solutions:
         self.failures, self.cautions = notes.failures, notes.cautions
         self.misses: dict[int, str] = {}
         self.reports: list[Report] = []
-        self.models = Models(accepted) if accepted.scenarios else None
+        self.models = Models(variants) if variants.scenarios else None
 
     def enter(self, members: Integers, found: Quantities, kept: Booleans | slice) -> None:
         for store, arrays in ((self.values, found.values), (self.parts, found.parts)):

@@ -36,7 +36,7 @@ from rbfsolve.solver.variants import (
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Firms that are solved together: under one model, or under each of a batch."""
+    """Firms that are solved together: under one model, or under each of several."""
 
     scenario: Scenario  # for the output, the numerics and the regimes' names
     claims: Claims
@@ -75,10 +75,10 @@ def is_batched(scenario: Scenario) -> bool:
 
 
 class Models:
-    """A accepted by model. A model is the list of its members, whose first sets its drift."""
+    """The variants by model. A model is the list of its members, whose first sets its drift."""
 
-    def __init__(self, accepted: CheckedVariants) -> None:
-        self.scenarios, self.which, self.numbers = vars(accepted).values()
+    def __init__(self, variants: CheckedVariants) -> None:
+        self.scenarios, self.which, self.numbers = vars(variants).values()
         output = self.scenarios[0].output
         self.times, self.levels = horizons(output), levels(output)
         # Each by scenario and regime.
@@ -136,12 +136,12 @@ class Models:
 
     def alone(self, model: Integers) -> Batch:
         first = model[0]
-        return self._cohort([model], first, self._processes[self.which[first]])
+        return self._batch([model], first, self._processes[self.which[first]])
 
     def together(self, models: Sequence[Integers]) -> Batch:
         firsts = np.array([model[0] for model in models])
         used, picks = np.unique(self.which[firsts], return_inverse=True)
-        return self._cohort(models, firsts, stacked([self._processes[i] for i in used], picks))
+        return self._batch(models, firsts, stacked([self._processes[i] for i in used], picks))
 
     def in_default(self) -> list[int]:
         """The variants that are at or below their debt under first passage."""
@@ -163,7 +163,7 @@ class Models:
     def _processes(self) -> list[Process]:
         return [build_process(scenario) for scenario in self.scenarios]
 
-    def _cohort(self, models: Sequence[Integers], firsts: Each, process: Process) -> Batch:
+    def _batch(self, models: Sequence[Integers], firsts: Each, process: Process) -> Batch:
         """`firsts` is one variant's number, or an array of them for a stacked `process`."""
         index, first = self.which[firsts], self.numbers[firsts]
         scenario = self.scenarios[int(np.ravel(index)[0])]

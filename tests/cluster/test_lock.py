@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 from rbfsolve import ScenarioError, sweep
-from rbfsolve.cluster import checkpoints as lock
+from rbfsolve.cluster import checkpoints
 from rbfsolve.cluster.checkpoints import Checkpoints, claimed
 from rbfsolve.model.file import scenario_toml
 
@@ -19,16 +19,16 @@ GRID = {"firm.debt": [40, 50, 60]}
 HOLDER = """
 import socket, sys
 import rbfsolve
-from rbfsolve.cluster import checkpoints as lock
+from rbfsolve.cluster import checkpoints
 from rbfsolve.cluster.checkpoints import Checkpoints
-from rbfsolve.sweeps import plan as schedule
+from rbfsolve.sweeps import plan
 
 def add_and_wait(parts, batch, add=Checkpoints.add):
     add(parts, batch)
     print("stopped", flush=True)
     sys.stdin.read()
 
-Checkpoints.add, schedule._BLOCK_SCENARIOS, lock._BEAT_SECONDS = add_and_wait, 1, 0.05
+Checkpoints.add, plan._BLOCK_SCENARIOS, checkpoints._BEAT_SECONDS = add_and_wait, 1, 0.05
 if sys.argv[1]:
     socket.gethostname = lambda: sys.argv[1]
 rbfsolve.sweep("firm.toml", {"firm.debt": [40, 50, 60]}, out="sweep.nc", workers=0)
@@ -56,14 +56,14 @@ def test_a_live_run_is_respected_and_a_killed_one_resumed(
     holder = start("-c", HOLDER, host, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
     assert holder.stdout.readline().strip() == b"stopped"
     (held,) = Path("sweep.nc.parts").glob("lock-*")
-    monkeypatch.setattr(lock, "_BEAT_SECONDS", 0.05)
+    monkeypatch.setattr(checkpoints, "_BEAT_SECONDS", 0.05)
     with pytest.raises(ScenarioError, match=f"another sweep.*{re.escape(str(held))}"):
         sweep(base, GRID, out="sweep.nc")
 
     holder.kill()
     holder.wait()
     capsys.readouterr()
-    monkeypatch.setattr(lock, "_SILENT_SECONDS", 0.3)
+    monkeypatch.setattr(checkpoints, "_SILENT_SECONDS", 0.3)
     with sweep(base, GRID, out="sweep.nc") as result:
         assert solved == [50, 60]
         assert (held.name in capsys.readouterr().err) == bool(host)  # it says what it waits for
@@ -72,8 +72,8 @@ def test_a_live_run_is_respected_and_a_killed_one_resumed(
 
 
 def test_locks_that_a_crash_left_unreadable_expire(base, monkeypatch):
-    monkeypatch.setattr(lock, "_BEAT_SECONDS", 0.01)
-    monkeypatch.setattr(lock, "_SILENT_SECONDS", 0.02)
+    monkeypatch.setattr(checkpoints, "_BEAT_SECONDS", 0.01)
+    monkeypatch.setattr(checkpoints, "_SILENT_SECONDS", 0.02)
     (folder := Path("sweep.nc.parts")).mkdir()
     for name, text in {"lock": b"", "lock-1": b"", "lock-2": b"\xff{", "lock-3": b"[]"}.items():
         (folder / name).write_bytes(text)

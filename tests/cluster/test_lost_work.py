@@ -10,7 +10,7 @@ import pytest
 from rbfsolve import ScenarioWarning, fit_book, sweep
 from rbfsolve.books import jobs
 from rbfsolve.cluster import dispatch
-from rbfsolve.sweeps import plan as schedule
+from rbfsolve.sweeps import plan
 from rbfsolve.sweeps.job import SweepJob
 
 GRID = {"firm.debt": [40, 50, 60]}
@@ -64,7 +64,7 @@ def test_a_second_run_of_a_book_fits_only_the_lost_firms(solved, monkeypatch, mo
     table = pd.DataFrame({"Market Cap": 2600, "Equity Vol": np.linspace(0.3, 0.6, 6)})
     table["Total Debt"] = 3000
     monkeypatch.setattr(jobs, "_BROWNIAN_FIRMS", 2)
-    monkeypatch.setattr(schedule, "_BLOCK_MODELS", models)
+    monkeypatch.setattr(plan, "_BLOCK_MODELS", models)
     monkeypatch.setattr("rbfsolve.cluster.work_queue._BATCH_BYTES", 1)
     options = {"changes": {"market.rate": 0.03}}
     with monkeypatch.context() as patch:

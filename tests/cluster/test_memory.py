@@ -6,8 +6,7 @@ import pytest
 from rbfsolve import ScenarioError, save, sweep
 from rbfsolve.cluster import memory
 from rbfsolve.report import csv_file
-from rbfsolve.sweeps import destination as capacity
-from rbfsolve.sweeps import run
+from rbfsolve.sweeps import destination, run
 
 # As the kernel lays them out for a Slurm job with 60 kB left, of which 50 kB is cached files.
 VERSION_1 = {
@@ -60,7 +59,7 @@ def test_a_ulimit_counts(name, usage, tmp_path):
 
 
 def test_a_workbook_needs_more_memory_than_its_result(tmp_path, monkeypatch):
-    monkeypatch.setattr(capacity, "room_in_this_process", lambda: 500_000)
+    monkeypatch.setattr(destination, "room_in_this_process", lambda: 500_000)
     sweep("merton", {"firm.debt": [40, 50]}, out=tmp_path / "a.csv")
     with pytest.raises(ScenarioError, match="1.2 MB of memory"):
         sweep("merton", {"firm.debt": [40, 50]}, out=tmp_path / "a.xlsx")

@@ -16,8 +16,7 @@ import xarray as xr
 from distributed import Client
 
 from rbfsolve import ScenarioError, ScenarioWarning, sweep
-from rbfsolve.cluster import dispatch, progress
-from rbfsolve.cluster import run as execution
+from rbfsolve.cluster import dispatch, progress, run
 from rbfsolve.cluster.checkpoints import Checkpoints
 from rbfsolve.model.file import scenario_toml
 from tests.cluster.processes import eventually, has_ended
@@ -34,9 +33,9 @@ import sys
 import rbfsolve
 from rbfsolve.cluster.checkpoints import Checkpoints
 from rbfsolve.cluster import work_queue
-from rbfsolve.sweeps import plan as schedule
+from rbfsolve.sweeps import plan
 
-schedule._BLOCK_SCENARIOS, work_queue._BATCH_BYTES = 2, 1
+plan._BLOCK_SCENARIOS, work_queue._BATCH_BYTES = 2, 1
 
 def add_three(parts, batch, add=Checkpoints.add):
     add(parts, batch)
@@ -140,8 +139,8 @@ def test_a_scenario_that_kills_its_worker_fails_alone(tempered, assert_solves, c
 
 
 def test_a_long_sweep_moves_to_workers_by_itself(base, solved, monkeypatch):
-    monkeypatch.setattr(execution, "_SAMPLE_SECONDS", 0)
-    monkeypatch.setattr(execution, "_SECONDS_FOR_A_WORKER", 1e-6)
+    monkeypatch.setattr(run, "_SAMPLE_SECONDS", 0)
+    monkeypatch.setattr(run, "_SECONDS_FOR_A_WORKER", 1e-6)
     monkeypatch.setattr("dask.system.CPU_COUNT", 2)
     result = sweep(base, GRID)
     assert solved == [40, 41]

@@ -135,9 +135,9 @@ import json, subprocess, urllib.request
 import dask, dask_jobqueue, psutil
 from rbfsolve.cluster import work_queue
 from rbfsolve.cluster.checkpoints import Checkpoints
-from rbfsolve.sweeps import plan as schedule
+from rbfsolve.sweeps import plan
 
-schedule._BLOCK_SCENARIOS, work_queue._BATCH_BYTES = 1, 1
+plan._BLOCK_SCENARIOS, work_queue._BATCH_BYTES = 1, 1
 dask.config.set({"jobqueue.slurm.interface": "lo", "distributed.deploy.lost-worker-timeout": "1s"})
 small = {"cores": 2, "processes": 2, "memory": "4GB"}
 Cluster = dask_jobqueue.SLURMCluster

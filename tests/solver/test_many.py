@@ -108,14 +108,14 @@ def test_firms_that_share_a_model_keep_their_own_terms(rule, changes):
 
 @pytest.fixture
 def lone_solves(monkeypatch):
-    cohorts, solve_model = [], many.solve_model
+    members, solve_model = [], many.solve_model
 
-    def counting(cohort, **options):
-        cohorts.append(cohort.members.tolist())
-        return solve_model(cohort, **options)
+    def counting(batch, **options):
+        members.append(batch.members.tolist())
+        return solve_model(batch, **options)
 
     monkeypatch.setattr(many, "solve_model", counting)
-    return cohorts
+    return members
 
 
 @pytest.mark.parametrize(

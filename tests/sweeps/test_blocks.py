@@ -14,9 +14,8 @@ from scipy import special
 
 import rbfsolve
 from rbfsolve import ScenarioWarning, sweep
-from rbfsolve.results.netcdf import writing as chunks
-from rbfsolve.sweeps import plan as schedule
-from rbfsolve.sweeps import result as results
+from rbfsolve.results.netcdf import writing
+from rbfsolve.sweeps import plan
 from rbfsolve.sweeps.job import SweepJob
 from rbfsolve.sweeps.run import Source, make_plan
 
@@ -67,7 +66,7 @@ def test_a_model_is_solved_once_whatever_the_order_of_the_axes(
     calls, blocks_of, monkeypatch, paths, out
 ):
     blocks_of(8)
-    monkeypatch.setattr(chunks, "_CHUNK_BYTES", 70)
+    monkeypatch.setattr(writing, "_CHUNK_BYTES", 70)
     axes = {"firm.debt": [50, -1, 70], VOLATILITY: [0.2, 0.5, 0.3, 0.4], "market.rate": [0, 0.05]}
     with pytest.warns(ScenarioWarning, match="8 of 24 scenarios failed.*firm_debt=-1"):
         result = sweep(MERTON, {path: axes[path] for path in paths}, out=out)
@@ -114,9 +113,9 @@ def test_a_task_of_a_grid_holds_nothing_for_each_scenario():
 
 
 def test_memory_does_not_grow_with_the_sweep(monkeypatch):
-    monkeypatch.setattr(schedule, "_BLOCK_BYTES", 2**20)
+    monkeypatch.setattr(plan, "_BLOCK_BYTES", 2**20)
     monkeypatch.setattr("rbfsolve.cluster.work_queue._BATCH_BYTES", 2**20)
-    monkeypatch.setattr(chunks, "_CHUNK_BYTES", 2**17)
+    monkeypatch.setattr(writing, "_CHUNK_BYTES", 2**17)
     wide = rbfsolve.example("merton")
 
     def peak(debts):
@@ -148,19 +147,19 @@ def test_dask_reduces_the_file_in_few_chunks(how):
 @pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
 @pytest.mark.parametrize("scenarios", [1, 3, 9, 25, 1000])
 def test_chunks_are_bounded_and_cover_the_array(monkeypatch, order, scenarios):
-    monkeypatch.setattr(chunks, "_CHUNK_BYTES", 8 * 6 * scenarios)
+    monkeypatch.setattr(writing, "_CHUNK_BYTES", 8 * 6 * scenarios)
     array = np.arange(2 * 3 * 4 * 5 * 6.0).reshape(2, 3, 4, 5, 6)
     rows = array.transpose(*(axis + 1 for axis in order), 0, 4).reshape(-1, 2, 6)
-    chunk = chunks.chunk_shape(array.shape[1:], order)
+    chunk = writing.chunk_shape(array.shape[1:], order)
     assert min(scenarios, 60) / 2 <= np.prod(chunk[:3]) <= scenarios
     found = np.zeros_like(array)
-    for box, values in chunks.chunks_of(np.split(rows, [1, 8, 41]), array.shape[1:], chunk, order):
+    for box, values in writing.chunks_of(np.split(rows, [1, 8, 41]), array.shape[1:], chunk, order):
         found[:, *box] += values
     np.testing.assert_array_equal(found, array)
 
 
 def test_a_long_message_does_not_widen_all_the_others(monkeypatch):
-    monkeypatch.setattr(results, "_MESSAGE_CHARACTERS", 3 * 20)
+    monkeypatch.setattr("rbfsolve.sweeps.result._MESSAGE_CHARACTERS", 3 * 20)
     with pytest.warns(ScenarioWarning, match="must be at least 0"):
         result = sweep(MERTON, {"firm.debt": [40, -1, 50]}, out="s.nc")
     with result:

@@ -1,4 +1,7 @@
-"""Collocation for continuous monitoring."""
+"""Collocation for continuous monitoring: the choice of solver, and time stepping past fronts.
+
+Fronts are steps and kinks that drift carries up from the barrier, and that no lattice resolves.
+"""
 
 import math
 import warnings
@@ -83,13 +86,6 @@ def _regimewise_iterations(problem: Problem, times: Floats) -> float:
     return iterations if iterations < _MOST_ITERATIONS else math.inf
 
 
-# Fronts: steps and kinks that drift carries up from the barrier, and that no lattice resolves.
-#
-# A front passes each point at one moment, and before and after it the solution is smooth in time.
-# So a filter in time removes the ripples that it leaves on the lattice, and blurs only its own
-# place.
-
-
 # The lattice carries waves of up to this many radians a cell. The table runs down from there.
 _RADIANS = 2.0
 _SHARES = 1.4 ** -np.arange(16.0)
@@ -111,7 +107,12 @@ _ROUNDING = 1e-15
 
 
 class Fronts:
-    """The time stepping for one lattice and its points, and how near the fronts come to them."""
+    """The time stepping for one lattice and its points, and how near the fronts come to them.
+
+    A front passes each point at one moment, and before and after it the solution is smooth in time.
+    So a filter in time removes the ripples that it leaves on the lattice, and blurs only its own
+    place.
+    """
 
     def __init__(self, problem: Problem, nodes: Layout, times: Floats, points: Floats) -> None:
         grading, horizon = nodes.grading, float(times[-1])

@@ -86,7 +86,7 @@ def _leaving(ring: Ring) -> Floats:
 _STRAY, _STRAY_WIDTH = 2.6, 0.09
 
 
-def oversampling(rings: list[Ring], level: int) -> int:
+def _oversampling(rings: list[Ring], level: int) -> int:
     """A coarser lattice's waves follow a far finer stencil, which has them all but exact."""
     return 1 if level == len(rings) - 1 else 2 * RATIO
 
@@ -99,7 +99,7 @@ class Motion:
     ) -> None:
         rates = []
         for level, ring in enumerate(rings):
-            finer = oversampling(rings, level)
+            finer = _oversampling(rings, level)
             lattice = kernel, ring.spacing / finer, ring.count * finer
             if level:
                 every = _short_wave_rates(problem, horizon, *lattice, RATIO * finer)
@@ -129,7 +129,7 @@ class Motion:
         return moved
 
 
-def stray_share(count: int) -> Floats:
+def _stray_share(count: int) -> Floats:
     """For each wave, from 0 within a band to 1 where only the lattice's ends can have made it."""
     radians = 2 * np.pi / count * np.arange(count // 2 + 1)
     return np.asarray(special.ndtr((radians - _STRAY) / _STRAY_WIDTH))
@@ -137,7 +137,7 @@ def stray_share(count: int) -> Floats:
 
 def _without_shortest(rates: Complexes, count: int) -> Complexes:
     """Rates that are smooth through the shortest wave, or the ends would ripple everywhere."""
-    share = stray_share(count)
+    share = _stray_share(count)
     damping = np.abs(rates[..., -1]).sum(axis=1).max() * np.eye(len(rates))[..., None]
     return np.asarray((1 - share) * rates - share * damping)
 
@@ -241,14 +241,14 @@ class NestedLattices:
         )
 
     def _read(self, level: int, states: Sequence[Floats], cells: Floats) -> Floats:
-        ring, finer = self.rings[level], oversampling(self.rings, level)
+        ring, finer = self.rings[level], _oversampling(self.rings, level)
         position = (cells - ring.first - 0.5) * finer
         start = math.floor(position.min()) - self.kernel.support
         nodes = np.arange(start, math.ceil(position.max()) + self.kernel.support + 1)
         mass = mass_symbol(self.kernel, finer * ring.count)[: ring.count // 2 + 1]
         scale = finer / mass * entry_factors(self.problem, ring.spacing, ring.count)
         if finer > 1:
-            scale = scale * (1 - stray_share(ring.count))
+            scale = scale * (1 - _stray_share(ring.count))
         coefficients = np.empty((nodes.size, *states[0].shape[:2], len(states)))
         for time, state in enumerate(states):
             waves = fft.rfft(state[..., self._starts[level] : self._starts[level + 1]]) * scale

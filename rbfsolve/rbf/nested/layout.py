@@ -1,4 +1,4 @@
-"""How many lattices to nest, and how far each must reach."""
+"""How waves are split between nested lattices, how many to nest, and how far each must reach."""
 
 import math
 from collections.abc import Sequence
@@ -14,12 +14,6 @@ from rbfsolve.process.period import period, travelled
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.method_of_lines import STEP_REACH
 
-# Splitting a function's waves between lattices, and cutting their sum off at the barrier.
-#
-# Each lattice holds the waves too short for the one around it, so the function is the sum of all.
-# Away from the barrier a cut changes no band, or removes them all. Near it, it mixes them.
-
-
 RATIO = 4
 # In radians for each spacing of the coarser lattice. It holds the waves below LONG alone, and none
 # above _SHORT. LONG is over _SHORT / RATIO, so only neighbouring lattices share a wave.
@@ -30,7 +24,11 @@ _ERROR_SHARE = 0.1
 
 
 class Bands:
-    """The filters between two neighbouring lattices, with errors of about e^(−folds)."""
+    """The filters between two neighbouring lattices, with errors of about e^(−folds).
+
+    Each lattice holds the waves too short for the one around it, so the function is the sum of all.
+    Away from the barrier a cut changes no band, or removes them all. Near it, it mixes them.
+    """
 
     def __init__(self, folds: float) -> None:
         self.folds, self.error = folds, _ERROR_SHARE * math.exp(-folds)
@@ -77,7 +75,7 @@ class Bands:
 
 
 @lru_cache(maxsize=8)
-def bands_of(folds: int) -> Bands:
+def _bands_of(folds: int) -> Bands:
     return Bands(folds)
 
 
@@ -117,7 +115,7 @@ class Ring:
 
 
 def bands_for(problem: Problem, horizon: float) -> Bands:
-    return bands_of(math.ceil(-math.log(max(_SLACK * problem.risk(horizon), 1e-14))))
+    return _bands_of(math.ceil(-math.log(max(_SLACK * problem.risk(horizon), 1e-14))))
 
 
 def nest(problem: Problem, horizon: float, points: Floats, spacing: float) -> list[Ring]:

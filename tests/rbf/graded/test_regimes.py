@@ -9,7 +9,6 @@ from scipy import linalg, special
 
 import rbfsolve
 from rbfsolve.linalg import iterative
-from rbfsolve.rbf import iterative as iterated
 from rbfsolve.rbf.graded import method
 from tests.models import REFERENCE, assert_promise, firm, solve_quietly
 
@@ -84,7 +83,7 @@ def iterations(monkeypatch):
         sizes.append(right.size)
         return iterative.gmres(apply, precondition, right, tolerance)
 
-    monkeypatch.setattr(iterated, "gmres", counted)
+    monkeypatch.setattr("rbfsolve.rbf.iterative.gmres", counted)
     return sizes
 
 
