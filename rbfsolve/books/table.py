@@ -83,7 +83,7 @@ def read_book(source: TableSource, base: Scenario | None, hints: Hints, due: flo
                 column.header, f"empty for {count:,} of the firms, which {keep} the model's"
             )
     doubt_mixtures(layout, (groups[name] for name in read), sheet.why_undated)
-    account_for_exposures(sheet, (groups[name] for name in read))
+    _report_exposures(sheet, (groups[name] for name in read))
     if read and due != 1 and not sheet.uses_due and any(c.meaning in EQUITY for c in sheet.quotes):
         message = f"due = {due:g} has no effect: {table.source} has no equity without a time."
         warnings.warn(message, ScenarioWarning, stacklevel=4)
@@ -98,13 +98,13 @@ def read_book(source: TableSource, base: Scenario | None, hints: Hints, due: flo
             "each firm's quote is taken to run until then. If it is the loan's maturity, give the "
             "quote its own tenor, as in the header 'PD 1Y'.",
         )
-    account = layout.close()
+    report = layout.close()
 
     def entry(name: str) -> Entry:
         if name in faults:
             return Entry(name, None, fault=faults[name])
         found, changes, exposure, lgd = read[name]
-        return Entry(name, as_quotes(sheet, found, changes, account), exposure, lgd=lgd)
+        return Entry(name, as_quotes(sheet, found, changes, report), exposure, lgd=lgd)
 
     labels = {}
     for header in layout.unused():
@@ -115,7 +115,7 @@ def read_book(source: TableSource, base: Scenario | None, hints: Hints, due: flo
         ]
     headed = [*dict.fromkeys(column.meaning for column in sheet.quotes), *sheet.settings]
     firms = list(map(entry, groups))
-    return Book(table.source, firms, labels, account, sheet.name is not None, headed)
+    return Book(table.source, firms, labels, report, sheet.name is not None, headed)
 
 
 def _groups(sheet: Sheet) -> dict[str, list[int]]:
@@ -185,7 +185,7 @@ def _require_both(sheet: Sheet, rows: Sequence[int], found: Found) -> None:
                 raise sheet.table.error(rows[0], column.header, cause)
 
 
-def account_for_exposures(sheet: Sheet, firms: Iterable[Sequence[int]]) -> None:
+def _report_exposures(sheet: Sheet, firms: Iterable[Sequence[int]]) -> None:
     """Note what was done. Equal figures beside prices could mean either, so warn of those."""
     warned = set()
     for rows in firms:

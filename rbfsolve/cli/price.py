@@ -62,11 +62,11 @@ def run(
     from rbfsolve.cli.arguments import changes_of, refuse_overwriting
     from rbfsolve.cli.options import meanings_of, show_columns
     from rbfsolve.cli.reports.prices import show_prices
-    from rbfsolve.market.headers import InstrumentHints
     from rbfsolve.market.instruments import read_instruments
     from rbfsolve.market.run import issuer, price_held, trade_date
     from rbfsolve.model.dynamics import regime_names, regime_weights
     from rbfsolve.report.saving import check_destination, save
+    from rbfsolve.tables.layout import Hints
 
     with reporting():
         day, (scenario, fit) = trade_date(date), issuer(source, firm)
@@ -77,7 +77,7 @@ def run(
         if output is not None:
             for name in filter(None, (source, table, curve)):
                 refuse_overwriting(name, check_destination(output))
-        held = read_instruments(table, InstrumentHints(meanings_of(columns)), dayfirst, day)
+        held = read_instruments(table, Hints(meanings_of(columns)), dayfirst, day)
         show_columns(held.account)
         result = price_held(scenario, held, day, curve, fit)
         if output is not None:

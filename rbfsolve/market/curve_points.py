@@ -3,26 +3,25 @@
 import datetime
 import re
 from collections.abc import Collection, Iterable, Sequence
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.market.curve_meaning import KINDS, Kind, kinds_in
-from rbfsolve.model.scenario import Scenario
 from rbfsolve.tables.dates import is_date, read_dates
 from rbfsolve.tables.grid import Grid, Row
-from rbfsolve.tables.layout import LABEL, Hints, Layout
-from rbfsolve.tables.paths import is_path, letters
+from rbfsolve.tables.layout import NO_HINTS, Layout
+from rbfsolve.tables.paths import letters
 from rbfsolve.tables.table import Table
-from rbfsolve.tables.words import periods_per_year, tenor_years, words_of
+from rbfsolve.tables.vocabulary import Vocabulary
+from rbfsolve.tables.words import periods_per_year, tenor_parts, words_of
 from rbfsolve.wording import folded, listed, shown
 
 LONGEST_YEARS = 100
 LONGEST_BREAK = 4  # days from the Thursday before Easter to Easter Monday
 
 _OVERNIGHT = {"on": 1, "o/n": 1, "overnight": 1, "tn": 2, "t/n": 2}
-_YEARS_AND_MONTHS = re.compile(r"(\d+) ?y ?(\d+) ?m", re.IGNORECASE)
 _ROUNDING = 0.05  # of a month, so that 0.08 years is one
 
 
@@ -53,15 +52,12 @@ def tenor_of(text: str) -> Tenor | None:
     """The tenor that a text such as 6M, "10 Yr", 1Y6M or O/N is."""
     if days := _OVERNIGHT.get(text.casefold()):
         return Tenor(days=days)
-    if match := _YEARS_AND_MONTHS.fullmatch(text):
-        return Tenor(months=12 * int(match[1]) + int(match[2]))
-    if (years := tenor_years(text)) is None:
+    if not (parts := tenor_parts(text)):
         return None
-    if re.search(r"\d[ -]*w", text, re.IGNORECASE):
-        return Tenor(days=round(years * 52 * 7))
-    if re.search(r"\d[ -]*d", text, re.IGNORECASE):
-        return Tenor(days=round(years * 365))
-    return tenor_of_years(years)
+    count, period = parts
+    if period in "dw":
+        return Tenor(days=round(count * (7 if period == "w" else 1)))
+    return tenor_of_years(count / 12 if period == "m" else count)
 
 
 def holds_dates(table: Table, header: str) -> bool:
@@ -100,9 +96,7 @@ def dates_in(
 ) -> list[datetime.date]:
     """The dates in these rows. If `american`, the month is first unless they show otherwise."""
     american = american and any("/" in text for text in table.texts(header, strict=False))
-    # Dates need no scenario: only columns that set one of its values do.
-    labels = Hints(dict.fromkeys(filter(is_path, table.columns), LABEL))
-    layout = Layout(table, labels, cast(Scenario, None), lambda _: None)
+    layout = Layout(table, NO_HINTS, Vocabulary())
     try:
         days, faults = read_dates(layout, header, False if american else None)
     except ScenarioError as error:
@@ -212,16 +206,16 @@ def ecb_tenors(source: str, series: Iterable[str]) -> dict[str, Tenor]:
     return tenors
 
 
-_TERM = re.compile(
-    r"(time|years?|days?|months?)?(to)?(tenor|term|maturity|maturities|pillar|horizon|expiry)s?"
-    r"(date|years?|yrs?|y|months?|days?|weeks?)?"
-    r"|(end|payment|pay)date|t|ttm|time(years?)?|years?|yrs?|months?|weeks?|days"
+_HEADERS = Vocabulary(
+    "time",
+    "maturity as time",
+    "end as time",
+    "pillar as time",
+    "date",
+    "observed as date",
+    "curve_value",
 )
-_DAY = re.compile(
-    r"(as|curve|trade|valuation|observation|reference|business|quote)?(date|day)|timeperiod|datum"
-)
-_VALUE = re.compile(r"(interest|riskfree|mid|market|swap)?(rate|yield|value|mid)s?")
-_OF_ONE_CURVE = re.compile(r"currency|ccy|country|curve(name|id)?")
+_OF_ONE_CURVE = Vocabulary("currency", "curve")
 
 
 class Point(NamedTuple):
@@ -252,10 +246,14 @@ class Found(NamedTuple):
     spare: Sequence[str] = ()
 
 
+def _meaning(header: str) -> str | None:
+    """What the words mean, whatever tenor or unit stands beside them."""
+    return _HEADERS.meaning(words_of(header).key or header)
+
+
 def is_known(header: str) -> bool:
     """Whether this cell looks like part of a curve's header."""
-    key = words_of(header).key
-    named = any(pattern.fullmatch(key) for pattern in (_TERM, _DAY, _VALUE))
+    named = _meaning(header) is not None
     return named or folded(header) in ECB_HEADERS or bool(kinds_in(header) or _tenor(header))
 
 
@@ -265,8 +263,8 @@ def find_points(table: Table, date: datetime.date) -> Found:
         raise ScenarioError(f"{table.source} has no rows under its header, and so no curve.")
     if columns := ecb_columns(table):
         return _ecb_list(table, columns, date)
-    terms = [h for h in table.columns if _TERM.fullmatch(words_of(h).key) and not _tenor(h)]
-    days = [h for h in table.columns if _DAY.fullmatch(words_of(h).key)]
+    terms = [h for h in table.columns if _meaning(h) == "time" and not _tenor(h)]
+    days = [h for h in table.columns if _meaning(h) == "date"]
     first = table.columns[0]
     if first not in terms + days and not _tenor(first):
         if holds_dates(table, first):
@@ -374,7 +372,7 @@ def _rows_for(
         dates = dates_in(table, days[0], rows, american=american)
         day = day_for(date, set(dates), table.source)
         rows = [row for row, own in zip(rows, dates, strict=True) if own == day]
-    for header in (h for h in table.columns if _OF_ONE_CURVE.fullmatch(words_of(h).key)):
+    for header in filter(_OF_ONE_CURVE.term, table.columns):
         names = sorted({table.text(row, header) for row in rows} - {""})
         if len(set(map(letters, names))) > 1:
             raise ScenarioError(

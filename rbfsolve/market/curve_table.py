@@ -2,7 +2,6 @@
 
 import datetime
 import math
-import re
 import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -21,10 +20,10 @@ from rbfsolve.market.curve_meaning import (
 )
 from rbfsolve.market.curve_points import Term, day_for, find_points, is_known, tenor_of
 from rbfsolve.tables.cells import text_of, written_number
-from rbfsolve.tables.dates import is_date, read_date
+from rbfsolve.tables.dates import is_date, title_days
 from rbfsolve.tables.grid import Grid
 from rbfsolve.tables.table import Table, TableSource, read_grid
-from rbfsolve.tables.words import Stated
+from rbfsolve.tables.words import PER_UNIT, Stated
 from rbfsolve.wording import listed, shown
 
 CurveSource = TableSource | pd.Series | Mapping[Any, Any]
@@ -79,10 +78,8 @@ def _with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.rename_axis("Maturity") if is_tenors else frame
 
 
-_DIVISORS = {"%": 100, "bp": 10_000, "fraction": 1}
 _UNIT_WORDS = {"%": "in percent", "bp": "in basis points", "fraction": "as fractions"}
 _LIKE_FACTORS = (0.15, 1.2)
-_OF_THE_FILE = re.compile("export|download|generated|created|printed|retrieved", re.IGNORECASE)
 
 
 class Quote(NamedTuple):
@@ -109,7 +106,7 @@ def read_curve(source: CurveSource, date: datetime.date) -> Curve:
     name, kind = reader.table.source, reader.kind()
     unit, compounding = reader.unit(kind), reader.compounding(kind)
     quotes = [
-        Quote(point.label, point.term, value if own else value / _DIVISORS[unit])
+        Quote(point.label, point.term, value if own else value / PER_UNIT[unit])
         for point, (value, own) in zip(reader.points, reader.measures, strict=True)
     ]
     doubts = []
@@ -229,8 +226,5 @@ class _Reader:
     def _day_in_title(self, date: datetime.date) -> datetime.date | None:
         """The day of a title such as "Zero rates on 2024-06-28", which must suit `date`."""
         source = self.table.source
-        lines = (line for line in self.table.titles if not _OF_THE_FILE.search(line))
-        texts = set(re.findall(r"\b\d{4}-\d\d-\d\d\b", " ".join(lines)))
-        days = {str(read_date(text, f"{source}: the title's date")) for text in texts}
-        dated = set(map(datetime.date.fromisoformat, days))
+        dated = title_days(self.table.titles)
         return day_for(date, dated, f"{source}, going by its title,") if dated else None

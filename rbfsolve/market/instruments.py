@@ -4,15 +4,13 @@ import datetime
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError
 from rbfsolve.market import terms
-from rbfsolve.market.headers import OPTIONAL, REQUIRED, instrument_term_of
 from rbfsolve.market.terms import (
-    PRICED,
     check_one_currency,
     check_plain,
     check_started,
@@ -23,30 +21,44 @@ from rbfsolve.tables.layout import (
     ColumnReport,
     Hints,
     Layout,
-    any_firm,
     how_to_say,
-    is_hinted,
+    read_layout,
 )
-from rbfsolve.tables.table import TableSource, read_table
+from rbfsolve.tables.table import TableSource
 from rbfsolve.tables.totals import drop_totals, totals
-from rbfsolve.tables.values import Faults, read_money, read_numbers
-from rbfsolve.tables.words import words_of
+from rbfsolve.tables.values import Faults, raise_first, read_money
+from rbfsolve.tables.vocabulary import ENTRIES, Vocabulary
+from rbfsolve.tables.words import key_of, words_of
 from rbfsolve.wording import listed, shown
 
 T = TypeVar("T")
 
-_KINDS: dict[terms.Kind, str] = {
-    "cds": "(standard|singlename|senior|snr|sn)*(cds|creditdefaultswap)s?|snac|stec",
-    "bond": "(senior|snr|sub|subordinated|(un)?secured|corporate|corp|plain|vanilla|straight|bullet"
-    "|fixed|rate|zero|coupon)*(bond|note|debenture)s?|corp|corporate|fixed|mtn|zero(coupon)?",
-}
-_BY_ITS_CELLS = 20  # a rank after every spelling of a header
-_SIDES = {
-    "buy": "b|(protection)?(buy|buyer|bought)(protection)?|longprotection",
-    "sell": "s|(protection)?(sell|seller|sold)(protection)?|shortprotection",
-    "long": "l|long",
-    "short": "short",
-}
+REQUIRED = ("type", "maturity", "coupon")
+OPTIONAL = ("name", "notional", "side", "frequency", "day_count", "recovery")
+HEADERS = Vocabulary(
+    *REQUIRED,
+    "end as maturity",
+    "time as maturity",
+    "interest_rate as coupon",
+    "instrument as name",
+    "notional",
+    "side",
+    "frequency",
+    "day_count",
+    "recovery",
+    "market.cds_recovery as recovery",
+    # The rest set nothing, but may show that a row is not what we price.
+    "name as issuer",
+    "currency",
+    "start",
+    "count",
+    "seniority",
+    "feature",
+    "structure",
+    strict=True,
+)
+
+_BY_ITS_CELLS = 100  # a rank after every spelling of a header
 
 
 @dataclass(frozen=True)
@@ -66,12 +78,6 @@ class Instruments:
     account: ColumnReport
 
 
-class _Layout(Layout):
-    def _could_be(self, column: Column) -> bool:
-        """Many terms are words, and a coupon that is no number must not become a label."""
-        return True
-
-
 def read_instruments(
     source: TableSource,
     hints: Hints = NO_HINTS,
@@ -79,9 +85,8 @@ def read_instruments(
     date: datetime.date | None = None,
 ) -> Instruments:
     """Read what is held on `date`. Any fault is a ScenarioError that names its cell."""
-    table = read_table(source, lambda h: is_hinted(h, hints) or bool(instrument_term_of(h)))
-    layout = _Layout(table, hints, any_firm(), instrument_term_of)
-    found = _columns(layout)
+    layout = read_layout(source, HEADERS, replace(hints, dayfirst=dayfirst))
+    table, found = layout.table, _columns(layout)
     name = found["name"].header if "name" in found else None
     summed = [found["notional"].header] if "notional" in found else []
     kind = found["type"].header
@@ -90,8 +95,7 @@ def read_instruments(
     if not table.rows:
         raise ScenarioError(f"{table.source} has no instruments. Add a row for each CDS or bond.")
 
-    fault = f"is not a type that we know. {PRICED} Write cds or bond."
-    kinds = _all(layout, found["type"], terms.read_choices(layout, found["type"], _KINDS, fault))
+    kinds = _all(layout, found["type"], terms.read_term(layout, found["type"]))
     check_plain(layout, name, "recovery" in found)
     if date:
         check_started(layout, date, dayfirst)
@@ -99,14 +103,13 @@ def read_instruments(
         if not table.holds_numbers(column.header):  # plain numbers get the usual warning
             remedy = how_to_say(column.header, "notional")
             layout.warn(column.header, f"this sets nothing. If it is in money, pass {remedy}.")
-    dated = _all(
-        layout, found["maturity"], terms.read_maturities(layout, found["maturity"], dayfirst)
-    )
+    dated = _all(layout, found["maturity"], terms.read_term(layout, found["maturity"]))
     coupons = _all(layout, found["coupon"], terms.read_coupons(layout, found["coupon"], kinds))
     gaps = [None] * len(kinds)
-    frequencies = terms.read_frequencies(layout, c) if (c := found.get("frequency")) else gaps
-    day_counts = terms.read_day_counts(layout, c) if (c := found.get("day_count")) else gaps
-    recoveries = _recoveries(layout, c) if (c := found.get("recovery")) else gaps
+    frequencies, day_counts, recoveries = (
+        terms.read_term(layout, found[meaning]) if meaning in found else gaps
+        for meaning in ("frequency", "day_count", "recovery")
+    )
     rows = zip(kinds, dated, coupons, frequencies, day_counts, recoveries, strict=True)
     contracts = [Contract(*row) for row in rows]
     notionals = _notionals(layout, found.get("notional"))
@@ -141,10 +144,14 @@ def _columns(layout: Layout) -> dict[str, Column]:
 def _find_sides(layout: Layout) -> None:
     """Cells that say buy or sell are the side, under any header. Passed over, they flip a sign."""
     for header in list(layout.unknown):
-        cells = set(map(terms.key_of, layout.table.texts(header, strict=False))) - {""}
+        cells = set(map(key_of, layout.table.texts(header, strict=False))) - {""}
         # A lone letter could be a rating, unless the header or another letter shows otherwise.
-        spelt = any(len(cell) > 1 for cell in cells) or "s" in cells or terms.key_of(header) == "bs"
-        if cells and spelt and all(re.fullmatch("|".join(_SIDES.values()), c) for c in cells):
+        spelt = any(len(cell) > 1 for cell in cells) or "s" in cells or key_of(header) == "bs"
+        if (
+            cells
+            and spelt
+            and all(re.fullmatch("|".join(ENTRIES["side"].choices.values()), c) for c in cells)
+        ):
             layout.unknown.remove(header)
             layout.columns.append(Column(header, "side", _BY_ITS_CELLS, words_of(header)))
 
@@ -152,12 +159,10 @@ def _find_sides(layout: Layout) -> None:
 def _settled(layout: Layout, column: Column) -> Column:
     """Some headers mean what their cells show: a "Position" is 5m, or it is short."""
     table, key = layout.table, column.words.key
-    if column.meaning == "market.cds_recovery":
-        return column._replace(meaning="recovery")
     if column.rank < 0 or key not in ("position", "instrument", "product", "contract"):
         return column
     texts = table.texts(column.header, strict=False)
-    if all(terms.key_of(text) in ("cds", "bond", "") for text in texts):
+    if all(key_of(text) in ("cds", "bond", "") for text in texts):
         return column._replace(meaning="type", rank=column.rank + 1)
     if key == "position":
         has_figures = any(letter.isdigit() for text in texts for letter in text)
@@ -173,19 +178,6 @@ def _all(layout: Layout, column: Column, values: Sequence[T | None]) -> list[T]:
     return [value for value in values if value is not None]
 
 
-def _recoveries(layout: Layout, column: Column) -> list[float | None]:
-    faults: Faults = {}
-    # As a synonym, so that bare numbers such as 40 are questioned.
-    values = read_numbers(layout, [column._replace(rank=0)], faults)[column.header]
-    for index, value in enumerate(values):
-        if value is not None and not 0 <= value < 1:
-            cause = f"a recovery of {100 * value:g}% must be at least 0 and below 100%."
-            faults.setdefault(index, layout.table.error(index, column.header, cause))
-    if faults:
-        raise faults[min(faults)]
-    return values
-
-
 def _notionals(layout: Layout, column: Column | None) -> list[float] | None:
     table = layout.table
     if not column or all(table.is_missing(i, column.header) for i in range(len(table.rows))):
@@ -193,8 +185,7 @@ def _notionals(layout: Layout, column: Column | None) -> list[float] | None:
         return None
     faults: Faults = {}
     values = read_money(layout, [column], faults)[column.header]
-    if faults:
-        raise faults[min(faults)]
+    raise_first(faults)
     notionals = _all(layout, column, values)
     stated = [table.amount(index, column.header)[2].currency for index in range(len(values))]
     check_one_currency(layout, column.header, stated)
@@ -204,7 +195,7 @@ def _notionals(layout: Layout, column: Column | None) -> list[float] | None:
 def _signed(
     layout: Layout, column: Column, kinds: Sequence[terms.Kind], notionals: Sequence[float]
 ) -> list[float]:
-    sides = terms.read_choices(layout, column, _SIDES, "is not a side. Write buy or sell.")
+    sides = terms.read_term(layout, column)
     signed = []
     for index, side in enumerate(_all(layout, column, sides)):
         text, bought = shown(layout.table.text(index, column.header)), side in ("buy", "long")

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.market.headers import InstrumentHints
 from rbfsolve.market.instruments import Instruments, read_instruments
 from rbfsolve.market.result import label_prices
 from rbfsolve.model import Scenario
@@ -21,6 +20,7 @@ from rbfsolve.model.limits import MAX_YEARS
 from rbfsolve.model.output import diluted_switch
 from rbfsolve.sources import ScenarioSource, as_scenario, opened
 from rbfsolve.tables.dates import read_day
+from rbfsolve.tables.layout import Hints
 from rbfsolve.tables.table import TableSource
 from rbfsolve.wording import shown
 
@@ -60,7 +60,7 @@ def price(
     day = trade_date(date)
     model, fit = issuer(scenario)
     model = model if changes is None else model.updated(changes)
-    held = read_instruments(instruments, InstrumentHints(columns), dayfirst, day)
+    held = read_instruments(instruments, Hints(columns), dayfirst, day)
     return price_held(model, held, day, curve, fit)
 
 

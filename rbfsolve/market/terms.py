@@ -3,110 +3,26 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from statistics import median
-from typing import Literal, TypeVar
+from typing import Any, Literal
 
-from rbfsolve.credit.contracts import DayCount
 from rbfsolve.errors import ScenarioError
-from rbfsolve.tables.cells import written_number
+from rbfsolve.tables.columns import read_choices, read_columns
 from rbfsolve.tables.dates import read_dates
 from rbfsolve.tables.layout import LABEL, Column, Layout, how_to_say
-from rbfsolve.tables.words import Stated, periods_per_year, tenor_years
+from rbfsolve.tables.values import Faults, raise_first
+from rbfsolve.tables.words import PER_UNIT, Stated, key_of, periods_per_year
 from rbfsolve.wording import listed, shown
 
 Kind = Literal["cds", "bond"]
-T = TypeVar("T")
 
-_LONGEST_MONTHS = 1200
-_WHOLE_MONTH = 0.05  # 0.33 years is four months
-_YEARS_AND_MONTHS = re.compile(r"(\d{1,3}) ?y ?(\d\d?) ?m", re.I)
-_YEAR_LAST = re.compile(r"(\d\d?)[-/. ]+(\d\d?)[-/. ]+\d\d")
-_NO_DAY = re.compile(r"\d{4}[-/ ]?Q\d|(\d\d?|[a-z]+)[-/., ]+\d{4}|\d{4}[-/. ](\d\d?|[a-z]+)", re.I)
-
-_PER_UNIT = {"fraction": 1, "%": 100, "bp": 10_000}
 _EIGHTHS = re.compile(r"(\d\d?)(?:[ -]([1-7])/([248])| ?([¼½¾⅛⅜⅝⅞])) ?%?")
-_LARGEST_COUPON = 0.5
 _ODD_COUPON = 0.001  # Below this, a header's unit was probably meant for other rows.
 _LEAST_BP = 25  # the smallest standard coupon of a CDS, and more per cent than bonds pay
 _SURELY_PERCENT = 0.2  # No bond pays such a fraction, but many pay 0.25%.
 _USUAL_FRACTION = 0.1
-
-_FREQUENCIES = {
-    1: "a|y|ann|annual(ly)?|yearly|pa|12m(onths)?|1y(ear)?",
-    2: "s|sa|semi|semiann|semiannual(ly)?|halfyearly|6m(onths)?",
-    3: "4m(onths)?",
-    4: "q|qtr|qtrly|quarter(ly)?|3m(onths)?",
-    6: "bimonthly|2m(onths)?",
-    12: "m|monthly|1m(onth)?",
-}
-_ACTUAL = "(a|act|actual)"
-_DAY_COUNTS: dict[DayCount, str] = {
-    "30/360": "(us|isda)?30u?360(us|usa|nasd|bond|bondbasis)?|bondbasis|thirty360",
-    "30E/360": "30e360(icma|isma)?|(icma|isma)30360|30360(e|european|icma|isma)|eurobond(basis)?",
-    "ACT/ACT": f"{_ACTUAL}{_ACTUAL}(icma|isma|bond)?",
-    "ACT/360": f"{_ACTUAL}360",
-    "ACT/365": f"{_ACTUAL}365(f|fixed)?",
-}
-
-
-def read_maturities(
-    layout: Layout, column: Column, dayfirst: bool | None = None
-) -> list[datetime.date | int | None]:
-    """Dates, and tenors in whole months. A small bare number is years, or what its header says."""
-    table, header = layout.table, column.header
-    texts = [text.strip("'") for text in table.texts(header)]
-    if dayfirst is None:
-        _check_order(layout, header, texts)
-    days = read_dates(layout, header, dayfirst).days.tolist()
-    found: list[datetime.date | int | None] = []
-    for index, (text, day) in enumerate(zip(texts, days, strict=True)):
-        if table.is_missing(index, header):
-            found.append(None)
-        elif day and not _NO_DAY.fullmatch(text):
-            found.append(day)
-        elif months := _months(layout, column, index):
-            found.append(months)
-        else:
-            raise table.error(
-                index,
-                header,
-                f"{shown(text)} is not a maturity. Write a full date such as 2030-06-20, or a "
-                "tenor in whole months or years, such as 6M or 5Y.",
-            )
-    return found
-
-
-def _check_order(layout: Layout, header: str, texts: Sequence[str]) -> None:
-    """Maturities follow no calendar, so only a day above 12 shows which part is the month."""
-    matches = enumerate(map(_YEAR_LAST.match, texts))
-    parts = {index: (int(match[1]), int(match[2])) for index, match in matches if match}
-    if all(0 < part <= 12 for pair in parts.values() for part in pair):
-        for index in (index for index, (first, second) in parts.items() if first != second):
-            raise layout.table.error(
-                index,
-                header,
-                f"{shown(texts[index])} could have the day or the month first, and the other "
-                "dates do not show which. Write the year first, as in 2030-06-20, or pass "
-                "dayfirst=True or dayfirst=False (--dayfirst or --monthfirst).",
-            )
-
-
-def _months(layout: Layout, column: Column, index: int) -> int | None:
-    text = layout.table.text(index, column.header)
-    if match := _YEARS_AND_MONTHS.fullmatch(text):
-        years: float | None = int(match[1]) + int(match[2]) / 12
-    elif (written := written_number(text)) and not written.unit:
-        per_year = periods_per_year(column.words.key)
-        years = layout.table.measure(index, column.header)[0] / per_year
-        if per_year == 1:
-            layout.note(column.header, "bare numbers as years")
-    else:
-        years = tenor_years(text)
-    if years is None or not 0 < 12 * years <= _LONGEST_MONTHS:
-        return None
-    return round(12 * years) if abs(12 * years - round(12 * years)) < _WHOLE_MONTH else None
 
 
 def read_coupons(layout: Layout, column: Column, kinds: Sequence[Kind]) -> list[float | None]:
@@ -137,19 +53,18 @@ def read_coupons(layout: Layout, column: Column, kinds: Sequence[Kind]) -> list[
                 f"(%), (bp) or (fraction) to the header, or pass "
                 f"{how_to_say(header, 'coupon (%)')}.",
             )
-        coupons[index] = value / _PER_UNIT[unit]
+        coupons[index] = value / PER_UNIT[unit]
         how = "as fractions" if unit == "fraction" else f"in {unit}"
         whose = "CDS" if kind == "cds" else "bonds"
         layout.note(header, f"{how}, from {origin}" if stated else f"{whose} {how}")
     for index, coupon in enumerate(coupons):
-        if coupon is not None and not 0 <= coupon <= _LARGEST_COUPON:
-            cause = f"a coupon of {100 * coupon:g}% a year is not from 0 to {_LARGEST_COUPON:.0%}."
-            raise table.error(index, header, f"{cause} Write it as in 100bp or 4.25%.")
-    if stated and (odd := [i for i in bare if bare[i] / _PER_UNIT[stated] < _ODD_COUPON]):
+        if coupon and (bounds := column.entry.bounds) and (fault := bounds.fault_of(coupon)):
+            raise table.error(index, header, f"a coupon of {100 * coupon:g}% a year {fault}")
+    if stated and (odd := [i for i in bare if bare[i] / PER_UNIT[stated] < _ODD_COUPON]):
         layout.warn(
             header,
             f"{bare[odd[0]]:g} in row {table.rows[odd[0]]} is read as a coupon of only "
-            f"{100 * bare[odd[0]] / _PER_UNIT[stated]:g}%, following {origin}. Write the unit in "
+            f"{100 * bare[odd[0]] / PER_UNIT[stated]:g}%, following {origin}. Write the unit in "
             "the cell to confirm or change that.",
         )
     return coupons
@@ -176,53 +91,31 @@ def _bond_unit(value: float, largest: float, usual: float) -> Stated:
     return "%" if _USUAL_FRACTION < value < _LEAST_BP else ""
 
 
-def read_frequencies(layout: Layout, column: Column) -> list[int | None]:
-    """Coupons a year. Bare numbers are that too, unless the header says months."""
-    in_months = periods_per_year(column.words.key) == 12
-    spellings = {
-        count: f"{12 // count if in_months else count}x?|{words}"
-        for count, words in _FREQUENCIES.items()
-    }
-    remedy = "Write annual, semi-annual, quarterly or monthly, or the coupons a year."
-    return read_choices(layout, column, spellings, f"is not a frequency. {remedy}", _frequency_key)
-
-
-def _frequency_key(text: str) -> str:
-    return key_of(re.sub(r"[.,]0+$", "", text))
-
-
-def read_day_counts(layout: Layout, column: Column) -> list[DayCount | None]:
-    """Day counts. A spreadsheet's codes, 0 to 4, are refused: systems number them differently."""
-    fault = f"is not a day count that can be priced. Choose from: {', '.join(_DAY_COUNTS)}."
-    return read_choices(layout, column, _DAY_COUNTS, fault)
-
-
-def key_of(text: str) -> str:
-    """A cell's letters and digits, in lower case."""
-    return re.sub(r"[\W_]", "", text.casefold())
-
-
-def read_choices(
-    layout: Layout,
-    column: Column,
-    spellings: dict[T, str],
-    fault: str,
-    key: Callable[[str], str] = key_of,
-) -> list[T | None]:
-    """For each cell, the choice whose pattern fits its `key`. Any other cell has the `fault`."""
-    table, header = layout.table, column.header
-    texts = table.texts(header)
-    known: dict[str, T | None] = {}
-    for index, text in enumerate(texts):
-        if text not in known:
-            fits = (choice for choice, words in spellings.items() if re.fullmatch(words, key(text)))
-            known[text] = next(fits, None)
-            if known[text] is None and not table.is_missing(index, header):
-                raise table.error(index, header, f"{shown(text)} {fault}")
-    return [known[text] for text in texts]
+def read_term(layout: Layout, column: Column) -> list[Any]:
+    """A column of a contract's terms, by its kind. Raises ScenarioError for the first fault."""
+    faults: Faults = {}
+    if column.meaning == "frequency":
+        # Bare numbers are coupons a year, unless the header says months.
+        in_months = periods_per_year(column.words.key) == 12
+        choices = {
+            count: f"{12 // count if in_months else count}x?|{words}"
+            for count, words in column.entry.choices.items()
+        }
+        values = read_choices(layout, column, faults, _REMEDIES["frequency"], choices)
+    elif column.entry.kind == "choice":
+        values = read_choices(layout, column, faults, _REMEDIES.get(column.meaning, ""))
+    else:
+        values = read_columns(layout, [column], faults)[column.header]
+    raise_first(faults)
+    return values
 
 
 PRICED = "Only standard CDS on one firm, and its plain bonds with a fixed coupon, can be priced."
+_REMEDIES = {
+    "type": f"{PRICED} Write cds or bond.",
+    "side": "Write buy or sell.",
+    "frequency": "Write annual, semi-annual, quarterly or monthly, or the coupons a year.",
+}
 
 _NO = re.compile("n|no|not?(callable|call|applicable)|nc|false|f|0+|never")
 _PLAIN = re.compile(

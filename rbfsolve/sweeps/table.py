@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from rbfsolve.calibration.quotes.columns import settle_quotes
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model.scenario import Scenario
 from rbfsolve.tables.layout import (
@@ -22,6 +21,7 @@ from rbfsolve.tables.layout import (
     is_known,
 )
 from rbfsolve.tables.paths import is_name, is_path, letters, meant_path
+from rbfsolve.tables.quoted import settle_quotes
 from rbfsolve.tables.settings import (
     PathColumns,
     check_asset_volatility,
@@ -32,9 +32,14 @@ from rbfsolve.tables.settings import (
 )
 from rbfsolve.tables.table import Table, TableSource, read_table
 from rbfsolve.tables.totals import drop_totals, totals
-from rbfsolve.tables.values import Faults, read_numbers
-from rbfsolve.tables.vocabulary import AMOUNTS, EQUITY, QUOTED
+from rbfsolve.tables.values import Faults, raise_first, read_numbers
+from rbfsolve.tables.vocabulary import EQUITY, QUOTED, SETTINGS, UNSETTLED, Vocabulary
 from rbfsolve.wording import folded, listed, shown
+
+# Quotes set nothing here, but show that the table is meant for another job.
+HEADERS = Vocabulary(
+    "name", "rating", *SETTINGS, "time", "weight", "exposure", *QUOTED, *UNSETTLED, paths=True
+)
 
 _USE_BOOK = "To fit each firm to its quotes, use `rbfsolve book` or fit_book."
 
@@ -66,7 +71,7 @@ def read_scenario_table(
     """
     table = _table(source, hints)
     length = len(table.rows)
-    layout = Layout(table, hints, base)
+    layout = Layout(table, hints, HEADERS, base)
     _refuse_near_misses(layout)
     settle_quotes(layout)
     layout.needed.clear()  # Quotes are only labels here.
@@ -117,12 +122,12 @@ def _table(source: TableSource, hints: Hints) -> Table:
 
     with suppress(ScenarioError):
         table = read_table(source, is_exact)
-        known = [header for header in table.columns if is_known(header, hints)]
+        known = [header for header in table.columns if is_known(header, hints, HEADERS)]
         if any(map(is_path, known)) or (len(known) > 1 and any(map(is_exact, known))):
             return table
 
     def is_usual(header: str) -> bool:
-        return is_exact(header) or (not header[:1].isdigit() and is_known(header, hints))
+        return is_exact(header) or (not header[:1].isdigit() and is_known(header, hints, HEADERS))
 
     return read_table(source, is_usual)
 
@@ -157,7 +162,7 @@ def _leave_out_totals(layout: Layout, settings: PathColumns) -> None:
     if header := totals(table, exact).get(last):
         cause = "this row adds up the others, so it is no scenario. Remove it."
         raise table.error(last, header, cause)
-    found = totals(table, [column.header for column in columns if column.meaning in AMOUNTS])
+    found = totals(table, [column.header for column in columns if column.entry.kind == "money"])
     for index, header in found.items():
         layout.warn(header, f"row {table.rows[index]} adds up other rows, so it is left out.")
     drop_totals(layout, found)
@@ -179,8 +184,7 @@ def _changes(layout: Layout, settings: PathColumns) -> list[dict[str, object]]:
     faults: Faults = {}
     numbers = read_numbers(layout, numeric(settings), faults)
     values = read_settings(layout, settings, numbers, faults)
-    if faults:
-        raise faults[min(faults)]
+    raise_first(faults)
     for header, column in numbers.items():
         # An empty cell asks for the base's value, but "n/a" says that the true one is unknown.
         if marked := [i for i in indices if column[i] is None and table.text(i, header)]:

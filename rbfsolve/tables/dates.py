@@ -3,6 +3,7 @@
 import datetime
 import numbers
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -35,6 +36,19 @@ _DEFAULTS = (datetime.datetime(2000, 12, 31), datetime.datetime(2004, 1, 1))
 _CENTURY_TURNS = 69  # as in POSIX
 _FEWEST_FOR_A_PATTERN = 4
 _MORE_REGULAR = 3  # by this factor, one reading's gaps are clearly the more even
+
+_NAMED = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DAY = r"\d\d?(?:st|nd|rd|th)?"
+_IN_PROSE = re.compile(
+    rf"(?<![\w./-])(?:\d{{4}}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d\d){{1,2}}|20\d{{6}}"
+    rf"|{_DAY}[ -]?{_NAMED},? ?\d{{4}}|{_DAY}-{_NAMED}-\d\d|{_NAMED} {_DAY},? \d{{4}})(?![\d/-])"
+)
+# Just before a date, these show that it is not the day of the quotes.
+_OF_ANOTHER_DAY = re.compile(
+    r"\b(matur|expir|due|print|download|export|generat|creat|retriev|issued|since|version|settle)"
+    r"\D{0,20}$"
+)
+_LONGEST_TITLE = 300
 
 _DAY_FIRST, _MONTH_FIRST, _SHORT_YEAR_FIRST = "day first", "month first", "year first"
 
@@ -90,6 +104,19 @@ def days_of(text: str, dayfirst: bool | None = None) -> set[datetime.date]:
     days = {True: _day(year, second, first), False: _day(year, first, second)}
     said = None if dayfirst is None else days.get(dayfirst)
     return {said} if said else set(filter(None, days.values()))
+
+
+def title_days(titles: Iterable[str], dayfirst: bool | None = None) -> list[datetime.date]:
+    """The days that title lines may give for a table's figures."""
+    return sorted(
+        {
+            day
+            for line in (title[:_LONGEST_TITLE].casefold() for title in titles)
+            for match in _IN_PROSE.finditer(line)
+            if not _OF_ANOTHER_DAY.search(line[: match.start()])
+            for day in days_of(match[0], dayfirst)
+        }
+    )
 
 
 def read_dates(

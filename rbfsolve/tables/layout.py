@@ -1,4 +1,4 @@
-"""The columns of one table: what each may mean, which are used, and the account of that."""
+"""The columns of one table: what each may mean, which are used, and the report of that."""
 
 import copy
 import json
@@ -13,35 +13,15 @@ from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.model.scenario import Scenario
 from rbfsolve.tables.cells import cell_of, text_of
 from rbfsolve.tables.paths import is_path, path_column
-from rbfsolve.tables.table import Table
-from rbfsolve.tables.vocabulary import (
-    DEBTS,
-    FITTED,
-    TERMS,
-    Term,
-    dated_term_of,
-    quote_term_of,
-    term_of,
-)
-from rbfsolve.tables.words import Titles, Words, words_of
+from rbfsolve.tables.table import Table, TableSource, read_table
+from rbfsolve.tables.vocabulary import EVERYTHING, FITTED, WORDED, Entry, Term, Vocabulary, entry_of
+from rbfsolve.tables.words import Titles, Words, key_of, words_of
 from rbfsolve.wording import folded, listed, shown, suggestion
 
 ATTRIBUTE = "columns_json"
 LABEL = "label"
 
-_MEANINGS: tuple[str, ...] = (
-    LABEL,
-    "name",
-    "time",
-    "weight",
-    "exposure",
-    "lgd",
-    *FITTED,
-    *TERMS,
-    "firm.assets",
-    *DEBTS,
-)
-_MEANINGS += ("date", "close", "adjusted_close")
+_QUANTITIES = Vocabulary(*FITTED)
 
 
 @dataclass(frozen=True)
@@ -88,7 +68,7 @@ class ColumnReport:
 
     @classmethod
     def from_json(cls, text: str) -> "ColumnReport":
-        """The account that `to_json` wrote."""
+        """The report that `to_json` wrote."""
         try:
             readings = json.loads(text)
         except (TypeError, ValueError, RecursionError):
@@ -113,15 +93,10 @@ def _columns(columns: object) -> dict[str, str]:
             f"not {shown(columns)}."
         )
     for header, meaning in columns.items():
-        if not isinstance(meaning, str) or not (
-            folded(meaning) == LABEL
-            or is_path(meaning)
-            or dated_term_of(meaning)
-            or quote_term_of(meaning)
-        ):
+        if not isinstance(meaning, str):
             raise ScenarioError(
-                f"columns: {shown(header)} cannot be read as {shown(meaning)}. "
-                f"{suggestion(meaning, _MEANINGS)} Any other path will also do."
+                f"columns: {shown(header)} cannot be read as {shown(meaning)}. Give a meaning as "
+                f"text, such as {LABEL!r}."
             )
     # A DataFrame's headers may be numbers.
     return {text_of(cell_of(header)): meaning.strip() for header, meaning in columns.items()}
@@ -134,8 +109,8 @@ def _unit(unit: object) -> str:
 
 
 def _quantity(quantity: object) -> str:
-    term = quote_term_of(quantity) if isinstance(quantity, str) else None
-    if term and term.meaning in FITTED and not term.words.unit and term.words.tenor is None:
+    term = _QUANTITIES.term(quantity) if isinstance(quantity, str) else None
+    if term and not term.words.unit and term.words.tenor is None:
         return term.meaning
     raise ScenarioError(
         f"quantity = {shown(quantity)} is not quoted. {suggestion(quantity, FITTED)}"
@@ -149,8 +124,6 @@ NO_HINTS = Hints()
 HINTED, EXACT = -2, -1
 
 _BRACKET = re.compile(r"(.+?) ?([(\[][^()\[\]]*[)\]])")
-_NAMES = ("name", "rating", "frequency", "day_count")  # These may hold no numbers.
-_OWN_NAMES = ("name", "time", "weight", "exposure", *FITTED)
 
 
 class Column(NamedTuple):
@@ -162,10 +135,16 @@ class Column(NamedTuple):
     words: Words
     takes_text: bool = False
 
+    @property
+    def entry(self) -> Entry:
+        """Its kind, unit rules and bounds."""
+        return entry_of(self.meaning)
 
-def is_known(header: str, hints: Hints) -> bool:
+
+def is_known(header: str, hints: Hints, vocabulary: Vocabulary) -> bool:
     """Whether this cell looks like part of a header."""
-    return is_hinted(header, hints) or is_path(header) or term_of(header) is not None
+    is_own = vocabulary.term(header) is not None or (vocabulary.paths and is_path(header))
+    return is_own or is_hinted(header, hints)
 
 
 def is_hinted(header: str, hints: Hints) -> bool:
@@ -186,11 +165,13 @@ class Layout:
         self,
         table: Table,
         hints: Hints,
-        base: Scenario,
-        look_up: Callable[[str], Term | None] = term_of,
+        vocabulary: Vocabulary,
+        base: Scenario | None = None,
+        look_up: Callable[[str], Term | None] | None = None,
     ) -> None:
-        self._look_up = look_up
-        self.table, self.hints, self.base = table, hints, base
+        _check_meanings(hints, vocabulary)
+        self._look_up, self._base = look_up or vocabulary.term, base
+        self.table, self.hints, self.vocabulary = table, hints, vocabulary
         self.titles = Titles(table.titles)
         self.columns: list[Column] = []
         self.unknown: list[str] = []
@@ -207,7 +188,13 @@ class Layout:
             else:
                 self.unknown.append(header)
         self._read_row_of_units()
-        self.columns = list(filter(self._could_be, self.columns))
+        if not vocabulary.strict:
+            self.columns = list(filter(self._could_be, self.columns))
+
+    @property
+    def base(self) -> Scenario:
+        """The scenario against which paths are checked."""
+        return self._base or any_firm()
 
     def offered(self, *meanings: str) -> list[Column]:
         """The columns with any of these meanings, the best first."""
@@ -215,7 +202,7 @@ class Layout:
         return sorted(found, key=lambda column: column.rank)
 
     def best(self, rivals: Iterable[Column]) -> Column | None:
-        """The best of the columns that give one thing. The account says why the others lost."""
+        """The best of the columns that give one thing. The report says why the others lost."""
         if not (ranked := sorted(rivals, key=lambda column: column.rank)):
             return None
         first, *others = ranked
@@ -228,13 +215,19 @@ class Layout:
             self.note(other.header, f"not used, since {shown(first.header)} comes first")
         return first
 
+    def choose(self, meaning: str) -> Column | None:
+        """The best column with this meaning, which is then recorded as used."""
+        if column := self.best(self.offered(meaning)):
+            self.use(column.header, meaning)
+        return column
+
     def forget(self, *meanings: str) -> None:
         """Treat the columns with these meanings as unknown after all."""
         self.unknown += [column.header for column in self.columns if column.meaning in meanings]
         self.columns = [column for column in self.columns if column.meaning not in meanings]
 
     def part(self, rows: Sequence[int]) -> "Layout":
-        """The layout of only these rows, with the same account."""
+        """The layout of only these rows, with the same report."""
         part = copy.copy(self)
         part.table = self.table.part(rows)
         return part
@@ -260,7 +253,7 @@ class Layout:
         return [header for header in self.table.columns if header not in self._used]
 
     def note(self, header: str, remark: str) -> None:
-        """Add a remark to the account of a column."""
+        """Add a remark to the report of a column."""
         if remark not in self._notes[header]:
             self._notes[header].append(remark)
 
@@ -273,7 +266,7 @@ class Layout:
         return ScenarioError(f"{self.table.source}, column {shown(header)}: {cause}")
 
     def close(self) -> ColumnReport:
-        """The account. Warns of numbers that set nothing, and of hints without effect."""
+        """The report. Warns of columns that set nothing, and of hints without effect."""
         source, unused = self.table.source, self.unused()
         for header in unused:
             if folded(self._said.get(header, LABEL)) != LABEL:
@@ -293,6 +286,13 @@ class Layout:
                 f"{source}: the numbers under {listed(idle)} set nothing, and are only labels. "
                 f"Say what each column is, as in {how_to_say(idle[0], LABEL)}."
             )
+        for header in unused:
+            if header not in (*idle, *self._said) and (meaning := self._passed_over(header)):
+                self.warn(
+                    header,
+                    f"it looks like {meaning!r}, which sets nothing in this table. Say what it is, "
+                    f"as in {how_to_say(header, LABEL)}.",
+                )
         for message in self._warnings:
             warnings.warn(message, ScenarioWarning, stacklevel=4)
         readings = {h: [self._used.get(h, LABEL), *notes] for h, notes in self._notes.items()}
@@ -300,6 +300,15 @@ class Layout:
             if any(note.startswith(f"{parts[0]},") for note in parts[1:]):
                 del parts[0]  # "not used, since ..." says it all
         return ColumnReport({header: "; ".join(parts) for header, parts in readings.items()})
+
+    def _passed_over(self, header: str) -> str | None:
+        """The meaning of a column that could matter, if its cells fit and it has no remark."""
+        term = self._look_up(header) or EVERYTHING.term(header)
+        if not term or (entry := entry_of(term.meaning)).quiet or self._notes[header]:
+            return None
+        pattern = "|".join(entry.choices.values()) or r"\D{0,3}\d.*"
+        cells = set(map(key_of, self.table.texts(header, strict=False))) - {""}
+        return term.meaning if any(re.fullmatch(pattern, cell) for cell in cells) else None
 
     def _header(self, key: str) -> str:
         headers = self.table.columns
@@ -314,7 +323,7 @@ class Layout:
     def _column(self, header: str) -> Column | None:
         text = self._said.get(header, header)
         path, words = _path_and_unit(text)
-        if is_path(path):
+        if self.vocabulary.paths and is_path(path):
             headers = [self._said.get(other, other) for other in self.table.columns]
             try:
                 meaning, takes_text = path_column(path, headers, self.base)
@@ -322,7 +331,7 @@ class Layout:
                 raise self.error(header, str(error)) from None
             column = Column(header, meaning, EXACT, words, takes_text)
         elif term := self._look_up(text):
-            exact = folded(path) == term.meaning and term.meaning in _OWN_NAMES
+            exact = folded(path) == term.meaning and entry_of(term.meaning).exact
             column = Column(header, term.meaning, EXACT if exact else term.rank, term.words)
         else:
             return None
@@ -335,7 +344,7 @@ class Layout:
         """A first row such as "EUR m, %, bp" is the rest of the header."""
         table = self.table
         texts = {h: table.text(0, h, strict=False) for h in table.columns} if table.rows else {}
-        numeric = [c for c in self.columns if c.meaning not in _NAMES and not c.takes_text]
+        numeric = [c for c in self.columns if c.entry.kind not in WORDED and not c.takes_text]
         cells = {c: words_of(texts[c.header]) for c in numeric if texts.get(c.header)}
         # "BP" beside "1.5" is a firm, and "5%" a value.
         figures = any(re.search(r"[1-9]|^0(?!00)", texts[column.header]) for column in cells)
@@ -348,13 +357,34 @@ class Layout:
     def _could_be(self, column: Column) -> bool:
         """A column of words under "Total Debt", such as high and low, is a label."""
         table, header = self.table, column.header
-        if column.rank < 0 or column.meaning in _NAMES or not table.rows:
+        if column.rank < 0 or column.entry.kind in WORDED or not table.rows:
             return True
         filled = (i for i in range(len(table.rows)) if not table.is_missing(i, header))
         texts = (table.text(index, header, strict=False) for index in filled)
         if not (could := any(re.search(r"\d|^[#=]", text) for text in texts)):
             self.note(header, "it holds no numbers")
         return could
+
+
+def read_layout(
+    source: TableSource, vocabulary: Vocabulary, hints: Hints, base: Scenario | None = None
+) -> Layout:
+    """Open a table, find its header, and give its columns their meanings."""
+    table = read_table(source, lambda header: is_known(header, hints, vocabulary))
+    return Layout(table, hints, vocabulary, base)
+
+
+def _check_meanings(hints: Hints, vocabulary: Vocabulary) -> None:
+    """Refuse a meaning that we do not know. Another job's only gets a warning, in the end."""
+    for header, meaning in (hints.columns or {}).items():
+        known = vocabulary.paths if is_path(meaning) else EVERYTHING.term(meaning)
+        if not (known or vocabulary.term(meaning) or folded(meaning) == LABEL):
+            raise ScenarioError(
+                f"columns: {shown(header)} cannot be read as {shown(meaning)}. "
+                f"{suggestion(meaning, (LABEL, *vocabulary.meanings()))}"
+                + " Any other path will also do."
+                * vocabulary.paths
+            )
 
 
 @cache

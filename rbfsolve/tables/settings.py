@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model.paths import check_path
+from rbfsolve.tables.columns import read_texts
 from rbfsolve.tables.layout import EXACT, HINTED, Column, Layout, how_to_say
 from rbfsolve.tables.paths import is_path
 from rbfsolve.tables.values import Faults, Numbers
@@ -57,7 +58,7 @@ def read_settings(
         if others:
             values[path] = _default_points(layout, column.header, others[0].header, numbers, faults)
         elif column.takes_text:
-            values[path] = _texts(layout, column.header, faults)
+            values[path] = read_texts(layout, column, faults)
         else:
             values[path] = numbers[column.header]
     return values
@@ -145,13 +146,3 @@ def _default_points(
                 faults.setdefault(index, layout.table.error(index, header, cause))
         points.append(None if soon is None or later is None else soon + _LONG_TERM_SHARE * later)
     return points
-
-
-def _texts(layout: Layout, header: str, faults: Faults) -> list[str | None]:
-    texts: list[str | None] = [None] * len(layout.table.rows)
-    for index in range(len(texts)):
-        try:
-            texts[index] = layout.table.text(index, header) or None
-        except ScenarioError as error:
-            faults.setdefault(index, error)
-    return texts

@@ -51,7 +51,7 @@ def totals(table: Table, summed: Sequence[str], name: str | None = None) -> dict
 
 
 def drop_totals(layout: Layout, found: dict[int, str]) -> None:
-    """Leave such rows out, and say so in the account."""
+    """Leave such rows out, and say so in the report."""
     for index, header in found.items():
         layout.note(header, f"row {layout.table.rows[index]} sums up others, and is left out")
     if found:

@@ -6,11 +6,10 @@ from statistics import median
 from typing import NamedTuple
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.model import limits
 from rbfsolve.tables.layout import EXACT, Column, Layout, how_to_say
 from rbfsolve.tables.table import Money
-from rbfsolve.tables.vocabulary import AMOUNTS
-from rbfsolve.tables.words import SCALE_NAMES, Stated
+from rbfsolve.tables.vocabulary import Units
+from rbfsolve.tables.words import PER_UNIT, SCALE_NAMES, Stated
 from rbfsolve.wording import listed, shown
 
 Numbers = list[float | None]
@@ -18,7 +17,7 @@ Faults = dict[int, ScenarioError]  # the first fault of each row that has one, b
 
 
 def read_amounts(layout: Layout, columns: Sequence[Column], faults: Faults) -> dict[str, Numbers]:
-    """The amounts under each header. An exposure keeps its own scale and currency."""
+    """The amounts under each header. Those that state a scale get the smallest one."""
     return _amounts(layout, columns, faults)[0]
 
 
@@ -44,8 +43,6 @@ def _amounts(
         numbers[header] = plain or [None] * len(layout.table.rows)
         for index, (value, money) in cells.items():
             numbers[header][index] = value * (money.scale / scale if money.scale and scale else 1)
-        if column.meaning == "exposure":
-            continue
         matched.append(column._replace(words=column.words._replace(scale=scale)))
         for index, (_, (_, own)) in cells.items():
             if own and (other := currencies.setdefault(index, own)) != own:
@@ -118,34 +115,7 @@ def _match_scales(layout: Layout, money: list[Column], numbers: dict[str, Number
     return unit
 
 
-_PER_UNIT = {"": 1, "fraction": 1, "%": 100, "bp": 10_000}
-_ABOVE_ONE = math.nextafter(1, 2)
 _OUT_OF_LINE = 10  # A bare number this many times its neighbours' largest has lost its unit.
-
-
-class _Kind(NamedTuple):
-    subject: str  # as titles speak of it
-    too_large: float  # One bare number of this size shows that they are not all fractions.
-    doubtful: float = math.inf  # With this median, they are as likely to be percentages.
-
-
-_SPREAD = _Kind("spread", 1, 0.1)
-_QUOTES = {
-    "cds_spread": _SPREAD,
-    "credit_spread": _SPREAD,
-    "default_probability": _Kind("probability", _ABOVE_ONE, 0.1),
-    "upfront": _Kind("upfront", 1, 0.1),
-    "equity_volatility": _Kind("volatility", limits.MAX_VOLATILITY),
-}
-# By the last key of a path.
-_SETTINGS = {
-    "volatility": _Kind("volatility", 2),
-    "recovery": _Kind("recovery", _ABOVE_ONE),
-    "cds_recovery": _Kind("recovery", _ABOVE_ONE),
-    "lgd": _Kind("lgd", _ABOVE_ONE),
-    "rate": _Kind("rate", 0.25),
-    "payout": _Kind("payout", 0.25),
-}
 _DISTRESSED = 0.3  # Under our own names numbers are fractions, but such spreads deserve a word.
 
 
@@ -156,13 +126,13 @@ class _Bare(NamedTuple):
 
 
 def read_numbers(layout: Layout, columns: Sequence[Column], faults: Faults) -> dict[str, Numbers]:
-    """The numbers under each header. Columns of one meaning are judged together."""
-    numbers = read_amounts(layout, [c for c in columns if c.meaning in AMOUNTS], faults)
-    for meaning in dict.fromkeys(c.meaning for c in columns if c.meaning not in AMOUNTS):
+    """The numbers under each header. Columns of one meaning are judged together, as is money."""
+    numbers = read_amounts(layout, [c for c in columns if c.entry.kind == "money"], faults)
+    for meaning in dict.fromkeys(c.meaning for c in columns if c.entry.kind != "money"):
         group = [column for column in columns if column.meaning == meaning]
         bare: list[_Bare] = []
-        kind = _QUOTES.get(meaning) or _SETTINGS.get(meaning.rpartition(".")[2])
-        if meaning not in _QUOTES and group[0].rank == EXACT:
+        kind = group[0].entry.units
+        if kind and not kind.is_quote and group[0].rank == EXACT:
             kind = None  # A path takes fractions, and a value out of range fails its own row.
         for column in group:
             # With no unit to settle, a DataFrame's numbers stand as they are.
@@ -172,7 +142,24 @@ def read_numbers(layout: Layout, columns: Sequence[Column], faults: Faults) -> d
             _per_hundred(layout, group, numbers)
         elif kind and bare:
             _settle(layout, group, kind, bare, numbers)
+    for column in columns:
+        check_bounds(layout, column, numbers[column.header], faults)
     return numbers
+
+
+def check_bounds(layout: Layout, column: Column, numbers: Numbers, faults: Faults) -> None:
+    """Give each row whose number cannot be its fault."""
+    table, bounds = layout.table, column.entry.bounds
+    for index, value in enumerate(numbers) if bounds else ():
+        if bounds and value is not None and (fault := bounds.fault_of(value)):
+            text = shown(table.text(index, column.header))
+            faults.setdefault(index, table.error(index, column.header, f"{text} {fault}"))
+
+
+def raise_first(faults: Faults) -> None:
+    """Stop at the first fault, for a job that cannot do without any row."""
+    if faults:
+        raise faults[min(faults)]
 
 
 def _cells(layout: Layout, column: Column, faults: Faults, bare: list[_Bare]) -> Numbers:
@@ -188,7 +175,7 @@ def _cells(layout: Layout, column: Column, faults: Faults, bare: list[_Bare]) ->
         except ScenarioError as error:
             faults.setdefault(index, error)
             continue
-        numbers[index] = value if unit else value / _PER_UNIT[stated]
+        numbers[index] = value if unit else value / PER_UNIT[stated]
         if not unit:
             plain.append(_Bare(value, index, header))
     if not stated:
@@ -209,23 +196,22 @@ def _per_hundred(layout: Layout, group: list[Column], numbers: dict[str, Numbers
 
 
 def _settle(
-    layout: Layout, group: list[Column], kind: _Kind, bare: list[_Bare], numbers: dict[str, Numbers]
+    layout: Layout, group: list[Column], kind: Units, bare: list[_Bare], numbers: dict[str, Numbers]
 ) -> None:
     """Give the bare numbers the unit of the title or the hint, or show that they are fractions."""
-    is_quote = group[0].meaning in _QUOTES
-    unit, origin = _stated(layout, kind, is_quote, bare)
+    unit, origin = _stated(layout, kind, bare)
     if not unit:
         _check_fractions(layout, group, kind, bare, numbers)
     for value, index, header in bare:
-        numbers[header][index] = value / _PER_UNIT[unit]
+        numbers[header][index] = value / PER_UNIT[unit]
     for column in group:
         if own := [cell for cell in bare if cell.header == column.header]:
             _record(layout, column, unit, origin, own)
 
 
-def _stated(layout: Layout, kind: _Kind, is_quote: bool, bare: list[_Bare]) -> tuple[Stated, str]:
-    titled, hint = layout.titles.units(kind.subject), layout.hints.unit if is_quote else None
-    general = layout.titles.units("") if is_quote else set()
+def _stated(layout: Layout, kind: Units, bare: list[_Bare]) -> tuple[Stated, str]:
+    titled, hint = layout.titles.units(kind.subject), layout.hints.unit if kind.is_quote else None
+    general = layout.titles.units("") if kind.is_quote else set()
     if kind.subject == "volatility":
         # A unit for the whole sheet is about its spreads, unless these can only be percentages.
         large = max(cell.value for cell in bare) >= kind.too_large
@@ -247,7 +233,7 @@ def _stated(layout: Layout, kind: _Kind, is_quote: bool, bare: list[_Bare]) -> t
 
 
 def _check_fractions(
-    layout: Layout, group: list[Column], kind: _Kind, bare: list[_Bare], numbers: dict[str, Numbers]
+    layout: Layout, group: list[Column], kind: Units, bare: list[_Bare], numbers: dict[str, Numbers]
 ) -> None:
     largest = max(bare, key=lambda cell: abs(cell.value))
     size = abs(largest.value)
@@ -264,8 +250,10 @@ def _check_fractions(
     exact &= group[0].meaning != "upfront" or largest.header == "upfront"
     out_of_line = size > max(_OUT_OF_LINE * max(with_unit, default=math.inf), 0.1)
     if size >= kind.too_large or out_of_line or (usual >= kind.doubtful and not exact):
-        raise layout.table.error(largest.position, largest.header, _doubt(layout, group, largest))
-    if kind is _SPREAD and usual >= _DISTRESSED:
+        raise layout.table.error(
+            largest.position, largest.header, _doubt(layout, group, kind, largest)
+        )
+    if kind.subject == "spread" and usual >= _DISTRESSED:
         layout.warn(
             largest.header,
             f"{largest.value:g} is read as {1e4 * largest.value:,.0f} bp. Confirm that with "
@@ -273,7 +261,7 @@ def _check_fractions(
         )
 
 
-def _doubt(layout: Layout, group: list[Column], cell: _Bare) -> str:
+def _doubt(layout: Layout, group: list[Column], kind: Units, cell: _Bare) -> str:
     meaning, value = group[0].meaning, cell.value
     text = shown(layout.table.text(cell.position, cell.header))
     if meaning == "default_probability" and value > 1:
@@ -282,7 +270,7 @@ def _doubt(layout: Layout, group: list[Column], cell: _Bare) -> str:
         )
     else:
         cause = f"{text} is ambiguous: without a unit it would mean {100 * value:g}%."
-    if meaning not in _QUOTES:
+    if not kind.is_quote:
         return (
             f"{cause} Write {value:g}%, or add (%) or (fraction) to the header, or pass "
             f"{how_to_say(cell.header, f'{meaning} (%)')}."

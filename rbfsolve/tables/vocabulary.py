@@ -1,26 +1,89 @@
-"""The usual spellings of headers, for every kind of table.
+"""Every header that we know: its spellings, its kind, its unit rules and its bounds.
 
-A reader asks only for the meanings that it can use, so a new kind of table adds its words here
-and disturbs no other. A word that means several things ("Spread", "Recovery") has a meaning of its
-own, which the reader settles from the other columns.
+A job lists the entries that it uses in a `Vocabulary` of its own, so a new entry disturbs no other
+job. A word such as "Price" may spell several entries, and then the first in the job's list wins.
+A word that only the other columns can settle, such as "Spread", is an entry of its own.
 """
 
+import math
 import re
+from collections import Counter
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
+from rbfsolve.model import limits
 from rbfsolve.tables.words import Words, words_of
 
-CURVES = ("default_probability", "credit_spread", "cds_spread")
-EQUITY = ("equity_value", "equity_volatility")
-QUOTED = (*CURVES, *EQUITY)
-PRICES = ("upfront", "clean_price")  # These need a date, and the terms below.
-TERMS = ("coupon", "frequency", "day_count")
-TRADED = ("cds_spread", *PRICES)
-FITTED = (*CURVES, *PRICES, *EQUITY)
-DEBTS = ("default_point", "short_term_debt", "long_term_debt", "firm.debt", "total_liabilities")
-AMOUNTS = ("firm.assets", *DEBTS, "equity_value", "exposure")
-ASSET_VOLATILITY = "regimes.*.volatility"
+# A time is in years. A maturity is a date, or else a tenor in whole months.
+Kind = Literal["name", "text", "choice", "date", "maturity", "time", "money", "number"]
+WORDED = ("name", "text", "choice")
+
+
+class Units(NamedTuple):
+    """How bare numbers get their unit, where they could be fractions, % or bp."""
+
+    subject: str  # as titles speak of it
+    too_large: float  # One bare number of this size shows that they are not all fractions.
+    doubtful: float = math.inf  # With this median, they are as likely to be percentages.
+    is_quote: bool = False  # The option `unit`, and a title's general unit, apply to quotes.
+    percent: str = ""  # Words in a header that stand for %.
+
+
+class Bounds(NamedTuple):
+    """The least and the greatest value, and what is said of a cell beyond each."""
+
+    low: float
+    high: float
+    fault: str
+    fault_above: str = ""
+
+    def fault_of(self, value: float) -> str:
+        """Why the value cannot be, or "" if it can."""
+        if value > self.high:
+            return self.fault_above or self.fault
+        return self.fault if value < self.low else ""
+
+
+class Entry:
+    """One thing that a column can hold.
+
+    Attributes:
+        spellings: Patterns for `Words.key`. Of several columns, that with the earliest wins.
+        choices: For the kind "choice", a pattern for the letters and digits of each value.
+        tenor: Whether its header may name a tenor. A volatility's is the window of its measure.
+        exact: Whether its own name, as a header, ranks with a path.
+        quiet: Whether it only describes a row, so that a job may pass over it without a warning.
+    """
+
+    def __init__(
+        self,
+        kind: Kind,
+        *spellings: str,
+        units: Units | None = None,
+        bounds: Bounds | None = None,
+        choices: Mapping[Any, str] | None = None,
+        tenor: bool = False,
+        exact: bool = False,
+        quiet: bool = False,
+    ) -> None:
+        self.kind, self.units, self.bounds = kind, units, bounds
+        self.spellings = [re.compile(spelling) for spelling in spellings]
+        self.choices, self.tenor, self.exact = choices or {}, tenor, exact
+        self.quiet = quiet or kind in ("name", "text", "date", "maturity")
+
+    def rank(self, key: str) -> int | None:
+        """The place of the first spelling that fits."""
+        return next((i for i, own in enumerate(self.spellings) if own.fullmatch(key)), None)
+
+    def suits(self, words: Words) -> bool:
+        """Whether the units suit it: "Debt (%)" is a ratio, and "Recovery ($m)" an amount."""
+        return not (
+            (words.tenor is not None and not self.tenor)
+            or (words.unit and self.kind in ("money", "name", "time"))
+            or (words.scale and self.kind not in ("money", "text", "choice"))
+        )
+
 
 _VOL = "(annual|annuali[sz]ed|ann)?(vol|vola|volatility|volatilities|sigma|σ)(annual(i[sz]ed)?|pa)?"
 _PAST = "(hist|historic|historical|reali[sz]ed|implied)"
@@ -28,145 +91,361 @@ _SHARE = "(equity|eq|stock|share)s?(price|returns?)?"
 _MARKET = "(market|mkt)"
 _OWED = "(debts?|borrow(ings?)?|loans)"
 _LIABILITIES = "(liabilities|liab[s2]?)"
-_SPREAD = "(mid|last)?(spreads?|sprd)(mid|last)?"
+_MID = "(mid|last)?"
+_SPREAD = f"{_MID}(spreads?|sprd){_MID}"
 _CUMULATIVE = "(average|avg)?(cumulative|cum|cumul)?"
 _PROBABILITY = "(probability|probabilities|prob)"
-_PERIODS = "(years?|yrs?|y|months?|mths|weeks|days)"
+_PERIODS = "(years?|yrs?|y|months?|mths?|weeks?|days?)"
 _RECOVERY = "(assumed|expected)?(recovery|recov|rec)(rate|assumption)?"
+_CLOSE = "(close|closing)(price|last)?"
+_ADJUSTED = "(adj|adjusted)"
+_THING = "(instrument|security|sec|product|contract|trade|deal|asset|position|bond)"
+_COUPON = "(coupons?|cpn)"
+_ACTUAL = "(a|act|actual)"
 
-# Patterns for `Words.key`. Where a table has several for one meaning, the earliest wins.
-_SPELLINGS = {
-    "name": (
+_ABOVE_ZERO, _BELOW_ONE, _ABOVE_ONE = math.ulp(0), math.nextafter(1, 0), math.nextafter(1, 2)
+_POSITIVE = Bounds(_ABOVE_ZERO, math.inf, "must be above 0.")
+_NEGATIVE_QUOTE = "is negative, and a quoted spread or probability must be at least 0."
+_SPREADS = Units("spread", 1, 0.1, is_quote=True)
+_SPREAD_BOUNDS = Bounds(0, math.inf, _NEGATIVE_QUOTE)
+_RECOVERIES = Units("recovery", _ABOVE_ONE)
+_VOLATILITIES = Units("volatility", limits.MAX_VOLATILITY, is_quote=True)
+_RATES = Units("rate", 0.25)
+
+ASSET_VOLATILITY = "regimes.*.volatility"
+
+# An entry that is named by a path has no bounds, since the scenario checks those.
+ENTRIES: dict[str, Entry] = {
+    # A firm
+    "name": Entry(
+        "name",
         "names?",
         "(bloomberg|bbg|stock|equity)?ticker(symbol)?|tic",
         "(company|firm)(name)?|name(company|firm)|conm",
         "issuer(name)?",
         "(reference|ref|legal)?(entity|obligor|counterparty|borrower)(name)?|(short|long)name",
         "symbol|ric|isin|cusip|lei|(company|firm|issuer|entity|obligor)(id|code)",
+        exact=True,
     ),
-    "rating": ("(credit|issuer|sp|moodys?|fitch)?(ratings?|grade)(class|category|grade)?",),
-    "firm.assets": (
+    "rating": Entry(
+        "name", "(credit|issuer|sp|moodys?|fitch)?(ratings?|grade)(class|category|grade)?"
+    ),
+    "firm.assets": Entry(
+        "money",
         f"{_MARKET}valueassets|assets?{_MARKET}?value|valueassets|firm(assets|value)",
         "(total|tot|book)?assets?(total)?",
     ),
-    "default_point": ("(kmv)?default(point|barrier|threshold|boundary)",),
-    "short_term_debt": (
+    "default_point": Entry("money", "(kmv)?default(point|barrier|threshold|boundary)"),
+    "short_term_debt": Entry(
+        "money",
         f"(total)?(shortterm|short|st|current){_OWED}|{_OWED}(shortterm|st|current)|dlc",
         f"(total)?(shortterm|st|current){_LIABILITIES}",
     ),
-    "long_term_debt": (
+    "long_term_debt": Entry(
+        "money",
         f"(total)?(longterm|long|lt|noncurrent){_OWED}|{_OWED}(longterm|lt|noncurrent)|dltt",
         f"(total)?(longterm|lt|noncurrent){_LIABILITIES}",
     ),
-    "firm.debt": (
+    "firm.debt": Entry(
+        "money",
         f"(total|tot|firm){_OWED}(outstanding)?|{_OWED}total|short(and)?longterm{_OWED}",
         "(gross|financial|book|outstanding|(face|book)value)?(debts?|borrowings)"
         "(outstanding|(face|book)?value|face|amount)?",
     ),
-    "total_liabilities": (f"(total|tot|book)?{_LIABILITIES}(total)?",),
-    ASSET_VOLATILITY: (f"(assets?(value)?|firm){_VOL}|{_VOL}(assets?|a|v)",),
-    "market.rate": ("(riskfree|riskless|rf)(interest)?(rate|yield)?(pa)?|rfr|marketrate",),
-    "firm.payout": ("(firm|assets?)?payout(rate|yield)?",),
-    "market.cds_recovery": (f"(market)?cds{_RECOVERY}|{_RECOVERY}cds",),
-    "firm.recovery": (f"(firm|assets?){_RECOVERY}",),
-    "recovery": (f"{_RECOVERY}|rr",),
-    "time": (
+    "total_liabilities": Entry("money", f"(total|tot|book)?{_LIABILITIES}(total)?"),
+    ASSET_VOLATILITY: Entry(
+        "number",
+        f"(assets?(value)?|firm){_VOL}|{_VOL}(assets?|a|v)",
+        units=Units("volatility", 2),
+        tenor=True,
+    ),
+    "market.rate": Entry(
+        "number",
+        "(riskfree|riskless|rf)(interest)?(rate|yield)?(pa)?|rfr|marketrate",
+        units=_RATES,
+        tenor=True,
+    ),
+    "firm.payout": Entry(
+        "number", "(firm|assets?)?payout(rate|yield)?", units=Units("payout", 0.25)
+    ),
+    "market.cds_recovery": Entry(
+        "number", f"(market)?cds{_RECOVERY}|{_RECOVERY}cds", units=_RECOVERIES
+    ),
+    "firm.recovery": Entry("number", f"(firm|assets?){_RECOVERY}", units=_RECOVERIES),
+    "recovery": Entry(
+        "number",
+        f"{_RECOVERY}|rr",
+        units=_RECOVERIES,
+        bounds=Bounds(0, _BELOW_ONE, "must be at least 0 and below 100%."),
+    ),
+    # Quotes
+    "time": Entry(
+        "time",
         f"time{_PERIODS}?",
         f"(tenors?|(time)?horizons?){_PERIODS}?",
         f"(debt|(time|{_PERIODS})to)?(maturity|maturities|term|due){_PERIODS}?|ttm",
         "years?|yrs|months|days",
+        bounds=Bounds(
+            limits.MIN_YEARS,
+            limits.MAX_YEARS,
+            f"must be above 0 and at most {limits.MAX_YEARS} years. "
+            "For an equity quote, it is the time until the debt is due.",
+        ),
+        exact=True,
     ),
-    "weight": ("(fit)?weights?",),
-    "exposure": ("(credit|total)?exposures?(atdefault|amount)?|ead",),
-    "cds_spread": (
+    "weight": Entry(
+        "number",
+        "(fit)?weights?",
+        bounds=Bounds(0, math.inf, "is negative. A weight is at least 0."),
+        exact=True,
+    ),
+    "exposure": Entry("money", "(credit|total)?exposures?(atdefault|amount)?|ead", exact=True),
+    "lgd": Entry(
+        "number",
+        "(expected|assumed|downturn)?(lgd|lossgivendefault)(rate)?",
+        units=Units("lgd", _ABOVE_ONE),
+        bounds=Bounds(0, 1, "is a loss, and must be from 0 to 100%."),
+    ),
+    "cds_spread": Entry(
+        "number",
         f"(cds|creditdefaultswaps?)(par)?{_SPREAD}|{_SPREAD}cds|par(cds)?{_SPREAD}",
         "(mid)?(cds|creditdefaultswaps?)(mid|quotes?|premium|rate|level|curves?)?",
+        units=_SPREADS,
+        bounds=_SPREAD_BOUNDS,
+        tenor=True,
+        exact=True,
     ),
-    "credit_spread": (f"(credit|bond|yield|z|zero|zerocoupon){_SPREAD}",),
-    "spread": (_SPREAD,),
-    "default_probability": (
+    "credit_spread": Entry(
+        "number",
+        f"(credit|bond|yield|z|zero|zerocoupon){_SPREAD}",
+        units=_SPREADS,
+        bounds=_SPREAD_BOUNDS,
+        tenor=True,
+        exact=True,
+    ),
+    "spread": Entry("number", _SPREAD, units=_SPREADS, tenor=True),
+    "default_probability": Entry(
+        "number",
         f"{_CUMULATIVE}((default|def){_PROBABILITY}|{_PROBABILITY}default|pds?)(cumulative|cum)?",
         f"{_CUMULATIVE}default(rates?|frequency)(cumulative|cum)?",
+        units=Units("probability", _ABOVE_ONE, 0.1, is_quote=True),
+        bounds=Bounds(0, 1, _NEGATIVE_QUOTE, "is a probability above 1."),
+        tenor=True,
+        exact=True,
     ),
-    "equity_value": (
+    "equity_value": Entry(
+        "money",
         f"equity{_MARKET}?val(ue)?|{_MARKET}(value)?equity|valueequity|mve|mkvalt",
         f"(equity|cur|current)?{_MARKET}(cap|capitali[sz]ation)|mcap|capitali[sz]ation",
         f"{_MARKET}value|equity",
+        bounds=_POSITIVE,
+        exact=True,
     ),
-    "equity_volatility": (
+    "equity_volatility": Entry(
+        "number",
         f"{_PAST}?{_SHARE}{_PAST}?{_VOL}|{_VOL}({_SHARE}|e)|(annual|annuali[sz]ed){_SHARE}{_VOL}",
         f"{_PAST}{_VOL}",
+        units=_VOLATILITIES,
+        bounds=_POSITIVE,
+        tenor=True,
+        exact=True,
     ),
-    "volatility": (_VOL,),
-    "tenor": ("(mid|last|x)?",),
-}
-_CLOSE = "(close|closing)(price|last)?"
-_ADJUSTED = "(adj|adjusted)"
-# Only tables of dated figures know these. Elsewhere they are labels, which may even repeat.
-_DATED_SPELLINGS = {
-    "date": (
-        "(trade|trading|price|quote|valuation)?(dates?|day)|datetime|timestamp|datum|fecha|data",
-        "(report|reporting|balancesheet|effective|data|end)date|asof(date)?"
+    "volatility": Entry("number", _VOL, units=_VOLATILITIES, tenor=True),
+    "tenor": Entry("number", "(mid|last|x)?", units=_SPREADS, tenor=True),  # such as "5Y"
+    "upfront": Entry(
+        "number",
+        f"(cds)?(clean)?{_MID}(points|pts)?upfronts?(points|pts|fee|payment|premium)?{_MID}|puf",
+        units=Units("upfront", 1, 0.1, is_quote=True, percent="points|pts|puf"),
+        bounds=Bounds(-1, 1, "is more than the whole notional."),
+        tenor=True,
+        exact=True,
+    ),
+    "clean_price": Entry(
+        "number",
+        f"(bond)?clean{_MID}(prices?|px)(per100)?|(bond)?priceclean",
+        "bondprices?",
+        # Others are fractions of the face value, or per 1,000 of it.
+        bounds=Bounds(2.001, 399.999, "is no price per 100 of face value, such as 98.5."),
+        tenor=True,
+        exact=True,
+    ),
+    "price": Entry("number", f"{_MID}(prices?|px){_MID}(per100)?"),
+    # Dates
+    "date": Entry(
+        "date",
+        "(trade|trading|pricing|quote|valuation|asof|cob)date",
+        "(price|business|close|curve)?date|asof|asat|cob|datum|fecha",
+    ),
+    "observed": Entry(
+        "date",
+        "(trade|trading|price|quote|valuation|curve|business)?(dates|day)|datetime|timestamp|data",
+        "(observation|reference)(date|day)|timeperiod",
+    ),
+    "period_end": Entry(
+        "date",
+        "(report|reporting|balancesheet|effective|data|end)date"
         "|(fiscal)?(period|quarter|year|date)end(ing|ed)?(date)?",
     ),
-    "adjusted_close": (
-        f"{_ADJUSTED}({_CLOSE}|price|last)?|{_CLOSE}{_ADJUSTED}|totalreturn(index)?",
+    "start": Entry("date", "(effective|(forward|protection|accrual)?start|issue|dated)(date|dt)?"),
+    "maturity": Entry(
+        "maturity",
+        "maturity",
+        "(final)?(maturity|maturities|mat|mty|expiry|expiration|redemption)(date|dt)?|matures"
+        "|(scheduled)?termination(date|dt)",
     ),
-    "close": (
+    "end": Entry("maturity", "(end|due)date"),
+    # A contract
+    "instrument": Entry(
+        "name",
+        "names?",
+        f"{_THING}(name|description|des)?|description",
+        f"{_THING}?(id|identifier|code|ref|reference)|isin|cusip|sedol|figi",
+    ),
+    "type": Entry(
+        "choice",
+        "type",
+        f"{_THING}(type|class|kind)|type{_THING}|kind",
+        choices={
+            "cds": "(standard|singlename|senior|snr|sn)*(cds|creditdefaultswap)s?|snac|stec",
+            "bond": "(senior|snr|sub|subordinated|(un)?secured|corporate|corp|plain|vanilla"
+            "|straight|bullet|fixed|rate|zero|coupon)*(bond|note|debenture)s?|corp|corporate|fixed"
+            "|mtn|zero(coupon)?",
+        },
+        quiet=True,
+    ),
+    "coupon": Entry(
+        "number",
+        "coupon",
+        f"(fixed|running|annual|standard|cds|bond)?{_COUPON}(rate)?(pa)?",
+        "fixedrate|running|(running|deal|contract|contractual)spread",
+        bounds=Bounds(0, 0.5, "is not from 0 to 50%. Write it as in 100bp or 4.25%."),
+    ),
+    "interest_rate": Entry("number", "interestrate", units=_RATES),
+    "notional": Entry(
+        "money",
+        "notional",
+        "(notional|nominal|face|principal)(amount|amt|value)?|par(amount|amt|value)?",
+        "amount|size|position|holding",
+    ),
+    "count": Entry("number", "quantity|qty|units|lots"),
+    "side": Entry(
+        "choice",
+        "side|direction|buy(or)?sell|bs|long(or)?short|protection(side)?|boughtsold",
+        choices={
+            "buy": "b|(protection)?(buy|buyer|bought)(protection)?|longprotection",
+            "sell": "s|(protection)?(sell|seller|sold)(protection)?|shortprotection",
+            "long": "l|long",
+            "short": "short",
+        },
+    ),
+    "frequency": Entry(
+        "choice",
+        "frequency",
+        f"({_COUPON}|payment|pay|pmt|interest)?(frequency|freq)(months)?"
+        f"|({_COUPON}|payments)(per|a)year",
+        choices={
+            1: "a|y|ann|annual(ly)?|yearly|pa|12m(onths)?|1y(ear)?",
+            2: "s|sa|semi|semiann|semiannual(ly)?|halfyearly|6m(onths)?",
+            3: "4m(onths)?",
+            4: "q|qtr|qtrly|quarter(ly)?|3m(onths)?",
+            6: "bimonthly|2m(onths)?",
+            12: "m|monthly|1m(onth)?",
+        },
+        quiet=True,
+    ),
+    # A spreadsheet's codes, 0 to 4, are refused: systems number them differently.
+    "day_count": Entry(
+        "choice",
+        "daycount",
+        "day(count|cnt)(er|convention|basis|fraction|des)?|dcc|(accrual|day)?basis",
+        choices={
+            "30/360": "(us|isda)?30u?360(us|usa|nasd|bond|bondbasis)?|bondbasis|thirty360",
+            "30E/360": "30e360(icma|isma)?|(icma|isma)30360|30360(e|european|icma|isma)"
+            "|eurobond(basis)?",
+            "ACT/ACT": f"{_ACTUAL}{_ACTUAL}(icma|isma|bond)?",
+            "ACT/360": f"{_ACTUAL}360",
+            "ACT/365": f"{_ACTUAL}365(f|fixed)?",
+        },
+        quiet=True,
+    ),
+    # These set nothing, but may show that a row is not what it is taken for.
+    "currency": Entry("text", "(trade|deal|notional)?(currency|ccy|crncy|curr|cur)"),
+    "any_currency": Entry("text", ".*(currency|ccy|crncy|curcd).*"),
+    "unit": Entry("text", ".*(units?|scale)"),
+    "seniority": Entry("text", "seniority|(payment)?rank(ing)?|tier", ".*(seniority|tier)"),
+    "clause": Entry("text", ".*clause"),
+    "feature": Entry(
+        "text",
+        "(is|has)?(callable|call|putt?able|put|convertible|exchangeable|sinkable|sinking(fund)?"
+        "|amorti[sz](ing|ation)|perpetual|floating(rate)?|floater|frn|stepup|pik"
+        "|(inflation|index)linked)(flag|option|feature)?"
+        "|(next|first)?(call|put)(date|dt|price|schedule)|conversion(price|ratio)"
+        "|(floating|reference|rate)(index|rate)|(quoted|floating|reset)margin",
+    ),
+    "structure": Entry(
+        "text",
+        f"({_COUPON}|rate|interest|maturity|mty|redemption|call|option)(type|typ)|structure"
+        "|features?",
+    ),
+    # A share's prices
+    "adjusted_close": Entry(
+        "number", f"{_ADJUSTED}({_CLOSE}|price|last)?|{_CLOSE}{_ADJUSTED}|totalreturn(index)?"
+    ),
+    "close": Entry(
+        "number",
         f"{_CLOSE}|schluss(kurs)?|cl[oô]ture|cierre|chiusura|slotkoers",
         "(px)?last(price|trade)?|dernier|[uú]ltimo|zuletzt",
         f"({_SHARE})?prices?|prc|kurs|cours",
     ),
-    "volume": ("(px|total)?vol(umen?)?|(number|no)shares|sharestraded",),
-    "trading": (
+    # Money, since its header may have a scale.
+    "volume": Entry("money", "(px|total)?vol(umen?)?|(number|no)shares|sharestraded", quiet=True),
+    "trading": Entry(
+        "text",
         f"{_ADJUSTED}?(px)?(open(ing)?|high|low|bid|ask|volume)(price)?|prev(ious)?close|vwap|wap"
         "|turnover|(number|no)?trades|transactions|change|chg|changepercent|openint(erest)?"
         "|dividends?(amount)?|(stock)?splits?(coefficient|ratio|factor)?|capitalgains"
         "|er[oö]ffnung|hoch|tief|ouverture|plushaut|plusbas",
     ),
-    "market.rate": ("(interest)?rate|r",),
-}
-_SIDE = "(mid|last)?"
-# Only tables of quotes know these.
-_TRADED_SPELLINGS = {
-    "date": (
-        "(trade|trading|pricing|quote|valuation|asof|cob)date",
-        "(price|business|close|curve)?date|asof|asat|cob|datum|fecha",
+    # A curve of interest rates
+    "rate": Entry("number", "rate|r", units=_RATES),
+    "curve_value": Entry("number", "(interest|riskfree|mid|market|swap)?(rate|yield|value|mid)s?"),
+    "pillar": Entry(
+        "maturity",
+        f"(time|{_PERIODS})?(to)?(tenor|term|maturity|pillar|horizon|expiry)s?(date|{_PERIODS})?",
+        "(payment|pay)date|t|yr|month|weeks?",
     ),
-    "maturity": ("(maturity|mat|expiry|redemption|termination)(date|dt)|expiry|mty",),
-    "upfront": (
-        f"(cds)?(clean)?{_SIDE}(points|pts)?upfronts?(points|pts|fee|payment|premium)?{_SIDE}|puf",
-    ),
-    "clean_price": (f"(bond)?clean{_SIDE}(prices?|px)(per100)?|(bond)?priceclean", "bondprices?"),
-    "price": (f"{_SIDE}(prices?|px){_SIDE}(per100)?",),
-    "coupon": ("(fixed|running|standard|cds|bond|annual)?(coupons?|cpn)(rate)?|running(spread)?",),
-    "frequency": ("(coupon|cpn|payment|pay)?(frequency|freq)|(coupons|payments)(per|a)year",),
-    "day_count": ("daycount(er|convention|basis)?|dcc",),
-    "lgd": ("(expected|assumed|downturn)?(lgd|lossgivendefault)(rate)?",),
+    "curve": Entry("text", "country|curve(name|id)?"),
 }
-_PATTERNS, _DATED_PATTERNS, _TRADED_PATTERNS = (
-    [
-        (meaning, rank, re.compile(pattern))
-        for meaning, patterns in spellings.items()
-        for rank, pattern in enumerate(patterns)
-    ]
-    for spellings in (_SPELLINGS, _DATED_SPELLINGS, _TRADED_SPELLINGS)
-)
-# The tenor of a volatility is the window that it was measured over.
-_WITH_TENOR = (
-    *CURVES,
-    "spread",
-    "equity_volatility",
-    "volatility",
-    ASSET_VOLATILITY,
-    "market.rate",
-)
-# Words that do not change what a column is.
+
+DEBTS = ("default_point", "short_term_debt", "long_term_debt", "firm.debt", "total_liabilities")
+RECOVERIES = ("market.cds_recovery", "firm.recovery", "recovery")
+# What the usual names can set in a scenario.
+SETTINGS = ("firm.assets", *DEBTS, ASSET_VOLATILITY, "market.rate", "firm.payout", *RECOVERIES)
+CURVES = ("default_probability", "credit_spread", "cds_spread")
+EQUITY = ("equity_value", "equity_volatility")
+QUOTED = (*CURVES, *EQUITY)
+UNSETTLED = ("spread", "volatility", "tenor")  # See `tables.quoted`.
+PRICES = ("upfront", "clean_price")  # These need a date, and the terms below.
+TERMS = ("coupon", "frequency", "day_count")
+TRADED = ("cds_spread", *PRICES)
+FITTED = (*CURVES, *PRICES, *EQUITY)
+
+# Words that do not change what a name, an amount or a quote is.
 _QUALIFIER = re.compile(
     r"((fy)?(19|20)\d\d|latest|mrq|intraday|(?<=debt)book|(?<=assets)book)$|^(senior|snr|bs)"
 )
-_QUALIFIED = 4  # Such a header ranks after all plain ones.
-_WITHOUT_UNIT = (*AMOUNTS, "name", "rating", "time")
+_QUALIFIED = 4  # Such a header ranks after all plain ones,
+_RANKS = 10  # and this many ranks are one entry's.
+_PLAIN_NUMBER, _PLAIN_TEXT = Entry("number"), Entry("text")
+
+
+def entry_of(meaning: str) -> Entry:
+    """The entry of a meaning. Any other path follows the usual name with the same last key."""
+    if meaning in ENTRIES:
+        return ENTRIES[meaning]
+    _, dot, key = meaning.rpartition(".")
+    alike = (entry for path, entry in ENTRIES.items() if path.endswith(f".{key}"))
+    return next(alike, _PLAIN_NUMBER) if dot else _PLAIN_TEXT
 
 
 class Term(NamedTuple):
@@ -177,47 +456,52 @@ class Term(NamedTuple):
     words: Words
 
 
-@lru_cache(maxsize=4096)
-def term_of(header: str) -> Term | None:
-    """Look a header up. One that is only a tenor, such as "5Y", has the meaning "tenor"."""
-    words = words_of(header)
-    for key, later in ((words.key, 0), (_QUALIFIER.sub("", words.key), _QUALIFIED)):
-        for meaning, rank, pattern in _PATTERNS:
-            if pattern.fullmatch(key) and _fits(meaning, words):
-                return Term(meaning, rank + later, words)
-    return None
+class Vocabulary:
+    """The entries that one job uses, in the order that settles words with two meanings.
+
+    "end as maturity" reads one entry as another, and ranks it after those listed before it.
+
+    Attributes:
+        paths: Whether a scenario's paths may head columns.
+        strict: Whether words under a header of numbers are faults. If not, it is a label.
+    """
+
+    def __init__(self, *entries: str, paths: bool = False, strict: bool = False) -> None:
+        self.entries, self.paths, self.strict = entries, paths, strict
+        self._uses: list[tuple[str, str, int]] = []
+        earlier = Counter[str]()
+        for text in entries:
+            name, _, meaning = text.partition(" as ")
+            self._uses.append((name, meaning or name, _RANKS * earlier[meaning or name]))
+            earlier[meaning or name] += 1
+        self.term = lru_cache(maxsize=4096)(self._term)
+
+    def meanings(self) -> list[str]:
+        """What a user may call a column."""
+        names = dict.fromkeys(meaning for _, meaning, _ in self._uses)
+        return [name for name in names if self.meaning(name) == name]
+
+    def meaning(self, header: str) -> str | None:
+        """What a header means here, if anything."""
+        return term.meaning if (term := self.term(header)) else None
+
+    def _term(self, header: str) -> Term | None:
+        words = words_of(header)
+        timed = words.tenor is not None
+        # "As of" is all fillers.
+        whole = words.key or ("" if timed else "".join(filter(str.isalpha, header.casefold())))
+        for key, later in ((whole, 0), (_QUALIFIER.sub("", whole), _QUALIFIED)):
+            for name, meaning, first in self._uses:
+                entry = ENTRIES[name]
+                if later and not (entry.units or entry.kind in ("name", "money")):
+                    continue
+                if name == "tenor" and not timed:
+                    continue
+                if entry.suits(words) and (rank := entry.rank(key)) is not None:
+                    if entry.units and entry.units.percent and re.search(entry.units.percent, key):
+                        words = words._replace(unit=words.unit or "%")
+                    return Term(meaning, first + rank + later, words)
+        return None
 
 
-@lru_cache(maxsize=4096)
-def dated_term_of(header: str) -> Term | None:
-    """`term_of` for a table with a row for each date, such as a file of share prices."""
-    words = words_of(header)
-    for meaning, rank, pattern in _DATED_PATTERNS:
-        if pattern.fullmatch(words.key) and words.tenor is None:
-            # A bare "rate" gives way to one that is called riskless.
-            return Term(meaning, rank + (meaning == "market.rate"), words)
-    return term_of(header)
-
-
-@lru_cache(maxsize=4096)
-def quote_term_of(header: str) -> Term | None:
-    """`term_of` for a table of quotes, which may be of traded contracts on some day."""
-    if term := term_of(header):
-        return term
-    words = words_of(header)
-    key = words.key or "".join(filter(str.isalpha, header.casefold()))  # "As of" is all fillers.
-    for meaning, rank, pattern in _TRADED_PATTERNS:
-        if pattern.fullmatch(key) and not words.scale and (meaning in PRICES or not words.tenor):
-            if meaning == "upfront" and re.search("points|pts|puf", key):
-                words = words._replace(unit=words.unit or "%")
-            return Term(meaning, rank + 2 * (meaning == "price"), words)
-    return None
-
-
-def _fits(meaning: str, words: Words) -> bool:
-    """Whether the units suit the meaning: "Debt (%)" is a ratio, and "Recovery ($m)" an amount."""
-    return not (
-        (meaning == "tenor" if words.tenor is None else meaning not in ("tenor", *_WITH_TENOR))
-        or (words.unit and meaning in _WITHOUT_UNIT)
-        or (words.scale and meaning not in AMOUNTS)
-    )
+EVERYTHING = Vocabulary(*ENTRIES)

@@ -7,12 +7,14 @@ from typing import Literal, NamedTuple
 
 Stated = Literal["", "%", "bp", "fraction"]
 
+PER_UNIT = {"": 1, "fraction": 1, "%": 100, "bp": 10_000}
 SCALE_NAMES = {1e3: "thousands", 1e6: "millions", 1e9: "billions", 1e12: "trillions"}
 
 _LONGEST = 300  # Anything longer is prose, and searching it only takes time.
 _PER_YEAR = {"d": 365, "w": 52, "m": 12, "y": 1}
 _PERIOD = r"days?|d|weeks?|wks?|w|months?|mths?|mos?|m|years?|yrs?|y"
 _TENOR = re.compile(rf"(\d+(?:[.,]\d{{1,2}})?|(?<![^ (])\.\d+)[ -]*({_PERIOD})(?![a-z])", re.I)
+_YEARS_AND_MONTHS = re.compile(r"(?<![\d.,])(\d{1,3}) ?y ?(\d\d?) ?m(?![a-z])", re.I)
 _YEAR_FIRST = re.compile(r"\b(?:year|yr|y) ?(\d{1,2})\b", re.I)
 _COUNTS = {"one": 1, "two": 2, "three": 3, "four": 4, "five": 5, "six": 6, "seven": 7, "ten": 10}
 _SPELT = re.compile(rf"\b({'|'.join(_COUNTS)})(?=[ -](?:year|month))")
@@ -77,7 +79,7 @@ def words_of(header: str) -> Words:
         text = pattern.sub(spelling, text)
     text = _SPELT.sub(lambda match: str(_COUNTS[match[1]]), text)
     tenor = None
-    if match := _TENOR.search(text) or _YEAR_FIRST.search(text):
+    if match := _YEARS_AND_MONTHS.search(text) or _TENOR.search(text) or _YEAR_FIRST.search(text):
         tenor = tenor_years(match[0])
         text = f"{text[: match.start()]} {text[match.end() :]}"
     units = units_in(text)
@@ -112,11 +114,23 @@ def money_in(text: str) -> tuple[list[str], float | None, str]:
     return rest, scale, currency
 
 
-def tenor_years(text: str) -> float | None:
-    """The years in a tenor such as 6M, "5 Year" or "Year 5", or None if the text is no tenor."""
+def tenor_parts(text: str) -> tuple[float, str] | None:
+    """The count and the period (d, w, m or y) of a tenor such as 6M, 1Y6M, "5 Year" or "Year 5"."""
     if match := _TENOR.fullmatch(text):
-        return float(match[1].replace(",", ".")) / _PER_YEAR[match[2][0].lower()]
-    return float(match[1]) if (match := _YEAR_FIRST.fullmatch(text)) else None
+        return float(match[1].replace(",", ".")), match[2][0].lower()
+    if match := _YEARS_AND_MONTHS.fullmatch(text):
+        return 12 * int(match[1]) + int(match[2]), "m"
+    return (float(match[1]), "y") if (match := _YEAR_FIRST.fullmatch(text)) else None
+
+
+def tenor_years(text: str) -> float | None:
+    """The years in a tenor, or None if the text is no tenor."""
+    return parts[0] / _PER_YEAR[parts[1]] if (parts := tenor_parts(text)) else None
+
+
+def key_of(text: str) -> str:
+    """A cell's letters and digits, in lower case."""
+    return re.sub(r"[\W_]", "", text.casefold())
 
 
 def periods_per_year(key: str) -> int:

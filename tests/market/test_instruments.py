@@ -9,8 +9,8 @@ import pytest
 
 from rbfsolve import ScenarioError, ScenarioWarning
 from rbfsolve.credit.contracts import Contract
-from rbfsolve.market.headers import InstrumentHints
 from rbfsolve.market.instruments import read_instruments
+from rbfsolve.tables.layout import Hints
 
 JUNE = datetime.date(2030, 6, 15)
 
@@ -20,7 +20,7 @@ def read(columns=None, dayfirst=None, **cells):
     row = {"name": "A", "type": "bond", "maturity": "5Y", "coupon": "4%"} | cells
     count = max((len(cell) for cell in row.values() if isinstance(cell, list)), default=1)
     frame = pd.DataFrame({k: v for k, v in row.items() if v is not None}, index=range(count))
-    return read_instruments(frame, InstrumentHints(columns), dayfirst)
+    return read_instruments(frame, Hints(columns), dayfirst)
 
 
 def test_a_desks_export(tmp_path):
@@ -33,7 +33,7 @@ def test_a_desks_export(tmp_path):
         "Senior;Corporate Bond;15.06.2030;4,25;2,5;Buy;Annual;Act/Act ICMA;35;EUR;N;Rates\n"
         "Total;;;;12,5;;;;;;;\n"
     )
-    held = read_instruments(file, InstrumentHints({"Desk": "label"}))
+    held = read_instruments(file, Hints({"Desk": "label"}))
     assert held.names == ["Hedge", "Senior"]
     assert held.contracts == [
         Contract("cds", 60, 0.01),

@@ -1,6 +1,6 @@
 import pytest
 
-from rbfsolve.tables.vocabulary import term_of
+from rbfsolve.sweeps.table import HEADERS
 from rbfsolve.tables.words import Titles
 
 SPELLINGS = {
@@ -22,7 +22,7 @@ SPELLINGS = {
 @pytest.mark.parametrize("meaning", SPELLINGS)
 def test_spellings(meaning):
     for header in SPELLINGS[meaning].split("|"):
-        assert term_of(header).meaning == meaning, header
+        assert HEADERS.term(header).meaning == meaning, header
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def test_spellings(meaning):
     ],
 )
 def test_other_things_are_not_taken_for_them(header):
-    assert term_of(header) is None
+    assert HEADERS.term(header) is None
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_other_things_are_not_taken_for_them(header):
 )
 def test_tenors_and_units(headers, tenor, unit):
     for header in headers.split("|"):
-        words = term_of(header).words
+        words = HEADERS.term(header).words
         assert (words.tenor, words.unit) == (tenor, unit), header
 
 

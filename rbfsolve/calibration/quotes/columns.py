@@ -8,9 +8,9 @@ import pandas as pd
 
 from rbfsolve.calibration.quotes.dates import GIVE_DATE, maturity_columns
 from rbfsolve.errors import ScenarioError
-from rbfsolve.market.headers import instrument_term_of
 from rbfsolve.model import limits
 from rbfsolve.tables.layout import HINTED, LABEL, Column, Hints, Layout, how_to_say, is_known
+from rbfsolve.tables.quoted import is_bare_tenor
 from rbfsolve.tables.table import Table, TableSource, read_grid, read_table
 from rbfsolve.tables.vocabulary import (
     CURVES,
@@ -18,11 +18,24 @@ from rbfsolve.tables.vocabulary import (
     FITTED,
     PRICES,
     QUOTED,
+    SETTINGS,
+    TERMS,
     TRADED,
-    quote_term_of,
+    UNSETTLED,
+    Vocabulary,
 )
-from rbfsolve.tables.words import Words, periods_per_year, tenor_years, words_of
+from rbfsolve.tables.words import periods_per_year, tenor_years
 from rbfsolve.wording import folded, listed, shown, suggestion, years
+
+# These may not repeat in a header.
+_UNDATED = Vocabulary(
+    "name", "rating", *SETTINGS, "time", "weight", "exposure", *QUOTED, *UNSETTLED, paths=True
+)
+_OF_CONTRACTS = ("maturity", *PRICES, "price", *TERMS, "lgd")
+HEADERS = Vocabulary(*_UNDATED.entries, "date", *_OF_CONTRACTS, paths=True)
+# These find the header, as a row such as "CDS, 3Y" would otherwise look more like one. Dates do
+# not, since titles often give them.
+_HEADING = Vocabulary(*_UNDATED.entries, *_OF_CONTRACTS, "type", paths=True)
 
 _UNHEADED = "column A"
 
@@ -99,59 +112,24 @@ _OWN_NAMES = ("time", "weight", *QUOTED)
 # These are meant as quotes. Taken for labels, they would drop out of the fit.
 _LOOKALIKES = ("bond_price", "default_sensitivity", "volatility")
 _LIKENESS = 0.82
-_BARE_TENOR = re.compile(r"(?:[1-9]\d?|0(?=[.,]\d*[1-9]))(?:[.,]\d{1,2})?")
-_INFERRED = 20  # a rank after every spelling in the vocabulary
 
 
 def find_table(source: TableSource, hints: Hints) -> Table:
     """Read a table of quotes, whose header may be no more than the years 1, 2, 3."""
-    grid = read_grid(source, lambda header: is_known(header, hints) or _heads_contracts(header))
-    table = Table(grid, lambda header: is_known(header, hints))
+    grid = read_grid(source, lambda header: is_known(header, hints, _HEADING))
+    table = Table(grid, lambda header: is_known(header, hints, _UNDATED))
     headed = [header for header in table.columns if not header.startswith("column ")]
-    if len(headed) > 1 and any(is_known(header, hints) for header in headed):
+    if len(headed) > 1 and any(is_known(header, hints, _UNDATED) for header in headed):
         return table
     # Rows of quotes look like years too, so no full row may lie above such a header.
     first_full = read_table(source, lambda _: False)
-    other = read_table(source, lambda header: is_known(header, hints) or _is_bare_tenor(header))
-    tenors = [float(h.replace(",", ".")) for h in other.columns if _is_bare_tenor(h)]
+    other = read_table(
+        source, lambda header: is_known(header, hints, _UNDATED) or is_bare_tenor(header)
+    )
+    tenors = [float(h.replace(",", ".")) for h in other.columns if is_bare_tenor(h)]
     if len(tenors) > 1 and tenors == sorted(tenors) and len(other.rows) >= len(first_full.rows):
         return other
     return table
-
-
-def settle_quotes(layout: Layout) -> None:
-    """Give a quantity to the columns that leave it open: "5Y", "5", "Spread" and "Volatility"."""
-    said = layout.hints.quantity or layout.titles.quantity
-    if not said and layout.titles.of_upfronts and layout.offered("coupon"):
-        said = "upfront"
-    origin = "the option quantity" if layout.hints.quantity else "the title"
-    if said:
-        _add_unknown(layout)
-    # A recovery points to CDS only if nothing points elsewhere.
-    of_cds = layout.offered("recovery", "market.cds_recovery") and not (
-        layout.titles.unclear or layout.offered("default_probability", "credit_spread")
-    )
-    spreads = layout.offered("cds_spread", "credit_spread")
-    of_equity = layout.offered("equity_value") and not layout.offered("firm.assets")
-    for position, column in enumerate(layout.columns):
-        if column.meaning == "tenor" and said:
-            meaning, remark = said, f"as {origin} says"
-        elif column.meaning == "tenor" and of_cds:
-            meaning, remark = "cds_spread", "assumed, since the table has a recovery"
-        elif column.meaning == "spread" and said and said.endswith("spread"):
-            meaning, remark = said, f"as {origin} says"
-        elif column.meaning == "spread":
-            meaning = spreads[0].meaning if spreads else "cds_spread"
-            remark = "assumed, since the header does not say which spread"
-        elif column.meaning == "volatility" and of_equity:
-            meaning, remark = "equity_volatility", "assumed, since the table has equity's value"
-        else:
-            continue
-        if remark.endswith("quantity says"):
-            layout.needed.add("quantity")
-        layout.note(column.header, remark)
-        rank = column.rank if column.rank < 0 else _INFERRED
-        layout.columns[position] = column._replace(meaning=meaning, rank=rank)
 
 
 def choose_quotes(layout: Layout) -> list[Column]:
@@ -225,46 +203,12 @@ def refuse_maturity_dates(layout: Layout, quotes: list[Column], why: str) -> Non
         )
 
 
-def _heads_contracts(header: str) -> bool:
-    """These count for a header, as a row such as "CDS, 3Y" would otherwise look more like one.
-
-    Dates do not, since titles often give them.
-    """
-    if term := quote_term_of(header):
-        return term.meaning != "date"
-    return bool((term := instrument_term_of(header)) and term.meaning == "type")
-
-
-def _is_bare_tenor(header: str) -> bool:
-    return bool(_BARE_TENOR.fullmatch(header))
-
-
 def _holds_dates(layout: Layout, column: Column) -> bool:
     """Whether a usual name such as "Year" or "Maturity" heads 2024 or 2030-06-20."""
     texts = filter(None, layout.table.texts(column.header, strict=False))
     in_days = periods_per_year(column.words.key) > 1
     dated = (re.search(r"\b(19|20)\d\d\b|\d[-/]\w+[-/]\d", text) for text in texts)
     return column.rank >= 0 and not in_days and bool(layout.table.rows) and all(dated)
-
-
-def _add_unknown(layout: Layout) -> None:
-    """With the quantity known, headers 1, 2, 3 are years, and "Mid" beside "Tenor" holds it."""
-    found = {h: float(h.replace(",", ".")) for h in layout.unknown if _is_bare_tenor(h)}
-    lines = " ".join(layout.table.titles).casefold()
-    per_year = 12 if re.search(r"\(months\)|in months", lines) else 1
-    for header, count in found.items():
-        words = Words(tenor=count / per_year)
-        layout.columns.append(Column(header, "tenor", 0, words))
-        layout.unknown.remove(header)
-    numeric = [header for header in layout.unknown if layout.table.holds_numbers(header)]
-    if (
-        len(numeric) == 1
-        and layout.offered("time")
-        and not layout.offered(*FITTED, "spread", "tenor")
-    ):
-        words = words_of(numeric[0])._replace(tenor=None)
-        layout.columns.append(Column(numeric[0], "tenor", 0, words))
-        layout.unknown.remove(numeric[0])
 
 
 def _refuse_lookalikes(layout: Layout) -> None:
@@ -288,7 +232,7 @@ def _refuse_lookalikes(layout: Layout) -> None:
 def _no_quotes(layout: Layout) -> ScenarioError:
     table = layout.table
     tenors = [column.header for column in layout.offered("tenor")]
-    if tenors := tenors or list(filter(_is_bare_tenor, layout.unknown)):
+    if tenors := tenors or list(filter(is_bare_tenor, layout.unknown)):
         others = (
             " Upfronts need a date and a column Coupon. Yields, and survival, hazard or marginal "
             "rates cannot be fitted."

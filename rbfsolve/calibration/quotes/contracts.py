@@ -3,25 +3,17 @@
 import copy
 import datetime
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 from rbfsolve.calibration.quotes.dates import has_date
 from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError
-from rbfsolve.market.headers import instrument_term_of
-from rbfsolve.market.terms import (
-    Kind,
-    check_plain,
-    read_coupons,
-    read_day_counts,
-    read_frequencies,
-    read_maturities,
-)
+from rbfsolve.market.terms import Kind, check_plain, read_coupons, read_term
 from rbfsolve.model import limits
 from rbfsolve.tables.layout import LABEL, Column, Layout, how_to_say, is_hinted
-from rbfsolve.tables.vocabulary import PRICES, TERMS
+from rbfsolve.tables.vocabulary import PRICES, TERMS, Vocabulary
 from rbfsolve.tables.words import words_of
 from rbfsolve.wording import shown
 
@@ -39,7 +31,7 @@ class Terms:
         self._layout, self._date, self._quotes = layout, date, quotes
         self._columns = {"maturity": maturity} if maturity else {}
         for meaning in TERMS if any(column.meaning in PRICES for column in quotes) else ():
-            if column := layout.best(layout.offered(meaning)):
+            if column := layout.best(c for c in layout.offered(meaning) if _is_term(layout, c)):
                 layout.use(column.header, meaning)
                 self._columns[meaning] = column
         self._cells: dict[str, dict[int, Any]] = {meaning: {} for meaning in ("maturity", *TERMS)}
@@ -105,15 +97,19 @@ class Terms:
         else:
             rows = [index for index in rows if self._has(index, *PRICES)]
         kinds: list[Kind] = ["bond" if self._has(i, "clean_price") else "cds" for i in rows]
-        readers: dict[str, Callable[[Layout], Sequence[object]]] = {
-            "maturity": lambda part: read_maturities(part, column, layout.hints.dayfirst),
-            "coupon": lambda part: read_coupons(part, column, kinds),
-            "frequency": lambda part: read_frequencies(part, column),
-            "day_count": lambda part: read_day_counts(part, column),
-        }
-        self._cells[meaning].update(zip(rows, readers[meaning](layout.part(rows)), strict=True))
+        part, term = layout.part(rows), column._replace(meaning=meaning)
+        values = read_coupons(part, term, kinds) if meaning == "coupon" else read_term(part, term)
+        self._cells[meaning].update(zip(rows, values, strict=True))
 
 
+def _is_term(layout: Layout, column: Column) -> bool:
+    """Beside quotes, a Basis may also be the gap between CDS and bonds, or say "clean"."""
+    cells = " ".join(layout.table.texts(column.header, strict=False)).casefold()
+    is_open = column.rank >= 0 and column.words.key == "basis"
+    return not is_open or bool(re.search(r"\D36[05]|act|basis", cells))
+
+
+_DESCRIBING = Vocabulary("instrument", "type", "feature", "structure")
 _OF_THE_PRICE = re.compile(".*(price|px|quot|clean|dirty|accrued).*|basis|convention|type")
 _DIRTY = re.compile(r"dirty( price)?|(full|gross|invoice|all.in)( price)?|(with|incl\S*) accrued")
 _FLAG = re.compile("(is)?dirty(price)?(flag)?|(includes?|incl|with)accrued(interest)?")
@@ -126,11 +122,11 @@ class PlainCheck:
         self._priced = set(priced)
         headers = [header for header in layout.unused() if not is_hinted(header, layout.hints)]
         self._of_prices = [h for h in headers if _OF_THE_PRICE.fullmatch(words_of(h).key)]
-        terms = [Column(h, *term) for h in headers if (term := instrument_term_of(h))]
+        terms = [Column(h, *term) for h in headers if (term := _DESCRIBING.term(h))]
         self._layout = copy.copy(layout)
         self._layout.columns = []
         for column in terms:
-            if column.meaning in ("name", "type"):
+            if column.meaning in ("instrument", "type"):
                 check_plain(self._layout.part(priced), column.header, has_recovery=True)
         self._layout.columns = [c for c in terms if c.meaning in ("feature", "structure")]
 

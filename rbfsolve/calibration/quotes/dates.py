@@ -5,26 +5,14 @@ import re
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.tables.cells import written_number
-from rbfsolve.tables.dates import days_of, read_dates, read_day
+from rbfsolve.tables.dates import read_dates, read_day, title_days
 from rbfsolve.tables.layout import HINTED, LABEL, Column, Layout, how_to_say
+from rbfsolve.tables.quoted import INFERRED
 from rbfsolve.tables.vocabulary import PRICES, QUOTED, TERMS, TRADED
 from rbfsolve.tables.words import periods_per_year, tenor_years
 from rbfsolve.wording import listed, shown
 
 GIVE_DATE = "Give the day of the quotes, as in date='2024-12-31' or --date 2024-12-31."
-
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_DAY = r"\d\d?(?:st|nd|rd|th)?"
-_DATE = re.compile(
-    rf"(?<![\w./-])(?:\d{{4}}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d\d){{1,2}}|20\d{{6}}"
-    rf"|{_DAY}[ -]?{_MONTH},? ?\d{{4}}|{_DAY}-{_MONTH}-\d\d|{_MONTH} {_DAY},? \d{{4}})(?![\d/-])"
-)
-# Just before a date, these show that it is not the day of the quotes.
-_OF_ANOTHER_DAY = re.compile(
-    r"\b(matur|expir|due|print|download|export|generat|creat|retriev|issued|since|version|settle)"
-    r"\D{0,20}$"
-)
-_LONGEST_TITLE = 300
 
 
 class UnclearDayError(ScenarioError):
@@ -112,16 +100,7 @@ def _keep(layout: Layout, header: str, kept: tuple[bool, ...], day: datetime.dat
 
 def _from_titles(layout: Layout, given: datetime.date | None) -> datetime.date | None:
     source = layout.table.source
-    lines = (title[:_LONGEST_TITLE].casefold() for title in layout.table.titles)
-    days = sorted(
-        {
-            day
-            for line in lines
-            for match in _DATE.finditer(line)
-            if not _OF_ANOTHER_DAY.search(line[: match.start()])
-            for day in days_of(match[0], layout.hints.dayfirst)
-        }
-    )
+    days = title_days(layout.table.titles, layout.hints.dayfirst)
     said = " or ".join(map(str, days))
     if given and days and given not in days:
         raise ScenarioError(
@@ -148,7 +127,9 @@ def settle_prices(layout: Layout) -> None:
         )
         if column.rank == HINTED or (layout.offered("coupon") and not of_cds):
             layout.note(column.header, "taken for a bond's clean price")
-            layout.columns[layout.columns.index(column)] = column._replace(meaning="clean_price")
+            rank = column.rank if column.rank < 0 else INFERRED
+            priced = column._replace(meaning="clean_price", rank=rank)
+            layout.columns[layout.columns.index(column)] = priced
     layout.forget("price")
 
 

@@ -6,18 +6,16 @@ from statistics import median
 
 from rbfsolve.tables.layout import HINTED, LABEL, Column, Layout, how_to_say, is_hinted
 from rbfsolve.tables.values import Numbers
-from rbfsolve.tables.vocabulary import CURVES
+from rbfsolve.tables.vocabulary import CURVES, Vocabulary
 from rbfsolve.tables.words import money_in, plain, units_in, words_of
 from rbfsolve.wording import listed, shown
 
 _MOST_LEVERAGE = 300  # Banks owe some 30 times their equity, and scales differ by 1,000.
 _LEAST_VOLATILITY = 0.05  # A daily figure is about 2%, and a yearly one rarely under 10%.
 _LEAST_SPREAD = 1e-5
-_CURRENCY = re.compile(r".*(currency|ccy|crncy|curcd).*")
-_UNIT = re.compile(r".*(units?|scale)")
-_OF_A_CURVE = re.compile(
-    r".*(seniority|tier|clause|currency|ccy|crncy)|(quote|trade|valuation|price)?date"
-)
+_CURRENCY = Vocabulary("any_currency")
+_UNIT = Vocabulary("unit")
+_OF_A_CURVE = Vocabulary("seniority", "clause", "any_currency", "date")
 _FOOTNOTE = re.compile(
     r"\*|(sources?|notes?) ?:|(all )?(figures|amounts|values|spreads) (are )?in "
 )
@@ -149,7 +147,7 @@ def _doubt_labels(layout: Layout) -> None:
             break
 
 
-def _labels(layout: Layout, pattern: re.Pattern[str]) -> list[str]:
+def _labels(layout: Layout, vocabulary: Vocabulary) -> list[str]:
     """The unused columns with such a header, of which the user has said nothing."""
     headers = (header for header in layout.unused() if not is_hinted(header, layout.hints))
-    return [header for header in headers if pattern.fullmatch(words_of(header).key)]
+    return list(filter(vocabulary.term, headers))

@@ -100,7 +100,7 @@ def _read(
 
 
 def as_quotes(
-    sheet: Sheet, found: Found, changes: dict[str, object], account: ColumnReport
+    sheet: Sheet, found: Found, changes: dict[str, object], report: ColumnReport
 ) -> Quotes:
     """Lay one firm's quotes out by quantity and time."""
     quoted = {quantity for quantity, _, _ in found}
@@ -122,7 +122,7 @@ def as_quotes(
     times, source = np.array([time for time, _ in columns]), sheet.table.source
     dating = sheet.date, contracts, sheet.needs_date
     real = sheet.real_world and "default_probability" in quoted
-    return Quotes(source, quantities, times, values, weights, changes, account, *dating, real)
+    return Quotes(source, quantities, times, values, weights, changes, report, *dating, real)
 
 
 def _refuse_several(sheet: Sheet, named: str) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from rbfsolve.calibration.quotes.columns import (
+    HEADERS,
     choose_maturity,
     choose_quotes,
     choose_time,
@@ -12,7 +13,6 @@ from rbfsolve.calibration.quotes.columns import (
     loan_maturities,
     name_columns,
     refuse_maturity_dates,
-    settle_quotes,
     with_index,
 )
 from rbfsolve.calibration.quotes.contracts import PlainCheck, Terms
@@ -23,9 +23,11 @@ from rbfsolve.errors import ScenarioError
 from rbfsolve.model import limits
 from rbfsolve.model.scenario import Scenario
 from rbfsolve.model.section import as_number
+from rbfsolve.tables.columns import time_in
 from rbfsolve.tables.dates import is_date
-from rbfsolve.tables.layout import Column, Hints, Layout, any_firm, how_to_say
+from rbfsolve.tables.layout import Column, Hints, Layout, how_to_say
 from rbfsolve.tables.paths import meant_path
+from rbfsolve.tables.quoted import settle_quotes
 from rbfsolve.tables.settings import (
     DEBT,
     check_asset_volatility,
@@ -33,22 +35,17 @@ from rbfsolve.tables.settings import (
     numeric,
     read_settings,
 )
-from rbfsolve.tables.table import Table, TableSource
+from rbfsolve.tables.table import TableSource
 from rbfsolve.tables.totals import drop_totals, totals
 from rbfsolve.tables.values import Faults, read_numbers
 from rbfsolve.tables.vocabulary import (
-    AMOUNTS,
     CURVES,
     EQUITY,
     FITTED,
     PRICES,
     TRADED,
-    quote_term_of,
 )
-from rbfsolve.tables.words import periods_per_year, tenor_years
 from rbfsolve.wording import shown, years
-
-_PRICE_PER_100 = (2, 400)  # Others are fractions of the face value, or per 1,000 of it.
 
 
 def checked_due(due: object) -> float:
@@ -62,42 +59,6 @@ def checked_due(due: object) -> float:
         f"due = {shown(due)}: must be above 0 and at most {limits.MAX_YEARS}. "
         "It is the years until the debt is due."
     )
-
-
-def time_in(table: Table, index: int, column: Column) -> float:
-    """The years in a cell that holds a number or a tenor."""
-    header = column.header
-    text = table.text(index, header)
-    advice = "Write years, such as 0.5, or a tenor, such as 6M or 5Y."
-    if (time := tenor_years(text)) is None:
-        if not text:
-            raise table.error(index, header, f"this row has a quote, but no time. {advice}")
-        if re.search(r"[^\W\de]|[/%％]|\d-\d", text, re.IGNORECASE):
-            advice += f" Or else: {GIVE_DATE}" * is_date(text)
-            raise table.error(index, header, f"{shown(text)} is not a time from today. {advice}")
-        time = table.measure(index, header)[0] / periods_per_year(column.words.key)
-    if not limits.MIN_YEARS <= time <= limits.MAX_YEARS:
-        raise table.error(
-            index,
-            header,
-            f"{shown(text)} must be above 0 and at most {limits.MAX_YEARS} years. "
-            "For an equity quote, it is the time until the debt is due.",
-        )
-    return time
-
-
-def quote_fault(quantity: str, value: float) -> str:
-    """Why a number cannot be such a quote, or "" if it can."""
-    if quantity in EQUITY and value <= 0:
-        return "must be above 0."
-    if quantity == "upfront":
-        return "is more than the whole notional." * (abs(value) > 1)
-    if quantity == "clean_price":
-        usual = _PRICE_PER_100[0] < value < _PRICE_PER_100[1]
-        return "" if usual else "is no price per 100 of face value, such as 98.5."
-    if value < 0:
-        return "is negative, and a quoted spread or probability must be at least 0."
-    return "is a probability above 1." if quantity == "default_probability" and value > 1 else ""
 
 
 # The value and the weight of each quote, by its quantity, its time and any traded contract.
@@ -137,7 +98,7 @@ class Sheet:
         dated: bool = True,
     ) -> None:
         self.table = find_table(with_index(source, book), hints)
-        self.layout = layout = Layout(self.table, hints, base or any_firm(), quote_term_of)
+        self.layout = layout = Layout(self.table, hints, HEADERS, base)
         self.due, self.uses_due = checked_due(due), False
         _refuse_misspelt_paths(layout)
         drop_footnotes(layout)
@@ -159,21 +120,24 @@ class Sheet:
         self.settings = choose_settings(layout, for_cds)
         if base:
             check_asset_volatility(layout, self.settings)
-        self._weight = self._single("weight")
-        self.exposure_column = self._single("exposure") if book else None
-        self.lgd_column = self._single("lgd") if self.exposure_column else None
+        self._weight = layout.choose("weight")
+        self.exposure_column = layout.choose("exposure") if book else None
+        self.lgd_column = layout.choose("lgd") if self.exposure_column else None
         self.real_world = _are_frequencies(layout, self.quotes, book=book)
         quoted = list(filter(self.has, range(len(self.table.rows))))
         names = name_columns(layout, self.time, quoted, any(self.has(i, EQUITY) for i in quoted))
         self.name, self.subnames = names[0] if names else None, names[1:]
         columns = [*self.quotes, *numeric(self.settings)]
         columns += filter(None, (self._weight, self.exposure_column, self.lgd_column))
-        summed = [c.header for c in columns if c.meaning in (*AMOUNTS, *CURVES)]
+        summed = [c.header for c in columns if c.entry.kind == "money" or c.meaning in CURVES]
         if book:
             drop_totals(layout, totals(self.table, summed, self.name))
         self._terms = self.date and Terms(layout, self.date, self.quotes, maturity)
         self._faults: Faults = {}
-        self._numbers = read_numbers(layout, columns, self._faults)
+        # An exposure keeps its own scale and currency.
+        held = [column for column in columns if column.meaning == "exposure"]
+        self._numbers = read_numbers(layout, [c for c in columns if c not in held], self._faults)
+        self._numbers |= read_numbers(layout, held, self._faults)
         self._values = read_settings(layout, self.settings, self._numbers, self._faults)
         rows = [i for i in range(len(self.table.rows)) if self.has(i, PRICES)] if priced else []
         self._plain = PlainCheck(layout, rows) if rows else None
@@ -231,10 +195,6 @@ class Sheet:
             return None
         header = self.lgd_column.header
         shares = {i: share for i in rows if (share := self._numbers[header][i]) is not None}
-        for index, share in shares.items():
-            if not 0 <= share <= 1:
-                cause = f"a loss of {100 * share:g}% must be from 0 to 100%."
-                raise self.table.error(index, header, cause)
         held = self.exposures(rows)
         if self.are_bonds(held) and held.keys() <= shares.keys() and (total := sum(held.values())):
             return sum(size * shares[index] for index, size in held.items()) / total
@@ -251,18 +211,9 @@ class Sheet:
         """Whether each row prices a bond, and so is a holding of its own."""
         return all(self.has(index, ("clean_price",)) for index in rows)
 
-    def _single(self, meaning: str) -> Column | None:
-        if column := self.layout.best(self.layout.offered(meaning)):
-            self.layout.use(column.header, meaning)
-        return column
-
     def _quotes_in(self, column: Column, rows: Sequence[int]) -> list[_Quote]:
         header, numbers = column.header, self._numbers[column.header]
         cells = [(index, value) for index in rows if (value := numbers[index]) is not None]
-        for index, value in cells:
-            if fault := quote_fault(column.meaning, value):
-                text = shown(self.table.text(index, header))
-                raise self.table.error(index, header, f"{text} {fault}")
         if (tenor := column.words.tenor) is not None:
             return [_Quote(index, header, tenor, value) for index, value in cells]
         # Equity that is repeated beside each point of a curve is one quote, whatever their times.
@@ -286,14 +237,14 @@ class Sheet:
         """A contract ends on its maturity date. Other quotes take that only for want of a time."""
         timed = time != self._maturity and not self.table.is_missing(index, time.header)
         terms = self._terms if quote.meaning in TRADED or not timed else None
-        return (terms and terms.years(index)) or time_in(self.table, index, time)
+        if terms and (dated := terms.years(index)):
+            return dated
+        remedy = f"Or else: {GIVE_DATE}" * is_date(self.table.text(index, time.header))
+        return time_in(self.table, index, time, remedy)
 
     def _weight_in(self, index: int) -> float:
         if not self._weight or (weight := self._numbers[self._weight.header][index]) is None:
             return 1.0
-        if weight < 0:
-            cause = f"{shown(weight)} is negative. A weight is at least 0."
-            raise self.table.error(index, self._weight.header, cause)
         return weight
 
     def _agreed(self, rows: Sequence[int], values: Sequence[object], header: str) -> int | None:
@@ -318,7 +269,7 @@ class Sheet:
         )
         for header in self.layout.unused():
             ours, theirs = (table.text(q.position, header, strict=False) for q in (first, second))
-            if ours != theirs and (term := quote_term_of(header)) and term.meaning == "date":
+            if ours != theirs and HEADERS.meaning(header) == "date":
                 return (
                     f"{cause} The rows differ in {shown(header)} ({shown(ours)} and "
                     f"{shown(theirs)}), so the table seems to hold several curves. {GIVE_DATE}"

@@ -13,13 +13,29 @@ from rbfsolve.tables.dates import is_date
 from rbfsolve.tables.grid import Grid, Row
 from rbfsolve.tables.layout import HINTED, Column, Hints, Layout, how_to_say, is_hinted, is_known
 from rbfsolve.tables.table import Table, TableSource, read_grid
-from rbfsolve.tables.vocabulary import DEBTS, Term, dated_term_of
+from rbfsolve.tables.vocabulary import DEBTS, QUOTED, SETTINGS, UNSETTLED, Term, Vocabulary
 from rbfsolve.tables.words import Words
 from rbfsolve.wording import folded, listed, shown
 
 DatedSource = TableSource | pd.Series
 
 OF_A_SHARE = ("adjusted_close", "close", "volume", "trading")
+HEADERS = Vocabulary(
+    "date",
+    "observed as date",
+    "period_end as date",
+    *OF_A_SHARE,
+    "name",
+    "rating",
+    *SETTINGS,
+    "rate as market.rate",
+    "interest_rate as market.rate",
+    "time",
+    *QUOTED,
+    *UNSETTLED,
+    paths=True,
+)
+
 _TICKER = r"[A-Z0-9^][A-Z0-9.=^-]*"
 _WITH_TICKER = (
     re.compile(rf"(?P<field>.+?)[ ._](?P<ticker>{_TICKER})"),
@@ -31,7 +47,7 @@ def open_table(source: DatedSource, hints: Hints, holds: str) -> Table:
     """The table, with one row of headers. `holds` is "Price" or "Debt", and heads a Series."""
 
     def known(header: str) -> bool:
-        return is_known(header, hints) or look_up(header) is not None
+        return is_known(header, hints, HEADERS) or look_up(header) is not None
 
     if isinstance(source, pd.Series):
         frame = source.to_frame(_series_header(source, hints, holds))
@@ -57,7 +73,7 @@ def share_hints(hints: Hints, first: Table, second: Table) -> tuple[Hints, Hints
 
 def look_up(header: str) -> Term | None:
     """What a header means, with or without a ticker in it."""
-    return dated_term_of(split_ticker(header)[0])
+    return HEADERS.term(split_ticker(header)[0])
 
 
 def split_ticker(header: str) -> tuple[str, str]:
@@ -70,7 +86,7 @@ def split_ticker(header: str) -> tuple[str, str]:
 
 
 def _is_of_a_share(field: object) -> bool:
-    term = dated_term_of(str(field))
+    term = HEADERS.term(str(field))
     return term is not None and term.meaning in OF_A_SHARE
 
 
@@ -78,7 +94,7 @@ def _series_header(series: pd.Series, hints: Hints, holds: str) -> str:
     """A Series holds what it was passed as, whatever its name. The name may add a scale."""
     name = str(series.name)
     meanings = DEBTS if holds == "Debt" else ("adjusted_close", "close", "equity_value")
-    term = dated_term_of(name)
+    term = HEADERS.term(name)
     return name if is_hinted(name, hints) or (term and term.meaning in meanings) else holds
 
 

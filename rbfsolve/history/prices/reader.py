@@ -9,6 +9,7 @@ from rbfsolve.errors import ScenarioError
 from rbfsolve.history.prices import flaws
 from rbfsolve.history.prices.debts import debts_from_table, fixed_debt, read_debts, read_rates
 from rbfsolve.history.prices.opening import (
+    HEADERS,
     UNUSED,
     DatedSource,
     PriceColumns,
@@ -36,7 +37,6 @@ from rbfsolve.tables.layout import (
     ColumnReport,
     Hints,
     Layout,
-    any_firm,
     how_to_say,
 )
 from rbfsolve.tables.table import Table
@@ -117,7 +117,7 @@ def read_prices(
 
 
 def _layout(table: Table, hints: Hints) -> Layout:
-    layout = Layout(table, hints, any_firm(), look_up)
+    layout = Layout(table, hints, HEADERS, look_up=look_up)
     if not table.rows:
         raise ScenarioError(f"{table.source} has no rows under its header.")
     return layout
