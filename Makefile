@@ -10,9 +10,11 @@ demo: $(READY)
 	mkdir -p output
 	$(BIN)/rbfsolve solve data/firm.toml -o output/firm.nc --plot output/firm.png
 
-# One BLAS thread for each test process, or they fight over the cores.
+# One BLAS thread for each test process, or they fight over the cores. Bytecode is always kept,
+# or each process that a test starts would compile the package again.
 test: $(READY)
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
+		$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .

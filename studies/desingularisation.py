@@ -4,6 +4,7 @@ The solver's ∫ [φ(x+z) − φ(x) − zφ'(x)] e^(−βz)/z^(1+α) dz, against
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import mpmath
 import numpy as np
@@ -44,24 +45,30 @@ def computed(name: str, alpha: float) -> np.ndarray:
 
 
 @mpmath.workdps(40)
-def exact(phi: Callable, x: float, alpha: float) -> float:
+def exact(phi: Callable, x: float, alphas: tuple[float, ...]) -> list[float]:
     x, tiny = mpmath.mpf(x), mpmath.mpf(10) ** -14
     value, slope, curvature = (mpmath.diff(phi, x, n) for n in range(3))
-
-    def integrand(z: mpmath.mpf) -> mpmath.mpf:
-        return (phi(x + z) - value - z * slope) * mpmath.exp(-BETA * z) / z ** (1 + alpha)
-
-    # Below `tiny` the bracket is its quadratic term, whose integral is known.
     edges = sorted({tiny, 1e-10, 1e-7, 1e-4, 1e-2, 1, 2, SUPPORT - x, 40, 150})
-    return float(curvature / 2 * tiny ** (2 - alpha) / (2 - alpha) + mpmath.quad(integrand, edges))
+
+    @cache  # every α asks at the same points
+    def tempered(z: mpmath.mpf) -> mpmath.mpf:
+        return (phi(x + z) - value - z * slope) * mpmath.exp(-BETA * z)
+
+    def integral(alpha: float) -> float:
+        # Below `tiny` the bracket is its quadratic term, whose integral is known.
+        near = curvature / 2 * tiny ** (2 - alpha) / (2 - alpha)
+        return float(near + mpmath.quad(lambda z: tempered(z) / z ** (1 + alpha), edges))
+
+    return [integral(alpha) for alpha in alphas]
 
 
 def run(alphas: tuple[float, ...] = (-0.5, 0, 0.5, 1, 1.5, 1.8, 1.98)) -> xr.Dataset:
-    def error(name: str, alpha: float) -> float:
-        wanted = np.array([exact(KERNELS[name][1], x, alpha) for x in DISTANCES])
-        return np.abs(computed(name, alpha) - wanted).max() / np.abs(wanted).max()
+    def errors_of(name: str) -> np.ndarray:
+        wanted = np.transpose([exact(KERNELS[name][1], x, alphas) for x in DISTANCES])
+        found = np.array([computed(name, alpha) for alpha in alphas])
+        return np.abs(found - wanted).max(axis=1) / np.abs(wanted).max(axis=1)
 
-    errors = [[error(name, alpha) for alpha in alphas] for name in KERNELS]
+    errors = [errors_of(name) for name in KERNELS]
     return xr.Dataset(
         {"relative_error": (("kernel", "alpha"), errors)},
         {"kernel": list(KERNELS), "alpha": list(alphas)},

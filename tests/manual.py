@@ -8,8 +8,6 @@ import io
 import math
 import re
 import shlex
-import subprocess
-import sys
 import warnings
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -17,8 +15,10 @@ from unittest import mock
 
 import pandas as pd
 import xarray as xr
+from typer.testing import CliRunner
 
 import rbfsolve
+from rbfsolve.cli import app
 
 _BLOCK = re.compile(r"^```(\w+)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
 _NUMBER = re.compile(r"(-?\d[\d,]*\.\d+(?:e[-+]\d+)?)")
@@ -57,9 +57,9 @@ def _commands(code):
 def _shell(code):
     output = ""
     for words in _commands(code):
-        command = [sys.executable, "-X", "utf8", "-m", *words]
-        run = subprocess.run(command, capture_output=True, encoding="utf-8")
-        assert run.returncode == 0, run.stderr
+        # In this process: a new one would spend seconds on its imports.
+        run = CliRunner().invoke(app, words[1:], prog_name=words[0], catch_exceptions=False)
+        assert run.exit_code == 0, run.stderr
         output += run.stdout + run.stderr
         if words[1] == "solve":
             percents = re.findall(r"^ *[\d.]+ +([\d.e-]+) ", run.stdout, re.MULTILINE)

@@ -26,6 +26,7 @@ def empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", [page for page, text in PAGES.items() if steps(text)])
+@pytest.mark.usefixtures("forked_workers")
 def test_page_runs(page):
     if "reference" in page:  # every other page fetches the samples itself
         copy_samples("data")

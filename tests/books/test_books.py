@@ -176,6 +176,7 @@ def test_an_interrupted_book_resumes_without_fitting_again(monkeypatch):
     assert list(Path().iterdir()) == [Path("book.nc")]
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_workers_give_the_same_book(monkeypatch):
     monkeypatch.setattr(jobs, "_BROWNIAN_FIRMS", 4)
     firms = invented_firms(11)

@@ -1,5 +1,9 @@
 """Books with a date."""
 
+import shutil
+from pathlib import Path
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,9 +27,35 @@ def book_of(quantity, curve=CURVE, rates=(0.03, 0.03)):
     return pd.concat(tables, ignore_index=True)
 
 
+@pytest.fixture(scope="module")
+def plain():
+    return fit_book(SPREADS, **ASSETS, date=DATE, workers=0)
+
+
+@pytest.fixture(scope="module")
+def bond_book(tmp_path_factory):
+    """A fit to bonds, and the file that it was written to."""
+    file, table = tmp_path_factory.mktemp("bonds") / "book.nc", book_of("clean_price")
+    with fit_book(table, START, FREE, date=DATE, curve=CURVE, out=file, workers=0) as book:
+        return book.load(), file
+
+
+@pytest.fixture(scope="module")
+def unfinished(tmp_path_factory):
+    """The folder of a run that was interrupted after its last fit."""
+    folder = tmp_path_factory.mktemp("unfinished")
+    interrupt = mock.patch.object(Destination, "finish", side_effect=KeyboardInterrupt)
+    with interrupt, pytest.raises(KeyboardInterrupt):
+        fit_book(SPREADS, **ASSETS, date=DATE, curve=CURVE, workers=0, out=folder / "book.nc")
+    return folder
+
+
 @pytest.mark.parametrize("quantity", ["par_spread", "upfront", "clean_price"])
-def test_a_book_recovers_the_firms_that_were_priced(quantity):
-    book = fit_book(book_of(quantity), START, FREE, date=DATE, curve=CURVE, workers=0)
+def test_a_book_recovers_the_firms_that_were_priced(quantity, request):
+    if quantity == "clean_price":
+        book, _ = request.getfixturevalue("bond_book")
+    else:
+        book = fit_book(book_of(quantity), START, FREE, date=DATE, curve=CURVE, workers=0)
     assert book.scenario.values.tolist() == list(FIRMS)
     np.testing.assert_allclose(book.fitted, list(FIRMS.values()), rtol=3e-3)
     assert book.attrs["date"] == DATE
@@ -63,30 +93,23 @@ def test_bad_terms_cost_only_their_firm(column, cell, cause):
     assert book.status.values.tolist() == [0, 2]
 
 
-def test_a_stored_book_runs_again_on_workers_with_its_date_and_curve():
-    table = book_of("clean_price")
-    with fit_book(table, START, FREE, date=DATE, curve=CURVE, out="book.nc", workers=0) as first:
-        first = first.load()
-    xr.testing.assert_identical(fit_book("book.nc", workers=2), first)
+@pytest.mark.usefixtures("forked_workers")
+def test_a_stored_book_runs_again_on_workers_with_its_date_and_curve(bond_book):
+    first, file = bond_book
+    xr.testing.assert_identical(fit_book(file, workers=2), first)
     lower = CURVE.assign(**{"Zero rate (%)": CURVE["Zero rate (%)"] - 0.05})
-    assert not np.allclose(fit_book("book.nc", curve=lower).fitted, first.fitted, rtol=1e-3)
+    assert not np.allclose(fit_book(file, curve=lower, workers=0).fitted, first.fitted, rtol=1e-3)
     with pytest.raises(ScenarioError, match="To change the date"):
-        fit_book("book.nc", date="2024-03-18")
+        fit_book(file, date="2024-03-18")
 
 
 @pytest.mark.parametrize(
     ("other", "resumes"), [({}, True), ({"date": "2024-03-18"}, False), ({"curve": None}, False)]
 )
 @pytest.mark.filterwarnings("ignore::rbfsolve.ScenarioWarning")
-def test_a_book_resumes_only_under_the_same_date_and_curve(monkeypatch, other, resumes):
-    def interrupt(*_):
-        raise KeyboardInterrupt
-
+def test_a_book_resumes_only_under_the_same_date_and_curve(unfinished, monkeypatch, other, resumes):
+    shutil.copytree(unfinished, Path(), dirs_exist_ok=True)
     options = {**ASSETS, "date": DATE, "curve": CURVE, "workers": 0}
-    with monkeypatch.context() as patch:
-        patch.setattr(Destination, "finish", interrupt)
-        with pytest.raises(KeyboardInterrupt):
-            fit_book(SPREADS, **options, out="book.nc")
     expected, fits, fit_firms = fit_book(SPREADS, **options | other), [], jobs.fit_firms
     monkeypatch.setattr(jobs, "fit_firms", lambda *a, **k: fits.append(a) or fit_firms(*a, **k))
     with fit_book(SPREADS, **options | other, out="book.nc") as book:
@@ -94,13 +117,12 @@ def test_a_book_resumes_only_under_the_same_date_and_curve(monkeypatch, other, r
     assert (not fits) == resumes
 
 
-def test_the_result_says_which_convention_it_used():
+def test_the_result_says_which_convention_it_used(plain):
     assert "Without a date" in fit_book(SPREADS, **ASSETS).attrs["convention"]
-    assert "standard contracts" in fit_book(SPREADS, **ASSETS, date=DATE).attrs["convention"]
+    assert "standard contracts" in plain.attrs["convention"]
 
 
-def test_growth_does_not_move_a_fit_to_contracts():
-    plain = fit_book(SPREADS, **ASSETS, date=DATE)
+def test_growth_does_not_move_a_fit_to_contracts(plain):
     growing = fit_book(SPREADS, **ASSETS, date=DATE, changes={"regimes.*.growth": 0.07})
     xr.testing.assert_equal(growing.fitted, plain.fitted)
     assert (growing.default_probability < plain.default_probability).all()

@@ -49,8 +49,9 @@ def one_year(result):
 def cds_book(tmp_path_factory):
     file = tmp_path_factory.mktemp("book") / "cds.nc"
     curve = pd.DataFrame({"Tenor": ["1Y", "10Y"], "Zero rate (%)": [1.0, 6.0]})
+    market = {"date": DATE, "curve": curve, "changes": RATE}
     with pytest.warns(ScenarioWarning, match="gave a warning"):
-        fit_book(SPREADS, unit="bp", date=DATE, curve=curve, changes=RATE, out=file).close()
+        fit_book(SPREADS, **market, unit="bp", out=file, workers=0).close()
     return file
 
 

@@ -104,9 +104,10 @@ def test_check_prints_the_largest_difference(cli, method, other):
 def test_a_refused_check_still_gives_the_result(cli):
     heavy_tail = (
         "regimes.*.jumps={type='gts', tempering='gaussian', c_up=0.01, alpha_up=0.5, beta_up=10,"
-        " c_down=0.01, alpha_down=1.2, beta_down=1e-6}"
+        " c_down=1e-4, alpha_down=1.7, beta_down=1e-6}"
     )
-    run = cli("solve", "firm.toml", "--set", heavy_tail, "--check", "-o", "a.nc")
+    changes = ["--set", heavy_tail, "--set", "numerics.tolerance=1e-3"]  # for a small lattice
+    run = cli("solve", "firm.toml", *changes, "--check", "-o", "a.nc")
     assert run.exit_code == 0
     assert "Not checked: the fourier method" in run.stdout
     assert sorted(rows(run.stdout)) == [0, 1, 5]

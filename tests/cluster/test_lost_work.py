@@ -13,6 +13,8 @@ from rbfsolve.cluster import dispatch
 from rbfsolve.sweeps import plan
 from rbfsolve.sweeps.job import SweepJob
 
+pytestmark = pytest.mark.usefixtures("forked_workers")
+
 GRID = {"firm.debt": [40, 50, 60]}
 
 

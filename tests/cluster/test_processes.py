@@ -116,6 +116,7 @@ def test_a_worker_waits_for_its_client_on_another_stream_than_standard_input(sta
     worker.communicate()
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_a_scenario_that_kills_its_worker_fails_alone(tempered, assert_solves, capfd, monkeypatch):
     monkeypatch.setattr(progress, "_LINE_SECONDS", np.inf)
     client = os.getpid()
@@ -144,6 +145,7 @@ def test_a_long_sweep_moves_to_workers_by_itself(base, solved, monkeypatch):
     monkeypatch.setattr("dask.system.CPU_COUNT", 2)
     result = sweep(base, GRID)
     assert solved == [40, 41]
+    assert not [p for p in psutil.Process().children() if PROGRAM in p.cmdline()]
     xr.testing.assert_identical(result, sweep(base, GRID, workers=0))
 
 
