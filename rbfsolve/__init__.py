@@ -39,9 +39,9 @@ if TYPE_CHECKING:
         Switching,
     )
     from rbfsolve.model.file import load_scenario
-    from rbfsolve.plots.figures import plot, plot_surface, plot_sweep, plot_term_structure
+    from rbfsolve.plots.figures import plot_surface, plot_sweep, plot_term_structure
+    from rbfsolve.report.base import plot, summary
     from rbfsolve.report.saving import save
-    from rbfsolve.report.summary import summary
     from rbfsolve.results.netcdf import load_result
     from rbfsolve.results.overall import overall
     from rbfsolve.solver import solve
@@ -101,14 +101,14 @@ _HOMES = {
     "load_result": "rbfsolve.results.netcdf",
     "load_scenario": "rbfsolve.model.file",
     "overall": "rbfsolve.results.overall",
-    "plot": "rbfsolve.plots.figures",
+    "plot": "rbfsolve.report.base",
     "plot_surface": "rbfsolve.plots.figures",
     "plot_sweep": "rbfsolve.plots.figures",
     "plot_term_structure": "rbfsolve.plots.figures",
     "price": "rbfsolve.market.run",
     "save": "rbfsolve.report.saving",
     "solve": "rbfsolve.solver",
-    "summary": "rbfsolve.report.summary",
+    "summary": "rbfsolve.report.base",
     "survival_curve": "rbfsolve.market.run",
     "sweep": "rbfsolve.sweeps.run",
 }

@@ -13,21 +13,15 @@ from rbfsolve.cluster.job import FAILED, Outcomes
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model.dynamics import DRIFTS
 from rbfsolve.model.paths import check_path
+from rbfsolve.results.quantities import quantity
 from rbfsolve.sweeps.plan import Plan, overlap
 from rbfsolve.sweeps.table import ScenarioTable
 from rbfsolve.wording import folded
 
-_MONEY = {"units": "1", "comment": "in the currency unit of the exposure"}
 _ATTRS = {
     "parameter": {"long_name": "path that was fitted"},
     "fitted": {"long_name": "fitted value, or the best attempt if the fit failed"},
-    "fit_error": {"long_name": "root-mean-square error over the quotes' size", "units": "1"},
-    "largest_fit_error": {"long_name": "largest error over its own quote", "units": "1"},
-    "asset_volatility": {"long_name": "yearly volatility of assets, jumps included", "units": "1"},
-    "exposure": {"long_name": "exposure", **_MONEY},
-    "lgd": {"long_name": "LGD", "units": "1"},
-    "expected_loss": {"long_name": "expected loss", **_MONEY},
-    "expected_loss_error": {"long_name": "estimated absolute error of the expected loss", **_MONEY},
+    **{name: quantity(name).attrs for name in (*FINDINGS, "exposure", "lgd", *LOSSES)},
 }
 
 

@@ -26,7 +26,7 @@ from rbfsolve.cluster.run import ClusterLike, Placement
 from rbfsolve.errors import ScenarioWarning
 from rbfsolve.files import PathLike
 from rbfsolve.model import Scenario
-from rbfsolve.report.assumptions import costless_default
+from rbfsolve.results.assumptions import costless_default
 from rbfsolve.sweeps.destination import destination
 from rbfsolve.sweeps.job import SweepJob
 from rbfsolve.sweeps.record import fingerprint
@@ -103,7 +103,7 @@ def run_book(request: Request, out: PathLike | None, placement: Placement) -> Fi
             add_fit_outcomes(outcomes, fits)
             result = assemble(job.plan, coordinates, outcomes, values)
             result = with_fits(result, request, found, values[-2:])
-            return result.assign_attrs({ATTRIBUTE: record} | request.convention)
+            return result.assign_attrs({"kind": "book", ATTRIBUTE: record} | request.convention)
 
         # A firm that is fitted at the second attempt can change the size of the blocks.
         solving = place.staged(f"_{job.blocks.size}", _shares_a_block(job, fits.lost))

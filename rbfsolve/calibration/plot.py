@@ -12,28 +12,18 @@ from matplotlib.figure import Figure
 from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.errors import ScenarioError
 from rbfsolve.plots.axes import scale_axis
-from rbfsolve.plots.labels import QUANTITIES, TIME_LABEL, Unit, number, title
+from rbfsolve.plots.labels import number, title
 from rbfsolve.plots.slices import refuse_empty
 from rbfsolve.plots.style import add_legend, add_title, line_style, panels, upright
+from rbfsolve.results.quantities import QUANTITIES
 from rbfsolve.wording import folded, shown, suggestion, years
 
-_UNITS = QUANTITIES | {
-    "equity_volatility": Unit("Equity volatility (%)", 100),
-    "upfront": Unit("Upfront (% of notional)", 100),
-    "clean_price": Unit("Clean price (per 100)", 1),
-}
 _CURVE = (4.4, 3.2)  # inches
 _SINGLE = 0.4  # of a curve's width
 _LONGEST_VERDICT = 200  # characters
 _MARKET: dict[str, Any] = line_style(1) | {"linestyle": "none", "markersize": 8}
 _GREY: dict[str, Any] = _MARKET | {"color": "0.6"}
 _UNUSED = "market, with weight 0"
-
-
-def is_fit(dataset: object) -> bool:
-    """Whether this is a fit's residuals, or a selection from them."""
-    names = {"market", "model", "quantity"}
-    return isinstance(dataset, xr.Dataset) and names <= set(dataset.variables)
 
 
 def plot_fit(residuals: xr.Dataset, quantity: str | None = None) -> Figure:
@@ -50,12 +40,12 @@ def plot_fit(residuals: xr.Dataset, quantity: str | None = None) -> Figure:
     figure, axes = panels(len(names), _CURVE, shares=[_SINGLE if one else 1 for one in single])
     entries: dict[str, Artist] = {}
     for name, curve, one, panel in zip(names, curves, single, axes, strict=True):
-        values = _UNITS[name].scale * np.array([curve["market"], curve["model"]])
+        values = QUANTITIES[name].unit.scale * np.array([curve["market"], curve["model"]])
         if one:
             _draw_single(panel, name, curve, *values[:, 0])
         else:
             entries |= _draw_curve(panel, name, curve, *values)
-        panel.set_ylabel(upright(_UNITS[name].label))
+        panel.set_ylabel(upright(QUANTITIES[name].axis_label))
         # From 0, or errors of rounding size could fill the panel. But bonds are all near 100.
         scale_axis(panel.yaxis, values, 0, from_zero=one or name != "clean_price")
     add_title(figure, title(data), _verdict(str(data.attrs.get("message", ""))))
@@ -75,7 +65,7 @@ def _draw_curve(
     (entries["model"],) = panel.plot(times, model, **look)
     if unused.any():
         (entries[_UNUSED],) = panel.plot(times[unused], market[unused], **_GREY)
-    panel.set_xlabel(TIME_LABEL)
+    panel.set_xlabel(QUANTITIES["time"].axis_label)
     panel.update_datalim([(0, 0)], updatey=False)
     return entries
 

@@ -1,71 +1,114 @@
-"""A fit as tables, in the market's units."""
+"""What a calibration says: the fitted values, and each quote against the model."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
-from rbfsolve.display import Display, Table, values_heading
-from rbfsolve.wording import amount
+from rbfsolve.display import Facts, values_heading
+from rbfsolve.report.base import Pairs, Report, row_messages
+from rbfsolve.report.parts import Column, Part, Table, column
+from rbfsolve.report.summary import point_table
+from rbfsolve.results.quantities import quantity
+from rbfsolve.results.settings import Settings
 
-# A heading, a unit, the factor to that unit, and the decimals. Money has six digits instead.
-_SHOWN = {
-    "default_probability": ("Default probability", "%", 100, 4),
-    "credit_spread": ("Credit spread", " bp", 1e4, 2),
-    "cds_spread": ("CDS spread", " bp", 1e4, 2),
-    "upfront": ("Upfront", "%", 100, 4),
-    "clean_price": ("Clean price per 100", "", 1, 4),
-    "equity_value": ("Equity value", "", 1, None),
-    "equity_volatility": ("Equity volatility", "%", 100, 3),
-}
-_ORDER = ("Quote", "Years", "Maturity", "Coupon (%)", "Market", "Model", "Difference", "Weight")
+if TYPE_CHECKING:
+    from rbfsolve.plots.style import Figure
+
+_FIGURES = ("market", "model", "residual")
 
 
-def fit_display(
-    converged: bool, message: str, parameters: Mapping[str, float], residuals: xr.Dataset
-) -> Display:
-    """The verdict, the parameters, and one table of all the quotes."""
-    rows = []
-    for name in residuals["quantity"].values:
-        table = quote_table(residuals, name)
-        for cells in zip(*table.columns.values(), strict=True):
-            rows.append({"Quote": table.caption} | dict(zip(table.columns, cells, strict=True)))
-    quotes = {
-        heading: [row.get(heading, "1" if heading == "Weight" else "") for row in rows]
-        for heading in _ORDER
-        if any(heading in row for row in rows)
-    }
-    values = {"Parameter": list(parameters), "Value": [amount(v) for v in parameters.values()]}
-    return Display(
-        str(residuals.attrs["title"]),
-        [
-            message,
-            Table(values_heading(converged), values, ("Parameter",)),
-            Table("Market against model", quotes, ("Quote",)),
-        ],
-    )
+class FitReport(Report):
+    """The report of a fit's residuals. Only the `Fit` knows its parameters and today's regime."""
 
+    def __init__(
+        self,
+        result: xr.Dataset,
+        parameters: Mapping[str, float] | None = None,
+        regime: str | None = None,
+    ) -> None:
+        super().__init__(result)
+        self._parameters, self._regime = parameters or {}, regime
 
-def quote_table(residuals: xr.Dataset, name: str) -> Table:
-    """Market against model for one quantity."""
-    curve = residuals.sel(quantity=name).dropna("time", subset=["market"])
-    heading, unit, *_ = _SHOWN[name]
-    columns = {"Years": [f"{time:.6g}" for time in curve["time"].values]}
-    if "maturity" in curve and all(curve["maturity"].values):
-        columns["Maturity"] = list(curve["maturity"].values)
-        if name != "cds_spread":
-            columns["Coupon (%)"] = [f"{100 * coupon:g}" for coupon in curve["coupon"].values]
-    for title, key in (("Market", "market"), ("Model", "model"), ("Difference", "residual")):
-        columns[title] = [quoted(name, value) for value in curve[key].values]
-    if (curve["weight"] != 1).any():
-        columns["Weight"] = [f"{weight:g}" for weight in curve["weight"].values]
-    return Table(f"{heading} ({unit.strip()})" if unit else heading, columns)
+    @property
+    def _is_whole(self) -> bool:
+        return {"quantity", "time", *_FIGURES} <= set(self.result.variables)
 
+    @cached_property
+    def _quotes(self) -> pd.DataFrame:
+        return point_table(self.result).dropna(subset="market")
 
-def quoted(name: str, value: float, *, with_unit: bool = False) -> str:
-    """A value of the quantity `name`, as the market quotes it."""
-    _, unit, factor, decimals = _SHOWN[name]
-    if not math.isfinite(value):
-        return "n/a"
-    text = amount(value) if decimals is None else f"{factor * value:z.{decimals}f}"
-    return text + unit * with_unit
+    def answer(self) -> list[Part]:
+        if not self._is_whole:
+            return super().answer()
+        attrs, quotes = self.result.attrs, self._quotes
+        values = [(path, f"{value:.6g}") for path, value in self._parameters.items()]
+        heading = values_heading(bool(attrs.get("converged", 1)))
+        records = list(map(quantity, quotes["quantity"]))
+        names = [own.heading(own.label) for own in records]
+        columns = [column("time", quotes["time"]), *self._terms(), *self._figures()]
+        if "weight" in quotes and (quotes["weight"] != 1).any():
+            columns.append(column("weight", quotes["weight"]))
+        return [
+            self._setting(),
+            *[Facts(heading, values, " = ")] * bool(values),
+            Table([column("Quote", names)], columns, [*self._errors()], "Market against model"),
+            str(attrs.get("message", "")),
+        ]
+
+    @cached_property
+    def table(self) -> Table:
+        """A row for each quote."""
+        if not self._is_whole:
+            return super().table
+        quotes = self._quotes
+        status = "ok" if self.result.attrs.get("converged", 1) else "not converged"
+        names = [quantity(name).label for name in quotes["quantity"]]
+        columns = [column("status", [status] * len(quotes)), column("time", quotes["time"])]
+        weights = [column("weight", quotes["weight"])] if "weight" in quotes else []
+        return Table([column("Quote", names)], columns + self._figures() + weights)
+
+    def about(self) -> list[str]:
+        return []
+
+    def messages(self) -> Pairs:
+        return list(row_messages(self.rows()))
+
+    def figure(self, quantity: str | None = None) -> "Figure":
+        from rbfsolve.calibration.plot import plot_fit
+
+        if not {"market", "model", "quantity"} <= set(self.result.variables):
+            return super().figure(quantity)
+        return plot_fit(self.result, quantity)
+
+    def _setting(self) -> str:
+        settings = Settings(self.result)
+        usual = "each with its probability" if settings.stated else "the long-run mixture"
+        today = f"; today's regime: {self._regime or usual}" * (len(settings.regimes) > 1)
+        return (
+            f"Default rule {settings.base['default']['rule']}{today * (self._regime is not None)}"
+        )
+
+    def _figures(self) -> list[Column]:
+        records = list(map(quantity, self._quotes["quantity"]))
+        return [column(name, self._quotes[name])._replace(by_row=records) for name in _FIGURES]
+
+    def _terms(self) -> Iterator[Column]:
+        quotes = self._quotes
+        if "maturity" in quotes:
+            yield column("maturity", quotes["maturity"])
+        if "coupon" in quotes and quotes["coupon"].notna().any():
+            yield column("coupon", quotes["coupon"])
+
+    def _errors(self) -> Iterator[str]:
+        quotes = self._quotes
+        fitted = quotes[quotes["weight"] > 0] if "weight" in quotes else quotes
+        for name, errors in fitted.groupby("quantity", sort=False)["residual"]:
+            own, size = quantity(str(name)), math.hypot(*errors) / np.sqrt(len(errors))
+            if len(errors) > 1 and math.isfinite(size):
+                text = f"{own.text(size)} {own.unit.symbol}".replace(" %", "%").strip()
+                yield f"Root-mean-square error: {text} ({own.label})"

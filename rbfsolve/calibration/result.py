@@ -8,15 +8,16 @@ import xarray as xr
 
 from rbfsolve.arrays import Floats
 from rbfsolve.calibration.quotes.reader import Quotes
-from rbfsolve.calibration.report import fit_display
+from rbfsolve.calibration.report import FitReport
 from rbfsolve.calibration.traded import maturities
-from rbfsolve.display import Display
 from rbfsolve.model import FORMAT_VERSION, Scenario, scenario_json
 from rbfsolve.model.dynamics import is_risk_neutral
+from rbfsolve.report.base import Reported
+from rbfsolve.results.quantities import quantity
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Reported):
     """The result of `calibrate`. If it has not `converged`, it holds the best attempt.
 
     Attributes:
@@ -36,18 +37,12 @@ class Fit:
     scenario: Scenario = field(repr=False)
     residuals: xr.Dataset = field(repr=False)
 
-    def __str__(self) -> str:
-        """Short tables, for `print`."""
-        return self._display().text()
-
-    def _repr_html_(self) -> str:
-        return self._display().html()
-
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
 
-    def _display(self) -> Display:
-        return fit_display(self.converged, self.message, self.parameters, self.residuals)
+    def _report(self, regime: str | None = None) -> FitReport:
+        verdict = {"converged": int(self.converged), "message": self.message}
+        return FitReport(self.residuals.assign_attrs(verdict), self.parameters, regime)
 
 
 def comparison(
@@ -60,24 +55,25 @@ def comparison(
 ) -> xr.Dataset:
     """Market against model. It carries the verdict, so that a saved copy cannot lose it."""
     variables = {
-        "market": (quotes.values, "quote"),
-        "model": (model, "the model's value"),
-        "residual": (model - quotes.values, "model less market"),
-        "weight": (quotes.weights, "weight in the sum of squares"),
+        "market": quotes.values,
+        "model": model,
+        "residual": model - quotes.values,
+        "weight": quotes.weights,
     }
     quoted = ~np.isnan(quotes.values)
     return xr.Dataset(
         {
-            name: (("quantity", "time"), np.where(quoted, values, np.nan), {"long_name": meaning})
-            for name, (values, meaning) in variables.items()
+            name: (("quantity", "time"), np.where(quoted, values, np.nan), quantity(name).attrs)
+            for name, values in variables.items()
         }
         | _terms(quotes),
         {
             "quantity": np.array(quotes.quantities, dtype=object),
-            "time": ("time", quotes.times, {"long_name": "horizon", "units": "year"}),
+            "time": ("time", quotes.times, quantity("time").attrs),
         },
         {
             "title": scenario.name or "Calibration",
+            "kind": "fit",
             "converged": int(converged),
             "message": message,
             "columns_json": quotes.account.to_json(),

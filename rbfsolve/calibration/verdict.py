@@ -22,6 +22,7 @@ from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import regime_names
 from rbfsolve.model.paths import check_path
 from rbfsolve.model.section import key_of
+from rbfsolve.results.quantities import quantity
 from rbfsolve.wording import years
 
 # No quote is known to better than this share of its size.
@@ -29,15 +30,6 @@ _PRECISION = 1e-4
 # A parameter is undetermined if it has this share of a direction that the quotes do not see.
 _SHARE = 0.2
 _FAR = 0.1  # A smaller miss is not that of a wrong unit.
-# The factor to each quantity's usual unit, and that unit's name.
-_UNITS = {
-    "default_probability": (100, " percentage points"),
-    "equity_volatility": (100, " percentage points"),
-    "credit_spread": (1e4, " bp"),
-    "cds_spread": (1e4, " bp"),
-    "upfront": (100, "% of the notional"),
-    "clean_price": (1, " per 100"),
-}
 _CHECK_UNITS = "Check the quotes' units."
 
 
@@ -118,7 +110,7 @@ def verdicts(
 def _largest(objective: QuoteMisfit, firm: int, errors: Floats) -> str:
     row, column = np.unravel_index(np.abs(errors / objective.scales[firm]).argmax(), errors.shape)
     name, time = objective.quantities[row], float(objective.times[column])
-    factor, unit = _UNITS.get(name, (1, ""))
+    factor, unit = quantity(name).unit.scale, quantity(name).unit.gap
     size = np.format_float_positional(
         float(factor * abs(errors[row, column])), 3, False, False, "-"
     )

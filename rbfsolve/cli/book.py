@@ -18,7 +18,7 @@ from rbfsolve.cli.options import (
     Workers,
     free_paths,
 )
-from rbfsolve.cli.terminal import SOME_FAILED, reporting, resumable, tell
+from rbfsolve.cli.terminal import SOME_FAILED, reporting, resumable, show_run, tell
 from rbfsolve.errors import ScenarioError
 
 
@@ -78,7 +78,6 @@ def run(
         warn_if_overridden,
     )
     from rbfsolve.cli.options import hints_of, show_columns
-    from rbfsolve.cli.reports.book import show_book
     from rbfsolve.cluster.run import Placement
 
     with reporting():
@@ -97,7 +96,7 @@ def run(
         with resumable(output):
             finished = run_book(request, output, Placement(workers, scheduler))
         with finished.result as result:
-            failed = show_book(result, finished.reused)
+            failed = show_run(result, finished.reused, "fitted")
     if output:
         tell(f"Saved {output}")
     if failed:

@@ -19,7 +19,7 @@ from rbfsolve.cli.options import (
     Unit,
     free_paths,
 )
-from rbfsolve.cli.terminal import reporting, tell
+from rbfsolve.cli.terminal import reporting, show_report, tell
 
 _SECONDS_BETWEEN_LINES = 3.0
 
@@ -73,7 +73,6 @@ def run(
     from rbfsolve.calibration.run import fit_quotes
     from rbfsolve.cli.arguments import changes_of, read_scenario, warn_if_overridden
     from rbfsolve.cli.options import hints_of, show_columns
-    from rbfsolve.cli.reports.fit import show_fit
     from rbfsolve.progress import on_terminal
 
     with reporting():
@@ -86,7 +85,7 @@ def run(
         fit = fit_quotes(scenario, market, free_paths(free, more), regime, log, curve)
         files.write(fit.converged, fit.scenario, fit.residuals)
         show_columns(market.account)
-        show_fit(fit, regime)
+        show_report(fit._report(regime or ""))
     files.conclude(fit.converged)
 
 

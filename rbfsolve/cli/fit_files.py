@@ -45,8 +45,8 @@ class FitFiles:
             save(scenario, self._output)
             self._saved.append(self._output)
         if self._picture is not None:
-            from rbfsolve.plots.figures import plot
             from rbfsolve.plots.style import save_picture
+            from rbfsolve.report.base import plot
 
             save_picture(plot(drawn), self._picture)
             self._saved.append(self._picture)

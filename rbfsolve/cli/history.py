@@ -1,13 +1,20 @@
 """`rbfsolve history`: share prices and the debt to a scenario file."""
 
-from typing import Annotated
+from collections.abc import Collection, Iterable
+from fnmatch import fnmatchcase
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from rbfsolve.cli.fit_files import FitFiles, FittedScenario
 from rbfsolve.cli.options import Changes, Columns, FirmName, MorePaths, free_paths
-from rbfsolve.cli.terminal import reporting, tell
+from rbfsolve.cli.terminal import reporting, show_report, tell
 from rbfsolve.errors import ScenarioError
+
+if TYPE_CHECKING:
+    from rbfsolve.display import Facts
+    from rbfsolve.history.prices.reader import Prices
+    from rbfsolve.history.result import HistoryFit
 
 
 def run(
@@ -74,7 +81,6 @@ def run(
     """
     from rbfsolve.cli.arguments import changes_of, chosen_model, warn_if_overridden
     from rbfsolve.cli.options import hints_of, show_columns
-    from rbfsolve.cli.reports.history import show_history, warn_if_fitted
     from rbfsolve.history.prices.reader import read_prices
     from rbfsolve.history.run import fit_prices, model_of
     from rbfsolve.progress import on_terminal
@@ -97,8 +103,10 @@ def run(
             tell(f"Fitting {prices.values.size:,} prices.")
         fit = fit_prices(prices, model, free_paths(free, more) if free else None, shares, due)
         files.write(fit.converged, fit.scenario, fit.history)
-        warn_if_fitted(changes, fit.parameters)
-        show_history(fit, prices, shares, changes)
+        _warn_if_fitted(changes, fit.parameters)
+        report = fit._report()
+        first, *others = report.answer()
+        show_report(report, [first, _assumed(fit, prices, shares, changes), *others])
     files.conclude(fit.converged)
 
 
@@ -118,3 +126,39 @@ def _amount_or_file(debt: str | None) -> float | str | None:
         f"--debt {debt!r} is neither a plain number nor a file. Write an amount without commas "
         "or a unit, as in --debt 1200 or --debt 1.2e9."
     )
+
+
+def _warn_if_fitted(changes: Iterable[str], free: Collection[str]) -> None:
+    """Say so if the fit has replaced a setting."""
+    from rbfsolve.wording import folded
+
+    for path in changes:
+        own = folded(path)
+        if any(fnmatchcase(own, other) or fnmatchcase(other, own) for other in map(folded, free)):
+            tell(f"Warning: the fit replaces --set {path}. To keep it, list the others in --free.")
+
+
+def _assumed(fit: "HistoryFit", prices: "Prices", shares: float, changes: Iterable[str]) -> "Facts":
+    """The assumptions, with what only the command knows of where they came from."""
+    from rbfsolve.display import Facts
+    from rbfsolve.wording import amount, folded
+
+    usual, debts = fit._report().assumptions(), prices.debts
+    rate, debt = usual["Riskless rate"], amount(debts[-1])
+    if prices.rates is not None:
+        rate += ", on the table's last date"
+    elif not (fit.scenario.market.rate or "market.rate" in map(folded, changes)):
+        rate = "0, because no other was given. Give one as in --set market.rate=0.03"
+    if debts.min() < debts.max():
+        debt += f" on the last date, and from {amount(debts.min())} to {amount(debts.max())}"
+    lines = {
+        "Prices": prices.source,
+        "Riskless rate": rate,
+        "Debt": debt if debts.any() else "none",
+    }
+    lines["Shares"] = amount(shares)
+    if debts.any():
+        lines["Shares"] += ", so the debt is for each share" * (shares == 1)
+        lines["Debt due"] = f"{usual['Debt due']} on every date"
+        lines |= {subject: usual[subject] for subject in ("Payout", "Default rule")}
+    return Facts("Assumptions", list(lines.items()))

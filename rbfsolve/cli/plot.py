@@ -50,10 +50,11 @@ def run(
     from rbfsolve.cli.arguments import refuse_overwriting
     from rbfsolve.plots import figures
     from rbfsolve.plots.style import check_picture, save_picture
+    from rbfsolve.report.base import plot
     from rbfsolve.results.netcdf import open_result
 
     draw = {
-        None: figures.plot,
+        None: plot,
         Kind.TERM_STRUCTURE: figures.plot_term_structure,
         Kind.SURFACE: figures.plot_surface,
         Kind.SWEEP: figures.plot_sweep,
@@ -76,6 +77,7 @@ def run(
 def _position(result: "xr.Dataset", selection: str) -> tuple[str, int]:
     """The dimension and the index that `NAME=VALUE` picks. A swept path serves as a name too."""
     from rbfsolve.plots.labels import value_label
+    from rbfsolve.results.kinds import kind_of
     from rbfsolve.wording import folded
 
     dims = {folded(str(dim)): str(dim) for dim in result.dims}
@@ -85,7 +87,7 @@ def _position(result: "xr.Dataset", selection: str) -> tuple[str, int]:
     if dim is None or not text:
         names = ", ".join(dims.values())
         raise ScenarioError(f"--at {selection!r}: write NAME=VALUE, with one of {names}.")
-    if dim == "date":
+    if dim == "date" and kind_of(result) == "history":
         raise ScenarioError(f"--at {selection!r}: a history's picture shows all of its dates.")
     values = result[dim].values.tolist()
     labels = [value_label(value) for value in values]

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from rbfsolve.cli.options import Changes, FirmName
-from rbfsolve.cli.terminal import reporting, tell
+from rbfsolve.cli.terminal import reporting, show_report, tell
 
 
 def run(
@@ -61,10 +61,10 @@ def run(
     """Price a firm's standard CDS and fixed-coupon bonds. It needs QuantLib."""
     from rbfsolve.cli.arguments import changes_of, refuse_overwriting
     from rbfsolve.cli.options import meanings_of, show_columns
-    from rbfsolve.cli.reports.prices import show_prices
     from rbfsolve.market.instruments import read_instruments
     from rbfsolve.market.run import issuer, price_held, trade_date
     from rbfsolve.model.dynamics import regime_names, regime_weights
+    from rbfsolve.report.base import report_of
     from rbfsolve.report.saving import check_destination, save
     from rbfsolve.tables.layout import Hints
 
@@ -82,6 +82,6 @@ def run(
         result = price_held(scenario, held, day, curve, fit)
         if output is not None:
             save(result, output)  # before printing, so that a closed pipe cannot cost the file
-        show_prices(result)
+        show_report(report_of(result))
         if output is not None:
             tell(f"Saved {output}")

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from rbfsolve.cli.options import Changes, FirmName
-from rbfsolve.cli.terminal import interruptible, reporting, tell
+from rbfsolve.cli.terminal import interruptible, reporting, show_report, tell
 from rbfsolve.errors import ScenarioError
 
 
@@ -36,8 +36,8 @@ def run(
 ) -> None:
     """Solve a scenario, and print the firm's term structure."""
     from rbfsolve.cli.arguments import read_scenario, refuse_overwriting
-    from rbfsolve.cli.reports.cross_check import show_cross_check
-    from rbfsolve.cli.reports.term_structure import as_it_stands, show_term_structure
+    from rbfsolve.cli.further_solves import as_asked, as_it_stands, show_cross_check
+    from rbfsolve.report.base import report_of
     from rbfsolve.report.saving import check_destination, save
     from rbfsolve.solver import solve
 
@@ -46,8 +46,8 @@ def run(
         if output is not None:
             refuse_overwriting(source, check_destination(output))
         if picture is not None:
-            from rbfsolve.plots.figures import plot
             from rbfsolve.plots.style import check_picture, save_picture
+            from rbfsolve.report.base import plot
 
             target = check_picture(picture)
             refuse_overwriting(source, target)
@@ -61,7 +61,7 @@ def run(
         saved = [name for name in (output, picture) if name is not None]
         # The table and the check may each need another solve.
         with interruptible(f"Saved {' and '.join(saved)}" if saved else ""):
-            show_term_structure(scenario, as_it_stands(scenario, result))
+            show_report(report_of(as_asked(scenario, as_it_stands(scenario, result))))
             if check:
                 show_cross_check(scenario, result)
         for name in saved:

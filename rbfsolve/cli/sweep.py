@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from rbfsolve.cli.options import Changes, Columns, FirmName, Quantity, Scheduler, Unit, Workers
-from rbfsolve.cli.terminal import SOME_FAILED, reporting, resumable, show, tell
+from rbfsolve.cli.terminal import SOME_FAILED, reporting, resumable, show_run, tell
 
 
 def run(
@@ -42,11 +42,9 @@ def run(
     """
     from rbfsolve.cli.arguments import changes_of, refuse_overwriting_inputs, warn_if_overridden
     from rbfsolve.cli.options import hints_of, show_columns
-    from rbfsolve.cli.reports.book import show_status
     from rbfsolve.cluster.run import Placement
     from rbfsolve.sources import opened
     from rbfsolve.sweeps.run import make_plan, read_source, run_plan
-    from rbfsolve.wording import counted
 
     with reporting():
         with opened(source, firm) as chosen:
@@ -60,16 +58,7 @@ def run(
         with resumable(output):
             finished = run_plan(plan, output, Placement(workers, scheduler))
     with finished.result as result:
-        sizes = " × ".join(
-            f"{counted(size, 'row')} of the table"
-            if dim == "scenario"
-            else f"{counted(size, 'value')} of {result[dim].attrs.get('long_name', dim)}"
-            for dim, size in result["status"].sizes.items()
-        )
-        show(f"Scenarios: {plan.size:,} ({sizes})")
-        if finished.reused:
-            show(f"Resumed: {finished.reused:,} had been solved already")
-        failed = show_status(result)
+        failed = show_run(result, finished.reused, "solved")
     tell(f"Saved {output}")
     if failed:
         raise typer.Exit(SOME_FAILED)

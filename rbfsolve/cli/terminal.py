@@ -8,26 +8,24 @@ import sys
 import threading
 import traceback
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from types import FrameType
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
 import typer
-from rich import box
-from rich.console import Console, RenderableType
-from rich.table import Table
 
 from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from rbfsolve.report.base import Report
+    from rbfsolve.report.parts import Part
 
 SOME_FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130  # as shells report Ctrl-C
-
-# rich would shorten numbers to fit the window. With room to spare, the terminal wraps instead.
-_UNLIMITED_WIDTH = 10_000
-
-_HEADING_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
 def tolerate_any_encoding() -> None:
@@ -37,20 +35,29 @@ def tolerate_any_encoding() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-def show(item: RenderableType = "", *, style: str | None = None) -> None:
-    """Print a line or a table to standard output. Text is never read as markup."""
-    console = Console(width=_UNLIMITED_WIDTH, markup=False, emoji=False, highlight=False)
-    console.print(_fitted(item, sys.stdout) if isinstance(item, str) else item, style=style)
+def show(text: str = "") -> None:
+    """Print a line to standard output."""
+    print(_fitted(text, sys.stdout))
 
 
-def show_table(columns: Mapping[str, Sequence[str]]) -> None:
-    """Print right-aligned columns of text, keyed by their headings, to standard output."""
-    table = Table(box=_HEADING_RULE, show_edge=False, pad_edge=False)
-    for heading in columns:
-        table.add_column(heading, justify="right", no_wrap=True)
-    for cells in zip(*columns.values(), strict=True):
-        table.add_row(*cells)
-    show(table)
+def show_report(report: "Report", parts: "Iterable[Part] | None" = None) -> None:
+    """Print a report's answer, or other `parts`, under its title. A table's lines stay whole."""
+    from rbfsolve.report.parts import on_screen
+
+    for line in on_screen(report.title, report.answer() if parts is None else parts).lines():
+        text = _fitted(line.text, sys.stdout) if line.wraps else line.text
+        typer.secho(text, file=sys.stdout, bold=line.heading or None)
+
+
+def show_run(result: "xr.Dataset", reused: int, done: str) -> bool:
+    """Print the answer of work that can be resumed, and say whether any of it failed."""
+    from rbfsolve.report.base import report_of
+    from rbfsolve.results.settings import statuses
+
+    show_report(report_of(result))
+    if reused:
+        show(f"Resumed: {reused:,} had been {done} already")
+    return bool((statuses(result) == "failed").any())
 
 
 def tell(message: str) -> None:

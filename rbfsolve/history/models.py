@@ -10,6 +10,11 @@ from rbfsolve.model.section import key_of
 from rbfsolve.model.switching import given_matrix
 
 GROWTH = "regimes.*.growth"
+# Each of a history's probabilities, and its measure if the scenario has a growth rate of its own.
+PROBABILITIES = {
+    "default_probability": "real-world",
+    "risk_neutral_default_probability": "risk-neutral",
+}
 # In these families two numbers only ever act as a product, so one of them stays as it is.
 _REDUNDANT = {"kobol": "C"}
 

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from rbfsolve.errors import ScenarioError
+from rbfsolve.history.models import PROBABILITIES
 from rbfsolve.model.dynamics import build_process, regime_names
 from rbfsolve.model.scenario import shared_scenario
 from rbfsolve.plots import labels, style
 from rbfsolve.plots.axes import Numbers, scale_axis
 from rbfsolve.plots.slices import refuse_empty
-from rbfsolve.results.kinds import PROBABILITIES
 from rbfsolve.results.overall import loaded
 from rbfsolve.wording import shown
 

@@ -10,24 +10,24 @@ import xarray as xr
 
 from rbfsolve.arrays import Floats
 from rbfsolve.credit.averaging import mean
-from rbfsolve.display import Display, Table
 from rbfsolve.history.likelihood import Filtered
 from rbfsolve.history.prices.reader import Prices
-from rbfsolve.history.report import comparison_table, day, last_date, parameter_table
+from rbfsolve.history.report import Estimates, HistoryReport
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import risk_neutral
 from rbfsolve.model.output import horizons
 from rbfsolve.model.paths import Variants
+from rbfsolve.report.base import Reported
 from rbfsolve.results.dataset import label
+from rbfsolve.results.quantities import quantity
 from rbfsolve.solver import solve_many
 
-_MONEY = {"units": "1", "comment": "in the currency unit of the prices and the debt"}
 _ONLY = ["default_probability"]
 _NEUTRAL = "risk_neutral_default_probability"
 
 
 @dataclass(frozen=True, eq=False)
-class HistoryFit:
+class HistoryFit(Reported):
     """The result of `fit_history`. If it has not `converged`, it holds the best attempt.
 
     Attributes:
@@ -54,27 +54,13 @@ class HistoryFit:
     history: xr.Dataset = field(repr=False)
     comparison: pd.DataFrame = field(repr=False)
 
-    def __str__(self) -> str:
-        """Short tables, for `print`."""
-        return self._display().text()
-
-    def _repr_html_(self) -> str:
-        return self._display().html()
-
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
 
-    def _display(self) -> Display:
-        dates = self.history["date"].values
-        span = f"{dates.size:,} prices from {day(dates[0])} to {day(dates[-1])}."
-        parts: list[str | Table] = [f"{span} {self.message}"]
-        if self.parameters:
-            parts.append(parameter_table(self.converged, self.parameters, self.standard_errors))
-        if len(self.comparison) > 1:
-            parts.append(comparison_table(self.comparison))
-        if self.converged:
-            parts += last_date(self.history)
-        return Display(str(self.history.attrs["title"]), parts)
+    def _report(self) -> HistoryReport:
+        found = self.parameters, self.standard_errors, self.comparison, self.scenario
+        history = self.history.assign_attrs(message=self.message)
+        return HistoryReport(history, Estimates(self.converged, *found))
 
 
 def history_of(
@@ -89,27 +75,20 @@ def history_of(
 
     one = label(daily, {}, {})
     curves = ("date", "time")
-    variables = {
-        "price": ("date", prices.values, {"long_name": "share price, adjusted", **_MONEY}),
-        "debt": ("date", prices.debts, {"long_name": "debt", **_MONEY}),
-        "asset_value": ("date", (chances * assets).sum(axis=1), one["asset_value"].attrs),
-        "regime_probability": (("date", "regime"), chances, _about("chance of being the regime")),
+    arrays = {
+        "price": ("date", prices.values),
+        "debt": ("date", prices.debts),
+        "asset_value": ("date", (chances * assets).sum(axis=1)),
+        "regime_probability": (("date", "regime"), chances),
     }
-    for name, pair, meaning in (
-        ("default_probability", real, "probability of default"),
-        (_NEUTRAL, neutral, "risk-neutral probability of default"),
-    ):
-        variables[name] = (curves, pair[0], _about(meaning))
-        variables[f"{name}_error"] = (curves, pair[1], _about(f"estimated error of the {meaning}"))
+    for name, pair in (("default_probability", real), (_NEUTRAL, neutral)):
+        arrays |= {name: (curves, pair[0]), f"{name}_error": (curves, pair[1])}
+    variables = {name: (*array, quantity(name).attrs) for name, array in arrays.items()}
     dated = prices.dates.dtype.kind == "M"
     coords = {name: one[name].variable for name in ("regime", "time")}
     coords["date"] = xr.Variable("date", prices.dates, {} if dated else {"units": "year"})
-    attrs = label(scenario, {}, {"columns_json": prices.account.to_json()}).attrs
+    attrs = label(scenario, {}, {"kind": "history", "columns_json": prices.account.to_json()}).attrs
     return xr.Dataset(variables, coords, attrs), first or second
-
-
-def _about(meaning: str) -> dict[str, str]:
-    return {"long_name": meaning, "units": "1"}
 
 
 def _probabilities(

@@ -13,30 +13,15 @@ from rbfsolve.credit.contracts import Contract
 from rbfsolve.market.instruments import Instruments
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import regime_names
-from rbfsolve.report.columns import unused
+from rbfsolve.report.parts import unused
+from rbfsolve.results.averages import FLOWS
 from rbfsolve.results.dataset import DIMENSIONS, provenance
+from rbfsolve.results.quantities import quantity
 from rbfsolve.tables.layout import ATTRIBUTE
 
 ROWS = "instrument"
-# What each bond promises, for the yield of an average price. As a dimension, the payments would
-# multiply the rows of every table that is made of the Dataset.
-FLOWS = "flows_json"
-
-_MONEY = {"units": "1", "comment": "in the currency unit of the notional"}
-_IN_MONEY = {
-    "value": "value today, with accrued interest, to the protection buyer or the bond's holder",
-    "accrued": "accrued coupon",
-    "value_error": "estimated absolute error of the value",
-}
-_VARIABLES = {
-    "par_spread": {"long_name": "par spread, ACT/360", "units": "year-1"},
-    "upfront": {"long_name": "clean upfront that the buyer pays, over the notional", "units": "1"},
-    "clean_price": {"long_name": "clean price per 100", "units": "1"},
-    "yield": {"long_name": "yield, compounded at the coupon frequency", "units": "year-1"},
-    "z_spread": {"long_name": "Z-spread, continuously compounded", "units": "year-1"},
-    **{name: {"long_name": words, **_MONEY} for name, words in _IN_MONEY.items()},
-    "annuity": {"long_name": "clean risky annuity of a CDS", "units": "1"},
-}
+_IN_MONEY = ("value", "accrued", "value_error")
+_VARIABLES = ("par_spread", "upfront", "clean_price", "yield", "z_spread", *_IN_MONEY, "annuity")
 _LONGEST_NAME = 60
 # Files and plots would take a label of such a name for part of another kind of result.
 _RESERVED = (*DIMENSIONS, "scenario", "status", "message", "fitted", "quantity", "date")
@@ -48,11 +33,6 @@ _CONVENTIONS = {
     "the recovery on the face value, and no accrued interest. The yield compounds at the coupon "
     "frequency, and the Z-spread continuously",
 }
-
-
-def is_prices(dataset: object) -> bool:
-    """Whether this is what `price` returns, or a selection or an average of it."""
-    return isinstance(dataset, xr.Dataset) and FLOWS in dataset.attrs
 
 
 def label_prices(
@@ -68,17 +48,18 @@ def label_prices(
     values = dict(by_regime)
     for name in _IN_MONEY:
         values[name] = values[name] * (abs(notional) if "error" in name else notional)[:, None]
-    coords: dict[str, Any] = {
-        ROWS: (ROWS, _texts(held.names)),
-        "regime": ("regime", _texts(regime_names(scenario)), {"long_name": "today's regime"}),
-        "type": (ROWS, _texts([c.kind for c in contracts])),
-        "maturity": (ROWS, np.array([c.maturity for c in contracts], dtype="datetime64[ns]")),
-        "coupon": (ROWS, [c.coupon for c in contracts], {"units": "year-1"}),
-        "notional": (ROWS, notional, {"comment": "negative if sold or short"}),
-        "frequency": (ROWS, [c.frequency for c in contracts], {"units": "year-1"}),
-        "day_count": (ROWS, _texts([str(c.day_count) for c in contracts])),
-        "recovery": (ROWS, np.array([c.recovery for c in contracts], dtype=float), {"units": "1"}),
+    terms = {
+        ROWS: _texts(held.names),
+        "type": _texts([c.kind for c in contracts]),
+        "maturity": np.array([c.maturity for c in contracts], dtype="datetime64[ns]"),
+        "coupon": [c.coupon for c in contracts],
+        "notional": notional,
+        "frequency": [c.frequency for c in contracts],
+        "day_count": _texts([str(c.day_count) for c in contracts]),
+        "recovery": np.array([c.recovery for c in contracts], dtype=float),
     }
+    coords: dict[str, Any] = {name: (ROWS, v, quantity(name).attrs) for name, v in terms.items()}
+    coords["regime"] = ("regime", _texts(regime_names(scenario)), quantity("regime").attrs)
     for header, cells in held.labels.items():
         name = re.sub(r"\W+", "_", header)[:_LONGEST_NAME].strip("_") or "label"
         coords[unused(name, {*coords, *_VARIABLES, *_RESERVED})] = (
@@ -92,8 +73,10 @@ def label_prices(
         own["notional_note"] = "none is given, so value and accrued are for a notional of 1"
     own[ATTRIBUTE] = held.account.to_json()
     own[FLOWS] = _flows_json(held.names, contracts, by_regime["accrued"][:, 0], flows)
-    variables = {name: ((ROWS, "regime"), values[name], said) for name, said in _VARIABLES.items()}
-    return xr.Dataset(variables, coords, provenance(scenario, {**attrs, **own}, "Prices"))
+    variables = {
+        name: ((ROWS, "regime"), values[name], quantity(name).attrs) for name in _VARIABLES
+    }
+    return xr.Dataset(variables, coords, provenance("prices", scenario, {**attrs, **own}, "Prices"))
 
 
 def _texts(texts: Sequence[str]) -> Any:

@@ -3,36 +3,16 @@
 import xarray as xr
 from matplotlib.figure import Figure
 
-from rbfsolve.calibration.plot import is_fit, plot_fit
-from rbfsolve.calibration.result import Fit
 from rbfsolve.errors import ScenarioError
-from rbfsolve.history.plot import plot_history
-from rbfsolve.history.result import HistoryFit
 from rbfsolve.plots.lines import draw_lines
 from rbfsolve.plots.maps import draw_maps
 from rbfsolve.plots.slices import choose_quantity, swept
-from rbfsolve.results.kinds import is_history
 
 _BESIDE = ("credit_spread", "cds_spread", "hazard_rate", "loss_given_default")
 
 
-def plot(dataset: xr.Dataset | Fit | HistoryFit, quantity: str | None = None) -> Figure:
-    """Draw a result in the way that suits its shape, and return the matplotlib figure.
-
-    A `Fit`, or its `residuals`, shows market against model. A `HistoryFit`, or its `history`,
-    shows the price, the regime and the one-year default probability through time. Several
-    scenarios go to `plot_sweep`, one horizon over several levels to `plot_surface`, and anything
-    else to `plot_term_structure`. Narrow the Dataset with `.sel` to choose the slice.
-    Probabilities are shown in percent, spreads in basis points, and horizons in years.
-    """
-    if isinstance(dataset, Fit):
-        dataset = dataset.residuals
-    elif isinstance(dataset, HistoryFit):
-        dataset = dataset.history
-    if is_fit(dataset):
-        return plot_fit(dataset, quantity)
-    if is_history(dataset):
-        return plot_history(dataset, quantity)
+def plot_curves(dataset: xr.Dataset, quantity: str | None) -> Figure:
+    """Whichever of the three suits the shape of a result."""
     array = _array(dataset, quantity)
     if swept(array):
         return plot_sweep(dataset, quantity)

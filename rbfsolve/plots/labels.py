@@ -2,59 +2,21 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from rbfsolve.model.archive import recorded
+from rbfsolve.model.dynamics import DRIFTS
 from rbfsolve.model.output import entering
 from rbfsolve.plots.provenance import balance_sheet, setting, sweep_axes, swept_paths, within_levels
-from rbfsolve.report.assumptions import AFTER_RECOVERY, costless_default
+from rbfsolve.results import quantities
+from rbfsolve.results.assumptions import AFTER_RECOVERY, costless_default
+from rbfsolve.results.kinds import kind_of
 from rbfsolve.results.overall import AVERAGED
 
-
-class Unit(NamedTuple):
-    """An axis label, and the factor that takes a Dataset's values to the label's unit."""
-
-    label: str
-    scale: float
-
-
-QUANTITIES = {
-    "default_probability": Unit("Default probability (%)", 100),
-    "credit_spread": Unit("Credit spread (basis points)", 1e4),
-    "cds_spread": Unit("CDS spread (basis points)", 1e4),
-    "bond_price": Unit("Bond price (currency)", 1),
-    "equity_value": Unit("Equity value (currency)", 1),
-    "default_sensitivity": Unit("Default sensitivity (% per unit log-asset)", 100),
-    "distance_to_default": Unit("Distance to default (standard deviations)", 1),
-    "loss_given_default": Unit("Loss given default (%)", 100),
-    "expected_loss": Unit("Expected loss (currency)", 1),
-    "hazard_rate": Unit("Hazard rate (% a year)", 100),
-}
-TIME_LABEL = "Horizon (years)"
-
-_AXES = {
-    "time": TIME_LABEL,
-    "log_asset": "Log-asset, ln(assets / today's)",
-    "asset_value": "Assets (currency)",
-    "scenario": "Scenario",
-}
-# By the last key of a path. Swept values are shown as they were typed.
-_PATH_UNITS = {
-    **dict.fromkeys(("assets", "debt"), "currency"),
-    **dict.fromkeys(("recovery", "cds_recovery", "p_up", "probability"), "fraction"),
-    **dict.fromkeys(("rate", "payout", "growth", "mean_log_return", "intensity"), "per year"),
-    **dict.fromkeys(("volatility", "sigma"), "per √year"),
-    **dict.fromkeys(("jump_mean", "mean_up", "mean_down", "mean", "std"), "log-asset"),
-    **dict.fromkeys(("generator", "theta"), "per year"),
-    **dict.fromkeys(("kappa", "nu"), "years"),
-    "volatility_scale": "factor",
-}
 _LARGE = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"))
 _NOISE = 1e-10
-_DRIFTS = (".growth", ".mean_log_return")
 
 
 def noise(quantity: str, data: xr.Dataset) -> float:
@@ -62,18 +24,16 @@ def noise(quantity: str, data: xr.Dataset) -> float:
     debt = balance_sheet(data)[1]
     if quantity in ("bond_price", "equity_value") and debt > 0:
         return _NOISE * debt
-    return _NOISE * QUANTITIES[quantity].scale
+    return _NOISE * quantities.CURVES[quantity].unit.scale
 
 
 def axis_label(coordinate: xr.DataArray, data: xr.Dataset) -> str:
     """What a dimension of `data` measures, with its unit if it has one."""
-    if coordinate.name == "scenario" and "book_json" in data.attrs:
+    if coordinate.name == "scenario" and kind_of(data) == "book":
         return "Firm"
-    if coordinate.name in _AXES:
-        return _AXES[str(coordinate.name)]
-    path = _path(coordinate)
-    unit = _PATH_UNITS.get(path.rstrip(".0123456789").rpartition(".")[2])
-    return f"{path} ({unit})" if unit else path
+    if coordinate.name in ("time", "log_asset", "asset_value", "scenario"):
+        return quantities.quantity(str(coordinate.name)).axis_label
+    return quantities.setting(_path(coordinate)).axis_label
 
 
 def number(value: float, digits: int = 6) -> str:
@@ -108,7 +68,7 @@ def title(data: xr.Dataset) -> str:
     return str(data.attrs.get("title", ""))
 
 
-def caption(data: xr.Dataset, quantities: Iterable[str]) -> str:
+def caption(data: xr.Dataset, drawn: Iterable[str]) -> str:
     """Where the dimensions that are not drawn were fixed, the default rule, and the measure."""
     fixed = {str(name): coord for name, coord in data.coords.items() if coord.ndim == 0}
     parts = []
@@ -128,11 +88,11 @@ def caption(data: xr.Dataset, quantities: Iterable[str]) -> str:
         parts += rule_words(data)
     if data.attrs.get("measure") == "real-world":
         parts.append("real-world measure, not market prices")
-    elif any(path.endswith(_DRIFTS) for path in paths):
+    elif any(path.endswith(DRIFTS) for path in paths):
         parts.append("real-world measure where a drift is set")
     elif "measure" in data.attrs:
         parts.append(f"{data.attrs['measure']} measure")
-    if set(quantities) & {*AFTER_RECOVERY, "expected_loss"} and costless_default(data):
+    if set(drawn) & {*AFTER_RECOVERY, "expected_loss"} and costless_default(data):
         parts.append("default costs next to nothing: set firm.recovery")
     return "; ".join(parts)
 

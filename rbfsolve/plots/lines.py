@@ -15,6 +15,7 @@ from rbfsolve.plots import labels, style
 from rbfsolve.plots.axes import Numbers, name_ticks, scale_axis, with_gaps
 from rbfsolve.plots.levels import asset_levels, mark_levels
 from rbfsolve.plots.slices import cut, shown
+from rbfsolve.results.quantities import CURVES
 
 _MOST_MARKERS = 20  # on one line; more would hide its dashes
 _MOST_NAMES = 40
@@ -58,7 +59,7 @@ def draw_lines(
             gaps &= x > 0  # spreads do not exist at time 0, which needs no remark
         if gaps.any():
             notes["no value"] = _mark_gaps(panel, x[gaps], upright=bool(numeric))
-        _label(panel, data, along, labels.QUANTITIES[quantity].label, x if numeric else None)
+        _label(panel, data, along, CURVES[quantity].axis_label, x if numeric else None)
         # Dots are compared by their distance from the axis, so it must stand at 0.
         axis = panel.yaxis if numeric else panel.xaxis
         scale_axis(axis, values, labels.noise(quantity, data), from_zero=not numeric)

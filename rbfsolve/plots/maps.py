@@ -15,6 +15,7 @@ from rbfsolve.plots.axes import Numbers, flat_range, name_ticks, with_gaps
 from rbfsolve.plots.labels import number
 from rbfsolve.plots.levels import asset_levels, mark_levels
 from rbfsolve.plots.slices import cut, shown
+from rbfsolve.results.quantities import CURVES
 
 _MOST_ROWS, _MOST_COLUMNS = 16, 8  # that get a label
 _NUMBERED_COLUMNS = 6  # with more, the numbers in the cells would touch
@@ -73,7 +74,7 @@ def draw_maps(
 
     if known.size < values.size:
         notes["no value"] = Patch(color=style.GAP_COLOUR)
-    label = style.upright(labels.QUANTITIES[quantity].label)
+    label = style.upright(CURVES[quantity].axis_label)
     figure.colorbar(mesh, ax=axes, label=label, format=Numbers(), aspect=30)
     style.add_title(figure, labels.title(data), labels.caption(data, [quantity]))
     style.add_legend(figure, [(artist, text) for text, artist in notes.items()])

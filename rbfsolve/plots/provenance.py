@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rbfsolve.cluster.job import MISSED
 from rbfsolve.errors import ScenarioError
 from rbfsolve.results.dataset import DIMENSIONS, PRICE_ERRORS, missed_points
-from rbfsolve.results.settings import Settings
-from rbfsolve.sweeps.record import ATTRIBUTE
+from rbfsolve.results.settings import Settings, statuses
 from rbfsolve.wording import folded
 
 # The variables that say how far a value can be trusted.
@@ -38,7 +36,7 @@ def swept_paths(data: xr.Dataset) -> set[str]:
 def sweep_axes(data: xr.Dataset) -> list[str]:
     """The coordinates that are or were a sweep's dimensions: all but a table's columns."""
     names = [str(name) for name in data.coords if name not in (*DIMENSIONS, "asset_value")]
-    grid = _recorded(data, ATTRIBUTE, "grid")
+    grid = _recorded(data, "sweep_json", "grid")
     if "scenario" not in names or not isinstance(grid, dict):
         return names
     return ["scenario", *(name for name in names if data[name].attrs.get("long_name") in grid)]
@@ -79,7 +77,7 @@ def misses(data: xr.Dataset) -> xr.DataArray:
     if tolerance is None or debt is None:
         return xr.DataArray(False)
     missed = missed_points(data, tolerance, debt)
-    return missed & (data["status"] == MISSED) if "status" in data else missed
+    return missed & (statuses(data) == "tolerance missed") if "status" in data else missed
 
 
 def _by_scenario(data: xr.Dataset, path: str) -> xr.DataArray | None:

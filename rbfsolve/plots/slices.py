@@ -7,11 +7,10 @@ import xarray as xr
 
 from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.errors import ScenarioError
-from rbfsolve.market.result import is_prices
-from rbfsolve.plots.labels import QUANTITIES
 from rbfsolve.plots.provenance import EVIDENCE, misses
 from rbfsolve.results.dataset import DIMENSIONS, without_noise
-from rbfsolve.results.kinds import is_history
+from rbfsolve.results.kinds import KINDS, kind_of
+from rbfsolve.results.quantities import CURVES
 from rbfsolve.wording import folded
 
 
@@ -23,22 +22,14 @@ def choose_quantity(dataset: xr.Dataset, quantity: str | None) -> str:
             "Get one from solve, sweep or load_result, and choose a variable with quantity=. "
             "For a fit, use plot(fit), or solve its scenario."
         )
-    if is_prices(dataset):
-        raise ScenarioError(
-            "Prices of instruments have no plot. Their table is summary(result), or a file saved "
-            "as .xlsx. For the firm's term structure, plot the result of solve."
-        )
-    if is_history(dataset):
-        raise ScenarioError(
-            "A history has a picture of its own: use plot, without a kind. For the last date's "
-            "term structure or surface, solve the fitted scenario."
-        )
-    present = [name for name in QUANTITIES if name in dataset and dataset[name].dtype.kind == "f"]
+    if refusal := KINDS[kind_of(dataset)].no_curves:
+        raise ScenarioError(refusal)
+    present = [name for name in CURVES if name in dataset and dataset[name].dtype.kind == "f"]
     if not present:
-        raise ScenarioError(f"There is nothing to plot: expected one of {', '.join(QUANTITIES)}.")
+        raise ScenarioError(f"There is nothing to plot: expected one of {', '.join(CURVES)}.")
     wanted = present[0] if quantity is None else folded(str(quantity))
     if wanted not in present:
-        hint = " Add it to output.quantities and solve again." if wanted in QUANTITIES else ""
+        hint = " Add it to output.quantities and solve again." if wanted in CURVES else ""
         raise ScenarioError(f"quantity = {quantity!r}: the result has {', '.join(present)}.{hint}")
     refuse_empty(dataset)
     for name in ("time", "log_asset"):
@@ -90,7 +81,7 @@ def shown(data: xr.Dataset, quantity: str) -> tuple[Floats, Booleans]:
     array = without_noise(data)[quantity]
     finite = np.isfinite(array.values)
     missed = misses(data).broadcast_like(array).transpose(*array.dims).values
-    return np.where(finite, QUANTITIES[quantity].scale * array.values, np.nan), missed & finite
+    return np.where(finite, CURVES[quantity].unit.scale * array.values, np.nan), missed & finite
 
 
 def _usual_index(coordinate: xr.DataArray) -> int:

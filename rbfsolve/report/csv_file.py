@@ -1,36 +1,18 @@
 """Results as CSV for spreadsheets: a row for each point, firm of a book, instrument or date."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 
-import pandas as pd
 import xarray as xr
 from pandas.api.types import is_numeric_dtype
 
 from rbfsolve.files import PathLike, atomic_write
-from rbfsolve.market.result import is_prices
-from rbfsolve.report.summary import fitted_as_columns, nearest_summary
-from rbfsolve.results.kinds import is_history
+from rbfsolve.report.base import report_of
+from rbfsolve.report.summary import fitted_as_columns, point_dimensions, point_table
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 # A table repeats every label in every row, so it takes several times the memory of its result.
 _ROWS_AT_ONCE = 100_000
-
-
-def point_table(result: xr.Dataset) -> pd.DataFrame:
-    """A row for each point: coordinates first, then quantities."""
-    result = fitted_as_columns(result)
-    if order := _dimensions(result):
-        table = result.to_dataframe(order).reset_index()
-    else:  # a single point, picked with .sel()
-        table = result.expand_dims("point").to_dataframe()
-    return table[list(dict.fromkeys([*order, *result.coords, *result.data_vars]))]
-
-
-def _dimensions(result: xr.Dataset) -> list[Hashable]:
-    # The widest variable has them in their documented order; the Dataset may not.
-    widest = max((variable.dims for variable in result.data_vars.values()), key=len, default=())
-    return list(dict.fromkeys([*widest, *result.dims]))
 
 
 def _pieces(result: xr.Dataset) -> Iterator[xr.Dataset]:
@@ -39,7 +21,7 @@ def _pieces(result: xr.Dataset) -> Iterator[xr.Dataset]:
     if rows <= _ROWS_AT_ONCE:
         yield result
         return
-    dim = next(dim for dim in _dimensions(result) if result.sizes[dim] > 1)
+    dim = next(dim for dim in point_dimensions(result) if result.sizes[dim] > 1)
     size = result.sizes[dim]
     step = max(1, _ROWS_AT_ONCE * size // rows)
     numbered = result.assign_coords({dim: result[dim]})  # or each piece would count from 0
@@ -49,8 +31,8 @@ def _pieces(result: xr.Dataset) -> Iterator[xr.Dataset]:
 
 def write_csv(result: xr.Dataset, path: PathLike) -> None:
     """Write `result` atomically, with NaN as an empty cell."""
-    if "book_json" in result.attrs or is_history(result) or is_prices(result):
-        tables = iter([nearest_summary(result).frame().reset_index()])
+    if (report := report_of(result)).csv_has_rows:
+        tables = iter([report.rows().frame().reset_index()])
     else:
         tables = map(point_table, _pieces(fitted_as_columns(result)))
     # Without the byte-order mark, Excel garbles accents.

@@ -1,8 +1,8 @@
-"""summary(): a result as a table, with a row for each scenario and the horizons across."""
+"""A result as a table: a row for each scenario with the horizons across, or for each point."""
 
 import math
 import re
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,21 +11,17 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.market.report import price_table
-from rbfsolve.market.result import is_prices
 from rbfsolve.model.archive import ROWS
 from rbfsolve.model.output import entering
-from rbfsolve.report.columns import Column, Summary, unused
-from rbfsolve.results.dataset import DIMENSIONS, NOISY, without_noise
-from rbfsolve.results.kinds import PROBABILITIES, is_history
+from rbfsolve.report.parts import Column, Table, column, unused
+from rbfsolve.results.averages import spread_over
+from rbfsolve.results.dataset import DIMENSIONS, NOISY, nearest_level, without_noise
 from rbfsolve.results.overall import (
-    RULES,
-    check_result,
     loaded,
     overall,
     overall_to_show,
-    spread_over,
 )
+from rbfsolve.results.quantities import QUANTITIES, quantity, setting
 from rbfsolve.results.settings import Settings, statuses
 
 _SOLVE_MISSED = "Some values miss the tolerance. Their estimated errors show which."
@@ -33,45 +29,26 @@ _VERDICT = ("status", "message")
 BLANKS = "A loss or a hazard rate is blank where it is too rare to measure."
 
 
-def summary(result: xr.Dataset) -> pd.DataFrame:
-    """A row for each scenario, at today's assets and averaged over today's regime by `overall`.
-
-    The index holds a sweep's dimensions, or else the scenario's name. The columns are `status`
-    ("ok", "tolerance missed" or "failed"), the table's own columns, fitted values, `message`, and
-    then each quantity at each horizon, named as in `default_probability_5y`.
-    Units are the result's: probabilities and spreads are fractions. What `price` returns has
-    a row for each instrument: the overall figures, and each regime's, as in `par_spread_calm`.
-
-    Raises `ScenarioError` if the result lacks `log_asset` 0, or if `overall` does.
-    """
-    check_result(result, "summary")
-    if is_prices(result):
-        return price_table(loaded(result), overall(result), []).frame()
-    data, level = _nearest_level(_without_errors(result))
+def summary_of_today(result: xr.Dataset) -> Table:
+    """Raises `ScenarioError` if the result lacks `log_asset` 0, or if `overall` does."""
+    data, level = _nearest_level(without_errors(result))
     if level:
         raise ScenarioError(
             f"A summary is for today's assets, log_asset 0, but the nearest level in this result "
             f"is {level:g}. Include 0 in output.log_asset, and in any selection."
         )
-    return _tabulated(overall(data), []).frame()
+    return _tabulated(overall(data), [])
 
 
-def nearest_summary(result: xr.Dataset, *, for_reading: bool = False) -> Summary:
+def nearest_summary(result: xr.Dataset, *, for_reading: bool = False) -> Table:
     """The summary for a file, which is written even if the level or the average is not to be had.
 
     It then has a column for `log_asset` or a row for each regime, and a note that says why.
-    A history has a row for each date. `for_reading` blanks noise, and names a switch in words.
+    `for_reading` blanks noise, and names a switch in words.
     """
-    if is_prices(result):
-        try:
-            return price_table(loaded(result), overall_to_show(result), [])
-        except ScenarioError as error:
-            return price_table(loaded(result), None, [f"There is no overall price. {error}"])
-    if is_history(result):
-        return _by_date(loaded(_without_errors(result)))
     errors = [f"{name}_error" for name in NOISY if for_reading and f"{name}_error" in result]
     errors += ["default_probability_error"] * bool(errors)
-    data, level = _nearest_level(_without_errors(result, errors))
+    data, level = _nearest_level(without_errors(result, errors))
     data, notes = loaded(data), []
     if level:
         notes.append(
@@ -86,7 +63,7 @@ def nearest_summary(result: xr.Dataset, *, for_reading: bool = False) -> Summary
         known = without_noise(data)
         if any(known[name].count() < data[name].count() for name in NOISY if name in data):
             notes.append(BLANKS)
-        data = _without_errors(known)
+        data = without_errors(known)
     if for_reading and "regime" in data.coords and (left := _left(result)):
         names = [entering(str(name), left) for name in np.ravel(data["regime"])]
         data = data.assign_coords(regime=names if data["regime"].ndim else names[0])
@@ -102,9 +79,24 @@ def _left(result: xr.Dataset) -> str | None:
 
 def row_dimensions(result: xr.Dataset) -> list[Hashable]:
     """The dimensions that tell a summary's rows apart, in their documented order."""
-    widest = max((variable.dims for variable in result.data_vars.values()), key=len, default=())
     across = (*DIMENSIONS, "parameter") if "fitted" in result else DIMENSIONS
-    return [dim for dim in dict.fromkeys([*widest, *result.dims]) if dim not in across]
+    return [dim for dim in point_dimensions(result) if dim not in across]
+
+
+def point_table(result: xr.Dataset) -> pd.DataFrame:
+    """A row for each point: coordinates first, then quantities."""
+    result = fitted_as_columns(result)
+    if order := point_dimensions(result):
+        table = result.to_dataframe(order).reset_index()
+    else:  # a single point, picked with .sel()
+        table = result.expand_dims("point").to_dataframe()
+    return table[list(dict.fromkeys([*order, *result.coords, *result.data_vars]))]
+
+
+def point_dimensions(result: xr.Dataset) -> list[Hashable]:
+    """In their documented order, which the widest variable has, and the Dataset may not."""
+    widest = max((variable.dims for variable in result.data_vars.values()), key=len, default=())
+    return list(dict.fromkeys([*widest, *result.dims]))
 
 
 def fitted_as_columns(result: xr.Dataset) -> xr.Dataset:
@@ -123,37 +115,11 @@ def fitted_as_columns(result: xr.Dataset) -> xr.Dataset:
     return data
 
 
-def _by_date(history: xr.Dataset) -> Summary:
-    if not history["date"].size:
-        raise ScenarioError("There is nothing to save: the selection leaves no date.")
-    data = history if "date" in history.dims else history.expand_dims("date")
-    if "regime_probability" in data and "regime" in data.coords:
-        chances = spread_over(data["regime_probability"].variable, ["regime", "date"]).values
-        names = [f"chance_of_{name}" for name in np.atleast_1d(data["regime"].values)]
-        data = data.drop_vars("regime_probability").assign(
-            {name: ("date", row) for name, row in zip(names, chances, strict=True)}
-        )
-    # Elsewhere asset_value belongs to a level of log_asset, and is headed so.
-    data = data.rename_vars(asset_value="assets") if "asset_value" in data else data
-    columns = []
-    for name, years, variable in _by_horizon(data):
-        if variable.dims != ("date",):
-            raise ScenarioError(f"{name} does not fit a row for each date. Save this as .nc.")
-        columns.append(Column(f"{name}_{years}y" if years else name, name, variable.values, years))
-    columns.sort(key=lambda column: bool(column.horizon))
-    dates = data["date"].values
-    dates = dates.astype("datetime64[D]").astype(object) if dates.dtype.kind == "M" else dates
-    note = "A row for each date, averaged over regimes with that day's chances."
-    notes = [f"{note} The assumptions below are those of the last date."]
-    notes += [str(history.attrs["message"])] if "message" in history.attrs else []
-    return Summary([Column("date", "date", dates)], columns, notes)
-
-
 def _with(first: Hashable, dims: tuple[Hashable, ...]) -> list[Hashable]:
     return list(dict.fromkeys([first, *dims]))
 
 
-def _without_errors(result: xr.Dataset, but: Collection[str] = ()) -> xr.Dataset:
+def without_errors(result: xr.Dataset, but: Collection[str] = ()) -> xr.Dataset:
     errors = {f"{name}_error" for name in result.data_vars}.difference(but)
     return result.drop_vars(errors, errors="ignore")
 
@@ -166,8 +132,7 @@ def _nearest_level(result: xr.Dataset) -> tuple[xr.Dataset, float]:
         if "log_asset" in result.dims:
             raise ScenarioError("A summary needs the coordinate log_asset, which was dropped.")
         return result, 0.0
-    if "log_asset" in result.dims:
-        result = result.isel(log_asset=int(np.abs(result["log_asset"].values).argmin()))
+    result = nearest_level(result)
     if result["log_asset"].ndim:  # picked point by point
         raise ScenarioError("A summary needs one log_asset for all rows. Select one level.")
     level = float(result["log_asset"])
@@ -176,7 +141,7 @@ def _nearest_level(result: xr.Dataset) -> tuple[xr.Dataset, float]:
     return result.drop_vars(["log_asset", "asset_value"], errors="ignore"), 0.0
 
 
-def _tabulated(data: xr.Dataset, notes: list[str]) -> Summary:
+def _tabulated(data: xr.Dataset, notes: list[str]) -> Table:
     data = fitted_as_columns(data)
     dims = row_dimensions(data) + ["regime"] * ("regime" in data.dims)
     sizes = {dim: data.sizes[dim] for dim in dims}
@@ -185,38 +150,33 @@ def _tabulated(data: xr.Dataset, notes: list[str]) -> Summary:
         return np.asarray(spread_over(variable, sizes).values).flatten()
 
     def label(name: Hashable) -> Column:
-        meaning = name if name in (ROWS, *DIMENSIONS, "asset_value") else None
-        meaning = meaning or data[name].attrs.get("long_name", name)
-        return Column(str(name), str(meaning), flat(data[name].variable))
+        return label_column(data[name], flat(data[name].variable))
 
     named = _with(ROWS, tuple(dims)) if ROWS in data.coords and not data[ROWS].ndim else dims
     keys = [label(name) for name in named]
     if not row_dimensions(data) and ROWS not in named:
         title = np.array(data.attrs.get("title", ""), dtype=object)
-        keys.insert(0, Column(ROWS, ROWS, flat(xr.Variable((), title))))
+        keys.insert(0, column(ROWS, flat(xr.Variable((), title))))
     status, message = (
-        [Column(name, name, flat(variable))] if variable is not None else []
+        [column(name, flat(variable))] if variable is not None else []
         for name, variable in zip(_VERDICT, _verdict(data), strict=True)
     )
-    values = [
-        Column(f"{name}_{years}y" if years else name, name, flat(variable), years)
-        for name, years, variable in _by_horizon(data)
-    ]
+    values = list(by_horizon(data, lambda _, variable: flat(variable)))
     others = [c for c in data.coords if c not in (*named, "time") and "time" not in data[c].dims]
     # A regime or a level that was picked qualifies every number, so it comes before them.
     picked = [label(name) for name in others if name in DIMENSIONS]
-    taken = {column.name for column in (*keys, *status, *picked, *values, *message)}
+    taken = {own.name for own in (*keys, *status, *picked, *values, *message)}
     labels = []
-    for column in (label(name) for name in others if name not in DIMENSIONS):
-        name = column.name
+    for own in (label(name) for name in others if name not in DIMENSIONS):
+        name = own.name
         name = unused(name, taken | set(map(str, others))) if name in taken else name
         taken.add(name)
-        labels.append(column._replace(name=name))
+        labels.append(own._replace(name=name))
     # The horizons come last, since they can fill several screens.
-    labels.sort(key=lambda column: column.values.dtype.kind == "f")
-    single = [column for column in values if not column.horizon]
-    curves = [column for column in values if column.horizon]
-    return Summary(keys, [*status, *picked, *labels, *single, *message, *curves], notes)
+    labels.sort(key=lambda own: own.values.dtype.kind == "f")
+    single = [own for own in values if not own.horizon]
+    curves = [own for own in values if own.horizon]
+    return Table(keys, [*status, *picked, *labels, *single, *message, *curves], notes)
 
 
 def _verdict(data: xr.Dataset) -> tuple[xr.Variable | None, xr.Variable | None]:
@@ -234,7 +194,9 @@ def _verdict(data: xr.Dataset) -> tuple[xr.Variable | None, xr.Variable | None]:
     return status, message
 
 
-def _by_horizon(data: xr.Dataset) -> Iterator[tuple[str, str, xr.Variable]]:
+def by_horizon(
+    data: xr.Dataset, flat: Callable[[str, xr.Variable], NDArray[Any]]
+) -> Iterator[Column]:
     """Each variable at each horizon, the probability first and those without horizons last."""
     times = data["time"].values if "time" in data.coords else np.empty(0)
     if "time" in data.dims and "time" not in data.coords:
@@ -243,13 +205,21 @@ def _by_horizon(data: xr.Dataset) -> Iterator[tuple[str, str, xr.Variable]]:
     names = [str(name) for name in data.data_vars if name not in _VERDICT]
     names.sort(key=lambda name: (name != "default_probability", "time" not in data[name].dims))
     for name in names:
-        variable = data[name].variable
+        variable, own = data[name].variable, quantity(name)
         if "time" in variable.dims:
-            for text, index in {text: index for index, text in enumerate(years)}.items():
-                yield name, text, variable.isel(time=index)
+            at = {text: variable.isel(time=index) for index, text in enumerate(years)}
         else:
-            selected = times.ndim == 0 and (name in RULES or name in PROBABILITIES)
-            yield name, years[0] if selected else "", variable
+            at = {years[0] if times.ndim == 0 and own.average else "": variable}
+        for text, values in at.items():
+            yield Column(f"{name}_{text}y" if text else name, own, flat(name, values), text)
+
+
+def label_column(coordinate: xr.DataArray, values: NDArray[Any]) -> Column:
+    """A coordinate is ours, or a path's values, or a label that keeps the user's header."""
+    name = str(coordinate.name)
+    if name in (ROWS, *DIMENSIONS) or (name in QUANTITIES and values.dtype.kind == "f"):
+        return Column(name, quantity(name), values)
+    return Column(name, setting(str(coordinate.attrs.get("long_name", name))), values)
 
 
 def _distinct(times: list[float]) -> list[str]:

@@ -4,12 +4,11 @@ import datetime
 import math
 import re
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import groupby
 from typing import Any
 
-import pandas as pd
 import xarray as xr
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
@@ -17,18 +16,16 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.properties import PageSetupProperties
 
+from rbfsolve.display import Facts
 from rbfsolve.files import PathLike, atomic_write
-from rbfsolve.market.result import is_prices
-from rbfsolve.report.columns import Column, Summary
-from rbfsolve.report.csv_file import point_table
-from rbfsolve.report.formats import GENERAL, Format, described, headed, headed_price
+from rbfsolve.report.base import report_of
 from rbfsolve.report.limits import MAX_BODY_ROWS, check_fits
-from rbfsolve.report.remarks import Lines, remarks
-from rbfsolve.report.summary import fitted_as_columns, nearest_summary
+from rbfsolve.report.parts import Table
+from rbfsolve.report.summary import fitted_as_columns, point_table
 from rbfsolve.results.dataset import DIMENSIONS
-from rbfsolve.results.kinds import is_history
 from rbfsolve.results.overall import loaded
 from rbfsolve.results.settings import statuses
+from rbfsolve.results.units import PLAIN, Unit
 
 # What XML cannot hold, and an underscore that would be taken for the start of such an escape.
 _UNWRITABLE = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
@@ -83,9 +80,9 @@ class Sheet:
         self._append(cells, self._lines(texts))
 
     def row(
-        self, values: Iterable[object], formats: Iterable[Format], fill: PatternFill | None
+        self, values: Iterable[object], units: Iterable[Unit], fill: PatternFill | None
     ) -> None:
-        cells = list(map(self.cell, values, formats))
+        cells = list(map(self.cell, values, units))
         for cell in cells:
             if fill:
                 cell.fill = fill
@@ -97,7 +94,7 @@ class Sheet:
         """A row without formats, which is quicker."""
         self._append([v if _is_plain(v) else self.cell(v) for v in values])
 
-    def cell(self, value: object, style: Format = GENERAL) -> Any:
+    def cell(self, value: object, unit: Unit = PLAIN) -> Any:
         """NaN is an empty cell. A sheet has no infinity either, so that becomes text."""
         if isinstance(value, float) and not math.isfinite(value):
             value = None if math.isnan(value) else "∞" if value > 0 else "−∞"
@@ -106,8 +103,8 @@ class Sheet:
         if isinstance(value, datetime.date):
             return WriteOnlyCell(self._sheet, value)  # type: ignore[arg-type]
         if isinstance(value, int | float):
-            cell = WriteOnlyCell(self._sheet, value * style.scale)
-            cell.number_format = style.pattern(value * style.scale)
+            cell = WriteOnlyCell(self._sheet, value * unit.in_cells)
+            cell.number_format = unit.pattern(value * unit.in_cells)
             return cell
         text = _UNWRITABLE.sub(lambda match: f"_x{ord(match[0]):04X}_", str(value))
         cell = WriteOnlyCell(self._sheet, text)
@@ -139,28 +136,20 @@ def _is_plain(value: object) -> bool:
 _FILLS = {"ok": None, "failed": RED}  # any other status is amber
 _NUMBER_WIDTH, _WIDEST = 14, 40
 _MOST_FROZEN = 3  # more would fill a small screen
-_QUOTE_VARIABLES = ("market", "model", "residual")
 
 
 def write_xlsx(result: xr.Dataset, path: PathLike) -> None:
     """Write `result` atomically."""
-    summary = nearest_summary(result, for_reading=True)
-    check_fits(path, len(summary.keys[0].values), len(summary.keys + summary.columns))
-    sections = remarks(result, summary)
+    report = report_of(result)
+    table, remarks = report.table, report.remarks()
+    check_fits(path, len(table.keys[0].values), len(table.keys + table.columns))
     with atomic_write(path) as temporary:
         book = Workbook(write_only=True)
         book.properties.creator = "rbfsolve"
         try:
-            if is_prices(result):
-                # A table of bonds alone needs no empty columns for CDS.
-                filled = [column for column in summary.columns if pd.notna(column.values).any()]
-                _summary(book, summary._replace(columns=filled), headed_price)
-            elif "quantity" in result.coords and all(name in result for name in _QUOTE_VARIABLES):
-                _quotes(book, result)
-            else:
-                _summary(book, summary, headed)
-            _assumptions(book, sections)
-            if not is_history(result):  # Its summary has every date already.
+            _table(book, "Summary", table)
+            _assumptions(book, remarks)
+            if report.workbook_has_points:
                 _values(book, result)
             book.save(temporary)
         finally:
@@ -170,43 +159,26 @@ def write_xlsx(result: xr.Dataset, path: PathLike) -> None:
                     sheet.close()
 
 
-def _summary(
-    book: Workbook, summary: Summary, head: Callable[[Column], tuple[str, Format]]
-) -> None:
-    columns = summary.keys + summary.columns
-    headings, formats = zip(*map(head, columns), strict=True)
-    values = [column.values.tolist() for column in columns]
-    sheet = Sheet(book, "Summary", list(map(_width, headings, values)))
-    runs = groupby(column.meaning if column.horizon else column.regime for column in columns)
+def _table(book: Workbook, title: str, table: Table) -> None:
+    columns = table.keys + table.columns
+    headings = [own.heading for own in columns]
+    values = [own.values.tolist() for own in columns]
+    sheet = Sheet(book, title, list(map(_width, headings, values)))
+    runs = groupby(own.quantity.label if own.horizon else own.regime for own in columns)
     groups = [number for number, (_, run) in enumerate(runs) for _ in run]
-    sheet.header(headings, len(values[0]), min(len(summary.keys), _MOST_FROZEN), groups)
-    status = next((i for i, column in enumerate(columns) if column.name == "status"), None)
-    for row in zip(*values, strict=True):
-        sheet.row(row, formats, None if status is None else _FILLS.get(row[status], AMBER))
+    sheet.header(headings, len(values[0]), min(len(table.keys), _MOST_FROZEN), groups)
+    status = next((i for i, own in enumerate(columns) if own.name == "status"), None)
+    for index, row in enumerate(zip(*values, strict=True)):
+        units = [(own.by_row[index] if own.by_row else own.quantity).unit for own in columns]
+        sheet.row(row, units, None if status is None else _FILLS.get(row[status], AMBER))
 
 
-def _quotes(book: Workbook, residuals: xr.Dataset) -> None:
-    """A fit's summary has a row for each quote, because the unit changes from row to row."""
-    table = point_table(residuals).dropna(subset="market")
-    columns = {"time": "Horizon (years)", "market": "Market", "model": "Model"}
-    columns |= {"residual": "Model less market", "weight": "Weight"}
-    columns = {name: heading for name, heading in columns.items() if name in table}
-    sheet = Sheet(book, "Summary", [22, *[16] * (len(columns) + 1)])
-    sheet.header(["Quote", "Status", *columns.values()], len(table), frozen=1)
-    status = "ok" if residuals.attrs.get("converged", 1) else "not converged"
-    for quantity, *numbers in table[["quantity", *columns]].itertuples(index=False):
-        heading, style = described(quantity)
-        formats = [style if name in _QUOTE_VARIABLES else GENERAL for name in columns]
-        fill = _FILLS.get(status, AMBER)
-        sheet.row([heading, status, *numbers], [GENERAL, GENERAL, *formats], fill)
-
-
-def _assumptions(book: Workbook, sections: dict[str, Lines]) -> None:
+def _assumptions(book: Workbook, sections: Sequence[Facts]) -> None:
     sheet = Sheet(book, "Assumptions", [32, 100])
     room = MAX_BODY_ROWS // len(sections) - 3
-    for title, lines in sections.items():
+    for caption, lines, _ in sections:
         if lines:
-            sheet.paragraph([title], bold=True)
+            sheet.paragraph([caption], bold=True)
             for line in lines[:room]:
                 sheet.paragraph(line)
             if len(lines) > room:

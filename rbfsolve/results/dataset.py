@@ -12,34 +12,10 @@ from rbfsolve.credit.promise import PRICES, allowed_error, allowed_price_error
 from rbfsolve.model import FORMAT_VERSION, Scenario, scenario_json
 from rbfsolve.model.dynamics import is_risk_neutral, regime_names
 from rbfsolve.model.output import horizons, levels
+from rbfsolve.results.quantities import quantity
 from rbfsolve.version import __version__
 
 DIMENSIONS = ("regime", "time", "log_asset")
-
-# The CF conventions have no unit for money.
-_MONEY = {"units": "1", "comment": "in the currency unit of firm.assets and firm.debt"}
-
-_COORDINATES = {
-    "regime": {"long_name": "today's regime"},
-    "time": {"long_name": "horizon", "units": "year"},
-    "log_asset": {"long_name": "log of assets over today's assets", "units": "1"},
-    "asset_value": {"long_name": "asset value", **_MONEY},
-}
-_QUANTITIES = {
-    "default_probability": {"long_name": "probability of default", "units": "1"},
-    "bond_price": {"long_name": "zero-coupon bond price", **_MONEY},
-    "credit_spread": {"long_name": "credit spread", "units": "year-1"},
-    "default_sensitivity": {"long_name": "slope of default probability in log_asset", "units": "1"},
-    "equity_value": {"long_name": "equity value", **_MONEY},
-    "cds_spread": {"long_name": "par CDS spread", "units": "year-1"},
-    "distance_to_default": {"long_name": "distance to default", "units": "1"},
-    "loss_given_default": {"long_name": "loss given default", "units": "1"},
-    "hazard_rate": {"long_name": "hazard rate", "units": "year-1"},
-}
-_VARIABLES = _QUANTITIES | {
-    f"{name}_error": attrs | {"long_name": f"estimated absolute error of the {attrs['long_name']}"}
-    for name, attrs in _QUANTITIES.items()
-}
 
 
 def label(
@@ -55,17 +31,18 @@ def label(
     axes = tuple(regime_names(scenario)), times.tobytes(), log_asset.tobytes()
     result = _blank(tuple(values), *axes).copy(deep=True, data=values)
     result.variables["asset_value"].data = scenario.firm.assets * np.exp(log_asset)
-    result.attrs = provenance(scenario, attrs, "Default probabilities")
+    result.attrs = provenance("solve", scenario, attrs, "Default probabilities")
     return result
 
 
 def provenance(
-    scenario: Scenario, attrs: Mapping[str, str | int | float], title: str
+    kind: str, scenario: Scenario, attrs: Mapping[str, str | int | float], title: str
 ) -> dict[str, str | int | float]:
     """The attributes of every result, around `attrs`. The `title` is for a nameless scenario."""
     return {
         "Conventions": "CF-1.11",
         "title": scenario.name or title,
+        "kind": kind,
         "source": f"rbfsolve {__version__}",
         "rbfsolve_version": __version__,
         "format_version": FORMAT_VERSION,
@@ -76,6 +53,13 @@ def provenance(
     }
 
 
+def nearest_level(result: xr.Dataset) -> xr.Dataset:
+    """The result at the level nearest today's assets, if it has several."""
+    if not result.sizes.get("log_asset"):
+        return result
+    return result.isel(log_asset=int(np.abs(result["log_asset"].values).argmin()))
+
+
 @lru_cache(maxsize=8)
 def _blank(
     names: tuple[str, ...], regimes: tuple[str, ...], times: bytes, levels: bytes
@@ -84,11 +68,11 @@ def _blank(
     axes = np.array(regimes, dtype=object), np.frombuffer(times), np.frombuffer(levels)
     nothing = np.broadcast_to(np.nan, [axis.size for axis in axes])
     coordinates = {
-        name: (name, pd.Index(axis, dtype=axis.dtype), _COORDINATES[name])
+        name: (name, pd.Index(axis, dtype=axis.dtype), quantity(name).attrs)
         for name, axis in zip(DIMENSIONS, axes, strict=True)
     }
-    money = {"asset_value": ("log_asset", nothing[0, 0], _COORDINATES["asset_value"])}
-    variables = {name: (DIMENSIONS, nothing, _VARIABLES[name]) for name in names}
+    money = {"asset_value": ("log_asset", nothing[0, 0], quantity("asset_value").attrs)}
+    variables = {name: (DIMENSIONS, nothing, quantity(name).attrs) for name in names}
     return xr.Dataset(variables, coordinates | money)
 
 

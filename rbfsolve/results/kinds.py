@@ -1,30 +1,55 @@
-"""A fit's history among results: it runs over dates, and is already averaged over regimes."""
+"""The kinds of result. Each says which it is, in its attribute `kind`."""
+
+from typing import NamedTuple
 
 import xarray as xr
 
-from rbfsolve.errors import ScenarioError
 
-# Each variable, and its measure if the scenario has a growth rate of its own.
-PROBABILITIES = {
-    "default_probability": "real-world",
-    "risk_neutral_default_probability": "risk-neutral",
+class Kind(NamedTuple):
+    """What shared code must know of a kind, without importing its job.
+
+    Attributes:
+        report: The module and the class that say what such a result holds.
+        no_curves, no_average: Why it has no term structure to draw, or no regimes to average.
+    """
+
+    report: str
+    no_curves: str = ""
+    no_average: str = ""
+
+
+KINDS = {
+    "solve": Kind("rbfsolve.report.term_structure.TermStructureReport"),
+    "sweep": Kind("rbfsolve.sweeps.report.SweepReport"),
+    "book": Kind("rbfsolve.books.report.BookReport"),
+    "fit": Kind("rbfsolve.calibration.report.FitReport"),
+    "history": Kind(
+        "rbfsolve.history.report.HistoryReport",
+        no_curves="A history has a picture of its own: use plot, without a kind. For the last "
+        "date's term structure or surface, solve the fitted scenario.",
+        no_average="{function} is not for a fit's history, whose probabilities are already "
+        "averaged with each day's chances of the regimes. For a table, use "
+        "history.default_probability.to_pandas(). For the last date, give {function} the result "
+        "of solve(fit.scenario).",
+    ),
+    "prices": Kind(
+        "rbfsolve.market.report.PriceReport",
+        no_curves="Prices of instruments have no plot. Their table is summary(result), or a file "
+        "saved as .xlsx. For the firm's term structure, plot the result of solve.",
+    ),
 }
 
 
-def is_history(dataset: object) -> bool:
-    """Whether this is a `HistoryFit`'s history, or a selection from it."""
-    if not isinstance(dataset, xr.Dataset):
-        return False
-    # A table's column may be called date too, but it is never a dimension.
-    return "date" in dataset.dims or ("date" in dataset.coords and "due" in dataset.attrs)
-
-
-def refuse_history(result: xr.Dataset, function: str) -> None:
-    """Raise `ScenarioError` if `result` is a history."""
-    if is_history(result):
-        raise ScenarioError(
-            f"{function} is not for a fit's history, whose probabilities are already averaged "
-            "with each day's chances of the regimes. For a table, use "
-            f"history.default_probability.to_pandas(). For the last date, give {function} the "
-            "result of solve(fit.scenario)."
-        )
+def kind_of(result: xr.Dataset) -> str:
+    """A result's kind. Older archives, and Datasets that lost their attributes, do not say it."""
+    attrs, names = result.attrs, set(result.variables)
+    if isinstance(kind := attrs.get("kind"), str) and kind in KINDS:
+        return kind
+    signs = {
+        "prices": "flows_json" in attrs,
+        "history": "date" in names and ("due" in attrs or {"price", "debt"} <= names),
+        "fit": {"market", "model", "quantity"} <= names or "residual" in names,
+        "book": "book_json" in attrs,
+        "sweep": "sweep_json" in attrs or "status" in names,
+    }
+    return next((kind for kind, shown in signs.items() if shown), "solve")

@@ -2,114 +2,20 @@
 
 import json
 import warnings
-from collections.abc import Callable, Hashable, Iterable
-from functools import cached_property, partial
-from typing import cast
 
 import numpy as np
 import xarray as xr
 
-from rbfsolve.arrays import Floats
-from rbfsolve.credit import averaging
-from rbfsolve.credit.rules import since_date
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.market.result import is_prices
 from rbfsolve.model.dynamics import Today
 from rbfsolve.model.output import diluted_switch
-from rbfsolve.results.kinds import refuse_history
-from rbfsolve.results.price_averages import AVERAGED_PRICES, PriceAverages
+from rbfsolve.results.averages import ByRegime
+from rbfsolve.results.kinds import KINDS, kind_of
+from rbfsolve.results.quantities import quantity
 from rbfsolve.results.settings import PROBABILITIES, Settings
 
 # Marks an averaged result. It holds the weights that were asked for, or {} for the scenario's own.
 AVERAGED = "overall_json"
-
-
-class _Inputs:
-    """All that averaging the variable `name` may need, as arrays that broadcast against it."""
-
-    def __init__(self, data: xr.Dataset, name: str, settings: Settings, weights: xr.Variable):
-        self._data, self._name, self._settings = data, name, settings
-        self.dims = ["regime", *(dim for dim in data[name].dims if dim != "regime")]
-        self.weights = self._aligned(weights)
-
-    def __getitem__(self, name: str) -> Floats:
-        if name not in self._data.variables:
-            raise ScenarioError(
-                f"Averaging {self._name} over regimes needs {name}, which was dropped. "
-                "Keep it, or call overall first."
-            )
-        return self._aligned(self._data.variables[name])
-
-    @property
-    def own(self) -> Floats:
-        return self[self._name]
-
-    @property
-    def p(self) -> Floats:
-        return self["default_probability"]
-
-    @property
-    def p_error(self) -> Floats:
-        return self["default_probability_error"]
-
-    @cached_property
-    def times(self) -> Floats:
-        return np.asarray(self["time"][0])
-
-    @cached_property
-    def swaps(self) -> averaging.QuotedSwaps:
-        rate, recovery = (self._aligned(self._settings.market(k)) for k in ("rate", "cds_recovery"))
-        return averaging.QuotedSwaps(self["cds_spread"], self.p, self.times, rate, 1 - recovery)
-
-    @cached_property
-    def gaps(self) -> Floats:
-        """The years from the default date before each horizon, or 0 at first passage."""
-        interval = self._aligned(self._settings.interval())[0]
-        return np.where(interval > 0, since_date(self.times, interval), 0.0)
-
-    def _aligned(self, variable: xr.Variable) -> Floats:
-        if extra := [dim for dim in variable.dims if dim not in self.dims]:
-            raise ScenarioError(
-                f"{self._name} has lost the dimension {extra[0]}, which its average over regimes "
-                "depends on. Call overall first."
-            )
-        return np.asarray(spread_over(variable, self.dims).values, dtype=np.float64)
-
-
-def _mean(x: _Inputs) -> Floats:
-    return averaging.mean(x.own, x.weights)
-
-
-def _credit_spread_error(x: _Inputs) -> Floats:
-    spread = x["credit_spread"]
-    p_error = x.p_error if np.isinf(spread).any() else np.zeros(())
-    return averaging.credit_spread_error(spread, x.own, p_error, x.weights, x.times)
-
-
-_PLAIN = (
-    "default_probability",
-    "default_sensitivity",
-    "bond_price",
-    "equity_value",
-    "expected_loss",
-    "distance_to_default",
-)
-# How each variable averages. There is no default, as a plain mean is wrong for any ratio.
-RULES: dict[str, Callable[[_Inputs], Floats]] = {
-    **{name + end: _mean for name in _PLAIN for end in ("", "_error")},
-    "credit_spread": lambda x: averaging.credit_spread(x.own, x.weights, x.times),
-    "credit_spread_error": _credit_spread_error,
-    "cds_spread": lambda x: x.swaps.par_spread(x.weights),
-    "cds_spread_error": lambda x: x.swaps.error(x.own, x.p_error, x.weights),
-    "hazard_rate": lambda x: averaging.hazard_rate(x.own, x.p, x.weights, x.gaps),
-    "hazard_rate_error": lambda x: averaging.hazard_rate_error(
-        x["hazard_rate"], x.own, x.p, x.p_error, x.weights, x.gaps
-    ),
-    "loss_given_default": lambda x: averaging.given_default(x.own, x.p, x.weights),
-    "loss_given_default_error": lambda x: averaging.given_default_error(
-        x["loss_given_default"], x.own, x.p, x.p_error, x.weights
-    ),
-}
 
 
 def overall(result: xr.Dataset, regime: Today = None) -> xr.Dataset:
@@ -149,20 +55,8 @@ def overall(result: xr.Dataset, regime: Today = None) -> xr.Dataset:
     asked = {} if regime is None else dict(zip(settings.regimes, weights.values, strict=True))
     weights = _selected(result, settings.regimes, weights)
     data = loaded(result)
-    rules = AVERAGED_PRICES if is_prices(data) else RULES
-    for name in (name for name, v in data.data_vars.items() if "regime" in v.dims):
-        if name not in rules:
-            raise ScenarioError(
-                f"There is no rule for averaging {name} over regimes. "
-                f"Drop it with .drop_vars({name!r}), or compute it after overall."
-            )
-    averaged = (
-        PriceAverages(data, weights)
-        if is_prices(data)
-        else partial(_averaged, data, settings, weights)
-    )
     variables = {
-        name: averaged(str(name)) if "regime" in v.dims else v.variable
+        name: _averaged(data, settings, weights, str(name)) if "regime" in v.dims else v.variable
         for name, v in data.data_vars.items()
     }
     attrs = data.attrs | {AVERAGED: json.dumps(asked, ensure_ascii=False)}
@@ -183,18 +77,14 @@ def _diluted(settings: Settings) -> str:
 
 
 def check_result(result: object, function: str) -> None:
-    """Raise `ScenarioError` unless `result` is a Dataset, and not a history."""
+    """Raise `ScenarioError` unless `result` is a Dataset of a kind that has regimes to average."""
     if not isinstance(result, xr.Dataset):
         raise ScenarioError(
             f"{function} needs a result as an xarray.Dataset, not {type(result).__name__}. "
             "Give it the whole result, and pick a variable afterwards."
         )
-    refuse_history(result, function)
-
-
-def spread_over(variable: xr.Variable, dims: Iterable[Hashable]) -> xr.Variable:
-    """`variable` with exactly `dims`. New ones have size 1, unless `dims` maps them to sizes."""
-    return cast(xr.Variable, variable.set_dims(dims))  # type: ignore[no-untyped-call]
+    if refusal := KINDS[kind_of(result)].no_average:
+        raise ScenarioError(refusal.format(function=function))
 
 
 def loaded(result: xr.Dataset) -> xr.Dataset:
@@ -223,6 +113,11 @@ def _selected(result: xr.Dataset, names: list[str], weights: xr.Variable) -> xr.
 
 
 def _averaged(data: xr.Dataset, settings: Settings, weights: xr.Variable, name: str) -> xr.Variable:
-    inputs = _Inputs(data, name, settings, weights)
+    if (average := quantity(name).average) is None:
+        raise ScenarioError(
+            f"There is no rule for averaging {name} over regimes. "
+            f"Drop it with .drop_vars({name!r}), or compute it after overall."
+        )
+    inputs = ByRegime(data, name, settings, weights)
     with np.errstate(all="ignore"):
-        return xr.Variable(inputs.dims[1:], RULES[name](inputs), data[name].attrs)
+        return xr.Variable(inputs.dims[1:], average(inputs), data[name].attrs)

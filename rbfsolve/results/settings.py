@@ -15,6 +15,7 @@ from rbfsolve.model import Scenario
 from rbfsolve.model.archive import UNCHANGED, Selection
 from rbfsolve.model.dynamics import Today, regime_weights
 from rbfsolve.model.regime import name_at
+from rbfsolve.results.kinds import kind_of
 from rbfsolve.wording import shown
 
 PROBABILITIES = "regimes.*.probability"
@@ -52,7 +53,7 @@ class Settings(Selection):
     @property
     def left(self) -> str | None:
         """The regime that is being left today. Fits and histories are of the firm as it stands."""
-        as_it_stands = "residual" in self.result or "date" in self.result.dims
+        as_it_stands = kind_of(self.result) in ("fit", "history")
         return None if as_it_stands else self.base.get("output", {}).get("switched_from")
 
     def weight_paths(self) -> list[str]:
@@ -85,7 +86,7 @@ class Settings(Selection):
         return self._each(self.varied("default"), read, [])
 
     @cached_property
-    def _outline(self) -> Scenario:
+    def outline(self) -> Scenario:
         """The market, the rule and the chain: an archive cannot restore callable temperings."""
         regimes = [
             {key: value for key, value in regime.items() if key in ("name", "probability")}
@@ -104,7 +105,7 @@ class Settings(Selection):
         """`read` of each scenario that `paths` tell apart, or NaN where they make none."""
         with warnings.catch_warnings(action="ignore"):  # solving has given these warnings
             if not paths:
-                return xr.Variable(dims, read(self._outline))
+                return xr.Variable(dims, read(self.outline))
             columns = xr.broadcast(*map(self._changes, paths))
             first, shape = columns[0], [len(self.regimes)] * len(dims)
             values = np.full([*first.shape, *shape], np.nan)
@@ -122,7 +123,7 @@ class Settings(Selection):
         self, changes: dict[str, Any], read: Callable[[Scenario], Floats | float]
     ) -> Floats | float:
         try:
-            scenario = self._outline.updated(changes)
+            scenario = self.outline.updated(changes)
         except ScenarioError:
             return math.nan  # this scenario failed for the same reason
         try:

@@ -166,7 +166,7 @@ def assemble(
     data["message"] = xr.Variable(dims, *_messages(outcomes.messages.reshape(plan.shape)))
     coords = coordinates.variables | {name: one[name].variable for name in DIMENSIONS}
     coords["asset_value"] = xr.Variable(*asset_values(plan, dims), one["asset_value"].attrs)
-    record = {ATTRIBUTE: sweep_json(plan)}
+    record = {"kind": "sweep", ATTRIBUTE: sweep_json(plan)}
     if plan.table and plan.table.account.lines():
         record["columns_json"] = plan.table.account.to_json()
     return xr.Dataset(data, coords, one.attrs | record)

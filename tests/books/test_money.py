@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import rbfsolve
 from rbfsolve import Scenario, ScenarioError, ScenarioWarning, calibrate, fit_book
 from rbfsolve.cli import app
-from rbfsolve.report.assumptions import assumptions
+from rbfsolve.report.base import report_of
 
 DATE, RATE = "2026-03-16", {"market.rate": 0.04}
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -189,7 +189,7 @@ def test_default_rates_are_real_world_and_judged_each_by_its_own_size():
     model = book.default_probability.sel(time=BBB.time[:-1].values).values
     assert model == pytest.approx(BBB.default_probability[:-1].values, rel=0.06)
     assert book.attrs["measure"] == "real-world"
-    assert assumptions(book)["Measure"].startswith("real-world:")
+    assert report_of(book).assumptions()["Measure"].startswith("real-world:")
 
 
 @pytest.mark.parametrize("weights", [1, 1 / BBB.default_probability**2])
@@ -261,15 +261,15 @@ def test_a_loans_maturity_does_not_move_the_debt(column):
     with pytest.warns(ScenarioWarning, match="the loan's maturity"):
         book = fit_book(LARCH.assign(**column), changes=RATE)
     assert one_year(book) == pytest.approx(0.140283, abs=1e-6)
-    assert assumptions(book)["Debt due"].startswith("in 1 year,")
+    assert report_of(book).assumptions()["Debt due"].startswith("in 1 year,")
 
 
 def test_the_printed_due_date_is_each_firms_own():
     table = pd.concat([LARCH.assign(time=5), LARCH.assign(Company="Yew", time=2)])
     with pytest.warns(ScenarioWarning, match="due = 3 has no effect"):
         book = fit_book(table, due=3)
-    assert assumptions(book)["Debt due"].startswith("by firm, in 2 to 5 years")
-    assert assumptions(book.sel(scenario="Yew"))["Debt due"].startswith("in 2 years")
+    assert report_of(book).assumptions()["Debt due"].startswith("by firm, in 2 to 5 years")
+    assert report_of(book.sel(scenario="Yew")).assumptions()["Debt due"].startswith("in 2 years")
 
 
 def test_a_book_whose_firms_all_failed_still_prints_its_own_model():

@@ -9,7 +9,9 @@ from scipy.special import ndtr
 
 import rbfsolve
 from rbfsolve.cli.arguments import parse_setting
-from rbfsolve.cli.reports.term_structure import basis_points, show_term_structure
+from rbfsolve.cli.terminal import show_report
+from rbfsolve.report.base import report_of
+from rbfsolve.results.quantities import quantity
 from rbfsolve.wording import percent
 
 
@@ -89,7 +91,8 @@ def test_misses_are_marked_and_warned_about(cli):
 def test_cds_spreads_get_a_column(firm, capsys):
     scenario = rbfsolve.load_scenario(firm)
     curve = rbfsolve.solve(scenario).sel(log_asset=0)
-    show_term_structure(scenario, curve.assign(cds_spread=curve.default_probability * 0 + 0.0123))
+    spreads = curve.assign(cds_spread=curve.default_probability * 0 + 0.0123)
+    show_report(report_of(spreads.drop_vars("bond_price")))
     assert rows(capsys.readouterr().out)[5][-1] == "123.00"
 
 
@@ -170,4 +173,4 @@ def test_values_are_read_as_typed(setting, value):
 def test_small_numbers_keep_their_digits():
     shown = [percent(p) for p in (0, 1, 0.126971, 1.234e-4, 1.2e-5, 1.234e-7)]
     assert shown == ["0.0000", "100.0000", "12.6971", "0.0123", "0.00120", "1.23e-05"]
-    assert basis_points(-1e-12) == "0.00"
+    assert quantity("cds_spread").text(-1e-12) == "0.00"

@@ -23,7 +23,10 @@ def test_a_table_crossed_with_the_files_grid(cli, grid):
     Path("firms.csv").write_text("name,firm.assets\nA,90\nB,\n")
     run = cli("sweep", "firm.toml", "--table", "firms.csv", "--set", "market.rate=0", "-o", "s.nc")
     assert run.exit_code == 0
-    assert run.stdout.splitlines() == [
+    lines = run.stdout.splitlines()
+    # Merton's N(−d₂) for assets of 90 and a debt of 60, at 1 and 5 years.
+    assert lines[5].split() == ["A", "60", "6.7216", "32.7864"]
+    assert lines[-2:] == [
         "Scenarios: 6 (2 rows of the table × 3 values of firm.debt)",
         "Status: 6 ok, 0 missed the tolerance, 0 failed",
     ]

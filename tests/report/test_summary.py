@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from rbfsolve import ScenarioError, overall, solve, summary, sweep
-from rbfsolve.report.assumptions import assumptions
+from rbfsolve.report.base import report_of
 
 
 def test_a_solve_is_one_row_for_todays_assets(two_regimes):
@@ -66,7 +66,7 @@ def test_todays_assets_are_needed(book):
 
 
 def test_the_assumptions_of_a_book(book):
-    lines = assumptions(book)
+    lines = report_of(book).assumptions()
     assert lines["Riskless rate"].startswith("3% a year")
     assert lines["Debt recovery"].startswith("50%")
     assert lines["CDS recovery"].startswith("40%")
@@ -75,16 +75,19 @@ def test_the_assumptions_of_a_book(book):
     assert "at the horizon itself" in lines["Default rule"]
     assert lines["Regimes"] == "calm 75%, wild 25% today (the long-run shares of time)"
     assert lines["Note"] == "Fitted to equity."
-    assert assumptions(overall(book)) == lines
-    assert assumptions(overall(book, "wild"))["Regimes"] == "calm 0%, wild 100% today (as given)"
-    assert assumptions(book.sel(regime="wild"))["Regimes"].endswith("taken to be wild")
+    assert report_of(overall(book)).assumptions() == lines
+    assert (
+        report_of(overall(book, "wild")).assumptions()["Regimes"]
+        == "calm 0%, wild 100% today (as given)"
+    )
+    assert report_of(book.sel(regime="wild")).assumptions()["Regimes"].endswith("taken to be wild")
 
 
 def test_assumptions_that_a_table_or_a_grid_sets(two_regimes):
     table = pd.DataFrame({"market.cds_recovery": [0.2, 0.35], "regimes.wild.growth": [0.1, None]})
     grid = {"market.rate": [0.01, 0.02], "switching.generator.0.1": [1]}
     base = two_regimes.updated({"regimes.wild.recovery": 0.3, "default.rule": "continuous"})
-    lines = assumptions(sweep(base, grid, table, workers=0))
+    lines = report_of(sweep(base, grid, table, workers=0)).assumptions()
     assert lines["Riskless rate"].startswith("varies, 1% to 2%")
     assert lines["CDS recovery"].startswith("by firm, 20% to 35%")
     assert lines["Debt recovery"].endswith("but 30% in wild")
@@ -96,11 +99,11 @@ def test_assumptions_that_a_table_or_a_grid_sets(two_regimes):
 
 def test_stated_probabilities_replace_the_long_run(two_regimes):
     base = two_regimes.updated({"regimes.*.probability": 0.5})
-    assert assumptions(solve(base))["Regimes"] == "calm 50%, wild 50% today (as given)"
+    assert report_of(solve(base)).assumptions()["Regimes"] == "calm 50%, wild 50% today (as given)"
     table = pd.DataFrame({"regimes.calm.probability": [0.1, None]})
     table["regimes.wild.probability"] = [0.9, None]
     result = sweep(base, table=table, workers=0)
     p = result.default_probability.sel(time=1, log_asset=0).values
     expected = (p * [[0.1, 0.9], [0.5, 0.5]]).sum(axis=1)
     np.testing.assert_allclose(summary(result).default_probability_1y, expected)
-    assert assumptions(result)["Regimes"].endswith("by firm")
+    assert report_of(result).assumptions()["Regimes"].endswith("by firm")

@@ -19,6 +19,7 @@ from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 from rbfsolve.errors import ScenarioError
 from rbfsolve.files import NETCDF_SIGNATURES, PathLike, is_file, not_found, user_path
 from rbfsolve.model import FORMAT_VERSION
+from rbfsolve.results.kinds import kind_of
 
 WINDOWS = os.name == "nt"
 _OPENED: WeakKeyDictionary[CachingFileManager[Any], Path] = WeakKeyDictionary()
@@ -146,6 +147,7 @@ def open_result(path: PathLike) -> xr.Dataset:
             if name in archive.coords and " since " in str(archive[name].attrs.get("units")):
                 dates = xr.decode_cf(xr.Dataset(coords={name: archive.variables[name]}))
                 archive.coords[name] = dates.variables[name]
+        archive.attrs.setdefault("kind", kind_of(archive))
         archive.encoding["source"] = str(file.absolute())
         for variable in archive.variables.values():
             if variable.dtype.kind == "O":  # Format 1's text can be indexed only once it is read.

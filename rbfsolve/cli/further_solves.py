@@ -1,4 +1,4 @@
-"""`--check`: the same scenario by the other method."""
+"""The further solves of `rbfsolve solve`: for the printed table, and for `--check`."""
 
 import warnings
 
@@ -7,8 +7,8 @@ import xarray as xr
 
 from rbfsolve.cli.terminal import show, tell
 from rbfsolve.errors import AccuracyWarning, ScenarioError
-from rbfsolve.model import Scenario
-from rbfsolve.results.dataset import without_noise
+from rbfsolve.model import Output, Scenario
+from rbfsolve.results.dataset import nearest_level, without_noise
 from rbfsolve.solver import solve
 
 
@@ -49,3 +49,23 @@ def _largest_difference(name: str, result: xr.Dataset, other: xr.Dataset) -> str
         f"{point['regime'].item()}, time {point['time'].item():g}, "
         f"log_asset {point['log_asset'].item():g}"
     )
+
+
+def as_it_stands(scenario: Scenario, result: xr.Dataset) -> xr.Dataset:
+    """Return the result at log_asset 0 with its spreads, solving again if it lacks either."""
+    spreads = ["credit_spread"] + ["cds_spread"] * (scenario.default.rule != "maturity")
+    if 0 in result.indexes["log_asset"] and all(name in result for name in spreads):
+        return result.sel(log_asset=0)
+    quantities = list(dict.fromkeys([*scenario.output.quantities, *spreads]))
+    try:
+        point = scenario.updated({"output.log_asset": [0.0], "output.quantities": quantities})
+        return solve(point).sel(log_asset=0)
+    except ScenarioError as error:  # such as a fixed domain that leaves out today's assets
+        tell(f"Warning: the table shows the result's nearest level to today's assets. {error}")
+        return nearest_level(result)
+
+
+def as_asked(scenario: Scenario, firm: xr.Dataset) -> xr.Dataset:
+    """Without a bond's price that nobody asked for: its spread says the same."""
+    unasked = scenario.output.quantities == Output().quantities
+    return firm.drop_vars("bond_price", errors="ignore") if unasked else firm

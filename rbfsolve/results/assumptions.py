@@ -6,13 +6,12 @@ import numpy as np
 import xarray as xr
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.market.result import is_prices
 from rbfsolve.model.archive import recorded
 from rbfsolve.model.dynamics import DRIFTS
 from rbfsolve.model.output import diluted_switch
+from rbfsolve.results.dataset import nearest_level
 from rbfsolve.results.overall import AVERAGED
 from rbfsolve.results.settings import PROBABILITIES, Settings, statuses
-from rbfsolve.wording import years
 
 _VISIBLE_SPREAD = 5e-7  # half of the last digit that is printed
 AFTER_RECOVERY = ("bond_price", "credit_spread", "loss_given_default")
@@ -29,42 +28,28 @@ _RISK_NEUTRAL = (
     "real-world default rates"
 )
 _REAL_WORLD = "real-world: assets grow as the scenario says, so prices are not market prices"
-_PRICED = {
-    "Date": "date",
-    "Curve": "curve",
-    "Fit": "fit",
-    "CDS": "cds_conventions",
-    "Bonds": "bond_conventions",
-    "Notional": "notional_note",
-}
 
 
-def assumptions(result: xr.Dataset) -> dict[str, str]:
+def assumptions(result: xr.Dataset, due: str = "") -> dict[str, str]:
     """A short heading and a phrase for each assumption, in the order in which to show them.
 
     What a table or a fit sets is "by firm", and what a grid sets "varies".
     """
     settings = Settings(result)
-    rate, payout = _fraction(settings, "market.rate"), _fraction(settings, "firm.payout")
-    lines = {
-        "Riskless rate": f"{rate} a year, continuously compounded",
+    return {
+        "Riskless rate": f"{share_at(settings, 'market.rate')} a year, continuously compounded",
         "Debt recovery": _debt_recovery(settings),
-        "CDS recovery": f"{_fraction(settings, 'market.cds_recovery')} of the notional",
-        "Payout": f"{payout} of the assets a year",
+        "CDS recovery": f"{share_at(settings, 'market.cds_recovery')} of the notional",
+        "Payout": f"{share_at(settings, 'firm.payout')} of the assets a year",
+        **({"Debt due": f"{due}, for valuing equity"} if due else {}),
+        **model_assumptions(settings),
     }
-    if is_prices(result):
-        lines = {
-            key: str(result.attrs[name]) for key, name in _PRICED.items() if name in result.attrs
-        }
-        lines["Recovery"] = (
-            f"{_fraction(settings, 'market.cds_recovery')} of the notional, unless an instrument "
-            "has its own"
-        )
-        lines["Asset drift"] = f"the riskless rate {rate} less the payout {payout}, on any curve"
-    if due := _due(result, settings):
-        lines["Debt due"] = f"{due}, for valuing equity"
-    lines |= {"Measure": _measure(settings), "Default rule": _rule(settings)}
-    lines["Regimes"] = _regimes(result, settings)
+
+
+def model_assumptions(settings: Settings) -> dict[str, str]:
+    """The measure, the rule and the regimes."""
+    lines = {"Measure": _measure(settings), "Default rule": _rule(settings)}
+    lines["Regimes"] = _regimes(settings.result, settings)
     if left := settings.left:
         lines["Switch today"] = (
             f"from {left}: each other regime's figures are for the moment of entering it, with the "
@@ -73,9 +58,6 @@ def assumptions(result: xr.Dataset) -> dict[str, str]:
     firm = settings.base["firm"]
     if firm["assets"] < firm["debt"] and not settings.varied("firm.assets", "firm.debt"):
         lines["Assets"] = "already below the debt"
-    notes = settings.book.get("notes") or []
-    for number, note in enumerate(notes, start=1):
-        lines[f"Note {number}" if len(notes) > 1 else "Note"] = str(note)
     return lines
 
 
@@ -85,12 +67,9 @@ def costless_default(result: xr.Dataset) -> str:
     if "scenario_json" not in result.attrs or held.isdisjoint(AFTER_RECOVERY):
         return ""
     remedy = "Set firm.recovery, the share of the assets that creditors get: 0.4 to 0.5 is usual."
-    if "credit_spread" in result:
-        spread = result["credit_spread"]
-        if "log_asset" in spread.dims and spread.size:
-            spread = spread.isel(log_asset=int(np.abs(spread["log_asset"].values).argmin()))
-        if (spread < -_VISIBLE_SPREAD).any():
-            return f"A spread is negative, as default pays nearly all the debt early. {remedy}"
+    spread = nearest_level(result).get("credit_spread")
+    if spread is not None and (spread < -_VISIBLE_SPREAD).any():
+        return f"A spread is negative, as default pays nearly all the debt early. {remedy}"
     settings = Settings(result)
     early = settings.values("default.rule") != "maturity"
     early = early & (statuses(result) != "failed") if "status" in result else early
@@ -99,23 +78,6 @@ def costless_default(result: xr.Dataset) -> str:
     if any((early & (own.where(own.notnull(), usual) == 1)).any() for own in by_regime):
         return f"A default costs next to nothing, as creditors recover all the assets. {remedy}"
     return ""
-
-
-def _due(result: xr.Dataset, settings: Settings) -> str:
-    """When the debt is due, going by the equity quotes that were fitted."""
-    times = {
-        time
-        for firm in settings.firms()
-        for name, row in zip(firm.get("quantities", ()), firm.get("values", ()), strict=True)
-        if name.startswith("equity")
-        for time, quote in zip(firm["times"], row, strict=True)
-        if quote is not None
-    } or {settings.book.get("due", result.attrs.get("due"))}
-    if None in times:
-        return ""
-    if len(times) > 1:
-        return f"by firm, in {min(times):g} to {years(max(times))}"
-    return f"in {years(times.pop())}"
 
 
 def _percent(value: float) -> str:
@@ -129,7 +91,8 @@ def _how(settings: Settings, *paths: str) -> str:
     return "varies, and by firm" if len(kinds) > 1 else "".join(kinds)
 
 
-def _fraction(settings: Settings, path: str) -> str:
+def share_at(settings: Settings, path: str) -> str:
+    """A rate or a share in words: its value, or how it varies."""
     if not (how := _how(settings, path)):
         section, key = path.split(".")
         return _percent(settings.base[section][key])
@@ -142,7 +105,7 @@ def _fraction(settings: Settings, path: str) -> str:
 
 
 def _debt_recovery(settings: Settings) -> str:
-    text = f"{_fraction(settings, 'firm.recovery')} of the assets at default"
+    text = f"{share_at(settings, 'firm.recovery')} of the assets at default"
     if how := _how(settings, "regimes.*.recovery"):
         return f"{text}, unless the regime has its own ({how})"
     own = [

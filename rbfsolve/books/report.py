@@ -1,0 +1,92 @@
+"""What a book says: its assumptions, its riskiest firms, and those that failed."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from rbfsolve.arrays import Integers
+from rbfsolve.display import Facts
+from rbfsolve.model.archive import ROWS
+from rbfsolve.report.base import Report
+from rbfsolve.report.parts import Column, Part, Table, column
+from rbfsolve.results.assumptions import assumptions
+from rbfsolve.results.settings import Settings, statuses
+from rbfsolve.sweeps.report import MOST_NAMED, SweepReport
+from rbfsolve.wording import counted, years
+
+_SHOWN = ("asset_volatility", "fit_error")
+
+
+class BookReport(SweepReport):
+    """The report of `fit_book`."""
+
+    csv_has_rows = True
+    noun = "firms"
+
+    @property
+    def dims(self) -> list[str]:
+        return [ROWS]
+
+    def answer(self) -> list[Part]:
+        needed = {"status", "message", "default_probability", *_SHOWN}
+        if ROWS not in self.result.dims or not needed <= set(self.result):
+            return Report.answer(self)
+        return [
+            Facts("Assumptions", list(self.assumptions().items())),
+            *self.riskiest(),
+            *self._below_their_debt(),
+            self.count(),
+            *self._fit_errors(),
+            *self.outcome(),
+            *self.failures(),
+        ]
+
+    def assumptions(self) -> dict[str, str]:
+        settings = Settings(self.result)
+        lines, notes = assumptions(self.result, _due(settings)), settings.book.get("notes") or []
+        for number, note in enumerate(notes, start=1):
+            lines[f"Note {number}" if len(notes) > 1 else "Note"] = str(note)
+        return lines
+
+    def count(self) -> str:
+        firms, status = self.result.sizes[ROWS], self.result["status"]
+        each = counted(math.prod(status.shape) // firms, "stress", "stresses")
+        return f"Firms: {firms:,}" + f", each under {each}" * (status.ndim > 1)
+
+    def _table_of(self, rows: Integers, keys: list[Column], curves: list[Column]) -> Table:
+        fits = [column(name, self.result[name].values[rows]) for name in _SHOWN]
+        return Table([column(ROWS, keys[0].values, "Firm")], curves + fits)
+
+    def _fit_errors(self) -> Iterator[str]:
+        errors = self.result["fit_error"].dropna(ROWS).values
+        if errors.size and errors.max() > 1e-4:
+            sizes = f"median {np.median(errors):.2%}, worst {errors.max():.2%}"
+            yield f"Fit error, as a share of the quotes' size: {sizes}"
+
+    def _below_their_debt(self) -> Iterator[str]:
+        settings, result = Settings(self.result), self.result
+        assets, debt = (settings.values(f"firm.{key}").astype(float) for key in ("assets", "debt"))
+        below = ((statuses(result) != "failed") & (assets < debt)).transpose(ROWS, ...)
+        names = result[ROWS].values[below.values.reshape(result.sizes[ROWS], -1).any(axis=1)]
+        if names.size:
+            first = ", ".join(map(str, names[:MOST_NAMED])) + ", ..." * (names.size > MOST_NAMED)
+            count = counted(names.size, "firm")
+            yield f"Note: assets are already below the debt for {count}: {first}"
+
+
+def _due(settings: Settings) -> str:
+    """When the debt is due, going by the equity quotes that were fitted."""
+    times = {
+        time
+        for firm in settings.firms()
+        for name, row in zip(firm.get("quantities", ()), firm.get("values", ()), strict=True)
+        if name.startswith("equity")
+        for time, quote in zip(firm["times"], row, strict=True)
+        if quote is not None
+    } or {settings.book.get("due")}
+    if None in times:
+        return ""
+    if len(times) > 1:
+        return f"by firm, in {min(times):g} to {years(max(times))}"
+    return f"in {years(times.pop())}"
