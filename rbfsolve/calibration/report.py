@@ -15,6 +15,7 @@ from rbfsolve.report.parts import Column, Part, Table, column
 from rbfsolve.report.summary import point_table
 from rbfsolve.results.quantities import quantity
 from rbfsolve.results.settings import Settings
+from rbfsolve.wording import amount
 
 if TYPE_CHECKING:
     from rbfsolve.plots.style import Figure
@@ -46,7 +47,7 @@ class FitReport(Report):
         if not self._is_whole:
             return super().answer()
         attrs, quotes = self.result.attrs, self._quotes
-        values = [(path, f"{value:.6g}") for path, value in self._parameters.items()]
+        values = [(path, amount(value)) for path, value in self._parameters.items()]
         heading = values_heading(bool(attrs.get("converged", 1)))
         records = list(map(quantity, quotes["quantity"]))
         names = [own.heading(own.label) for own in records]

@@ -43,7 +43,7 @@ KINDS = {
 def kind_of(result: xr.Dataset) -> str:
     """A result's kind. Older archives, and Datasets that lost their attributes, do not say it."""
     attrs, names = result.attrs, set(result.variables)
-    if isinstance(kind := attrs.get("kind"), str) and kind in KINDS:
+    if isinstance(kind := attrs.get("kind", result.encoding.get("kind")), str) and kind in KINDS:
         return kind
     signs = {
         "prices": "flows_json" in attrs,

@@ -1,6 +1,8 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.special import ndtr
 import xarray as xr
 
 import rbfsolve
@@ -24,8 +26,11 @@ def test_a_table_crossed_with_the_files_grid(cli, grid):
     run = cli("sweep", "firm.toml", "--table", "firms.csv", "--set", "market.rate=0", "-o", "s.nc")
     assert run.exit_code == 0
     lines = run.stdout.splitlines()
-    # Merton's N(−d₂) for assets of 90 and a debt of 60, at 1 and 5 years.
-    assert lines[5].split() == ["A", "60", "6.7216", "32.7864"]
+    name, debt, *shown = lines[5].split()
+    width = 0.25 * np.sqrt([1, 5])
+    assert (name, debt) == ("A", "60")
+    merton = 100 * ndtr(width / 2 - np.log(90 / 60) / width)
+    assert list(map(float, shown)) == pytest.approx(merton, abs=2e-4)
     assert lines[-2:] == [
         "Scenarios: 6 (2 rows of the table × 3 values of firm.debt)",
         "Status: 6 ok, 0 missed the tolerance, 0 failed",

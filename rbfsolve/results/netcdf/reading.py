@@ -147,7 +147,7 @@ def open_result(path: PathLike) -> xr.Dataset:
             if name in archive.coords and " since " in str(archive[name].attrs.get("units")):
                 dates = xr.decode_cf(xr.Dataset(coords={name: archive.variables[name]}))
                 archive.coords[name] = dates.variables[name]
-        archive.attrs.setdefault("kind", kind_of(archive))
+        archive.encoding["kind"] = kind_of(archive)  # Its attributes stay as they were stored.
         archive.encoding["source"] = str(file.absolute())
         for variable in archive.variables.values():
             if variable.dtype.kind == "O":  # Format 1's text can be indexed only once it is read.
