@@ -63,6 +63,10 @@ class Report:
         """The `rows` for a reader."""
         return nearest_summary(self.result, for_reading=True)
 
+    def details(self) -> list[Table]:
+        """Further tables, such as totals. A workbook gives each a sheet, named by its caption."""
+        return []
+
     def figure(self, quantity: str | None = None) -> "Figure":
         from rbfsolve.plots.figures import plot_curves  # matplotlib is slow to import
 

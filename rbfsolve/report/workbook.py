@@ -141,13 +141,15 @@ _MOST_FROZEN = 3  # more would fill a small screen
 def write_xlsx(result: xr.Dataset, path: PathLike) -> None:
     """Write `result` atomically."""
     report = report_of(result)
-    table, remarks = report.table, report.remarks()
+    table, details, remarks = report.table, report.details(), report.remarks()
     check_fits(path, len(table.keys[0].values), len(table.keys + table.columns))
     with atomic_write(path) as temporary:
         book = Workbook(write_only=True)
         book.properties.creator = "rbfsolve"
         try:
             _table(book, "Summary", table)
+            for detail in details:
+                _table(book, detail.caption, detail)
             _assumptions(book, remarks)
             if report.workbook_has_points:
                 _values(book, result)

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.special import ndtr
 import xarray as xr
+from scipy.special import ndtr
 
 import rbfsolve
 from rbfsolve.cluster.checkpoints import Checkpoints

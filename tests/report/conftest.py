@@ -1,0 +1,1 @@
+from tests.result_fixtures import *  # noqa: F403
