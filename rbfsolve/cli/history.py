@@ -34,9 +34,13 @@ def run(
         ),
     ] = None,
     shares: Annotated[
-        float,
-        typer.Option(metavar="N", help="The number of shares. With 1, give the debt for a share."),
-    ] = 1.0,
+        float | None,
+        typer.Option(
+            metavar="N",
+            help="The number of shares. With 1, give the debt for a share. By default, the "
+            "tables' own if the debt is from a table too, or else 1.",
+        ),
+    ] = None,
     scenario: Annotated[
         str | None,
         typer.Option(
@@ -95,18 +99,20 @@ def run(
         model = model_of(chosen_model(scenario, firm), changes)
         files = FitFiles(output, picture, (table, scenario, debt if owed is debt else None))
         hints = hints_of(columns, None, None)
-        prices = read_prices(table, hints, debt=owed, start=start, end=end, dayfirst=dayfirst)
+        prices = read_prices(
+            table, hints, debt=owed, shares=shares, start=start, end=end, dayfirst=dayfirst
+        )
         show_columns(prices.account)
         if prices.rates is not None:
             warn_if_overridden(changes, (), [{"market.rate": prices.rates}])
         if not on_terminal():  # On a terminal, the search shows its own progress.
             tell(f"Fitting {prices.values.size:,} prices.")
-        fit = fit_prices(prices, model, free_paths(free, more) if free else None, shares, due)
+        fit = fit_prices(prices, model, free_paths(free, more) if free else None, due)
         files.write(fit.converged, fit.scenario, fit.history)
         _warn_if_fitted(changes, fit.parameters)
         report = fit._report()
         first, *others = report.answer()
-        show_report(report, [first, _assumed(fit, prices, shares, changes), *others])
+        show_report(report, [first, _assumed(fit, prices, prices.shares, changes), *others])
     files.conclude(fit.converged)
 
 

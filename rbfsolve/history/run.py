@@ -43,7 +43,7 @@ def fit_history(
     free: str | Iterable[str] | None = None,
     *,
     debt: "float | TableSource | pd.Series[float] | None",
-    shares: float = 1.0,
+    shares: float | None = None,
     due: float = 1.0,
     start: Day | None = None,
     end: Day | None = None,
@@ -61,7 +61,8 @@ def fit_history(
             and switching rate that the scenario sets. `[]` only evaluates the scenario.
         debt: A number or a dated table, in the unit of price × shares. With 0, the prices are the
             assets themselves. None takes it from a column of `prices`.
-        shares: The number of shares. With 1, give the debt for each share.
+        shares: The number of shares. With 1, give the debt for each share. By default, a debt
+            from a table is set against the tables' own shares or market value, or else one share.
         due: Years until the debt is due, on every date.
         start, end: The first and the last date to use.
         changes: Changes to the model, as in `{"market.rate": 0.03}`.
@@ -72,8 +73,10 @@ def fit_history(
     cannot determine gives a `ScenarioWarning`. Bad input raises `ScenarioError`.
     """
     model = model_of(scenario, changes)
-    read = read_prices(prices, Hints(columns), debt=debt, start=start, end=end, dayfirst=dayfirst)
-    fit = fit_prices(read, model, free, shares, due)
+    read = read_prices(
+        prices, Hints(columns), debt=debt, shares=shares, start=start, end=end, dayfirst=dayfirst
+    )
+    fit = fit_prices(read, model, free, due)
     if not fit.converged:
         warnings.warn(fit.message, AccuracyWarning, stacklevel=2)
     return fit
@@ -89,10 +92,10 @@ def model_of(scenario: ScenarioSource | None, changes: Mapping[str, Any] | None)
 
 
 def fit_prices(
-    prices: Prices, scenario: Scenario, free: str | Iterable[str] | None, shares: float, due: float
+    prices: Prices, scenario: Scenario, free: str | Iterable[str] | None, due: float
 ) -> HistoryFit:
     """`fit_history` for callers that read the prices, and report a failure, themselves."""
-    shares = positive(shares, "shares", "the number of shares", limits.MAX_AMOUNT)
+    shares = prices.shares
     due = positive(due, "due", "the years until the debt is due", limits.MAX_YEARS)
     output, unused = scenario.output, left_out_of_a_fit(scenario.output)
     scenario, debts = _at_the_last_rate(

@@ -11,6 +11,7 @@ import xarray as xr
 from rbfsolve.arrays import Floats
 from rbfsolve.fitting.parameters import Parameter, bound_reached
 from rbfsolve.history.observations import Observations
+from rbfsolve.history.prices.shares import ODD_LEVERAGE
 from rbfsolve.history.report import day
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import build_process, regime_names
@@ -27,7 +28,6 @@ _COLLAPSED = 0.15
 _LOOSE = 0.5
 _LOOSE_GROWTH = 0.03
 # Beyond this ratio either way, debt and equity are more likely in different units.
-_ODD_LEVERAGE = 1000
 # With this share of the squared returns, one of them doubles the volatility. Among only a few
 # returns, that happens by chance.
 _RULING_SHARE, _FEW_RETURNS = 0.75, 15
@@ -39,7 +39,7 @@ def odd_units(equity: Floats, debts: Floats) -> str:
     """A warning if debt and equity are so far apart on most days that their units must differ."""
     owing = debts > 0
     ratio = float(np.median(debts[owing] / equity[owing])) if owing.any() else 1.0
-    if 1 / _ODD_LEVERAGE <= ratio <= _ODD_LEVERAGE:
+    if 1 / ODD_LEVERAGE <= ratio <= ODD_LEVERAGE:
         return ""
     return (
         f"The debt is typically {ratio:.3g} times the equity, which is the price times the shares. "

@@ -138,12 +138,12 @@ ENTRIES: dict[str, Entry] = {
     "default_point": Entry("money", "(kmv)?default(point|barrier|threshold|boundary)"),
     "short_term_debt": Entry(
         "money",
-        f"(total)?(shortterm|short|st|current){_OWED}|{_OWED}(shortterm|st|current)|dlc",
+        f"(total)?(shortterm|short|st|current){_OWED}|{_OWED}(shortterm|st|current)|dlcq?",
         f"(total)?(shortterm|st|current){_LIABILITIES}",
     ),
     "long_term_debt": Entry(
         "money",
-        f"(total)?(longterm|long|lt|noncurrent){_OWED}|{_OWED}(longterm|lt|noncurrent)|dltt",
+        f"(total)?(longterm|long|lt|noncurrent){_OWED}|{_OWED}(longterm|lt|noncurrent)|dlttq?",
         f"(total)?(longterm|lt|noncurrent){_LIABILITIES}",
     ),
     "firm.debt": Entry(
@@ -240,6 +240,13 @@ ENTRIES: dict[str, Entry] = {
         f"{_MARKET}value|equity",
         bounds=_POSITIVE,
         exact=True,
+    ),
+    # Money, since its header may have a scale.
+    "shares": Entry(
+        "money",
+        "(number|no|total|common)?(shares|shs)(outstanding|outst|out|issue|issued)|shrout|csho[cq]?"
+        "|(outstanding|issued)shares|eqyshout",
+        "shares?count|(total|common)?shares",
     ),
     "equity_volatility": Entry(
         "number",
@@ -369,7 +376,7 @@ ENTRIES: dict[str, Entry] = {
         quiet=True,
     ),
     # These set nothing, but may show that a row is not what it is taken for.
-    "currency": Entry("text", "(trade|deal|notional)?(currency|ccy|crncy|curr|cur)"),
+    "currency": Entry("text", "(trade|deal|notional)?(currency|ccy|crncy|curr|cur)|curcd[dmq]?"),
     "any_currency": Entry("text", ".*(currency|ccy|crncy|curcd).*"),
     "unit": Entry("text", ".*(units?|scale)"),
     "seniority": Entry("text", "seniority|(payment)?rank(ing)?|tier", ".*(seniority|tier)"),
@@ -395,15 +402,40 @@ ENTRIES: dict[str, Entry] = {
         "number",
         f"{_CLOSE}|schluss(kurs)?|cl[oô]ture|cierre|chiusura|slotkoers",
         "(px)?last(price|trade)?|dernier|[uú]ltimo|zuletzt",
-        f"({_SHARE})?prices?|prc|kurs|cours",
+        f"({_SHARE})?prices?|(dly|mth)?prc|prcc[dm]|kurs|cours",
     ),
     # Money, since its header may have a scale.
-    "volume": Entry("money", "(px|total)?vol(umen?)?|(number|no)shares|sharestraded", quiet=True),
+    "volume": Entry(
+        "money",
+        "(px|total|dly|mth)?vol(umen?)?|(number|no)shares|sharestraded|cshtr[dm]",
+        quiet=True,
+    ),
+    "split": Entry("text", "(stock)?splits?(coefficient|ratio|factor)?|(dly|mth)facprc|facpr"),
+    # Cumulative: a price divided by it is adjusted.
+    "price_factor": Entry("number", "cfacpr|(dly|mth)cumfacpr|ajex(di|m)"),
+    "dividend": Entry("number", "(cash)?(dividends?|div)(amount|amt|cash)?|divd", quiet=True),
+    "return": Entry(
+        "number",
+        "(dly|mth)?retx?",
+        "logret|.*returns?(gross|net|log)?|(pct|percent)?(change|chg)(percent)?",
+        quiet=True,
+    ),
+    "security_number": Entry("name", "permno", "gvkey"),
+    "share_day": Entry("date", "(dly|mth)caldt|caldt|yyyymmdd"),
+    "share_value": Entry("money", "(dly|mth)cap|mkvaltq"),
+    # What else CRSP and Compustat put in their usual downloads
+    "vendor_field": Entry(
+        "text",
+        "permco|n?cusip|hdrcusip|comnam|shrcd|h?exchcd|hexcd|h?siccd|naics|issuno|bidlo|askhi|openprc"
+        "|numtrd|cfacshr|facshr|altprc(dt)?|distcd|[ve]wret[dx]|sprtrn|yyyymm"
+        "|(dly|mth)(close|open|high|low|bid|ask|prcvol|numtrd|reti|cumfacshr|prev.*|.*flg|prcdt)"
+        "|iid|cik|sic|exchg|prc[hlo][dm]|prcstd|trf[dm]|fyearq?|fqtr|fyr|data[cf]qtr|prcc[fcq]|ajexq?",
+    ),
     "trading": Entry(
         "text",
         f"{_ADJUSTED}?(px)?(open(ing)?|high|low|bid|ask|volume)(price)?|prev(ious)?close|vwap|wap"
-        "|turnover|(number|no)?trades|transactions|change|chg|changepercent|openint(erest)?"
-        "|dividends?(amount)?|(stock)?splits?(coefficient|ratio|factor)?|capitalgains"
+        "|turnover|(number|no)?trades|transactions|openint(erest)?"
+        "|capitalgains"
         "|er[oö]ffnung|hoch|tief|ouverture|plushaut|plusbas",
     ),
     # A curve of interest rates

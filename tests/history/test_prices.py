@@ -141,9 +141,10 @@ def test_a_split_gets_a_warning_unless_it_is_adjusted(ratio):
     assert_allclose(prices.values, ratio * CLOSE)
 
 
-def test_a_crash_is_no_split():
-    crash = CLOSE * np.where(DAYS < "2021-03-01", 1, 0.4)
-    assert_array_equal(read_prices(frame(Close=crash), debt=0).values, crash)
+@pytest.mark.parametrize(("header", "ratio"), [("Close", 0.58), ("Adj Close", 0.4)])
+def test_a_crash_is_no_split(header, ratio):
+    crash = CLOSE * np.where(DAYS < "2021-03-01", 1, ratio)
+    assert_array_equal(read_prices(pd.Series(crash, DAYS, name=header), debt=0).values, crash)
 
 
 def test_a_jump_that_only_the_adjusted_close_has():

@@ -9,8 +9,9 @@ from openpyxl.worksheet.formula import ArrayFormula
 
 from rbfsolve import ScenarioError
 from rbfsolve.tables.dates import read_dates
-from rbfsolve.tables.layout import NO_HINTS, Layout, any_firm
+from rbfsolve.tables.layout import NO_HINTS, Layout
 from rbfsolve.tables.table import Table, read_table
+from rbfsolve.tables.vocabulary import Vocabulary
 
 HERE = Path(__file__).parent
 
@@ -148,7 +149,7 @@ def test_days_count_from_the_workbooks_own_year(tmp_path: Path, flag: bytes, ser
     book = workbook(firms=[["name", "day"], ["A", serial], ["B", serial + 0.75], ["C", serial]])
     book["firms"]["B4"].number_format = "d-mmm-yy"
     table = read(tmp_path, book, {b"<workbookPr/": b'<workbookPr date1904="%s"/' % flag})
-    days = read_dates(Layout(table, NO_HINTS, any_firm()), "day").days
+    days = read_dates(Layout(table, NO_HINTS, Vocabulary()), "day").days
     assert days.tolist() == [datetime.date(2023, 12, 31)] * 3
 
 

@@ -2,11 +2,14 @@
 
 import math
 import numbers
+from typing import NamedTuple
 
 import numpy as np
 
 from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioError
+from rbfsolve.history.prices.flaws import some
+from rbfsolve.history.prices.opening import UNUSED
 from rbfsolve.history.prices.timeline import (
     Timeline,
     Times,
@@ -16,11 +19,21 @@ from rbfsolve.history.prices.timeline import (
     refuse_several_firms,
     rows_between,
 )
-from rbfsolve.tables.layout import Layout, how_to_say
+from rbfsolve.history.prices.units import PENCE, header_in_pence
+from rbfsolve.tables.layout import Column, Layout, how_to_say
 from rbfsolve.tables.settings import DEBT, choose_debt, lone_debt, read_settings
-from rbfsolve.tables.values import Faults, read_money, read_numbers
+from rbfsolve.tables.values import Faults, Numbers, read_money, read_numbers
 from rbfsolve.tables.vocabulary import DEBTS
 from rbfsolve.wording import counted, listed, shown
+
+
+class Debts(NamedTuple):
+    """The debt at each price, and where it is from."""
+
+    values: Floats
+    layout: Layout
+    line: Timeline
+    columns: list[Column]
 
 
 def fixed_debt(debt: object) -> float | None:
@@ -32,8 +45,11 @@ def fixed_debt(debt: object) -> float | None:
     return amount
 
 
-def debts_from_table(layout: Layout, prices: Timeline, at: Times, dayfirst: bool | None) -> Floats:
-    """The debt at the times `at`, from a table of its own."""
+def timeline_of_debts(layout: Layout, prices: Timeline, dayfirst: bool | None) -> Timeline:
+    """The dates of a table of debts, which must be one firm's."""
+    _drop_second_format(layout)
+    for column in layout.offered("vendor_field"):
+        layout.use(column.header, UNUSED)
     line = read_timeline(layout, dayfirst, trading=False)
     source = layout.table.source
     if line.header is None or (prices.is_dated and not line.is_dated):
@@ -46,10 +62,19 @@ def debts_from_table(layout: Layout, prices: Timeline, at: Times, dayfirst: bool
             f"{source} has dates, but the prices have none. Add them, or give the debt as a number."
         )
     refuse_several_firms(layout, np.arange(len(line.times)))
-    return read_debts(layout, line, at)
+    return line
 
 
-def read_debts(layout: Layout, line: Timeline, at: Times) -> Floats:
+def _drop_second_format(layout: Layout) -> None:
+    """Compustat lists a financial firm twice: as an industrial one, and in a format of its own."""
+    table = layout.table
+    for header in [header for header in table.columns if header.casefold() == "indfmt"]:
+        if {"INDL", "FS"} <= set(texts := table.texts(header, strict=False)):
+            table.drop({index for index, text in enumerate(texts) if text == "FS"})
+            layout.use(header, "only the rows of INDL are used")
+
+
+def read_debts(layout: Layout, line: Timeline, at: Times) -> Debts:
     """The debt at the times `at`, from a table's columns of debt."""
     table = layout.table
     faults: Faults = {}
@@ -63,11 +88,51 @@ def read_debts(layout: Layout, line: Timeline, at: Times) -> Floats:
         )
     header = settings[DEBT][0].header
     amounts = read_money(layout, settings[DEBT], faults)
+    _skip_halves(layout, line, at, amounts, faults)
+    for own in [own for own in amounts if header_in_pence(layout, own)]:
+        amounts[own] = [value and value / PENCE for value in amounts[own]]
+        layout.note(own, "divided by 100")
     debts = np.array(read_settings(layout, settings, amounts, faults)[DEBT], dtype=float)
+    _doubt_second_table(layout, header, debts)
     for index in np.flatnonzero(debts < 0).tolist():
         cause = f"{shown(debts[index])} is negative. A debt is at least 0."
         faults.setdefault(index, table.error(index, header, cause))
-    return _held(layout, header, line, debts, faults, at)
+    return Debts(_held(layout, header, line, debts, faults, at), layout, line, settings[DEBT])
+
+
+def _skip_halves(
+    layout: Layout, line: Timeline, at: Times, amounts: dict[str, Numbers], faults: Faults
+) -> None:
+    """Leave out the rows that have only one part of the debt, if others have both."""
+    filled = ~np.isnan(np.array(list(amounts.values()), dtype=float))
+    if not (whole := filled.all(axis=0)).any():
+        return
+    halves = [i for i in np.flatnonzero(filled.any(axis=0) & ~whole).tolist() if i not in faults]
+    first = max(line.times[whole & (line.times <= at[0])], default=None)
+    times = line.times[halves]
+    needed = (times <= at[-1]) & (times > first if first is not None else True)
+    if needed.any():
+        layout.warn(
+            list(amounts)[int(filled[:, halves[needed.argmax()]].argmin())],
+            f"part of the debt is missing on {some(np.sort(times[needed]))}, so the last whole "
+            "figure holds there. Write 0 if there is none.",
+        )
+    for values in amounts.values():
+        for index in halves:
+            values[index] = None
+
+
+def _doubt_second_table(layout: Layout, header: str, debts: Floats) -> None:
+    """Balance sheets pasted beside the prices fill the first rows, whatever their dates."""
+    rows = np.flatnonzero(~np.isnan(debts))
+    at_the_top = 1 < len(rows) < len(debts) / 2 and rows[-1] == len(rows) - 1
+    if at_the_top and np.ptp(debts[rows]) and layout.offered("close", "adjusted_close"):
+        layout.warn(
+            header,
+            f"its figures fill only the first {len(rows)} rows, like a second table beside the "
+            "prices, but each is given the date of its row's price. If they have dates of their "
+            "own, give them as a table of their own, in debt (--debt).",
+        )
 
 
 def read_rates(layout: Layout, line: Timeline, at: Times) -> Floats | None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from rbfsolve.errors import ScenarioError
+from rbfsolve.history.prices.units import in_main_unit, signs_of_pence
 from rbfsolve.tables.cells import Cell, text_of
 from rbfsolve.tables.dates import is_date
 from rbfsolve.tables.grid import Grid, Row
@@ -19,12 +20,18 @@ from rbfsolve.wording import folded, listed, shown
 
 DatedSource = TableSource | pd.Series
 
-OF_A_SHARE = ("adjusted_close", "close", "volume", "trading")
+OF_A_SHARE = ("adjusted_close", "close", "volume", "trading", "split", "dividend", "return")
 HEADERS = Vocabulary(
     "date",
     "observed as date",
     "period_end as date",
+    "share_day as date",
+    "vendor_field",
     *OF_A_SHARE,
+    "price_factor",
+    "shares",
+    "currency",
+    "security_number",
     "name",
     "rating",
     *SETTINGS,
@@ -32,6 +39,7 @@ HEADERS = Vocabulary(
     "interest_rate as market.rate",
     "time",
     *QUOTED,
+    "share_value as equity_value",
     *UNSETTLED,
     paths=True,
 )
@@ -50,15 +58,22 @@ def open_table(source: DatedSource, hints: Hints, holds: str) -> Table:
         return is_known(header, hints, HEADERS) or look_up(header) is not None
 
     if isinstance(source, pd.Series):
+        above = [str(source.name)]
         frame = source.to_frame(_series_header(source, hints, holds))
         grid = read_grid(_flat(frame), known)._replace(source="the Series")
     elif isinstance(source, pd.DataFrame):
+        above = list(map(str, source.columns.to_frame().to_numpy().ravel()))
         grid = read_grid(_flat(source), known)
     else:
-        grid = _with_one_header(_under_blank_corner(read_grid(source, known)))
+        grid = _under_blank_corner(read_grid(source, known))
+        above = [text_of(cell) for row in (*grid.titles, *grid.body[:1]) for cell in row.cells]
+        grid = _with_one_header(grid)
     if holds == "Debt" and isinstance(source, (pd.Series, pd.DataFrame)):
         grid = grid._replace(source=f"{grid.source} of debts")
-    return Table(grid, known)
+    table = Table(grid, known)
+    # Rows of tickers and of units are dropped, but may be all that speaks of pence.
+    table.titles += signs_of_pence(above)
+    return table
 
 
 def share_hints(hints: Hints, first: Table, second: Table) -> tuple[Hints, Hints]:
@@ -73,12 +88,12 @@ def share_hints(hints: Hints, first: Table, second: Table) -> tuple[Hints, Hints
 
 def look_up(header: str) -> Term | None:
     """What a header means, with or without a ticker in it."""
-    return HEADERS.term(split_ticker(header)[0])
+    return HEADERS.term(in_main_unit(split_ticker(header)[0]))
 
 
 def split_ticker(header: str) -> tuple[str, str]:
     """The field and the ticker of "Close ALDR" or "ALDR.Close". Most headers have no ticker."""
-    if not _is_of_a_share(header):
+    if not _is_of_a_share(in_main_unit(header)):
         for pattern in _WITH_TICKER:
             if (match := pattern.fullmatch(header)) and _is_of_a_share(match["field"]):
                 return match["field"], match["ticker"]
@@ -93,8 +108,8 @@ def _is_of_a_share(field: object) -> bool:
 def _series_header(series: pd.Series, hints: Hints, holds: str) -> str:
     """A Series holds what it was passed as, whatever its name. The name may add a scale."""
     name = str(series.name)
-    meanings = DEBTS if holds == "Debt" else ("adjusted_close", "close", "equity_value")
-    term = HEADERS.term(name)
+    meanings = DEBTS if holds == "Debt" else (*_PRICES, "equity_value", "return")
+    term = HEADERS.term(in_main_unit(name))
     return name if is_hinted(name, hints) or (term and term.meaning in meanings) else holds
 
 
@@ -163,10 +178,13 @@ class PriceColumns(NamedTuple):
 
 def choose_prices(layout: Layout) -> PriceColumns:
     """The adjusted close for returns and the close for the level, or the nearest to them."""
-    for column in layout.offered(*OF_A_SHARE):
+    for column in layout.offered(*OF_A_SHARE, "price_factor", "vendor_field"):
         if column.rank != HINTED or column.meaning not in _PRICES:
             layout.use(column.header, UNUSED)
     ticker = _ticker(layout)
+    others = [c for c in layout.offered("split", "dividend", "return") if c.rank != HINTED]
+    others = [c for c in others if split_ticker(c.header)[1] not in (ticker, "")]
+    layout.columns = [column for column in layout.columns if column not in others]
 
     def best(meaning: str) -> Column | None:
         offered = layout.offered(meaning)
@@ -197,6 +215,14 @@ def _ticker(layout: Layout) -> str:
     return min(tickers, default="")
 
 
+def not_prices(header: str, sign: str) -> str:
+    """What to say of a column of returns."""
+    return (
+        f"these are returns, as {sign}, and not prices. Give the prices, whose level sets the "
+        f"equity against the debt. If they are prices, pass {how_to_say(header, 'close')}."
+    )
+
+
 def _only_numbers(layout: Layout) -> Column:
     """A lone column of numbers, as under a ticker, is the price."""
     table, unused = layout.table, layout.unused()
@@ -206,7 +232,9 @@ def _only_numbers(layout: Layout) -> Column:
         for header in unused
         if (header in layout.unknown or header in named) and table.holds_numbers(header)
     ]
-    if len(numeric) == 1 and not layout.offered("trading"):
+    if not numeric and (returns := layout.offered("return")):
+        raise layout.error(returns[0].header, not_prices(returns[0].header, "its header says"))
+    if len(numeric) == 1 and not layout.offered("trading", "split", "dividend", "return"):
         layout.columns = [column for column in layout.columns if column.header != numeric[0]]
         layout.note(numeric[0], "taken as the price, since no other column could be")
         return Column(numeric[0], "close", 0, Words())

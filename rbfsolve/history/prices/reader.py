@@ -6,8 +6,9 @@ import numpy as np
 
 from rbfsolve.arrays import Floats, Integers
 from rbfsolve.errors import ScenarioError
-from rbfsolve.history.prices import flaws
-from rbfsolve.history.prices.debts import debts_from_table, fixed_debt, read_debts, read_rates
+from rbfsolve.history.prices import flaws, splits
+from rbfsolve.history.prices.balance import balance
+from rbfsolve.history.prices.debts import fixed_debt, read_debts, read_rates, timeline_of_debts
 from rbfsolve.history.prices.opening import (
     HEADERS,
     UNUSED,
@@ -18,6 +19,7 @@ from rbfsolve.history.prices.opening import (
     open_table,
     share_hints,
 )
+from rbfsolve.history.prices.shares import Series
 from rbfsolve.history.prices.timeline import (
     TRADING_DAYS,
     Timeline,
@@ -30,6 +32,8 @@ from rbfsolve.history.prices.timeline import (
     rows_between,
     ticks_between,
 )
+from rbfsolve.model import limits
+from rbfsolve.model.section import positive
 from rbfsolve.tables.layout import (
     LABEL,
     NO_HINTS,
@@ -42,11 +46,14 @@ from rbfsolve.tables.layout import (
 from rbfsolve.tables.table import Table
 from rbfsolve.tables.values import Faults, read_money
 from rbfsolve.tables.vocabulary import DEBTS
+from rbfsolve.tables.words import words_of
 from rbfsolve.wording import counted, shown
 
 _FEWEST = 20
 _LONG_GAP = 30  # times the usual step
 _MOST_WEEKENDS = 0.1
+_CRSP_PRICES = ("prc", "dlyprc", "mthprc")
+_CRSP_MISSING = (0, -44, -55, -66, -77, -88, -99)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +68,7 @@ class Prices:
         steps: The N - 1 times between them, in years.
         debts: The total debt at each date, in units of money.
         rates: The riskless rate at each date, if the table has one.
+        shares: What the values are multiplied by, to give the equity.
         of_all_shares: Whether the values are a market capitalisation.
     """
 
@@ -71,6 +79,7 @@ class Prices:
     steps: Floats
     debts: Floats
     rates: Floats | None
+    shares: float
     of_all_shares: bool
 
 
@@ -79,15 +88,19 @@ def read_prices(
     hints: Hints = NO_HINTS,
     *,
     debt: float | DatedSource | None = None,
+    shares: float | None = None,
     start: object = None,
     end: object = None,
     dayfirst: bool | None = None,
 ) -> Prices:
     """Read a file, a DataFrame or a Series, from `start` to `end` inclusive.
 
-    `debt` is a number, a dated table, or None for the price table's own column. `hints` and
-    `dayfirst` apply to both tables. Any fault that matters is a ScenarioError.
+    `debt` is a number, a dated table, or None for the price table's own column. Without `shares`,
+    the tables give them, or else there is one. `hints` and `dayfirst` apply to both tables. Any
+    fault that matters is a ScenarioError.
     """
+    if shares is not None:
+        shares = positive(shares, "shares", "the number of shares", limits.MAX_AMOUNT)
     table, amount, owed = open_table(source, hints, "Price"), fixed_debt(debt), None
     if debt is not None and amount is None:
         debt_table = open_table(debt, hints, "Debt")  # type: ignore[arg-type]
@@ -98,22 +111,25 @@ def read_prices(
     columns = choose_prices(layout)
     rows = rows_between(layout, line, [columns.returns.header], start, end)
     refuse_several_firms(layout, rows)
-    times, values, steps = _history(layout, line, columns, rows)
-
+    series = _history(layout, line, columns, rows)
+    times, tabled = series.times, None
+    if owed:
+        tabled = read_debts(owed, timeline_of_debts(owed, line, dayfirst), times)
+    elif amount is None:
+        tabled = read_debts(layout, line, times)
     for column in layout.offered(*DEBTS) if debt is not None else ():
         layout.use(column.header, f"{UNUSED}, since the argument debt comes first")
-    if owed:
-        debts = debts_from_table(owed, line, times, dayfirst)
-    else:
-        debts = read_debts(layout, line, times) if amount is None else np.full(len(times), amount)
+    values, number, debts = balance(
+        layout, line, columns.level, series, tabled or amount or 0, shares
+    )
     rates = read_rates(layout, line, times)
 
     readings = layout.close().readings
     if owed:
         readings |= {f"{h} in {owed.table.source}": r for h, r in owed.close().readings.items()}
     dates = times.astype("datetime64[ns]") if line.is_dated else times
-    whole = columns.level.meaning == "equity_value"
-    return Prices(table.source, ColumnReport(readings), dates, values, steps, debts, rates, whole)
+    report, whole = ColumnReport(readings), columns.level.meaning == "equity_value"
+    return Prices(table.source, report, dates, values, series.steps, debts, rates, number, whole)
 
 
 def _layout(table: Table, hints: Hints) -> Layout:
@@ -123,10 +139,8 @@ def _layout(table: Table, hints: Hints) -> Layout:
     return layout
 
 
-def _history(
-    layout: Layout, line: Timeline, columns: PriceColumns, rows: Integers
-) -> tuple[Times, Floats, Floats]:
-    """The times, the prices and the steps of the rows that are kept."""
+def _history(layout: Layout, line: Timeline, columns: PriceColumns, rows: Integers) -> Series:
+    """The prices of the rows that are kept."""
     header, is_adjusted = columns.returns.header, columns.level != columns.returns
     closes = _positive(layout, columns.level, rows)
     remedy = f" To use the plain close, pass {how_to_say(header, LABEL)}."
@@ -141,26 +155,34 @@ def _history(
     # Rows without a price stay on the clock, so that the next step spans them.
     ticks, per_year = _ticks(layout, line, header, rows)
 
-    volumes = np.full(len(prices), np.nan)
+    priced = rows[kept]
+    times, quoted = line.times[priced], prices[priced]
+    prices, closes, grown = splits.adjusted(layout, line, columns, priced, quoted, closes[priced])
+    volumes = np.full(len(priced), np.nan)
     if columns.volume:
-        last = rows[kept][prices[rows[kept]] == prices[rows[kept[-1]]]]
-        volumes, _ = column_of(layout.table, columns.volume.header, last)
-    series = (line.times, prices, closes, volumes)
-    stale = flaws.stale(layout, header, *(each[rows[kept]] for each in series))
+        volumes = column_of(layout.table, columns.volume.header, priced[quoted == quoted[-1]])[0][
+            priced
+        ]
+        if words_of(columns.volume.header).key.endswith("shares") and columns.volume.rank >= 0:
+            flaws.doubt_volume(layout, columns.volume.header, priced)
+    stale = flaws.stale(layout, header, times, prices, closes, volumes)
     if stale.any():
         layout.note(header, f"stale in {stale.sum():,} of {len(rows):,} rows, which are left out")
     kept = kept[~stale]
     _check_enough(layout, line, len(kept), " once stale ones are left out")
 
-    times, prices, closes, _ = (each[rows[kept]] for each in series)
-    flaws.doubt_splits(layout, header, times, prices)
+    times, prices, closes, grown = (each[~stale] for each in (times, prices, closes, grown))
+    flaws.doubt_splits(layout, columns.returns, times, prices)
+    if columns.returns.meaning == "close":
+        flaws.doubt_payouts(layout, header, times, rows[kept], prices, grown)
     if is_adjusted:
         flaws.doubt_adjustment(layout, header, columns.level.header, times, prices, closes)
         if np.isnan(closes[-1]):
             cause = "the last price has no close to give its level. Add it, or end earlier (--end)."
             raise layout.table.error(rows[kept[-1]], columns.level.header, cause)
         prices = prices / prices[-1] * closes[-1]
-    return times, prices, np.add.reduceat(ticks[: kept[-1]], kept[:-1]) / per_year
+    steps = np.add.reduceat(ticks[: kept[-1]], kept[:-1]) / per_year
+    return Series(times, prices, closes, grown / grown[-1], steps)
 
 
 def _positive(layout: Layout, column: Column, rows: Integers, remedy: str = "") -> Floats:
@@ -172,6 +194,12 @@ def _positive(layout: Layout, column: Column, rows: Integers, remedy: str = "") 
         values, faults = column_of(table, header, rows)
     for index in filter(faults.__contains__, rows.tolist()):
         raise faults[index]
+    if words_of(header).key in _CRSP_PRICES:
+        values[np.isin(values, _CRSP_MISSING)] = np.nan
+        if (values[rows] < 0).any():
+            layout.note(header, "a minus sign marks the middle of bid and ask, and is dropped")
+        values = abs(values)
+    flaws.refuse_returns(layout, column, values[rows])
     for index in rows[values[rows] <= 0]:
         cause = f"{shown(values[index])} is not a positive price. Correct it, or empty the cell."
         raise table.error(index, header, cause + remedy)

@@ -131,7 +131,10 @@ def once_each(table: Table, header: str, times: Times, rows: Integers, values: F
 
 def refuse_several_firms(layout: Layout, rows: Integers) -> None:
     """Rows of several tickers are not one history."""
-    for column in layout.offered("name")[:1]:
+    # A firm keeps its number when its ticker or its name changes.
+    for column in layout.offered("security_number"):
+        layout.use(column.header, "the firm's number")
+    for column in (layout.offered("security_number") or layout.offered("name"))[:1]:
         texts = layout.table.texts(column.header, strict=False)
         if len(names := dict.fromkeys(filter(None, (texts[index] for index in rows)))) > 1:
             raise layout.error(
