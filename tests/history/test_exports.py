@@ -72,7 +72,7 @@ DEFAULT_POINTS = np.where(DAYS < "2021-03-31", 2000, 3000)
 def test_crsp(tmp_path, monthly):
     table = crsp(pd.date_range("2001-01-01", periods=120, freq="BME") if monthly else DAYS)
     table.loc[[20, 21], ["PRC", "RET", "CFACPR"]] = [[0, -99, 0], [-99, -66, 0]]
-    table.assign(Debt=3e9).to_csv(tmp_path / "p.csv", index=False)
+    table.astype({"date": float}).assign(Debt=3e9).to_csv(tmp_path / "p.csv", index=False)
     prices = read_prices(tmp_path / "p.csv")
     assert_allclose(prices.values, np.delete(CLOSE, [20, 21]))
     assert prices.shares == 50e6
@@ -233,7 +233,7 @@ def test_the_users_shares_may_be_in_millions():
         ("Date,Price GBX", ""),
         ("Date,Close (p)", ""),
         ("Prices in pence\nDate,Close", ""),
-        ("Date,Close\n,GBp", ""),
+        ("Date,Close\n,GBX", ""),
         ("Date,Close,Currency", ",GBp"),
     ],
 )
@@ -261,6 +261,26 @@ def test_a_london_ticker_is_questioned(tmp_path):
     for source in (table, tmp_path / "p.csv", tmp_path / "ALDR.L.csv"):
         with pytest.warns(ScenarioWarning, match="ALDR.L is quoted in London"):
             assert_allclose(read_prices(source, debt=60).values, CLOSE)
+
+
+def test_too_many_pounds_are_questioned():
+    with pytest.warns(ScenarioWarning, match="mostly in pence"):
+        read_prices(pd.Series(100 * CLOSE, DAYS, name="CLOSE (GBP)"), debt=60)
+
+
+def test_the_ticker_gbx_is_no_unit(tmp_path):
+    table = pd.concat({"GBX": frame().set_index("Date")}, axis=1, names=["Ticker", "Price"])
+    table.swaplevel(axis=1).to_csv(tmp_path / "p.csv")
+    frame(Ticker="GBX").to_csv(tmp_path / "q.csv", index=False)
+    series = pd.Series(CLOSE, DAYS, name="GBX")
+    for source in (
+        table,
+        *tmp_path.iterdir(),
+        series,
+        series.to_frame(),
+        series.to_frame("GBX.Close"),
+    ):
+        assert_allclose(read_prices(source, debt=60).values, CLOSE)
 
 
 @pytest.mark.parametrize("rows", [[40, 41, 97], [0, 1, 50], [5, 119], range(70)])

@@ -114,8 +114,8 @@ def _skip_halves(
     if needed.any():
         layout.warn(
             list(amounts)[int(filled[:, halves[needed.argmax()]].argmin())],
-            f"part of the debt is missing on {some(np.sort(times[needed]))}, so the last whole "
-            "figure holds there. Write 0 if there is none.",
+            f"part of the debt is missing on {some(np.sort(times[needed]))}, so another date's "
+            "debt stands in. Write 0 if there is none.",
         )
     for values in amounts.values():
         for index in halves:

@@ -58,21 +58,21 @@ def open_table(source: DatedSource, hints: Hints, holds: str) -> Table:
         return is_known(header, hints, HEADERS) or look_up(header) is not None
 
     if isinstance(source, pd.Series):
-        above = [str(source.name)]
+        above = [["Ticker", str(source.name)]]
         frame = source.to_frame(_series_header(source, hints, holds))
         grid = read_grid(_flat(frame), known)._replace(source="the Series")
     elif isinstance(source, pd.DataFrame):
-        above = list(map(str, source.columns.to_frame().to_numpy().ravel()))
+        above = [["Ticker", *map(str, source.columns.to_frame().to_numpy().ravel())]]
         grid = read_grid(_flat(source), known)
     else:
         grid = _under_blank_corner(read_grid(source, known))
-        above = [text_of(cell) for row in (*grid.titles, *grid.body[:1]) for cell in row.cells]
+        above = [list(map(text_of, row.cells)) for row in (*grid.titles, *grid.body[:1])]
         grid = _with_one_header(grid)
     if holds == "Debt" and isinstance(source, (pd.Series, pd.DataFrame)):
         grid = grid._replace(source=f"{grid.source} of debts")
     table = Table(grid, known)
     # Rows of tickers and of units are dropped, but may be all that speaks of pence.
-    table.titles += signs_of_pence(above)
+    table.titles += [sign for row in above for sign in signs_of_pence(row)]
     return table
 
 

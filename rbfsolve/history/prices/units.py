@@ -1,7 +1,7 @@
 """The units of prices and debts: pence, currencies, and the scales that vendors leave unsaid."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import PurePath
 
 import numpy as np
@@ -14,10 +14,13 @@ from rbfsolve.wording import folded, shown
 PENCE = 100
 
 # Hundredths of a currency, as in London, Johannesburg and Tel Aviv. Only its case tells GBp apart.
-_HUNDREDTHS = re.compile(r"(?<![A-Za-z])(GBp|ZAc|ILA|(?i:gbx|pence|cents))(?![A-Za-z])|\(p\)")
+_HUNDREDTHS = re.compile(
+    r"(?<![A-Za-z])(GBp|ZAc|ILA|(?i:gbx|pence|cents))(?![A-Za-z]|\.[A-Z])|\(p\)"
+)
 _MAIN_UNITS = {"ZAc": "ZAR", "ILA": "ILS", "cents": ""}
 _LONDON = re.compile(r"(?<![\w.])[A-Z][A-Z0-9-]{0,4}(\.L| LN)(?![A-Za-z])")
 _DOLLARS = {"USD", "CAD", "AUD", "NZD", "HKD", "SGD", "MXN", "BRL"}
+_MOST_POUNDS = 100  # Hardly a London share costs more, and most cost more pence.
 # CRSP counts in thousands, and Compustat's accounts in millions.
 _VENDOR_SCALES = {1e3: "shrout|(dly|mth)cap", 1e6: "(csho|mkvalt|dlc|dltt)q?"}
 
@@ -27,10 +30,17 @@ def in_main_unit(text: str) -> str:
     return _HUNDREDTHS.sub(lambda match: f" {_MAIN_UNITS.get(match[0], 'GBP')} ", text)
 
 
-def signs_of_pence(texts: Iterable[str]) -> list[str]:
+def signs_of_pence(texts: Sequence[str]) -> list[str]:
     """What these cells say of pence or of London, as lines for a table's title."""
-    found = (_HUNDREDTHS.fullmatch(text) or _LONDON.fullmatch(text) for text in texts)
-    return [f"Prices: {match[0]}" for match in found if match]
+    only_units = not words_of(
+        in_main_unit(" ".join(texts))
+    ).key  # Among other words, GBX is a ticker.
+    return [
+        f"Prices: {text}"
+        for text in texts
+        if _LONDON.fullmatch(text)
+        or (_HUNDREDTHS.fullmatch(text) and (only_units or not text.isupper()))
+    ]
 
 
 def _said(layout: Layout, header: str) -> str:
@@ -41,7 +51,8 @@ def _said(layout: Layout, header: str) -> str:
 
 def header_in_pence(layout: Layout, header: str) -> bool:
     """Whether the header, or the user's hint for it, says so."""
-    return bool(_HUNDREDTHS.search(_said(layout, header) or header))
+    text = _said(layout, header) or header
+    return bool(_HUNDREDTHS.search(text)) and not (text.isalpha() and text.isupper())  # a ticker
 
 
 def rows_in_pence(layout: Layout, column: Column) -> Booleans:
@@ -76,14 +87,16 @@ def doubt_pence(
             f"is taken to be in whole pounds or the like. Confirm that with {pence}. To leave the "
             "prices as they are, write GBP there.",
         )
-    elif not (said or column.words.currency or layout.offered("currency")) and (
-        match := _LONDON.search(" ".join(places))
-    ):
-        layout.warn(
-            header,
-            f"{match[0]} is quoted in London, mostly in pence, but {last:.6g} is taken to be in "
-            f"the debt's unit. For pence beside a debt in pounds, pass {pence}. Or else {plain}.",
-        )
+    elif not said:
+        codes, match = currencies(layout, [column]), _LONDON.search(" ".join(places))
+        # GBp becomes GBP in a header that is put in capitals.
+        if ("GBP" in codes and last > _MOST_POUNDS) or (match and not codes):
+            layout.warn(
+                header,
+                f"{match[0] if match else 'a share'} is quoted in London mostly in pence, but "
+                f"{last:.6g} is taken to be in the debt's unit. For pence beside a debt in pounds, "
+                f"pass {pence}. Or else {plain}.",
+            )
 
 
 def vendor_scale(layout: Layout, column: Column) -> float:
