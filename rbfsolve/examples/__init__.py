@@ -1,4 +1,4 @@
-"""What ships with the package: six scenarios, and the tutorials' sample files."""
+"""What ships with the package: seven scenarios, and the tutorials' sample files."""
 
 import tomllib
 from importlib import resources
@@ -9,11 +9,11 @@ from rbfsolve.files import PathLike, atomic_write, user_path
 from rbfsolve.model import Scenario
 from rbfsolve.wording import folded, shown, suggestion
 
-NAMES = ("merton", "axa", "stm", "socgen", "cgmy5", "kobol3")
+NAMES = ("merton", "axa", "stm", "socgen", "cgmy5", "kobol3", "economy")
 
 
 def example(name: str) -> Scenario:
-    """A ready scenario: "merton", "axa", "stm", "socgen", "cgmy5" or "kobol3".
+    """A ready scenario: "merton", "axa", "stm", "socgen", "cgmy5", "kobol3" or "economy".
 
     Its times are in years, and its rates are fractions.
     """

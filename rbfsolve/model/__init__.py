@@ -5,6 +5,7 @@ from rbfsolve.model.firm import Default, Firm, Market
 from rbfsolve.model.jumps import CGMY, GTS, VG, KoBoL, Kou, Merton
 from rbfsolve.model.numerics import Numerics
 from rbfsolve.model.output import Output, Range
+from rbfsolve.model.portfolio import Portfolio
 from rbfsolve.model.regime import Regime
 from rbfsolve.model.scenario import Scenario, scenario_json
 from rbfsolve.model.switching import Switching
@@ -22,6 +23,7 @@ __all__ = [
     "Merton",
     "Numerics",
     "Output",
+    "Portfolio",
     "Range",
     "Regime",
     "Scenario",

@@ -114,6 +114,8 @@ def _typed(value: object, digits: int = 6) -> str:
             return amount(value, digits)
         case {"start": start, "stop": stop, "num": num}:
             return f"{counted(num, 'value')} from {_typed(start)} to {_typed(stop)}"
+        case dict():
+            return ", ".join(f"{name} {_typed(p, 3)}" for name, p in value.items())
         case list() if len(value) > _MOST_LISTED and not isinstance(value[0], str):
             return f"{_typed(value[:2])}, ..., {_typed(value[-1])} ({len(value):,} values)"
         case list():

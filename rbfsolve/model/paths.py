@@ -14,6 +14,7 @@ from rbfsolve.model.firm import Default, Firm, Market
 from rbfsolve.model.jumps import FAMILIES, typed
 from rbfsolve.model.numerics import Numerics
 from rbfsolve.model.output import Output, Range
+from rbfsolve.model.portfolio import Portfolio
 from rbfsolve.model.regime import Regime, name_at
 from rbfsolve.model.section import (
     FieldError,
@@ -35,7 +36,7 @@ from rbfsolve.wording import folded, shown, suggestion
 MATRICES = ("generator", "transition", "jump_mean")
 _SECTIONS: dict[str, type[Section]] = {
     section.__name__.lower(): section
-    for section in (Firm, Market, Switching, Default, Output, Numerics)
+    for section in (Firm, Market, Switching, Default, Output, Numerics, Portfolio)
 }
 
 

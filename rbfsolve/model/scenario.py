@@ -24,6 +24,7 @@ from rbfsolve.model.jumps import jump_deviation, jump_sizes, measure
 from rbfsolve.model.numerics import Numerics
 from rbfsolve.model.output import Output, check_entry, horizons, levels
 from rbfsolve.model.paths import edited
+from rbfsolve.model.portfolio import Portfolio
 from rbfsolve.model.regime import Regime, name_at
 from rbfsolve.model.section import FieldError, Name, Section, one_or_more, plain, reworded
 from rbfsolve.model.switching import Switching, given_matrix, switches
@@ -190,6 +191,7 @@ class Scenario(Section):
         default: When assets are compared with the debt.
         output: The horizons, asset levels and quantities of the result.
         numerics: The method and its tolerance.
+        portfolio: The correlation and the ratings of a loan book.
     """
 
     name: Name = ""
@@ -202,6 +204,7 @@ class Scenario(Section):
     default: Default = Default()
     output: Output = Output()
     numerics: Numerics = Numerics()
+    portfolio: Portfolio | None = None
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:

@@ -311,6 +311,8 @@ def plain(value: Any, function: Callable[[Any], object] = lambda same: same) -> 
         return value
     if isinstance(value, (tuple, list)):
         return [plain(entry, function) for entry in value]
+    if isinstance(value, Mapping):
+        return dict(value)
     if isinstance(value, Section):
         fields = vars(value).items()
         return {key_of(key): plain(entry, function) for key, entry in fields if entry is not None}
