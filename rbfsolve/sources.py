@@ -14,7 +14,7 @@ from rbfsolve.files import PathLike, is_file, not_found, user_path
 from rbfsolve.model import Scenario
 from rbfsolve.model.archive import ROWS, Selection
 from rbfsolve.model.file import load_scenario
-from rbfsolve.model.scenario import shared_scenario
+from rbfsolve.model.scenario import at_selection, shared_scenario
 from rbfsolve.results.netcdf import is_netcdf, open_result
 from rbfsolve.wording import folded, listed, shown
 
@@ -53,8 +53,7 @@ def as_model(source: ScenarioSource) -> Scenario:
     """`as_scenario` for a model that many firms will share, which may be a whole book's."""
     with opened(source) as held:
         if isinstance(held, xr.Dataset):
-            shared, changes = shared_scenario(held), Selection(held).picked()
-            return shared.updated(changes) if changes else shared
+            return at_selection(shared_scenario(held), Selection(held))
     return as_scenario(source)
 
 

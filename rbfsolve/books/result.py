@@ -14,7 +14,7 @@ from rbfsolve.errors import ScenarioError
 from rbfsolve.model.dynamics import DRIFTS
 from rbfsolve.model.paths import check_path
 from rbfsolve.results.quantities import quantity
-from rbfsolve.sweeps.plan import Plan, overlap
+from rbfsolve.sweeps.plan import Plan, absolute, overlap
 from rbfsolve.sweeps.table import ScenarioTable
 from rbfsolve.wording import folded
 
@@ -36,10 +36,10 @@ def fitted_plan(request: Request, fitted: Floats) -> Plan:
     book, base = request.book, request.model.scenario
     if request.needs_loss and request.models_loss:
         base = base.updated({"output.quantities": [*base.output.quantities, "loss_given_default"]})
-    for path in request.grid:
+    for path in absolute(request.grid):
         _refuse_stressing_a_fit(request, path)
     # The grid's value replaces the firm's own, once the fit has used that.
-    replaced = {folded(path) for path in request.grid}
+    replaced = {folded(path) for path in absolute(request.grid)}
     # A firm that could not be read must not show the model's values as if they were its own.
     unread = {
         path: np.nan if isinstance(value, float) else None
@@ -68,8 +68,8 @@ def _refuse_stressing_a_fit(request: Request, stressed: str) -> None:
         if any(overlap(one, other) for one in check_path(base, path) for other in places):
             raise ScenarioError(
                 f"The grid's {stressed} would give every firm one value in place of its fitted "
-                f"{path}. Stress assets through output.log_asset, and risk through a path that is "
-                "not fitted, such as firm.volatility_scale or a regime's volatility."
+                f"{path}. To move each firm's own, give it as {{ multiply = [1, 0.8] }} or "
+                "{ add = [0, 0.01] }."
             )
 
 

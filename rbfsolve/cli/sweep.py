@@ -44,6 +44,7 @@ def run(
     from rbfsolve.cli.options import hints_of, show_columns
     from rbfsolve.cluster.run import Placement
     from rbfsolve.sources import opened
+    from rbfsolve.sweeps.plan import absolute
     from rbfsolve.sweeps.run import make_plan, read_source, run_plan
 
     with reporting():
@@ -54,7 +55,7 @@ def run(
         plan = make_plan(inputs, None, table, hints_of(columns, unit, quantity))
         if plan.table and table:
             show_columns(plan.table.account)
-        warn_if_overridden(changes, plan.grid, plan.table.changes if plan.table else ())
+        warn_if_overridden(changes, absolute(plan.grid), plan.table.changes if plan.table else ())
         with resumable(output):
             finished = run_plan(plan, output, Placement(workers, scheduler))
     with finished.result as result:

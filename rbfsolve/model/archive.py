@@ -4,6 +4,7 @@ import json
 import math
 import numbers
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -106,6 +107,21 @@ def recorded(result: "xr.Dataset", attribute: str) -> dict[str, Any]:
     return value
 
 
+@dataclass(frozen=True)
+class Relative:
+    """A grid's value that acts on each firm's own. `how` is "multiply" or "add"."""
+
+    how: str
+    amount: Any
+
+    def applied(self, own: Any) -> Any:
+        return own * self.amount if self.how == "multiply" else own + self.amount
+
+    def label(self, path: str) -> str:
+        """The `long_name` of its dimension. That of the firms' own values is the bare path."""
+        return f"{path} ({self.how})"
+
+
 class Selection:
     """A result, or a part of one, and the paths at which its scenarios differ from their `base`.
 
@@ -121,6 +137,10 @@ class Selection:
         self._table = sweep.get("table") or {}
         self._entries = dict(sweep.get("grid", {}))
         self.grid = list(self._entries)
+        self._relative: dict[str, str] = {}
+        for path, entries in self._entries.items():
+            if isinstance(entries, dict) and len(entries) == 1:
+                ((self._relative[path], self._entries[path]),) = entries.items()
         self._free = list(self.book.get("free", []))
         typed = [path for row in self._table.get("changes", []) for path in row]
         self.columns = list(dict.fromkeys([*typed, *self._free]))
@@ -128,13 +148,37 @@ class Selection:
     def varied(self, *settings: str) -> list[str]:
         """The swept or fitted paths that touch any of `settings`, in which `*` is any regime."""
         paths = dict.fromkeys([*self.columns, *self.grid])
-        return [path for path in paths if any(_overlap(path, other) for other in settings)]
+        return [path for path in paths if any(is_within(path, other) for other in settings)]
 
     def coordinate(self, path: str) -> "xr.DataArray | None":
         """The values of a varied path, unless a selection has dropped them."""
-        found = [c for c in self.result.coords.values() if c.attrs.get("long_name") == path]
+        own = self._named(path)
+        if path not in self._relative or (amounts := self._amounts(path)) is None:
+            return own
+        usual = own if path in self.columns else self._base_number(path)
+        moved: xr.DataArray | None = None
+        if usual is not None:
+            moved = Relative(self._relative[path], amounts).applied(usual)
+        return moved
+
+    def _named(self, long_name: str) -> "xr.DataArray | None":
+        found = [c for c in self.result.coords.values() if c.attrs.get("long_name") == long_name]
         # A label may be headed by a path too, but labels are text.
         return min(found, key=lambda c: c.dtype.kind not in "fiu", default=None)
+
+    def _amounts(self, path: str) -> "xr.DataArray | None":
+        """A grid's own coordinate."""
+        how = self._relative.get(path)
+        return self._named(Relative(how, None).label(path) if how else path)
+
+    def _base_number(self, path: str) -> float | None:
+        value: Any = self.base
+        try:
+            for step in path.split("."):
+                value = value[int(step) if isinstance(value, list) else step]
+        except (LookupError, TypeError, ValueError):
+            return None
+        return value if isinstance(value, float) else None
 
     def cells(self, path: str, coordinate: "xr.DataArray") -> Any:
         """What each entry of a path's coordinate set, or `UNCHANGED`."""
@@ -173,19 +217,24 @@ class Selection:
         """`ROWS` if there was a table, and then the grid's paths."""
         return [ROWS] * bool(self._table) + self.grid
 
-    def picked(self) -> dict[str, Any]:
-        """The changes that give the scenario at the row, the points or the date that are picked."""
+    def picked(self) -> list[dict[str, Any]]:
+        """The changes, in turn, that give the scenario at what is picked: a row, points, a date."""
         unpicked = self.open_axes()
-        changes = self._row() if self._table and ROWS not in unpicked else {}
+        row = self._row() if self._table and ROWS not in unpicked else {}
+        point: dict[str, Any] = {}
         for path in self.grid:
             if path not in unpicked:
-                changes[path] = self.cells(path, self._along(path)).item()
-        if CALLABLE_PREFIX in repr([value for path, value in changes.items() if path != "name"]):
+                value = self.cells(path, self._along(path)).item()
+                point[path] = Relative(how, value) if (how := self._relative.get(path)) else value
+        if CALLABLE_PREFIX in repr([v for path, v in (row | point).items() if path != "name"]):
             raise ScenarioError(
                 "This point of the sweep set a Python callable, which is archived by name only. "
                 "Take Scenario.from_dataset of the whole result, and set it with .updated()."
             )
-        return changes | self._day()
+        # A row's values and the grid's may be valid only together.
+        moves = {path: v for path, v in point.items() if isinstance(v, Relative)}
+        given = {path: value for path, value in point.items() if path not in moves}
+        return [row | given | self._day(), moves]
 
     def how_to_pick(self) -> str:
         """What is left to choose, with an example."""
@@ -199,8 +248,9 @@ class Selection:
             f"It has {listed(values) or 'none'}."
         )
 
-    def _along(self, axis: str) -> "xr.DataArray":
-        found = self.result.coords.get(ROWS) if axis == ROWS else self.coordinate(axis)
+    def _along(self, axis: str, *, own: bool = False) -> "xr.DataArray":
+        find = self._named if own else self._amounts
+        found = self.result.coords.get(ROWS) if axis == ROWS else find(axis)
         if found is None:
             raise ScenarioError(
                 f"The coordinate of {axis} was dropped, so this result no longer says which "
@@ -213,14 +263,16 @@ class Selection:
 
     def _row(self) -> dict[str, Any]:
         name, firms = self._along(ROWS).values.item(), self.firms()
-        cells = {path: self.cells(path, self._along(path)).item() for path in self.columns}
+        cells = {
+            path: self.cells(path, self._along(path, own=True)).item() for path in self.columns
+        }
         if any(cells[path] is UNCHANGED for path in self._free):
             why = np.ravel(self.result["message"].values)[0] if "message" in self.result else ""
             raise ScenarioError(
                 f"{shown(name)} has no fitted values, so it is no scenario. {why}".strip()
             )
         # A book's grid replaces some of the firm's own values, which then have no coordinate.
-        swept = set(map(folded, self.grid))
+        swept = {folded(path) for path in self.grid if path not in self._relative}
         own = firms[0].get("changes", {}) if firms else {}
         changes = {path: value for path, value in own.items() if folded(path) in swept}
         changes |= {path: cell for path, cell in cells.items() if cell is not UNCHANGED}
@@ -256,7 +308,8 @@ class Selection:
         return [label in empty for label in labels.values.ravel().tolist()]
 
 
-def _overlap(first: str, second: str) -> bool:
+def is_within(first: str, second: str) -> bool:
+    """Whether either path lies within the other, where `*` is any regime."""
     steps = zip(first.split("."), second.split("."), strict=False)
     return all("*" in (one, other) or folded(one) == folded(other) for one, other in steps)
 

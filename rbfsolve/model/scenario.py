@@ -4,14 +4,18 @@ import json
 import math
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import reduce
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationError
 
-from rbfsolve.errors import ScenarioWarning
+from rbfsolve.credit.averaging import long_run
+from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.model import limits
 from rbfsolve.model.archive import (
     ROWS,
+    Relative,
     Selection,
     Temperings,
     archived,
@@ -23,11 +27,12 @@ from rbfsolve.model.firm import Default, Firm, Market
 from rbfsolve.model.jumps import jump_deviation, jump_sizes, measure
 from rbfsolve.model.numerics import Numerics
 from rbfsolve.model.output import Output, check_entry, horizons, levels
-from rbfsolve.model.paths import edited
+from rbfsolve.model.paths import check_path, edited, values_at
 from rbfsolve.model.portfolio import Portfolio
 from rbfsolve.model.regime import Regime, name_at
 from rbfsolve.model.section import FieldError, Name, Section, one_or_more, plain, reworded
 from rbfsolve.model.switching import Switching, given_matrix, switches
+from rbfsolve.wording import folded, shown
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -234,7 +239,7 @@ class Scenario(Section):
             )
         shared = shared_scenario(dataset, tempering)
         is_sweep = selection.axes and selection.is_whole and not selection.book
-        return cls.from_dict(edited(shared, {} if is_sweep else selection.picked()))
+        return cls.from_dict(vars(shared if is_sweep else at_selection(shared, selection)))
 
     def to_dict(self) -> dict[str, Any]:
         """The inverse of `from_dict`: plain dicts and lists, with the defaults filled in."""
@@ -282,6 +287,61 @@ def shared_scenario(result: "xr.Dataset", tempering: Temperings | None = None) -
     if isinstance(regimes := document.get("regimes"), list):
         restore_temperings({name_at(i, r): r for i, r in enumerate(regimes)}, tempering)
     return Scenario.from_dict(document)
+
+
+def at_selection(shared: Scenario, selection: Selection) -> Scenario:
+    """The scenario at the firm, the points or the date that a selection has picked."""
+    return reduce(stressed, selection.picked(), shared)
+
+
+def stressed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """`updated`, where a value may be `Relative`, and one regime's probability may stand alone."""
+    given = {path: value for path, value in changes.items() if not isinstance(value, Relative)}
+    scenario = scenario.updated(with_other_probabilities(scenario, given)) if given else scenario
+    moved = {
+        place: change.applied(own)
+        for path, change in changes.items()
+        if isinstance(change, Relative)
+        for place, own in own_numbers(scenario, path).items()
+    }
+    return scenario.updated(moved) if moved else scenario
+
+
+def own_numbers(scenario: Scenario, path: str) -> dict[str, float]:
+    """What a relative change acts on, by exact path."""
+    values = values_at(scenario, path)
+    for place, value in values.items():
+        if not isinstance(value, float) or place.endswith(".probability"):
+            raise ScenarioError(
+                f"multiply and add need a number that can move by itself, and {place} is "
+                f"{'not set' if value is None else shown(value)}. List its values instead."
+            )
+    return values
+
+
+def is_probability(path: str) -> bool:
+    """Whether this sets the chance of some regime today."""
+    return folded(path).endswith(".probability")
+
+
+def with_other_probabilities(scenario: Scenario, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """If one regime's probability is set, the others share the rest as they did before."""
+    paths = list(filter(is_probability, changes))
+    if len(paths) != 1 or "*" in paths[0] or len(scenario.regimes) == 1:
+        return dict(changes)
+    if not isinstance(chance := changes[paths[0]], float | int) or not 0 <= chance <= 1:
+        return dict(changes)  # The scenario's own checks have the words for it.
+    places = values_at(scenario, "regimes.*.probability")
+    shares = {place: 1.0 if own is None else own for place, own in places.items()}
+    if None in places.values():
+        with suppress(ScenarioError):  # The chain has no long run.
+            shares = dict(
+                zip(places, long_run(switches(scenario.switching)[0]).tolist(), strict=True)
+            )
+    del shares[check_path(scenario, paths[0])[0]]
+    total = sum(shares.values())
+    rest = {place: share / total if total else 1 / len(shares) for place, share in shares.items()}
+    return {**changes, **{place: (1 - chance) * share for place, share in rest.items()}}
 
 
 def scenario_json(scenario: Scenario) -> str:

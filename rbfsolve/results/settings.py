@@ -15,6 +15,7 @@ from rbfsolve.model import Scenario
 from rbfsolve.model.archive import UNCHANGED, Selection
 from rbfsolve.model.dynamics import Today, regime_weights
 from rbfsolve.model.regime import name_at
+from rbfsolve.model.scenario import stressed
 from rbfsolve.results.kinds import kind_of
 from rbfsolve.wording import shown
 
@@ -123,7 +124,7 @@ class Settings(Selection):
         self, changes: dict[str, Any], read: Callable[[Scenario], Floats | float]
     ) -> Floats | float:
         try:
-            scenario = self.outline.updated(changes)
+            scenario = stressed(self.outline, changes)
         except ScenarioError:
             return math.nan  # this scenario failed for the same reason
         try:

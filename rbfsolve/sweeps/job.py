@@ -7,10 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rbfsolve import solver
+from rbfsolve.arrays import Floats, Integers
 from rbfsolve.cluster.job import FAILED, MISSED, OK, Batch, Task
 from rbfsolve.model import Scenario
+from rbfsolve.model.archive import Relative, is_within
 from rbfsolve.model.paths import Variants
-from rbfsolve.sweeps.plan import Changes, Plan, value_shape, variables
+from rbfsolve.model.scenario import own_numbers
+from rbfsolve.sweeps.plan import Changes, Plan, columns, value_shape, variables
 
 
 class SweepJob:
@@ -37,11 +40,36 @@ class _Block(NamedTuple):
     span: range
     rows: list[tuple[list[Changes], int]]  # as `Plan.rows` gives them
 
-    def variants(self) -> Variants:
+    def variants(self, base: Scenario) -> Variants:
+        """Relative changes become columns of numbers, so that firms still share their solves."""
         items = np.arange(self.span.start, self.span.stop)
-        return Variants(
-            [(rows, (items // step - items[0] // step) % len(rows)) for rows, step in self.rows]
-        )
+        given, moves = [], []
+        for rows, step in self.rows:
+            picks = (items // step - items[0] // step) % len(rows)
+            path, first = next(iter(rows[0].items()), ("", None))
+            if isinstance(first, Relative):
+                amounts = np.array([row[path].amount for row in rows])
+                moves.append((path, Relative(first.how, amounts[picks])))
+            else:
+                given.append((rows, picks))
+        numbers = {
+            place: move.applied(_own(place, usual, given))
+            for path, move in moves
+            for place, usual in own_numbers(base, path).items()
+        }
+        return Variants(given or [([{}], np.zeros_like(items))], numbers)
+
+
+def _own(
+    place: str, usual: float, given: Sequence[tuple[Sequence[Changes], Integers]]
+) -> Floats | float:
+    """Each scenario's number at an exact path, before it is moved."""
+    for rows, picks in given:
+        paths = [path for path in columns(rows) if is_within(place, path)]
+        if paths := sorted(paths, key=lambda path: "*" in path):
+            own = [next((row[path] for path in paths if path in row), usual) for row in rows]
+            return np.array(own, dtype=float)[picks]
+    return usual
 
 
 def _solve_span(
@@ -52,7 +80,7 @@ def _solve_span(
     for block in blocks:
         first = block.span.start
         wanted = range(max(span.start - first, 0), min(span.stop, block.span.stop) - first)
-        found = solver.solve_many(base, block.variants(), wanted, late)
+        found = solver.solve_many(base, block.variants(base), wanted, late)
         done = range(wanted.start, min(found.done.stop, wanted.stop))
         rows = slice(first + done.start - span.start, first + done.stop - span.start)
         for number, name in enumerate(names):

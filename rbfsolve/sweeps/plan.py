@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, combinations, product
 from numbers import Real
 from typing import Any
@@ -17,10 +18,20 @@ from rbfsolve.arrays import Floats, Integers
 from rbfsolve.cluster.job import Blocks
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model import Range, Scenario
+from rbfsolve.model.archive import Relative
 from rbfsolve.model.dynamics import regime_names
 from rbfsolve.model.output import horizons, levels, range_values
 from rbfsolve.model.paths import Table, check_path, edited, places, values_at
-from rbfsolve.model.section import FieldError, Section, dotted, is_list, one_or_more, plain
+from rbfsolve.model.scenario import is_probability, own_numbers, with_other_probabilities
+from rbfsolve.model.section import (
+    FieldError,
+    Section,
+    as_number,
+    dotted,
+    is_list,
+    one_or_more,
+    plain,
+)
 from rbfsolve.sweeps.table import ScenarioTable
 from rbfsolve.wording import folded, shown
 
@@ -34,6 +45,12 @@ class Axis:
     source: str  # how messages speak of it
     changes: Sequence[Changes]  # one for each position
     targets: dict[str, list[str]]  # each path as written, and the exact paths that it sets
+
+    @cached_property
+    def move(self) -> Relative | None:
+        """What it does to each firm's own value, if it is a relative grid."""
+        first = next(iter(self.changes[0].values()), None)
+        return relative(self.column(*self.targets)) if isinstance(first, Relative) else None
 
     def column(self, path: str, usual: Any = None) -> list[Any]:
         """The value of a path at each position, and `usual` where a row leaves it alone."""
@@ -87,7 +104,7 @@ def _flattened(table: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any
     """TOML reads an unquoted firm.debt as a table within a table."""
     for key, value in table.items():
         path = prefix + ".".join(step.strip() for step in str(key).split("."))
-        if isinstance(value, Mapping) and value and not _is_range(value):
+        if isinstance(value, Mapping) and value and not (_is_range(value) or _how(value)):
             yield from _flattened(value, f"{path}.")
         else:
             yield path, value
@@ -97,7 +114,35 @@ def _is_range(table: Mapping[Any, Any]) -> bool:
     return any(folded(str(key)) in Range.model_fields for key in table)
 
 
+def _how(table: Mapping[Any, Any]) -> list[str]:
+    return [key for key in table if folded(str(key)) in ("multiply", "add")]
+
+
+def relative(values: Sequence[Any]) -> Relative | None:
+    """A path's values as one change with an array of amounts, if they are relative."""
+    if not isinstance(first := values[0], Relative):
+        return None
+    return Relative(first.how, np.array([value.amount for value in values]))
+
+
+def absolute(grid: Grid) -> list[str]:
+    """The paths at which a grid replaces each firm's own value."""
+    return [path for path, values in grid.items() if not relative(values)]
+
+
+def as_typed(grid: Grid) -> dict[str, Any]:
+    """The inverse of `read_grid`."""
+    return {
+        path: {move.how: move.amount.tolist()} if (move := relative(values)) else values
+        for path, values in grid.items()
+    }
+
+
 def _values(values: Any) -> list[Any]:
+    if isinstance(values, Mapping) and (how := _how(values)):
+        if len(values) > 1:
+            raise ValueError("give multiply or add alone, as in { multiply = [1, 0.8] }")
+        return [Relative(folded(how[0]), as_number(amount)) for amount in _values(values[how[0]])]
     if isinstance(values, Mapping):
         values = Range(**{str(key): value for key, value in values.items()})
     if isinstance(values, Range):
@@ -200,6 +245,12 @@ class Plan:
                 raise ScenarioError(f"the grid has {path} twice. Keep one.")
             self.grid[path] = values
             sources[f"the grid's {path}"] = [{path: value} for value in values], [path]
+            if relative(values):
+                own_numbers(base, path)
+        if len(chances := list(filter(is_probability, [*headers, *self.grid]))) == 1:
+            for rows, paths in sources.values():
+                if paths == chances and paths[0] in self.grid:
+                    rows[:] = [with_other_probabilities(base, row) for row in rows]  # type: ignore[index]
         if not sources:
             raise ScenarioError(
                 "there is nothing to sweep. Give a table of scenarios, or a grid: in a scenario "
@@ -210,7 +261,8 @@ class Plan:
             for source, (rows, paths) in sources.items()
         ]
         for first, second in combinations(self.axes, 2):
-            _refuse_overlap(first, second)
+            if not (table and first is self.axes[0] and second.move):
+                _refuse_overlap(first, second)
         self.shape = tuple(len(axis.changes) for axis in self.axes)
         self.size = math.prod(self.shape)
         bytes_each = 8 * len(variables(base)) * math.prod(value_shape(base))
@@ -241,12 +293,15 @@ class Plan:
     def numbers(self, path: str, span: range) -> Floats:
         """The number at an exact `path` in each of these scenarios: NaN if it is none."""
         (usual,) = values_at(self.base, path).values()
+        found = np.full(len(span), usual)
         for axis, along in zip(self.axes, self.positions(span), strict=True):
-            if path in axis.targets:
+            if path in axis.targets and axis.move:
+                found = Relative(axis.move.how, axis.move.amount[along]).applied(found)
+            elif path in axis.targets:
                 distinct, inverse = np.unique(along, return_inverse=True)
                 values = [axis.changes[place].get(path, usual) for place in distinct]
-                return np.asarray(pd.to_numeric(pd.Series(values), "coerce"), float)[inverse]
-        return np.full(len(span), usual)
+                found = np.asarray(pd.to_numeric(pd.Series(values), "coerce"), float)[inverse]
+        return found
 
 
 def variables(scenario: Scenario) -> list[str]:

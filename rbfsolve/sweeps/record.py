@@ -15,7 +15,7 @@ from pydantic_core import PydanticSerializationError, to_json
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model.archive import CALLABLE_PREFIX, stored_document
 from rbfsolve.model.user_tempering import UserTempering
-from rbfsolve.sweeps.plan import Grid, Plan, as_data
+from rbfsolve.sweeps.plan import Grid, Plan, as_data, as_typed
 from rbfsolve.sweeps.table import ScenarioTable
 from rbfsolve.tables import layout
 from rbfsolve.version import __version__
@@ -33,7 +33,7 @@ def sweep_json(plan: Plan) -> str:
         "changes": plan.table.changes,
         "labels": plan.table.labels,
     }
-    return f'{{"grid": {as_json(plan.grid)}, "table": {_table_json(table).decode()}}}'
+    return f'{{"grid": {as_json(as_typed(plan.grid))}, "table": {_table_json(table).decode()}}}'
 
 
 def _table_json(cells: object) -> bytes:

@@ -24,7 +24,7 @@ from rbfsolve.model.section import as_number
 from rbfsolve.results.dataset import DIMENSIONS, label
 from rbfsolve.results.netcdf import write_in_pieces
 from rbfsolve.sweeps.job import SweepJob
-from rbfsolve.sweeps.plan import Changes, Plan, as_data, overlap, variables
+from rbfsolve.sweeps.plan import Changes, Plan, as_data, overlap, relative, variables
 from rbfsolve.sweeps.record import ATTRIBUTE, as_json, sweep_json
 from rbfsolve.wording import shown
 
@@ -60,15 +60,9 @@ class Coordinates:
         return ", ".join(f"{d}={shown(v)}" for d, v in zip(self.dims, labels, strict=True))
 
     def _add_dimension(self, path: str, values: list[Any]) -> None:
-        labels = _array(values)
-        if any(callable(value) for value in values):  # all lambdas share a name
-            labels = np.array([f"{i}: {label}" for i, label in enumerate(labels)], dtype=object)
-        label, count = Counter(labels.tolist()).most_common(1)[0]
-        if count > 1:
-            raise ScenarioError(f"the grid's {path} holds {shown(label)} twice. Keep one.")
         name = self._unique(_path_name(path))
         self.dims.append(name)
-        self.variables[name] = xr.Variable(name, labels, {"long_name": path})
+        self.variables[name] = grid_coordinate(path, values, name)
 
     def _add_column(self, name: str, meaning: str, values: NDArray[Any]) -> None:
         # netCDF lists such coordinates with spaces between them, and keeps a leading _ for itself.
@@ -86,18 +80,35 @@ class Coordinates:
         return name
 
 
+def grid_coordinate(path: str, values: list[Any], name: str = "") -> xr.Variable:
+    """The labels of one path of a grid, along its own dimension."""
+    move = relative(values)
+    labels = move.amount if move else _array(values)
+    if any(callable(value) for value in values):  # all lambdas share a name
+        labels = np.array([f"{i}: {label}" for i, label in enumerate(labels)], dtype=object)
+    label, count = Counter(labels.tolist()).most_common(1)[0]
+    if count > 1:
+        raise ScenarioError(f"the grid's {path} holds {shown(label)} twice. Keep one.")
+    attrs = {"long_name": move.label(path) if move else path}
+    return xr.Variable(name or _path_name(path), labels, attrs)
+
+
 def asset_values(plan: Plan, dims: Sequence[str]) -> tuple[list[str], NDArray[np.float64]]:
-    """The dimensions and values of `asset_value`. At most one axis sets the assets."""
-    growth = np.exp(levels(plan.base.output))
+    """The dimensions and values of `asset_value`. One axis sets the assets, and one moves them."""
+    along: list[str] = []
+    own = np.array(plan.base.firm.assets)
     for dim, axis in zip(dims, plan.axes, strict=True):
         paths = {p: t[0] for p, t in axis.targets.items() if overlap(t[0], "firm.assets")}
-        if paths:
+        if paths and axis.move:
+            own = axis.move.applied(own[..., None])
+        elif paths:
             assets = axis.column(next(iter(paths)), plan.base.firm.assets)
             plain = list(paths.values()) == ["firm.assets"] and set(map(type, assets)) == {float}
             if not (plain and np.isfinite(assets).all()):
                 assets = [_assets(plan.base, row, paths) for row in axis.changes]
-            return [dim, "log_asset"], np.outer(assets, growth)
-    return ["log_asset"], plan.base.firm.assets * growth
+            own = np.array(assets)
+        along += [dim] * bool(paths)
+    return [*along, "log_asset"], np.multiply.outer(own, np.exp(levels(plan.base.output)))
 
 
 def _assets(base: Scenario, row: Changes, paths: dict[str, str]) -> float:

@@ -22,7 +22,7 @@ from rbfsolve.results.netcdf import is_netcdf, open_result
 from rbfsolve.sources import ScenarioSource, as_model, as_scenario
 from rbfsolve.sweeps.destination import destination
 from rbfsolve.sweeps.job import SweepJob
-from rbfsolve.sweeps.plan import Plan, read_grid
+from rbfsolve.sweeps.plan import Plan, absolute, read_grid
 from rbfsolve.sweeps.record import fingerprint, recorded
 from rbfsolve.sweeps.result import Coordinates, assemble
 from rbfsolve.sweeps.table import ScenarioTable, read_scenario_table
@@ -77,7 +77,7 @@ def make_plan(
         grid, rows = recorded(grid)
     swept = read_grid(source.grid if grid is None else grid)
     if table is not None:
-        rows = read_scenario_table(table, source.base, hints, swept=list(swept))
+        rows = read_scenario_table(table, source.base, hints, swept=absolute(swept))
     elif hints.columns or hints.unit or hints.quantity:
         message = "columns, unit and quantity have no effect, since no table is being read."
         warnings.warn(message, ScenarioWarning, stacklevel=3)
