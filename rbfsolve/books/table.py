@@ -9,11 +9,12 @@ from rbfsolve.calibration.quotes.reader import Quotes, as_quotes
 from rbfsolve.calibration.quotes.sheet import Found, Sheet
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.model.scenario import Scenario
+from rbfsolve.tables.doubts import CURRENCY, labels_of
 from rbfsolve.tables.layout import ColumnReport, Hints
 from rbfsolve.tables.settings import DEBT, lone_debt
 from rbfsolve.tables.table import TableSource
 from rbfsolve.tables.vocabulary import CURVES, EQUITY, PRICES
-from rbfsolve.wording import shown
+from rbfsolve.wording import listed, shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,7 +188,14 @@ def _require_both(sheet: Sheet, rows: Sequence[int], found: Found) -> None:
 
 def _report_exposures(sheet: Sheet, firms: Iterable[Sequence[int]]) -> None:
     """Note what was done. Equal figures beside prices could mean either, so warn of those."""
-    warned = set()
+    layout, column, warned = sheet.layout, sheet.exposure_column, set()
+    for header in labels_of(layout, CURRENCY)[:1] if column and not column.words.currency else ():
+        if len(codes := dict.fromkeys(filter(None, layout.table.texts(header, strict=False)))) > 1:
+            layout.warn(
+                header,
+                f"exposures in {listed(codes)} are added up as they stand. Convert them to one "
+                "currency, and put it in their header, as in Exposure (EUR).",
+            )
     for rows in firms:
         if len(held := sheet.exposures(rows)) < 2 or not sheet.exposure_column:
             continue

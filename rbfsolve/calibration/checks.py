@@ -88,7 +88,8 @@ def shortage(quotes: Quotes, free: int) -> str:
 
 def impossible_fall(scenario: Scenario, quotes: Quotes) -> str:
     """A warning if quoted probabilities fall where they cannot, or else ""."""
-    if scenario.default.rule == "maturity" or quotes.quantities[0] != "default_probability":
+    may_fall = scenario.default.rule == "maturity" and not quotes.real_world
+    if may_fall or quotes.quantities[0] != "default_probability":
         return ""
     compared = quotes.weights[0] > 0
     if dates := scenario.default.dates_per_year:  # between dates, the probability may fall
@@ -99,6 +100,6 @@ def impossible_fall(scenario: Scenario, quotes: Quotes) -> str:
     i = falls[0]
     return (
         f"{quotes.source}: default_probability falls from {values[i]:g} at time {times[i]:g} to "
-        f"{values[i + 1]:g} at time {times[i + 1]:g}, which is impossible under the rule "
-        f'"{scenario.default.rule}". Give cumulative probabilities, not yearly ones.'
+        f"{values[i + 1]:g} at time {times[i + 1]:g}, which is impossible once a default "
+        "is final. Give cumulative probabilities, not yearly ones."
     )

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 from rbfsolve.credit.contracts import Contract
@@ -15,20 +16,23 @@ from rbfsolve.market.terms import (
     check_plain,
     check_started,
 )
+from rbfsolve.tables.doubts import doubt_labels
 from rbfsolve.tables.layout import (
+    LABEL,
     NO_HINTS,
     Column,
     ColumnReport,
     Hints,
     Layout,
     how_to_say,
+    is_hinted,
     read_layout,
 )
 from rbfsolve.tables.table import TableSource
 from rbfsolve.tables.totals import drop_totals, totals
 from rbfsolve.tables.values import Faults, raise_first, read_money
 from rbfsolve.tables.vocabulary import ENTRIES, Vocabulary
-from rbfsolve.tables.words import key_of, words_of
+from rbfsolve.tables.words import key_of
 from rbfsolve.wording import listed, shown
 
 T = TypeVar("T")
@@ -52,13 +56,14 @@ HEADERS = Vocabulary(
     "currency",
     "start",
     "count",
+    "position_value",
     "seniority",
     "feature",
     "structure",
     strict=True,
 )
 
-_BY_ITS_CELLS = 100  # a rank after every spelling of a header
+_CASH = re.compile(r"cash.*|money ?market|fx", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -92,6 +97,7 @@ def read_instruments(
     kind = found["type"].header
     sums = totals(table, summed, name).items()
     drop_totals(layout, {i: h for i, h in sums if h == kind or table.is_missing(i, kind)})
+    _leave_out_cash_and_notes(layout, found)
     if not table.rows:
         raise ScenarioError(f"{table.source} has no instruments. Add a row for each CDS or bond.")
 
@@ -115,6 +121,10 @@ def read_instruments(
     notionals = _notionals(layout, found.get("notional"))
     if side := found.get("side"):
         notionals = _signed(layout, side, kinds, notionals or [1.0] * len(kinds))
+    else:
+        _doubt_sides(layout, name)
+    _doubt_notional(layout, found.get("notional"))
+    doubt_labels(layout)
     names = _names(layout, name, found)
     labels = {header: table.texts(header, strict=False) for header in layout.unused()}
     return Instruments(names, contracts, notionals, labels, layout.close())
@@ -124,7 +134,6 @@ def _columns(layout: Layout) -> dict[str, Column]:
     """The column that gives each term."""
     table = layout.table
     layout.columns = [_settled(layout, column) for column in layout.columns]
-    _find_sides(layout)
     best = {meaning: layout.best(layout.offered(meaning)) for meaning in (*REQUIRED, *OPTIONAL)}
     best["name"] = best["name"] or layout.best(layout.offered("issuer"))
     found = {meaning: column for meaning, column in best.items() if column}
@@ -141,19 +150,49 @@ def _columns(layout: Layout) -> dict[str, Column]:
     return found
 
 
-def _find_sides(layout: Layout) -> None:
-    """Cells that say buy or sell are the side, under any header. Passed over, they flip a sign."""
-    for header in list(layout.unknown):
+def _leave_out_cash_and_notes(layout: Layout, found: dict[str, Column]) -> None:
+    """A fund lists its cash among its holdings, and its small print under them."""
+    table, header = layout.table, found["type"].header
+    kinds = table.texts(header, strict=False)
+    if cash := [index for index, kind in enumerate(kinds) if _CASH.fullmatch(kind)]:
+        rows = listed(table.rows[index] for index in cash)
+        layout.warn(header, f"cash is no bond, and is left out of the value. Its rows: {rows}.")
+    first, *others = table.columns
+    last = max(table.filled(others), default=len(kinds))
+    if notes := [i for i in range(last + 1, len(kinds)) if first != header]:
+        layout.note(first, f"from row {table.rows[notes[0]]} on there are only notes")
+    table.drop({*cash, *notes})
+
+
+def _doubt_sides(layout: Layout, name: str | None) -> None:
+    """Only a header makes a column the side, since an analyst's "Sell" is no short position."""
+    sides = "|".join(ENTRIES["side"].choices.values())
+    for header in (*layout.unused(), *filter(None, [name])):
         cells = set(map(key_of, layout.table.texts(header, strict=False))) - {""}
-        # A lone letter could be a rating, unless the header or another letter shows otherwise.
-        spelt = any(len(cell) > 1 for cell in cells) or "s" in cells or key_of(header) == "bs"
+        sold = cells & {"s", "sell", "sold", "short"} or any("sel" in cell for cell in cells)
         if (
-            cells
-            and spelt
-            and all(re.fullmatch("|".join(ENTRIES["side"].choices.values()), c) for c in cells)
+            sold
+            and all(re.fullmatch(sides, c) for c in cells)
+            and not is_hinted(header, layout.hints)
         ):
-            layout.unknown.remove(header)
-            layout.columns.append(Column(header, "side", _BY_ITS_CELLS, words_of(header)))
+            layout.warn(
+                header,
+                "this is not taken for the side, so no row counts as sold. If it is, pass "
+                f"{how_to_say(header, 'side')}, and otherwise call it a {LABEL}.",
+            )
+
+
+def _doubt_notional(layout: Layout, column: Column | None) -> None:
+    """A fund's "Notional Value" is its market value, and so no face value."""
+    texts = partial(layout.table.texts, strict=False)
+    for value in layout.offered("position_value"):
+        is_open = column and column.rank >= 0 and "notional" in column.words.key
+        if column and is_open and texts(value.header) == texts(column.header):
+            layout.warn(
+                column.header,
+                f"it equals {shown(value.header)}, so it may be no face value. Add a column "
+                f"Par Value, or confirm with {how_to_say(column.header, 'notional')}.",
+            )
 
 
 def _settled(layout: Layout, column: Column) -> Column:

@@ -35,7 +35,7 @@ def read_coupons(layout: Layout, column: Column, kinds: Sequence[Kind]) -> list[
             part = unicodedata.numeric(match[4]) if match[4] else int(match[2]) / int(match[3])
             coupons[index] = (int(match[1]) + part) / 100
         elif not table.is_missing(index, header):
-            coupons[index], written_in = table.measure(index, header)
+            coupons[index], written_in = table.measure(index, header, small=kinds[index] == "bond")
             if not written_in and (value := coupons[index] or 0) > 0:
                 bare[index] = value
     stated, origin = _stated_unit(layout, column)

@@ -2,12 +2,15 @@
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import pandas as pd
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model.scenario import Scenario
+from rbfsolve.tables.doubts import doubt_labels, doubt_scales
+from rbfsolve.tables.fallback import read_or_label, warn_of_use
 from rbfsolve.tables.layout import (
     EXACT,
     LABEL,
@@ -23,6 +26,7 @@ from rbfsolve.tables.layout import (
 from rbfsolve.tables.paths import is_name, is_path, letters, meant_path
 from rbfsolve.tables.quoted import settle_quotes
 from rbfsolve.tables.settings import (
+    DEBT,
     PathColumns,
     check_asset_volatility,
     choose_settings,
@@ -69,6 +73,31 @@ def read_scenario_table(
 
     `swept` are the paths that a grid sets. A column with the usual name of one stays a label.
     """
+    read = partial(_read, source, base, swept)
+    layout, table = read_or_label(read, hints, partial(_other_headers, source, base, hints))
+    return replace(table, account=layout.close())
+
+
+def _other_headers(source: TableSource, base: Scenario, hints: Hints) -> list[str]:
+    """Those that a table of names and paths can do without. A misspelt path is not one."""
+    headers = _table(source, hints).columns
+    meanings = {header: HEADERS.meaning(header) for header in headers if not is_path(header)}
+    by_usual_names = len(meanings) == len(headers) and (
+        not any(map(is_name, headers)) or set(meanings.values()) & set(SETTINGS)
+    )
+    if by_usual_names or set(EQUITY) <= set(map(folded, headers)):  # The latter is surely a book.
+        return []
+    return [
+        header
+        for header, meaning in meanings.items()
+        if not is_name(header)
+        and (meaning not in (None, "volatility") or not meant_path(header, headers, base))
+    ]
+
+
+def _read(
+    source: TableSource, base: Scenario, swept: Collection[str], hints: Hints
+) -> tuple[Layout, ScenarioTable]:
     table = _table(source, hints)
     length = len(table.rows)
     layout = Layout(table, hints, HEADERS, base)
@@ -111,7 +140,10 @@ def read_scenario_table(
             texts = dict(zip(table.rows, table.texts(header, strict=False), strict=True))
             labels[header] = [texts.get(row, "") for row in rows]
     names = _names(table, named.header) if named else None
-    return ScenarioTable(names, [changes.get(row, {}) for row in rows], labels, layout.close())
+    doubt_labels(layout)
+    if any(map(is_path, table.columns)):
+        warn_of_use(layout, (column for column in used if column.rank >= 0 and column != named))
+    return layout, ScenarioTable(names, [changes.get(row, {}) for row in rows], labels)
 
 
 def _table(source: TableSource, hints: Hints) -> Table:
@@ -162,9 +194,13 @@ def _leave_out_totals(layout: Layout, settings: PathColumns) -> None:
     if header := totals(table, exact).get(last):
         cause = "this row adds up the others, so it is no scenario. Remove it."
         raise table.error(last, header, cause)
-    found = totals(table, [column.header for column in columns if column.entry.kind == "money"])
+    summed = [column.header for column in columns if column.entry.kind == "money"]
+    found = totals(table, summed)
     for index, header in found.items():
         layout.warn(header, f"row {table.rows[index]} adds up other rows, so it is left out.")
+    for name in layout.offered("name")[:1]:
+        if totals(table, summed, name.header).get(last) and table.is_missing(last, name.header):
+            found.setdefault(last, name.header)
     drop_totals(layout, found)
 
 
@@ -185,6 +221,9 @@ def _changes(layout: Layout, settings: PathColumns) -> list[dict[str, object]]:
     numbers = read_numbers(layout, numeric(settings), faults)
     values = read_settings(layout, settings, numbers, faults)
     raise_first(faults)
+    assets, debts = settings.get("firm.assets", []), settings.get(DEBT, [])
+    if assets and debts and any(column.rank != EXACT for column in (*assets, *debts)):
+        doubt_scales(layout, assets[0], debts, numbers)
     for header, column in numbers.items():
         # An empty cell asks for the base's value, but "n/a" says that the true one is unknown.
         if marked := [i for i in indices if column[i] is None and table.text(i, header)]:

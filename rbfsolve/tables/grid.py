@@ -198,6 +198,7 @@ def _has_split_number(cells: list[Cell]) -> bool:
 
 
 _SOURCE = "the DataFrame"
+UNHEADED = re.compile(r"|column [A-Z]+|Unnamed: \d+(_level_\d)?")  # ours, and that of pandas
 
 
 def frame_grid(frame: pd.DataFrame) -> Grid:
@@ -235,5 +236,5 @@ def _column_cells(values: "pd.Index | pd.Series") -> Cells:
 def _heading(name: object) -> Cell:
     """Columns in levels, such as ("firm", "debt"), spell a path."""
     if isinstance(name, tuple):
-        name = ".".join(str(level) for level in name if level != "")
+        name = ".".join(str(level) for level in name if not UNHEADED.fullmatch(str(level)))
     return cell_of(name)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.model.scenario import Scenario
-from rbfsolve.tables.cells import cell_of, text_of
+from rbfsolve.tables.cells import Cell, cell_of, text_of
 from rbfsolve.tables.paths import is_path, path_column
 from rbfsolve.tables.table import Table, TableSource, read_table
 from rbfsolve.tables.vocabulary import EVERYTHING, FITTED, WORDED, Entry, Term, Vocabulary, entry_of
@@ -34,6 +34,7 @@ class Hints:
         quantity: What the columns that are headed only by a tenor hold.
         date: The day of the quotes.
         dayfirst: Whether 01/02/2024 is in February, where the dates do not show it.
+        tenor: The years that `quantity` named, as "CDS 5Y" does.
     """
 
     columns: Mapping[str, str] | None = None
@@ -41,8 +42,11 @@ class Hints:
     quantity: str | None = None
     date: object = None
     dayfirst: bool | None = None
+    tenor: float | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.quantity, str) and (tenor := words_of(self.quantity).tenor):
+            object.__setattr__(self, "tenor", tenor)
         for name, checked in (("columns", _columns), ("unit", _unit), ("quantity", _quantity)):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, checked(value))
@@ -110,7 +114,7 @@ def _unit(unit: object) -> str:
 
 def _quantity(quantity: object) -> str:
     term = _QUANTITIES.term(quantity) if isinstance(quantity, str) else None
-    if term and not term.words.unit and term.words.tenor is None:
+    if term and not term.words.unit:
         return term.meaning
     raise ScenarioError(
         f"quantity = {shown(quantity)} is not quoted. {suggestion(quantity, FITTED)}"
@@ -187,6 +191,7 @@ class Layout:
                 self.columns.append(column)
             else:
                 self.unknown.append(header)
+        self._leave_out_second_table()
         self._read_row_of_units()
         if not vocabulary.strict:
             self.columns = list(filter(self._could_be, self.columns))
@@ -220,6 +225,13 @@ class Layout:
         if column := self.best(self.offered(meaning)):
             self.use(column.header, meaning)
         return column
+
+    def add(self, column: Column, cells: Sequence[Cell]) -> None:
+        """Offer a column that follows from others."""
+        for index, cell in enumerate(cells):
+            self.table.put(index, column.header, cell)
+        self.columns.append(column)
+        self._notes[column.header] = []
 
     def forget(self, *meanings: str) -> None:
         """Treat the columns with these meanings as unknown after all."""
@@ -256,6 +268,10 @@ class Layout:
         """Add a remark to the report of a column."""
         if remark not in self._notes[header]:
             self._notes[header].append(remark)
+
+    def noted(self, header: str, *starts: str) -> bool:
+        """Whether a remark on this column starts with any of these words."""
+        return any(note.startswith(starts) for note in self._notes[header])
 
     def warn(self, header: str, message: str) -> None:
         """Warn about a column, once the table has been read without an error."""
@@ -339,6 +355,32 @@ class Layout:
             return column
         # "Size (EUR m)" keeps its scale, and "Mid 5Y" its tenor, unless the hint has its own.
         return column._replace(rank=HINTED, words=column.words.completed(words_of(header)))
+
+    def _leave_out_second_table(self) -> None:
+        """Columns that stand apart, and end in another row, are a table of their own."""
+        table, own = self.table, {column.header for column in self.columns}
+        exact = {column.header for column in self.columns if column.rank < 0}
+        blocks = [block for block in table.blocks if len(block) > 1]
+        if not (own and blocks[1:]):
+            return
+        main = max(blocks, key=lambda block: len(own.intersection(block)))
+        last = max(table.filled(main), default=0)
+        for block in blocks:
+            if max(table.filled(block), default=last) == last or exact.intersection(block):
+                continue
+            if all(header in self._said for header in block):
+                continue
+            self.columns = [column for column in self.columns if column.header not in block]
+            self.unknown = [header for header in self.unknown if header not in block]
+            self._said = dict.fromkeys(block, LABEL) | self._said
+            self.set_aside(
+                block[0],
+                "a second table starts here",
+                f"{listed(block)} stand apart and end in another row, so they are taken for a "
+                "second table, and set nothing. To use them, delete the empty column between.",
+            )
+            kept = table.filled(header for header in table.columns if header not in block)
+            table.drop(set(range(len(table.rows))) - kept)
 
     def _read_row_of_units(self) -> None:
         """A first row such as "EUR m, %, bp" is the rest of the header."""

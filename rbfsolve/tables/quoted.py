@@ -48,6 +48,17 @@ def settle_quotes(layout: Layout) -> None:
         layout.note(column.header, remark)
         rank = column.rank if column.rank < 0 else INFERRED
         layout.columns[position] = column._replace(meaning=meaning, rank=rank)
+    tenor = layout.hints.tenor or layout.titles.tenor
+    for position, column in enumerate(layout.columns):
+        if tenor and column.meaning == said and not (column.words.tenor or _is_timed(layout)):
+            layout.needed.update(["quantity"] if layout.hints.tenor else [])
+            layout.columns[position] = column._replace(words=column.words._replace(tenor=tenor))
+    if layout.hints.tenor and not any(c.words.tenor == tenor for c in layout.columns):
+        layout.needed.discard("quantity")
+
+
+def _is_timed(layout: Layout) -> bool:
+    return bool(layout.offered("time", "maturity"))
 
 
 def _add_unknown(layout: Layout) -> None:
@@ -62,7 +73,7 @@ def _add_unknown(layout: Layout) -> None:
     numeric = [header for header in layout.unknown if layout.table.holds_numbers(header)]
     if (
         len(numeric) == 1
-        and layout.offered("time")
+        and (layout.offered("time") or layout.hints.tenor or layout.titles.tenor)
         and not layout.offered(*FITTED, "spread", "tenor")
     ):
         words = words_of(numeric[0])._replace(tenor=None)

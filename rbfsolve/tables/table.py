@@ -28,6 +28,7 @@ from rbfsolve.tables.cells import (
 )
 from rbfsolve.tables.grid import (
     MAX_BYTES,
+    UNHEADED,
     Grid,
     IsKnown,
     check_size,
@@ -35,7 +36,8 @@ from rbfsolve.tables.grid import (
     csv_grid,
     frame_grid,
 )
-from rbfsolve.tables.words import money_in
+from rbfsolve.tables.headings import with_one_header
+from rbfsolve.tables.words import money_in, words_of
 from rbfsolve.wording import shown
 
 _PARTS = re.compile(r"([A-Za-z$€£¥ ]{0,5})([-\d][\d.,' ]{0,40}?) ?([A-Za-z$€£¥][\w$€£¥. ]{0,15})?")
@@ -65,12 +67,15 @@ def split_money(cell: Cell) -> tuple[Cell, Money]:
 
 @lru_cache(maxsize=256)
 def _shown_by(style: str) -> Money:
-    """The scale of the values under a number format, such as 0.0"bn"."""
+    """The scale and currency of the values under a number format, such as €0.0"bn"."""
     style = style.partition(";")[0]
+    # In [$€-407], the dollar only marks the sign or the code that follows it.
+    signs = re.sub(r"\[\$([^]-]*)[^]]*]", r" \1 ", style)
+    currency = money_in(re.sub(r"[\d_]", " ", signs).casefold())[2]
     if _SHOWN_SMALLER.search(_LITERAL.sub("", style)):  # #,##0,, shows 5,000,000 as 5
-        return Money(1.0)
+        return Money(1.0, currency)
     words = " ".join(a or b.replace("\\", "") for a, b in _LITERAL.findall(style))
-    return Money(money_in(words.casefold())[1])
+    return Money(money_in(words.casefold())[1], currency)
 
 
 TableSource = pd.DataFrame | str | os.PathLike[str]
@@ -90,6 +95,7 @@ class Table:
         columns: The trimmed headers. A column with values and no header is "column C", and a
             repeat of an unknown header is "Note (column D)".
         rows: The number of each row as the user sees it. Empty rows are left out.
+        blocks: The headers again, split where a column is empty.
         titles: The text of each line above the header.
         from_1904: Whether day numbers count from 1904, as in some workbooks.
     """
@@ -98,7 +104,7 @@ class Table:
         self.source, self.from_1904 = grid.source, grid.from_1904
         self.rows = list(grid.numbers) or [row.number for row in grid.body]
         self.titles = [", ".join(map(text_of, filter(None, row.cells))) for row in grid.titles]
-        self._cells = _columns(grid, is_known)
+        self._cells, self.blocks = _columns(grid, is_known)
         self.columns = list(self._cells)
         self._known = [column for column in self.columns if is_known(column)]
         self._implied = grid.mark
@@ -149,6 +155,30 @@ class Table:
         part._cells = {name: [cells[i] for i in indices] for name, cells in self._cells.items()}
         return part
 
+    def put(self, index: int, column: str, cell: Cell) -> None:
+        """Set a cell that follows from others, in a new column if need be."""
+        if column not in self._cells:
+            self.columns.append(column)
+            self._cells[column] = [""] * len(self.rows)
+        if not isinstance(cells := self._cells[column], list):
+            cells = self._cells[column] = list(cells)
+        cells[index] = cell
+
+    def stacked(self, columns: Sequence[str], names: str, values: str) -> "Table":
+        """A table with these columns one under another, and their headers beside them."""
+        stack, kept = copy.copy(self), [h for h in self.columns if h not in columns]
+        stack.rows, stack._marks = self.rows * len(columns), {}
+        stack._cells = {header: list(self._cells[header]) * len(columns) for header in kept}
+        stack._cells[names] = [header for header in columns for _ in self.rows]
+        stack._cells[values] = [cell for header in columns for cell in self._cells[header]]
+        stack.columns = list(stack._cells)
+        stack.blocks = [stack.columns]
+        return stack
+
+    def filled(self, columns: Iterable[str]) -> set[int]:
+        """The rows that hold anything in these columns."""
+        return {i for header in columns for i, cell in enumerate(self._cells[header]) if cell}
+
     def numbers(self, column: str) -> list[float | None]:
         """The cells as finite numbers, with None for empty ones. 2.5% is 0.025."""
         return [self.number(index, column) for index in range(len(self.rows))]
@@ -157,21 +187,26 @@ class Table:
         """One cell as a number, for columns that mix numbers and text."""
         return self.measure(index, column)[0] if self._cells[column][index] else None
 
-    def measure(self, index: int, column: str) -> tuple[float, Unit]:
-        """A filled cell as a number, and whether it was written with "%", "bp" or neither."""
-        return self._measure(self._cells[column][index], index, column)
+    def measure(self, index: int, column: str, *, small: bool = False) -> tuple[float, Unit]:
+        """A filled cell as a number, and whether it was written with "%", "bp" or neither.
+
+        A percentage is below 1,000, and so is a `small` number. That can settle 4.375.
+        """
+        return self._measure(self._cells[column][index], index, column, small)
 
     def amount(self, index: int, column: str) -> tuple[float, Unit, Money]:
         """Like `measure`, for a cell that may state its scale or currency, as "€1.2bn" does."""
         cell, money = split_money(self._cells[column][index])
         return *self._measure(cell, index, column), money
 
-    def _measure(self, cell: Cell, index: int, column: str) -> tuple[float, Unit]:
+    def _measure(
+        self, cell: Cell, index: int, column: str, small: bool = False
+    ) -> tuple[float, Unit]:
         if isinstance(cell, Typed):
             number, unit, fault = cell.number, cell.unit, cell.fault
         else:
             written = written_number(cell)
-            number = self._settled(written, index, column) if written else None
+            number = self._settled(written, index, column, small) if written else None
             unit = written.unit if written else ""
             fault = "is not a number. Write one such as 1200, 0.025 or 2.5%, or leave it empty."
         if number is not None and math.isfinite(number):
@@ -189,7 +224,7 @@ class Table:
         where = f"{self.source}, row {self.rows[index]}, column {shown(column)}"
         return ScenarioError(f"{where}: {cause}")
 
-    def _settled(self, written: Written, index: int, column: str) -> float:
+    def _settled(self, written: Written, index: int, column: str, is_small: bool) -> float:
         if len(values := set(written.values.values())) == 1:
             return values.pop()
         # The nearest evidence counts first, as a label such as "1,2" may be no number at all.
@@ -200,6 +235,8 @@ class Table:
             return written.values[marks.pop()]
         text = text_of(self._cells[column][index])
         small, large = sorted(values, key=abs)
+        if (written.unit or words_of(column).unit) == "%" or (is_small and not written.unit):
+            return small
         reason = (
             "the table uses both decimal points and decimal commas"
             if marks
@@ -232,7 +269,7 @@ def read_table(source: TableSource, is_known: IsKnown) -> Table:
     `is_known` recognises header cells, which finds the header under a title. A table may come back
     with no known column or no rows: the caller can best say what it should have held.
     """
-    return Table(read_grid(source, is_known), is_known)
+    return Table(with_one_header(read_grid(source, is_known), is_known), is_known)
 
 
 def read_grid(source: TableSource, is_known: IsKnown) -> Grid:
@@ -271,8 +308,10 @@ def _used(grid: Grid) -> Iterator[tuple[int, Cell, Cells]]:
         yield index, heading, cells
 
 
-def _columns(grid: Grid, is_known: IsKnown) -> dict[str, Cells]:
+def _columns(grid: Grid, is_known: IsKnown) -> tuple[dict[str, Cells], list[list[str]]]:
     columns: dict[str, Cells] = {}
+    blocks: list[list[str]] = []
+    follows = None
     for index, heading, cells in _used(grid):
         place = f"column {column_letters(index)}"
         if isinstance(heading, Typed) and heading.lost:
@@ -287,4 +326,9 @@ def _columns(grid: Grid, is_known: IsKnown) -> dict[str, Cells]:
         while name in columns:
             name = f"{name} ({place})"
         columns[name] = cells
-    return columns
+        if not UNHEADED.fullmatch(name) or any(cells):
+            if index != follows:
+                blocks.append([])
+            blocks[-1].append(name)
+            follows = index + 1
+    return columns, blocks

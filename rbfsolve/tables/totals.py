@@ -23,7 +23,8 @@ def totals(table: Table, summed: Sequence[str], name: str | None = None) -> dict
     """The index of each row of totals, and the header of the cell that calls it one.
 
     The row must add up in one of the columns `summed`, since Total is also a firm. Under `name`,
-    it may instead be the mean of them all, and a word such as "Average" is enough.
+    it may instead be the mean of them all, and a word such as "Average" is enough. A last row
+    without a name must be the sum or the mean in each column.
     """
     called: dict[int, str] = {}
     for header in table.columns:
@@ -31,7 +32,9 @@ def totals(table: Table, summed: Sequence[str], name: str | None = None) -> dict
             for index, text in enumerate(table.texts(header, strict=False)):
                 if _WORD.search(text) or (header == name and _CERTAIN.fullmatch(text)):
                     called.setdefault(index, header)
-    if not called or len(called) > _MOST_CANDIDATES:
+    last = len(table.rows) - 1
+    unnamed = name and last > 0 and last not in called and not table.text(last, name, strict=False)
+    if not (called or unnamed) or len(called) > _MOST_CANDIDATES:
         return {}
     columns = [_numbers(table, header) for header in summed]
     found: dict[int, str] = {}
@@ -47,6 +50,12 @@ def totals(table: Table, summed: Sequence[str], name: str | None = None) -> dict
         averaged = is_word and all(_is_mean(column, index, above) for column in columns)
         if certain or summed_up or averaged:
             found[index] = header
+    if name and unnamed and all(table.texts(name, strict=False)[:-1]):
+        above = [index for index in range(last) if index not in found]
+        filled = [column for column in columns if column[last] is not None]
+        sums = [column for column in filled if _adds_up(column, last, above)]
+        if sums and all(column in sums or _is_mean(column, last, above) for column in filled):
+            found[last] = name
     return found
 
 
@@ -54,6 +63,9 @@ def drop_totals(layout: Layout, found: dict[int, str]) -> None:
     """Leave such rows out, and say so in the report."""
     for index, header in found.items():
         layout.note(header, f"row {layout.table.rows[index]} sums up others, and is left out")
+        if not layout.table.text(index, header, strict=False):
+            cause = "has no name and adds up the others, so it is left out. To keep it, name it."
+            layout.warn(header, f"row {layout.table.rows[index]} {cause}")
     if found:
         layout.table.drop(found)
 

@@ -1,15 +1,16 @@
 """The numbers in a table's columns, in the units that we work in. A unit is never guessed."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from statistics import median
 from typing import NamedTuple
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.tables.layout import EXACT, Column, Layout, how_to_say
+from rbfsolve.tables.layout import EXACT, HINTED, Column, Layout, how_to_say
 from rbfsolve.tables.table import Money
 from rbfsolve.tables.vocabulary import Units
-from rbfsolve.tables.words import PER_UNIT, SCALE_NAMES, Stated
+from rbfsolve.tables.words import PER_UNIT, SCALE_NAMES, Stated, same_currency
 from rbfsolve.wording import listed, shown
 
 Numbers = list[float | None]
@@ -30,11 +31,18 @@ def read_money(layout: Layout, columns: Sequence[Column], faults: Faults) -> dic
     return numbers
 
 
+def read_scaled(layout: Layout, column: Column, faults: Faults) -> tuple[Numbers, float | None]:
+    """One column's amounts, and their scale if anything states it."""
+    numbers, unit = _amounts(layout, [column], faults)
+    return numbers[column.header], None if unit == 1 else unit
+
+
 def _amounts(
     layout: Layout, columns: Sequence[Column], faults: Faults
 ) -> tuple[dict[str, Numbers], float]:
     numbers: dict[str, Numbers] = {}
     matched, currencies = [], dict[int, str]()
+    headed = next((column for column in columns if column.words.currency), None)
     for column in columns:
         header = column.header
         plain = None if column.words.unit else layout.table.plain_numbers(header)
@@ -45,7 +53,10 @@ def _amounts(
             numbers[header][index] = value * (money.scale / scale if money.scale and scale else 1)
         matched.append(column._replace(words=column.words._replace(scale=scale)))
         for index, (_, (_, own)) in cells.items():
-            if own and (other := currencies.setdefault(index, own)) != own:
+            if own and headed and not same_currency(own, headed.words.currency):
+                cause = f"this is in {own}, but the header is {shown(headed.header)}. Convert it."
+                faults.setdefault(index, layout.table.error(index, header, cause))
+            elif own and (other := currencies.setdefault(index, own)) != own:
                 cause = f"this is in {own}, but the row also has {other}. Convert them to one."
                 faults.setdefault(index, layout.table.error(index, header, cause))
     return numbers, _match_scales(layout, matched, numbers)
@@ -116,6 +127,7 @@ def _match_scales(layout: Layout, money: list[Column], numbers: dict[str, Number
 
 
 _OUT_OF_LINE = 10  # A bare number this many times its neighbours' largest has lost its unit.
+_FEW = 6  # Up to one cell in so many may be a slip, and not a sign of the column's unit.
 _DISTRESSED = 0.3  # Under our own names numbers are fractions, but such spreads deserve a word.
 
 
@@ -141,7 +153,9 @@ def read_numbers(layout: Layout, columns: Sequence[Column], faults: Faults) -> d
         if meaning == "clean_price":
             _per_hundred(layout, group, numbers)
         elif kind and bare:
-            _settle(layout, group, kind, bare, numbers)
+            _settle(layout, group, kind, bare, numbers, faults)
+        if kind:
+            _doubt_percent(layout, group, kind, numbers)
     for column in columns:
         check_bounds(layout, column, numbers[column.header], faults)
     return numbers
@@ -171,7 +185,7 @@ def _cells(layout: Layout, column: Column, faults: Faults, bare: list[_Bare]) ->
         if table.is_missing(index, header):
             continue
         try:
-            value, unit = table.measure(index, header)
+            value, unit = table.measure(index, header, small=column.meaning == "clean_price")
         except ScenarioError as error:
             faults.setdefault(index, error)
             continue
@@ -181,7 +195,7 @@ def _cells(layout: Layout, column: Column, faults: Faults, bare: list[_Bare]) ->
     if not stated:
         bare += plain
     elif plain:
-        _record(layout, column, stated, "its header", plain)
+        _record(layout, column, stated, "its header")
     return numbers
 
 
@@ -196,17 +210,44 @@ def _per_hundred(layout: Layout, group: list[Column], numbers: dict[str, Numbers
 
 
 def _settle(
-    layout: Layout, group: list[Column], kind: Units, bare: list[_Bare], numbers: dict[str, Numbers]
+    layout: Layout,
+    group: list[Column],
+    kind: Units,
+    bare: list[_Bare],
+    numbers: dict[str, Numbers],
+    faults: Faults,
 ) -> None:
     """Give the bare numbers the unit of the title or the hint, or show that they are fractions."""
     unit, origin = _stated(layout, kind, bare)
     if not unit:
-        _check_fractions(layout, group, kind, bare, numbers)
+        wild = _wild(kind, group, bare, numbers)
+        for cell in wild:
+            cause = f"{_doubt(layout, group, kind, cell).partition(' Write')[0]} Add its unit."
+            faults.setdefault(cell.position, layout.table.error(cell.position, cell.header, cause))
+            numbers[cell.header][cell.position] = None
+        if bare := [cell for cell in bare if cell not in wild]:
+            _check_fractions(layout, group, kind, bare, numbers)
     for value, index, header in bare:
         numbers[header][index] = value / PER_UNIT[unit]
     for column in group:
-        if own := [cell for cell in bare if cell.header == column.header]:
-            _record(layout, column, unit, origin, own)
+        if any(cell.header == column.header for cell in bare):
+            _record(layout, column, unit, origin)
+
+
+def _wild(
+    kind: Units, group: list[Column], bare: list[_Bare], numbers: dict[str, Numbers]
+) -> set[_Bare]:
+    """The few bare numbers that are no fractions, where the rest can be nothing else."""
+    wild = {cell for cell in bare if abs(cell.value) >= kind.too_large}
+    rest = [abs(cell.value) for cell in bare if cell not in wild]
+    # Good firms' probabilities are as small in % as others' are as fractions.
+    is_open = kind.subject == "probability" and group[0].rank != EXACT
+    if not wild or (rest and (is_open or median(rest) >= kind.least)):
+        return set()
+    for header, count in Counter(cell.header for cell in wild).items():
+        if len(numbers[header]) - numbers[header].count(None) < _FEW * count:
+            return set()
+    return wild
 
 
 def _stated(layout: Layout, kind: Units, bare: list[_Bare]) -> tuple[Stated, str]:
@@ -249,7 +290,16 @@ def _check_fractions(
     # Desks write "Upfront" too, and mean points.
     exact &= group[0].meaning != "upfront" or largest.header == "upfront"
     out_of_line = size > max(_OUT_OF_LINE * max(with_unit, default=math.inf), 0.1)
-    if size >= kind.too_large or out_of_line or (usual >= kind.doubtful and not exact):
+    if (
+        out_of_line
+        and exact
+        and size < (_DISTRESSED if kind.subject == "spread" else kind.too_large)
+    ):
+        cause = f"{largest.value:g} is read as {100 * largest.value:g}%, far above the numbers that"
+        layout.warn(
+            largest.header, f"{cause} have a unit. Write its own unit to confirm or change it."
+        )
+    elif size >= kind.too_large or out_of_line or (usual >= kind.doubtful and not exact):
         raise layout.table.error(
             largest.position, largest.header, _doubt(layout, group, kind, largest)
         )
@@ -283,17 +333,28 @@ def _doubt(layout: Layout, group: list[Column], kind: Units, cell: _Bare) -> str
     )
 
 
-def _record(layout: Layout, column: Column, unit: Stated, origin: str, cells: list[_Bare]) -> None:
-    if unit in ("", "fraction"):
-        layout.note(column.header, "as fractions")
-        return
-    layout.note(column.header, f"in {unit}, from {origin}")
-    if (
-        column.meaning.endswith(("recovery", "volatility", "lgd"))
-        and 0 < (largest := max(cell.value for cell in cells)) < 1
-    ):
+def _record(layout: Layout, column: Column, unit: Stated, origin: str) -> None:
+    is_fraction = unit in ("", "fraction")
+    layout.note(column.header, "as fractions" if is_fraction else f"in {unit}, from {origin}")
+
+
+def _doubt_percent(
+    layout: Layout, group: list[Column], kind: Units, numbers: dict[str, Numbers]
+) -> None:
+    """Question bare numbers that look like fractions, under a header or a title that says %."""
+    said = ("in %, from its header", "in %, from the title")
+    headers = [c.header for c in group if c.rank != HINTED and layout.noted(c.header, *said)]
+    sizes = [
+        100 * abs(value)
+        for header in headers
+        for value, unit in zip(numbers[header], layout.table.units(header), strict=True)
+        if value and not unit
+    ]
+    # Most fractions lie well below the bound, even where one curve ends above it.
+    if sizes and (largest := max(sizes)) < 1 and min(largest, 5 * median(sizes)) < kind.least:
         layout.warn(
-            column.header,
-            f"{largest:g} is read as {largest:g}{unit}, following {origin}. If these numbers are "
-            f"fractions, pass {how_to_say(column.header, f'{column.meaning} (fraction)')}.",
+            headers[0],
+            f"{largest:g} is read as {largest:g}%, as the table says. If these numbers are "
+            f"fractions, pass {how_to_say(headers, f'{group[0].meaning} (fraction)')}. With (%), "
+            "that confirms them.",
         )

@@ -26,6 +26,7 @@ class Units(NamedTuple):
     subject: str  # as titles speak of it
     too_large: float  # One bare number of this size shows that they are not all fractions.
     doubtful: float = math.inf  # With this median, they are as likely to be percentages.
+    least: float = 0  # Percentages that all stay below this are more likely fractions.
     is_quote: bool = False  # The option `unit`, and a title's general unit, apply to quotes.
     percent: str = ""  # Words in a header that stand for %.
 
@@ -106,11 +107,11 @@ _ACTUAL = "(a|act|actual)"
 _ABOVE_ZERO, _BELOW_ONE, _ABOVE_ONE = math.ulp(0), math.nextafter(1, 0), math.nextafter(1, 2)
 _POSITIVE = Bounds(_ABOVE_ZERO, math.inf, "must be above 0.")
 _NEGATIVE_QUOTE = "is negative, and a quoted spread or probability must be at least 0."
-_SPREADS = Units("spread", 1, 0.1, is_quote=True)
+_SPREADS = Units("spread", 1, 0.1, least=0.1, is_quote=True)
 _SPREAD_BOUNDS = Bounds(0, math.inf, _NEGATIVE_QUOTE)
-_RECOVERIES = Units("recovery", _ABOVE_ONE)
-_VOLATILITIES = Units("volatility", limits.MAX_VOLATILITY, is_quote=True)
-_RATES = Units("rate", 0.25)
+_RECOVERIES = Units("recovery", _ABOVE_ONE, least=1)
+_VOLATILITIES = Units("volatility", limits.MAX_VOLATILITY, least=1, is_quote=True)
+_RATES = Units("rate", 0.25, least=0.1)
 
 ASSET_VOLATILITY = "regimes.*.volatility"
 
@@ -124,7 +125,7 @@ ENTRIES: dict[str, Entry] = {
         "(company|firm)(name)?|name(company|firm)|conm",
         "issuer(name)?",
         "(reference|ref|legal)?(entity|obligor|counterparty|borrower)(name)?|(short|long)name",
-        "symbol|ric|isin|cusip|lei|(company|firm|issuer|entity|obligor)(id|code)",
+        "symbol|ric|isin|cusip|lei|(company|firm|issuer|entity|obligor)(id|code)|gvkey",
         exact=True,
     ),
     "rating": Entry(
@@ -133,7 +134,7 @@ ENTRIES: dict[str, Entry] = {
     "firm.assets": Entry(
         "money",
         f"{_MARKET}valueassets|assets?{_MARKET}?value|valueassets|firm(assets|value)",
-        "(total|tot|book)?assets?(total)?",
+        "(total|tot|book)?assets?(total)?|atq?",
     ),
     "default_point": Entry("money", "(kmv)?default(point|barrier|threshold|boundary)"),
     "short_term_debt": Entry(
@@ -152,11 +153,11 @@ ENTRIES: dict[str, Entry] = {
         "(gross|financial|book|outstanding|(face|book)value)?(debts?|borrowings)"
         "(outstanding|(face|book)?value|face|amount)?",
     ),
-    "total_liabilities": Entry("money", f"(total|tot|book)?{_LIABILITIES}(total)?"),
+    "total_liabilities": Entry("money", f"(total|tot|book)?{_LIABILITIES}(total)?|ltq?"),
     ASSET_VOLATILITY: Entry(
         "number",
         f"(assets?(value)?|firm){_VOL}|{_VOL}(assets?|a|v)",
-        units=Units("volatility", 2),
+        units=Units("volatility", 2, least=1),
         tenor=True,
     ),
     "market.rate": Entry(
@@ -166,7 +167,7 @@ ENTRIES: dict[str, Entry] = {
         tenor=True,
     ),
     "firm.payout": Entry(
-        "number", "(firm|assets?)?payout(rate|yield)?", units=Units("payout", 0.25)
+        "number", "(firm|assets?)?payout(rate|yield)?", units=Units("payout", 0.25, least=0.1)
     ),
     "market.cds_recovery": Entry(
         "number", f"(market)?cds{_RECOVERY}|{_RECOVERY}cds", units=_RECOVERIES
@@ -203,7 +204,7 @@ ENTRIES: dict[str, Entry] = {
     "lgd": Entry(
         "number",
         "(expected|assumed|downturn)?(lgd|lossgivendefault)(rate)?",
-        units=Units("lgd", _ABOVE_ONE),
+        units=Units("lgd", _ABOVE_ONE, least=1),
         bounds=Bounds(0, 1, "is a loss, and must be from 0 to 100%."),
     ),
     "cds_spread": Entry(
@@ -228,14 +229,14 @@ ENTRIES: dict[str, Entry] = {
         "number",
         f"{_CUMULATIVE}((default|def){_PROBABILITY}|{_PROBABILITY}default|pds?)(cumulative|cum)?",
         f"{_CUMULATIVE}default(rates?|frequency)(cumulative|cum)?",
-        units=Units("probability", _ABOVE_ONE, 0.1, is_quote=True),
+        units=Units("probability", _ABOVE_ONE, 0.1, least=0.3, is_quote=True),
         bounds=Bounds(0, 1, _NEGATIVE_QUOTE, "is a probability above 1."),
         tenor=True,
         exact=True,
     ),
     "equity_value": Entry(
         "money",
-        f"equity{_MARKET}?val(ue)?|{_MARKET}(value)?equity|valueequity|mve|mkvalt",
+        f"equity{_MARKET}?val(ue)?|{_MARKET}(value)?equity|valueequity|mve|mkvaltq?",
         f"(equity|cur|current)?{_MARKET}(cap|capitali[sz]ation)|mcap|capitali[sz]ation",
         f"{_MARKET}value|equity",
         bounds=_POSITIVE,
@@ -257,12 +258,17 @@ ENTRIES: dict[str, Entry] = {
         tenor=True,
         exact=True,
     ),
+    "share_price": Entry(
+        "number",
+        f"(share|stock|equity|current)price(p|pence|gbx|gbp)?|price(p|pence|gbx|gbp)|prcc[fq]|{_CLOSE}",
+        "prccc|prc|pxlast",
+    ),
     "volatility": Entry("number", _VOL, units=_VOLATILITIES, tenor=True),
     "tenor": Entry("number", "(mid|last|x)?", units=_SPREADS, tenor=True),  # such as "5Y"
     "upfront": Entry(
         "number",
         f"(cds)?(clean)?{_MID}(points|pts)?upfronts?(points|pts|fee|payment|premium)?{_MID}|puf",
-        units=Units("upfront", 1, 0.1, is_quote=True, percent="points|pts|puf"),
+        units=Units("upfront", 1, 0.1, least=0.1, is_quote=True, percent="points|pts|puf"),
         bounds=Bounds(-1, 1, "is more than the whole notional."),
         tenor=True,
         exact=True,
@@ -315,7 +321,7 @@ ENTRIES: dict[str, Entry] = {
         choices={
             "cds": "(standard|singlename|senior|snr|sn)*(cds|creditdefaultswap)s?|snac|stec",
             "bond": "(senior|snr|sub|subordinated|(un)?secured|corporate|corp|plain|vanilla"
-            "|straight|bullet|fixed|rate|zero|coupon)*(bond|note|debenture)s?|corp|corporate|fixed"
+            "|straight|bullet|fixed|rate|zero|coupon)*(bond|note|debenture)s?|corp|corporate|fixed(income)?"
             "|mtn|zero(coupon)?",
         },
         quiet=True,
@@ -331,13 +337,15 @@ ENTRIES: dict[str, Entry] = {
     "notional": Entry(
         "money",
         "notional",
-        "(notional|nominal|face|principal)(amount|amt|value)?|par(amount|amt|value)?",
+        "(nominal|face|principal|par)(amount|amt|value)?",
+        "notional(amount|amt|value)",  # In a fund's holdings, this is the market value.
         "amount|size|position|holding",
     ),
+    "position_value": Entry("money", f"({_MARKET}|fair)val(ue)?|mv"),
     "count": Entry("number", "quantity|qty|units|lots"),
     "side": Entry(
         "choice",
-        "side|direction|buy(or)?sell|bs|long(or)?short|protection(side)?|boughtsold",
+        "side|direction|buy(or)?sell|bs|long(or)?short|protection(side)?|boughtsold|(trade)?action",
         choices={
             "buy": "b|(protection)?(buy|buyer|bought)(protection)?|longprotection",
             "sell": "s|(protection)?(sell|seller|sold)(protection)?|shortprotection",

@@ -21,6 +21,7 @@ _SPELT = re.compile(rf"\b({'|'.join(_COUNTS)})(?=[ -](?:year|month))")
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z](?!bn|bp|m[nmil])[a-z]{2})")
 _RESPELT = [
     (re.compile(r"\bm[ .-]*cap\b"), "mcap"),  # not millions
+    (re.compile(r"^b ?/ ?s$"), "buy sell"),  # nor billions
     (re.compile(r"(?<=\d[ym])(?=cds|pd|spread)|(?<=[a-z]{3})(?=(?:bps?|pct)\b)"), " "),
     (re.compile(r"\bt(?=(?:eur|chf|usd)\b|€)"), "k "),  # German for thousands
     (re.compile(r"(?<=[a-z])['’]s\b|\bas a\b"), ""),
@@ -40,6 +41,7 @@ _SYMBOLS = {"$": "usd", "€": "eur", "£": "gbp", "¥": "jpy"}
 _CURRENCY = "usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|rmb|hkd|sgd|inr|krw|sek|nok|dkk|pln|brl|mxn|zar"
 _SCALE = "|".join(_SCALES.values())
 _GLUED = re.compile(rf"\b(?:({_CURRENCY})({_SCALE})|({_SCALE})({_CURRENCY}))\b")
+_SHARED_SIGNS = {"USD": "CAD AUD NZD HKD SGD MXN", "JPY": "CNY RMB"}
 _FILLERS = {"in", "of", "the", "as"}
 
 
@@ -114,6 +116,11 @@ def money_in(text: str) -> tuple[list[str], float | None, str]:
     return rest, scale, currency
 
 
+def same_currency(written: str, stated: str) -> bool:
+    """Whether a cell's currency can be the stated one. Several share the signs $ and ¥."""
+    return written == stated or stated in _SHARED_SIGNS.get(written, "").split()
+
+
 def tenor_parts(text: str) -> tuple[float, str] | None:
     """The count and the period (d, w, m or y) of a tenor such as 6M, 1Y6M, "5 Year" or "Year 5"."""
     if match := _TENOR.fullmatch(text):
@@ -152,7 +159,14 @@ _QUANTITIES = {
     "credit_spread": r"\b(credit|bond|yield|z)[ -]spread",
     "default_probability": _SUBJECTS["probability"],
 }
-_NOT_CUMULATIVE = re.compile(r"marginal|conditional|annual|forward")
+NOT_CUMULATIVE = re.compile(
+    r"marginal|(?<!un)conditional|forward|incremental|per (year|annum)|year.by.year"
+    r"|(annual|yearly)(?!.*\b(study|report|review|update))"
+)
+_TENOR_OF_QUOTES = re.compile(
+    rf"\b({_TENOR.pattern}) (?:senior |cumulative )?(?:cds|spread|pd|default)"
+    rf"|(?:cds|spreads?|pds?|tenor)\W+({_TENOR.pattern})(?! (?:hist|av|change))"
+)
 # Curves that come in the same layout as quotes, often with "CDS" in their title too.
 _UNFITTED = re.compile(
     r"up.?front|survival|hazard|intensit|\bchanges?\b|(?<!high.)\byields?\b(?!.spread)"
@@ -169,6 +183,7 @@ class Titles:
 
     Attributes:
         quantity: The one quantity that they name.
+        tenor: The years of that quantity, as in "5Y CDS spreads".
         unclear: Whether they name several, or a curve that cannot be fitted.
         of_upfronts: Whether they speak of upfronts, and of no other curve.
         per_period: Whether they speak of default rates that are not cumulative.
@@ -197,10 +212,12 @@ class Titles:
         self.per_period = bool(
             "default_probability" in named
             and "cumulative" not in whole
-            and _NOT_CUMULATIVE.search(whole)
+            and NOT_CUMULATIVE.search(whole)
         )
         self.unclear = len(named) > 1 or self.per_period or bool(_UNFITTED.search(whole))
         self.quantity = named[0] if named and not self.unclear else None
+        timed = _TENOR_OF_QUOTES.search(whole)
+        self.tenor = tenor_years(timed[1] or timed[4]) if timed else None
         others = re.sub(_SUBJECTS["upfront"], "", whole)
         self.of_upfronts = others != whole and not (_UNFITTED.search(others) or "spread" in others)
 

@@ -88,12 +88,14 @@ def test_spreads_do_without_a_date_that_cannot_be_used(read, text, warning):
     assert (quotes.date, quotes.contracts, quotes.values.tolist()) == (None, {}, [[0.009]])
 
 
+@pytest.mark.filterwarnings("ignore:.*it is used as")
 def test_years_are_not_taken_for_dates(read):
     text = "Date,time,cds_spread\n2024-03-15,5e-1,1%\n,.2500001,1%\n,1.3,1%"
     maturities = [contract.maturity for contract in read(text).contracts.values()]
     assert maturities == [6, 3, date(2025, 7, 2)]
 
 
+@pytest.mark.filterwarnings("ignore:.*it is used as")
 def test_other_quotes_keep_their_own_time(read):
     text = "Date,time,Maturity,default_probability,cds_spread\n2024-03-15,5,2029-06-20,4%,1%"
     quotes = read(text)

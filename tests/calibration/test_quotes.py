@@ -54,7 +54,7 @@ def test_a_header_may_give_the_unit(read):
         ("time,cds_spread\n1,", "no quotes"),
         ("Ticker,CDS 5Y\nA,1%\nB,2%", "'A', 'B'.*rbfsolve book"),
         ("time,cds_spread\n1,0.35%\n2,0.45", "row 3.*ambiguous"),
-        ("time,cds_spread,Recovery\n1,1%,20%\n2,1%,40%", "row 3.*agree"),
+        ("time,CDS,Recovery\n1,1%,20%\n2,1%,40%", "row 3.*agree"),
     ],
 )
 def test_refusals(read, text, message):
@@ -72,6 +72,7 @@ def test_refusals(read, text, message):
         ("missing-quote", [1, 3, 5], [70, 110, 160], None),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*it is used as")
 def test_quotes_as_people_have_them(name, times, points, recovery):
     quotes = read_quotes(FAULTS / f"{name}.csv")
     assert quotes.quantities == ("default_probability" if "title" in name else "cds_spread",)
@@ -99,8 +100,8 @@ def test_a_workbooks_error_for_no_value_is_missing(tmp_path):
 
 
 def test_a_workbooks_title_gives_the_unit(tmp_path):
-    rows = [["Default rates (%)"], ["time", "default_probability"], [1, 0.04]]
-    assert read_quotes(workbook(tmp_path, rows)).values.item() == pytest.approx(0.0004)
+    rows = [["Default rates (%)"], ["time", "default_probability"], [1, 0.4]]
+    assert read_quotes(workbook(tmp_path, rows)).values.item() == pytest.approx(0.004)
 
 
 def test_a_cell_comes_before_its_header_and_that_before_the_title(read):
@@ -108,6 +109,7 @@ def test_a_cell_comes_before_its_header_and_that_before_the_title(read):
     assert quotes.values[0] == pytest.approx([0.01, 0.0002, 0.03])
 
 
+@pytest.mark.filterwarnings("ignore:.*it is used as")
 def test_the_recovery_beside_bond_spreads_is_the_firms(read):
     assert read("time,credit_spread,Recovery\n1,1%,30%").changes == {"firm.recovery": 0.3}
 

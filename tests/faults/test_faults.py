@@ -37,7 +37,8 @@ def test_plain_headers_give_each_firm_its_own_probability():
 
 
 def test_mixed_headers():
-    result = rbfsolve.sweep("merton", table=HERE / "mixed-headers.csv")
+    with pytest.warns(ScenarioWarning, match="it is used as"):
+        result = rbfsolve.sweep("merton", table=HERE / "mixed-headers.csv")
     assert one_year(result) == pytest.approx([0.0554965, 0.000187595], rel=1e-5)
     assert "Asset Volatility" in result.attrs["columns_json"]
 
@@ -59,7 +60,8 @@ def test_the_equity_book(scenario):
 
 
 def test_a_recovery_beside_cds_quotes():
-    fit = fitted("quotes-with-recovery.csv")
+    with pytest.warns(ScenarioWarning, match="'Recovery': it is used as"):
+        fit = fitted("quotes-with-recovery.csv")
     assert fit.scenario.market.cds_recovery == 0.2
     probability = rbfsolve.solve(fit.scenario).default_probability.sel(time=5, log_asset=0)
     assert probability.item() == pytest.approx(0.0629, abs=5e-5)

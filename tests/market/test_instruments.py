@@ -140,9 +140,9 @@ def test_every_row_gets_a_name_of_its_own():
     assert read(name=None).notionals is None
 
 
-@pytest.mark.parametrize("header", ["B/S", "Action", "What we did"])
+@pytest.mark.parametrize("header", ["B/S", "Action"])
 @pytest.mark.parametrize("cells", [["Buy", "Sell"], ["B", "S"]])
-def test_a_side_is_known_by_its_cells(header, cells):
+def test_a_side_is_known_by_its_header(header, cells):
     assert read(type="cds", notional="5m", **{header: cells}).notionals == [5e6, -5e6]
 
 

@@ -134,6 +134,7 @@ def test_any_bytes_give_a_table_or_a_scenario_error(tmp_path: Path) -> None:
     assert read_well > 10
 
 
+@pytest.mark.filterwarnings("ignore:.*it is used as")
 def test_usual_headers_set_values() -> None:
     plain = read_scenario_table(FAULTS / "plain-headers.csv", MERTON)
     assert plain.names == ["Safe Co", "Risky Co"]
@@ -160,7 +161,7 @@ def test_the_order_of_debts(left_out: int, debt: float) -> None:
     assert "not used" in table.account.readings["Total Liabilities"]
 
 
-@pytest.mark.filterwarnings("ignore:.*only labels")
+@pytest.mark.filterwarnings("ignore:.*(only labels|it is used as|scales may differ)")
 def test_columns_of_numbers_read_as_their_cells_would() -> None:
     frame = pd.DataFrame(
         {

@@ -71,10 +71,9 @@ def test_the_subject_of_a_title(read, title, quantity):
         ("Name,As of date,Tenor,Spread (bp)\nA,2024-01-02,1Y,30\nA,2023-01-02,3Y,9", "one curve"),
         ("CDS spreads (bp)\nName,5Y,1D,1W\nA,90,1,2", "changes over time"),
         ("CDS spreads (bp)\nName,6,12,36,60\nA,20,30,60,90", "write 60M"),
-        ("Marginal default rates (%)\nYear,Default rate\n1,1\n2,1.5", "read as cumulative"),
         ("Name,CDS 1Y (bp),CDS 5Y (bp)\nA,0.003,0.009", "Check their unit"),
         ("Name,PD 1Y,PD 5Y\nA,0.01,0.06\nAll figures in %", "footnote"),
-        ("Name,PD 1Y (%),5Y,Recovery\nA,0.01,0.06,40%", "'5Y' set nothing"),
+        ("Name,PD 1Y (%),5Y,Recovery\nA,0.5,0.06,40%", "'5Y' set nothing"),
     ],
 )
 def test_unlikely_readings_get_a_warning(read, text, warning):

@@ -3,12 +3,15 @@
 import difflib
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 
 import pandas as pd
 
 from rbfsolve.calibration.quotes.dates import GIVE_DATE, maturity_columns
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model import limits
+from rbfsolve.tables.headings import with_one_header
 from rbfsolve.tables.layout import HINTED, LABEL, Column, Hints, Layout, how_to_say, is_known
 from rbfsolve.tables.quoted import is_bare_tenor
 from rbfsolve.tables.table import Table, TableSource, read_grid, read_table
@@ -31,8 +34,9 @@ from rbfsolve.wording import folded, listed, shown, suggestion, years
 _UNDATED = Vocabulary(
     "name", "rating", *SETTINGS, "time", "weight", "exposure", *QUOTED, *UNSETTLED, paths=True
 )
+_OF_A_BOOK = ("shares", "share_price", "period_end")
 _OF_CONTRACTS = ("maturity", *PRICES, "price", *TERMS, "lgd")
-HEADERS = Vocabulary(*_UNDATED.entries, "date", *_OF_CONTRACTS, paths=True)
+HEADERS = Vocabulary(*_UNDATED.entries, "date", *_OF_CONTRACTS, *_OF_A_BOOK, paths=True)
 # These find the header, as a row such as "CDS, 3Y" would otherwise look more like one. Dates do
 # not, since titles often give them.
 _HEADING = Vocabulary(*_UNDATED.entries, *_OF_CONTRACTS, "type", paths=True)
@@ -112,12 +116,50 @@ _OWN_NAMES = ("time", "weight", *QUOTED)
 # These are meant as quotes. Taken for labels, they would drop out of the fit.
 _LOOKALIKES = ("bond_price", "default_sensitivity", "volatility")
 _LIKENESS = 0.82
+_UNIT = re.compile(r"[ _]*([(\[](%|bps?|years?)[)\]]|[ _](%|bps?))$", re.IGNORECASE)
+
+
+def is_exact(header: str) -> bool:
+    """Whether a header is `time`, `weight` or a quantity's own name, perhaps with a unit."""
+    return _exact_name(header) in _OWN_NAMES
+
+
+def is_in_exact_terms(table: Table) -> bool:
+    """Whether such headers alone give a curve."""
+    names = set(map(_exact_name, table.columns))
+    return "time" in names and not names.isdisjoint(QUOTED)
+
+
+def other_headers(source: TableSource) -> list[str]:
+    """The headers that a table in exact terms can do without. A misspelt quantity is not one."""
+    table = read_table(source, is_exact)
+    others = table.columns if is_in_exact_terms(table) else []
+    return [h for h in others if not (is_exact(h) or _looks_exact(h, _OWN_NAMES))]
+
+
+def _exact_name(header: str) -> str:
+    name = folded(_UNIT.sub("", header))
+    return "time" if name in ("tenor", "horizon") else name
+
+
+def _looks_exact(header: str, names: Sequence[str]) -> bool:
+    name = folded(header[:100])
+    near = difflib.get_close_matches(name, names, cutoff=_LIKENESS)
+    return bool(near) or name in _LOOKALIKES or any(name.startswith(f"{own}_(") for own in names)
 
 
 def find_table(source: TableSource, hints: Hints) -> Table:
     """Read a table of quotes, whose header may be no more than the years 1, 2, 3."""
-    grid = read_grid(source, lambda header: is_known(header, hints, _HEADING))
-    table = Table(grid, lambda header: is_known(header, hints, _UNDATED))
+    heads = partial(is_known, hints=hints, vocabulary=_HEADING)
+    try:
+        grid = with_one_header(read_grid(source, heads), heads)
+        table = Table(grid, lambda header: is_known(header, hints, _UNDATED))
+    except ScenarioError:
+        # Labels that we know may repeat, or head another sheet.
+        with suppress(ScenarioError):
+            if is_in_exact_terms(table := read_table(source, is_exact)):
+                return table
+        raise
     headed = [header for header in table.columns if not header.startswith("column ")]
     if len(headed) > 1 and any(is_known(header, hints, _UNDATED) for header in headed):
         return table
@@ -220,12 +262,10 @@ def _refuse_lookalikes(layout: Layout) -> None:
             f"{how_to_say(column.header, 'equity_volatility')}.",
         )
     for header in filter(layout.table.holds_numbers, layout.unknown):
-        name = folded(header[:100])
-        near = difflib.get_close_matches(name, missing, cutoff=_LIKENESS)
-        if near or name in _LOOKALIKES or any(name.startswith(f"{own}_(") for own in missing):
+        if _looks_exact(header, missing):
             raise ScenarioError(
                 f"{layout.table.source}: the column {shown(header)} cannot be fitted. Rename it, "
-                f"or pass {how_to_say(header, LABEL)}. {suggestion(name, _OWN_NAMES)}"
+                f"or pass {how_to_say(header, LABEL)}. {suggestion(header, _OWN_NAMES)}"
             )
 
 
@@ -247,8 +287,8 @@ def _no_quotes(layout: Layout) -> ScenarioError:
         advice = "To solve firms whose assets you know, use `rbfsolve sweep`."
     else:
         advice = (
-            "Each firm needs rows of its own, so turn a table with a column for each firm on its "
-            "side. To say what a column holds, use columns= or --column."
+            "If each column is a firm, tell `rbfsolve book` what they hold, as in --quantity "
+            "'cds_spread 5Y'. To say what one column holds, use columns= or --column."
         )
     return ScenarioError(
         f"{table.source} has no quotes. It needs a column 'time' and at least one of "

@@ -4,17 +4,15 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import median
 
-from rbfsolve.tables.layout import HINTED, LABEL, Column, Layout, how_to_say, is_hinted
+from rbfsolve.tables.doubts import doubt_labels, doubt_scales, labels_of
+from rbfsolve.tables.layout import HINTED, LABEL, Column, Layout, how_to_say
 from rbfsolve.tables.values import Numbers
 from rbfsolve.tables.vocabulary import CURVES, Vocabulary
-from rbfsolve.tables.words import money_in, plain, units_in, words_of
+from rbfsolve.tables.words import NOT_CUMULATIVE, money_in, plain, units_in
 from rbfsolve.wording import listed, shown
 
-_MOST_LEVERAGE = 300  # Banks owe some 30 times their equity, and scales differ by 1,000.
 _LEAST_VOLATILITY = 0.05  # A daily figure is about 2%, and a yearly one rarely under 10%.
 _LEAST_SPREAD = 1e-5
-_CURRENCY = Vocabulary("any_currency")
-_UNIT = Vocabulary("unit")
 _OF_A_CURVE = Vocabulary("seniority", "clause", "any_currency", "date")
 _FOOTNOTE = re.compile(
     r"\*|(sources?|notes?) ?:|(all )?(figures|amounts|values|spreads) (are )?in "
@@ -40,8 +38,28 @@ def doubt_quotes(
         if sizes and (cause := _other_unit(meaning, median(sizes))):
             layout.warn(group[0].header, cause)
         if meaning == "equity_value" and debts:
-            _doubt_scales(layout, group[0], debts, numbers)
-    _doubt_labels(layout)
+            doubt_scales(layout, group[0], debts, numbers)
+    doubt_labels(layout)
+
+
+def refuse_marginal(layout: Layout, quotes: Sequence[Column], time: Column | None) -> None:
+    """Default rates for single years are cumulative only in the first."""
+    times = set(layout.table.texts(time.header, strict=False)) if time else set()
+    for column in quotes:
+        if column.meaning != "default_probability" or column.rank == HINTED:
+            continue
+        words = " ".join(map(plain, (column.header, *layout.table.titles)))
+        is_first = column.words.tenor == 1 if column.words.tenor else times <= {"1", "1Y", "12M"}
+        # A bare tenor is what the title says, even if the option quantity names it.
+        own = plain(column.header) if column.words.key else words
+        said = layout.titles.per_period or NOT_CUMULATIVE.search(own)
+        if said and "cumul" not in words and not is_first:
+            raise layout.error(
+                column.header,
+                "the title or the header says that these are rates for single years, which cannot "
+                "be read as cumulative ones. Add them up, or compound them if each is a share of "
+                "that year's survivors. If they are cumulative, say so in the title.",
+            )
 
 
 def doubt_mixtures(layout: Layout, firms: Iterable[Sequence[int]], why_undated: str) -> None:
@@ -54,7 +72,7 @@ def doubt_mixtures(layout: Layout, firms: Iterable[Sequence[int]], why_undated: 
         f"The spreads are fitted without a date. {why_undated}" if spreads and why_undated else ""
     )
     curves = [rows for rows in firms if len(rows) > 1]
-    for header in _labels(layout, _OF_A_CURVE):
+    for header in labels_of(layout, _OF_A_CURVE):
         texts = layout.table.texts(header, strict=False)
         for rows in curves:
             if len(kinds := dict.fromkeys(filter(None, (texts[index] for index in rows)))) > 1:
@@ -87,8 +105,6 @@ def drop_footnotes(layout: Layout) -> None:
 
 def _other_meaning(layout: Layout, column: Column, quotes: Sequence[Column]) -> str:
     key, tenor = column.words.key, column.words.tenor
-    if column.meaning == "default_probability" and layout.titles.per_period:
-        return "it is read as cumulative, against the title. Convert rates for single years."
     if key == "equity" and layout.offered("firm.assets", "total_liabilities"):
         return "it is read as the market value of the shares. A book value will not do."
     if key in ("marketvalue", "mktvalue") and not layout.offered("equity_volatility"):
@@ -107,47 +123,3 @@ def _other_unit(meaning: str, usual: float) -> str:
     if meaning.endswith("spread") and 0 < usual < _LEAST_SPREAD:
         return f"the spreads are read as about {1e4 * usual:.2g} bp. Check their unit."
     return ""
-
-
-def _doubt_scales(
-    layout: Layout, equity: Column, debts: Sequence[Column], numbers: Mapping[str, Numbers]
-) -> None:
-    if all(column.words.scale for column in (equity, *debts)):
-        return
-    rows = zip(numbers[equity.header], numbers[debts[-1].header], strict=True)
-    ratio = median([abs(debt / value) for value, debt in rows if value and debt] or [1])
-    if not 1 / _MOST_LEVERAGE < ratio < _MOST_LEVERAGE:
-        layout.warn(
-            debts[-1].header,
-            f"it is about {ratio:.2g} times {shown(equity.header)}, so their scales may differ. "
-            "Give them in one, or add each one's to its header, such as (m) or (bn).",
-        )
-
-
-def _doubt_labels(layout: Layout) -> None:
-    table = layout.table
-    for header in _labels(layout, _UNIT):
-        for text in dict.fromkeys(table.texts(header, strict=False)):
-            words = words_of(text)
-            if words.unit or words.scale or words.key in ("months", "month", "days", "weeks"):
-                layout.warn(
-                    header,
-                    f"{shown(text)} is not applied to other columns. Put units in their headers "
-                    f"or cells, and pass {how_to_say(header, LABEL)}.",
-                )
-                break
-    currencies = _labels(layout, _CURRENCY)
-    for index in range(len(table.rows)) if len(currencies) > 1 else ():
-        codes = dict.fromkeys(
-            filter(None, (table.text(index, h, strict=False) for h in currencies))
-        )
-        if len(codes) > 1:
-            cause = f"row {table.rows[index]} has {listed(codes)}, and no currency is converted."
-            layout.warn(currencies[0], f"{cause} Give each firm's equity and debt in one.")
-            break
-
-
-def _labels(layout: Layout, vocabulary: Vocabulary) -> list[str]:
-    """The unused columns with such a header, of which the user has said nothing."""
-    headers = (header for header in layout.unused() if not is_hinted(header, layout.hints))
-    return list(filter(vocabulary.term, headers))

@@ -4,19 +4,23 @@ import datetime
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from rbfsolve.arrays import Floats
+from rbfsolve.calibration.quotes.columns import is_exact, is_in_exact_terms, other_headers
 from rbfsolve.calibration.quotes.doubts import doubt_mixtures
 from rbfsolve.calibration.quotes.sheet import Found, Sheet
 from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.model.scenario import Scenario
-from rbfsolve.tables.layout import LABEL, NO_HINTS, ColumnReport, Hints, how_to_say
+from rbfsolve.tables.fallback import read_or_label, warn_of_use
+from rbfsolve.tables.layout import LABEL, NO_HINTS, Column, ColumnReport, Hints, Layout, how_to_say
+from rbfsolve.tables.paths import is_path
 from rbfsolve.tables.settings import lone_debt
 from rbfsolve.tables.table import TableSource
-from rbfsolve.tables.vocabulary import FITTED
+from rbfsolve.tables.vocabulary import FITTED, TRADED
 from rbfsolve.wording import listed, shown
 
 _USUAL_DUE = 1.0
@@ -63,16 +67,43 @@ def read_quotes(
     Equity quotes without a time are for debt that is due in `due` years, or else in one. Paths
     are checked against `base`, or else against one regime with Kou jumps.
     """
-    sheet, found = _read(source, base, hints, _USUAL_DUE if due is None else due)
-    rows = range(len(sheet.table.rows))
-    changes = sheet.changes(rows)
-    doubt_mixtures(sheet.layout, [rows], sheet.why_undated)
+
+    def read(hints: Hints) -> tuple[Layout, tuple[Sheet, Found, dict[str, object]]]:
+        sheet, found = _read(source, base, hints, _USUAL_DUE if due is None else due)
+        changes = sheet.changes(range(len(sheet.table.rows)))
+        if hints.date is None and is_in_exact_terms(sheet.table):
+            warn_of_use(sheet.layout, _other_inputs(sheet, changes, base))
+        return sheet.layout, (sheet, found, changes)
+
+    others = partial(other_headers, source) if hints.date is None else list
+    _, (sheet, found, changes) = read_or_label(read, hints, others)
+    doubt_mixtures(sheet.layout, [range(len(sheet.table.rows))], sheet.why_undated)
     if lone := lone_debt(sheet.layout, sheet.settings):
         sheet.layout.warn(*lone)
     if due is not None and not sheet.uses_due:
         message = f"due = {due} has no effect: {sheet.table.source} has no equity without a time."
         warnings.warn(message, ScenarioWarning, stacklevel=3)
     return as_quotes(sheet, found, changes, sheet.layout.close())
+
+
+def _other_inputs(sheet: Sheet, changes: dict[str, object], base: Scenario | None) -> list[Column]:
+    """The other columns that change the fit. Refuses those that `base` cannot take."""
+    layout = sheet.layout
+    columns = [column for column in sheet.quotes if not is_exact(column.header)]
+    for column in columns if base and base.default.rule == "maturity" else ():
+        if column.meaning in TRADED:
+            raise layout.error(column.header, 'it cannot be fitted under the rule "maturity".')
+    for path, value in changes.items():
+        try:
+            differs = layout.base.updated({path: value}) != layout.base
+        except ScenarioError as error:
+            with suppress(ScenarioError):  # Some values are valid only together.
+                layout.base.updated(changes)
+                continue
+            raise layout.error(sheet.settings[path][0].header, str(error)) from None
+        columns += [c for c in sheet.settings[path] if differs and not is_path(c.header)]
+    dates = layout.offered("date", "maturity") if sheet.date else []
+    return columns + [column for column in dates if column.header not in layout.unused()]
 
 
 def _read(

@@ -17,7 +17,8 @@ from rbfsolve.calibration.quotes.columns import (
 )
 from rbfsolve.calibration.quotes.contracts import PlainCheck, Terms
 from rbfsolve.calibration.quotes.dates import GIVE_DATE, date_quotes, settle_prices
-from rbfsolve.calibration.quotes.doubts import doubt_quotes, drop_footnotes
+from rbfsolve.calibration.quotes.doubts import doubt_quotes, drop_footnotes, refuse_marginal
+from rbfsolve.calibration.quotes.firms import firms_across, keep_latest, value_shares
 from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model import limits
@@ -97,11 +98,18 @@ class Sheet:
         book: bool,
         dated: bool = True,
     ) -> None:
-        self.table = find_table(with_index(source, book), hints)
+        source = with_index(source, book)
+        self.table = find_table(source, hints)
+        if book:
+            self.table = firms_across(source, hints, self.table) or self.table
         self.layout = layout = Layout(self.table, hints, HEADERS, base)
         self.due, self.uses_due = checked_due(due), False
         _refuse_misspelt_paths(layout)
         drop_footnotes(layout)
+        if book:
+            keep_latest(layout)
+        value_shares(layout)
+        layout.forget("period_end")
         settle_prices(layout)
         settle_quotes(layout)
         self.loans = loan_maturities(layout) if book else []
@@ -111,6 +119,7 @@ class Sheet:
         if not self.date:
             refuse_maturity_dates(layout, self.quotes, self.why_undated)
         self.time = choose_time(layout, self.quotes, maturity)
+        refuse_marginal(layout, self.quotes, self.time)
         quantities = {column.meaning for column in self.quotes}
         if maturity or quantities & set(TRADED):
             layout.needed.add("date")
