@@ -180,6 +180,10 @@ def make_request(
             )
     else:
         usual = usual_free(base, quoted)
+    # One spread or probability a firm can show only how far it is from default.
+    counts = {np.count_nonzero(quotes.weights) for quotes in book.quotes}
+    if by_one_quote := free is None and counts == {1} and EQUITY.isdisjoint(quoted):
+        usual = ["firm.assets"]
     if changes:
         base = base.updated(changes)
         if is_usual and base.default.rule != "maturity":
@@ -202,6 +206,11 @@ def make_request(
         check_model(base, quotes, paths, None)
     request = Request(book, model, stresses, due if quoted & EQUITY else None, [])
     request.notes.extend(_notes(request, quoted))
+    if by_one_quote:
+        request.notes.append(
+            "Each firm has one quote, so only its assets are fitted. Other horizons follow from "
+            "the model's own volatility and jumps."
+        )
     return request
 
 

@@ -96,7 +96,7 @@ Quantity = Annotated[
         "--quantity",
         metavar="NAME",
         help="What columns such as 5Y hold: cds_spread, upfront, credit_spread or "
-        "default_probability.",
+        "default_probability. With a column for each firm, add the tenor: 'cds_spread 5Y'.",
     ),
 ]
 

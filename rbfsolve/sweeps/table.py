@@ -150,7 +150,8 @@ def _table(source: TableSource, hints: Hints) -> Table:
     """Paths find the header first, since a row of labels or another sheet may hold usual names."""
 
     def is_exact(header: str) -> bool:
-        return is_name(header) or is_path(header) or is_hinted(header, hints)
+        said = is_hinted(header, hints) and folded((hints.columns or {}).get(header, "")) != LABEL
+        return is_name(header) or is_path(header) or said
 
     with suppress(ScenarioError):
         table = read_table(source, is_exact)

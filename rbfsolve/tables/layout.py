@@ -390,7 +390,9 @@ class Layout:
         cells = {c: words_of(texts[c.header]) for c in numeric if texts.get(c.header)}
         # "BP" beside "1.5" is a firm, and "5%" a value.
         figures = any(re.search(r"[1-9]|^0(?!00)", texts[column.header]) for column in cells)
-        if not figures and any(w.unit or w.scale or w.currency for w in cells.values()):
+        # Dashes say that there are no units. A DataFrame's row 1 must keep its place.
+        dashes = cells and table.rows[0] > 1 and not "".join(texts.values()).strip("-[]()")
+        if dashes or (not figures and any(w.unit or w.scale or w.currency for w in cells.values())):
             self.columns = [
                 c._replace(words=c.words.completed(cells.get(c, Words()))) for c in self.columns
             ]

@@ -136,6 +136,10 @@ def test_doubts(file, text, warning):
         firms(file(text))
 
 
+def test_a_row_of_dashes_is_no_firm(file):
+    assert list(firms(file("Name,Market Cap,Debt\n,-,-\nA,9,5"))) == ["A"]
+
+
 def test_a_sweep_doubts_scales():
     with pytest.warns(ScenarioWarning, match="scales may differ"):
         read_scenario_table(HERE / "sweep-scales.csv", MERTON)
@@ -176,8 +180,20 @@ def test_firms_across(file, title, hints):
     found = firms(file(title + DAILY), date="2024-01-02", **hints)
     assert (points(found["LRCH"]), points(found["RF"])) == ({5: 60}, {5: 70})
     assert "no quotes" in found["HZL"].fault
+    assert len(firms(file(f"{title}{DAILY}Average,60,70,81,9"), date="2024-01-15", **hints)) == 4
     with pytest.raises(ScenarioError, match="needs the day"):
         firms(file(title + DAILY), **hints)
+
+
+def test_one_quote_a_firm_is_fitted(file):
+    book = rbfsolve.fit_book(file("CDS spreads (bp)\nTenor,Larch,Rowan\n5Y,180,25"))
+    found = book.cds_spread.sel(time=5, log_asset=0).values.ravel()
+    assert found == pytest.approx([0.018, 0.0025], rel=1e-3)
+
+
+def test_calendar_years_are_no_curve(file):
+    with pytest.raises(ScenarioError, match="single calendar years"):
+        firms(file("Year,BB,B\n2001,2.9,11\n2002,2.8,8"), quantity="pd", unit="%")
 
 
 def test_firms_across_and_tenors_down(file):

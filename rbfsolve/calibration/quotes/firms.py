@@ -14,10 +14,11 @@ from rbfsolve.tables.table import Table, TableSource, read_table
 from rbfsolve.tables.values import Faults, Numbers, read_scaled
 from rbfsolve.tables.vocabulary import CURVES, EVERYTHING, PRICES, Vocabulary
 from rbfsolve.tables.words import Titles, Words
-from rbfsolve.wording import listed, shown
+from rbfsolve.wording import folded, listed, shown
 
 _DOWN = Vocabulary("date", "time")
 _TICKER = re.compile(r"[A-Z]{1,5}")  # RF and MAT are firms here.
+_YEAR = re.compile(r"(19|20)\d\d")
 _AGREE = 0.1  # A price and a market value may be some days apart.
 
 
@@ -30,25 +31,38 @@ def firms_across(source: TableSource, hints: Hints, table: Table) -> Table | Non
         table = read_table(source, lambda header: bool(_DOWN.term(header)))
     except ScenarioError:
         return None
-    first, *others = table.columns
+    first, *others = sorted(table.columns, key=lambda header: not _DOWN.term(header))
     titles = Titles(table.titles)
     quantity = hints.quantity or titles.quantity
+    said = {folded(header): folded(meaning) for header, meaning in (hints.columns or {}).items()}
     if not (quantity and _DOWN.term(first)) or any(
-        is_hinted(h, hints) and (hints.columns or {}).get(h) != LABEL for h in others
+        said.get(folded(h), LABEL) != LABEL for h in others
     ):
         return None
     others = [h for h in others if not is_hinted(h, hints) and not h.startswith("column ")]
     unknown = [h for h in others if not EVERYTHING.term(h) and table.holds_numbers(h)]
     if len(unknown) < 2 or 2 * len(unknown) <= len(others):
         return None
-    firms = [h for h in others if _TICKER.fullmatch(h) or not EVERYTHING.term(h)]
+    firms = [
+        header
+        for header in others
+        if (_TICKER.fullmatch(header) or not EVERYTHING.term(header))
+        and (table.holds_numbers(header) or table.is_missing(0, header))
+    ]
+    # A row such as "Average" is no day and no tenor.
+    table.drop({i for i, text in enumerate(table.texts(first, strict=False)) if text.isalpha()})
+    if all(map(_YEAR.fullmatch, table.texts(first, strict=False))):
+        raise ScenarioError(
+            f"{table.source} has figures for single calendar years, which are no curve. Give "
+            "cumulative default rates or spreads, for tenors such as 1Y and 5Y."
+        )
     if _DOWN.meaning(first) == "date":
         cause = f"{table.source} has a column for each firm, so it needs"
         if not (hints.tenor or titles.tenor or any(map(_DOWN.term, others))):
-            said = f"{quantity} 5Y"
+            timed = f"{quantity} 5Y"
             raise ScenarioError(
-                f"{cause} a column Tenor, or the one tenor of all quotes, as in quantity={said!r} "
-                f"or --quantity {said!r}."
+                f"{cause} a column Tenor, or the one tenor of all quotes, as in quantity={timed!r} "
+                f"or --quantity {timed!r}."
             )
         if hints.date is None and len(set(table.texts(first, strict=False))) > 1:
             raise ScenarioError(f"{cause} the day, as in date='2024-12-31' or --date 2024-12-31.")
@@ -96,7 +110,7 @@ def value_shares(layout: Layout) -> None:
     shares = next(iter(layout.offered("shares")), None)
     prices = layout.offered("share_price") or layout.offered("price")
     layout.forget("shares", "share_price")
-    if not (shares and prices):
+    if not (shares and prices and table.rows):
         return
     price, given = prices[0], next(iter(layout.offered("equity_value")), None)
     if shares.words.key == "shrout":  # CRSP counts in thousands.

@@ -20,7 +20,7 @@ from rbfsolve.tables.layout import LABEL, NO_HINTS, Column, ColumnReport, Hints,
 from rbfsolve.tables.paths import is_path
 from rbfsolve.tables.settings import lone_debt
 from rbfsolve.tables.table import TableSource
-from rbfsolve.tables.vocabulary import FITTED, TRADED
+from rbfsolve.tables.vocabulary import EQUITY, FITTED, TRADED
 from rbfsolve.wording import listed, shown
 
 _USUAL_DUE = 1.0
@@ -80,6 +80,12 @@ def read_quotes(
     doubt_mixtures(sheet.layout, [range(len(sheet.table.rows))], sheet.why_undated)
     if lone := lone_debt(sheet.layout, sheet.settings):
         sheet.layout.warn(*lone)
+    if due is None and sheet.uses_due and is_in_exact_terms(sheet.table):
+        sheet.layout.warn(
+            sheet.layout.offered(*EQUITY)[0].header,
+            "it repeats beside the curve, so it is one quote, with the debt due in a year. Confirm "
+            "or change that with due (--due), or write it only in the row of its time.",
+        )
     if due is not None and not sheet.uses_due:
         message = f"due = {due} has no effect: {sheet.table.source} has no equity without a time."
         warnings.warn(message, ScenarioWarning, stacklevel=3)
