@@ -448,7 +448,9 @@ ENTRIES: dict[str, Entry] = {
     ),
     # A curve of interest rates
     "rate": Entry("number", "rate|r", units=_RATES),
-    "curve_value": Entry("number", "(interest|riskfree|mid|market|swap)?(rate|yield|value|mid)s?"),
+    "curve_value": Entry(
+        "number", "(interest|riskfree|mid|market|swap)?(rate|yield|value|mid)s?", quiet=True
+    ),
     "pillar": Entry(
         "maturity",
         f"(time|{_PERIODS})?(to)?(tenor|term|maturity|pillar|horizon|expiry)s?(date|{_PERIODS})?",

@@ -124,6 +124,7 @@ def test_what_cannot_be_priced_is_refused(changes, options, cause):
         calibrate(START.updated(changes), SPREADS, "firm.assets", **options)
 
 
+@pytest.mark.filterwarnings("ignore:.*it is used as date")
 def test_a_sheets_own_date_never_costs_a_fit():
     quotes = pd.DataFrame({"time": ["1M"], "cds_spread": [0.002]})
     with pytest.warns(ScenarioWarning, match="without a date.*whole quarters"):
