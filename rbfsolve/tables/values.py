@@ -157,11 +157,11 @@ def read_numbers(layout: Layout, columns: Sequence[Column], faults: Faults) -> d
         if kind:
             _doubt_percent(layout, group, kind, numbers)
     for column in columns:
-        check_bounds(layout, column, numbers[column.header], faults)
+        _check_bounds(layout, column, numbers[column.header], faults)
     return numbers
 
 
-def check_bounds(layout: Layout, column: Column, numbers: Numbers, faults: Faults) -> None:
+def _check_bounds(layout: Layout, column: Column, numbers: Numbers, faults: Faults) -> None:
     """Give each row whose number cannot be its fault."""
     table, bounds = layout.table, column.entry.bounds
     for index, value in enumerate(numbers) if bounds else ():

@@ -8,6 +8,7 @@ import numpy as np
 from rbfsolve.errors import ScenarioError
 from rbfsolve.tables.cells import Cell, Typed
 from rbfsolve.tables.dates import read_dates, read_day
+from rbfsolve.tables.doubts import CURRENCY, labels_of
 from rbfsolve.tables.layout import LABEL, Column, Hints, Layout, how_to_say, is_hinted
 from rbfsolve.tables.quoted import INFERRED
 from rbfsolve.tables.table import Table, TableSource, read_table
@@ -19,6 +20,7 @@ from rbfsolve.wording import folded, listed, shown
 _DOWN = Vocabulary("date", "time")
 _TICKER = re.compile(r"[A-Z]{1,5}")  # RF and MAT are firms here.
 _YEAR = re.compile(r"(19|20)\d\d")
+_PENCE = re.compile(r"(?i:gbx|pence|\(p\))|GBp")
 _AGREE = 0.1  # A price and a market value may be some days apart.
 
 
@@ -123,10 +125,9 @@ def value_shares(layout: Layout) -> None:
     counts, scale = read_scaled(layout, shares, faults)
     # A title's "in millions" is not said of one share's price.
     each, _ = read_scaled(layout, price._replace(words=price.words._replace(scale=1.0)), faults)
-    if re.search(r"(?i:gbx|pence|\(p\))|GBp", price.header):
-        layout.note(price.header, "converted from pence to pounds")
-        each = [value and value / 100 for value in each]
-        price = price._replace(words=price.words._replace(currency="GBP"))
+    if pence := _in_pence(layout, price):
+        layout.note(price.header, "pence are converted to pounds")
+        each = [value and value / (100 if i in pence else 1) for i, value in enumerate(each)]
     products = [
         None if n is None or p is None else n * p for n, p in zip(counts, each, strict=True)
     ]
@@ -144,6 +145,16 @@ def value_shares(layout: Layout) -> None:
         layout.use(column.header, f"{'checks' if given else 'gives'} the market value")
     layout.columns = [column for column in layout.columns if column.header != price.header]
     layout.unknown = [h for h in layout.unknown if h not in (shares.header, price.header)]
+
+
+def _in_pence(layout: Layout, price: Column) -> set[int]:
+    """The rows whose price is in pence: by its header, or else by a column of currencies."""
+    rows = range(len(layout.table.rows))
+    if _PENCE.search((layout.hints.columns or {}).get(price.header, "") + f" {price.header}"):
+        return set(rows)
+    headers = [] if price.words.currency else labels_of(layout, CURRENCY)
+    cells = [layout.table.texts(header, strict=False) for header in headers]
+    return {index for index in rows if any(_PENCE.fullmatch(texts[index]) for texts in cells)}
 
 
 def _check_value(
