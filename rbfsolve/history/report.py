@@ -140,6 +140,8 @@ def _last_date(history: xr.Dataset) -> Iterator[Part]:
     today = history.isel(date=-1)
     assets, debt = float(today["asset_value"]), float(today["debt"])
     pairs = [("Assets", amount(assets)), ("Debt", amount(debt))]
+    if shares := history.attrs.get("shares"):  # Older archives do not record them.
+        pairs.insert(1, ("Equity", amount(shares * float(today["price"]))))
     if today.sizes["regime"] > 1:
         each = today["regime_probability"].to_series().items()
         pairs.append(("Chance of each regime", ", ".join(f"{name} {p:.1%}" for name, p in each)))

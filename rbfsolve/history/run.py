@@ -158,7 +158,8 @@ def fit_prices(
         warnings.warn(caution, ScenarioWarning, stacklevel=3)
     for miss in filter(None, [likelihood.inversion.warning, missed, _unresolved(prices, state)]):
         warnings.warn(f"At the fitted values: {miss}", AccuracyWarning, stacklevel=3)
-    history.attrs |= {"converged": int(not failure), "message": message, "due": due}
+    history.attrs |= {"converged": int(not failure), "message": message}
+    history.attrs |= {"due": due, "shares": shares}
     by_path = dict(zip(values, errors.tolist(), strict=True))
     fitted = fitted.updated({"output.switched_from": output.switched_from})
     return HistoryFit(not failure, message, values, by_path, total, fitted, history, comparison)
