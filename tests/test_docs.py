@@ -1,5 +1,6 @@
 """The manual's code runs as printed, its links lead somewhere, and it leaves out no public name."""
 
+import pkgutil
 import re
 from pathlib import Path
 from typing import get_args
@@ -58,6 +59,18 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_source_paths_exist(page):
+    paths = re.findall(r"`(?!output/)([\w/]+(?:\.py|/))`", PAGES[page])  # output/ is generated
+    homes = ROOT, ROOT / "rbfsolve"
+    assert [path for path in paths if not any((home / path).exists() for home in homes)] == []
+
+
+def test_the_architecture_names_every_package():
+    modules = {module.name for module in pkgutil.iter_modules(rbfsolve.__path__)} - {"__main__"}
+    assert modules - set(re.findall(r"`(\w+)`", PAGES["docs/architecture.md"])) == set()
 
 
 def test_the_readme_leads_to_every_page():
