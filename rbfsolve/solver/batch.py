@@ -14,7 +14,7 @@ from rbfsolve.rbf.uniform.periodic import PeriodicLattice, periodic_size
 from rbfsolve.solver.estimate import Estimate, Level, compare
 from rbfsolve.solver.quantities import Quantities, quantities_of
 from rbfsolve.solver.refinement import FIRST_RATIO, horizon_groups, starting_spacings
-from rbfsolve.solver.sharing import Batch
+from rbfsolve.solver.sharing import FirmGroup
 
 _ROUNDS = 3
 _RATIO = 1.5
@@ -36,7 +36,7 @@ class Solved(NamedTuple):
     nodes: int
 
 
-def solve_batch(batch: Batch, *, checked: bool = True) -> Iterator[Solved]:
+def solve_batch(batch: FirmGroup, *, checked: bool = True) -> Iterator[Solved]:
     """Each round is finer than the last, and takes only the models that still miss."""
     refinement = _Refinement(batch)
     for _ in range(_ROUNDS):
@@ -55,7 +55,7 @@ def solve_batch(batch: Batch, *, checked: bool = True) -> Iterator[Solved]:
 class _Refinement:
     """The firms that are left, their models, and for each group of horizons its spacings."""
 
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: FirmGroup) -> None:
         self.batch, self.problem, self.nodes = batch, batch.claims.problem(), 0
         self.models = batch.terms.model  # by firm, counting the models that are left
         later = np.flatnonzero(batch.times > 0)

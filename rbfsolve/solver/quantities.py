@@ -12,7 +12,7 @@ from rbfsolve.model.dynamics import regime_names
 from rbfsolve.model.output import horizons, levels
 from rbfsolve.solver.estimate import Estimate
 from rbfsolve.solver.expert import is_expert
-from rbfsolve.solver.sharing import Batch
+from rbfsolve.solver.sharing import FirmGroup
 from rbfsolve.wording import counted
 
 _RATES = ("credit_spread", "cds_spread", "hazard_rate")
@@ -27,7 +27,7 @@ class Quantities(NamedTuple):
     excess: Floats  # the error over the error allowed
 
 
-def quantities_of(batch: Batch, estimate: Estimate) -> Quantities:
+def quantities_of(batch: FirmGroup, estimate: Estimate) -> Quantities:
     """`estimate` covers every time. It is overwritten where a firm is in default already."""
     claims, where = batch.claims, (batch.terms, batch.times, batch.points)
     defaulted = claims.defaulted(*where)
@@ -54,7 +54,7 @@ def quantities_of(batch: Batch, estimate: Estimate) -> Quantities:
     return _in_money(batch, results, slope, batch.debts, ~defaulted, excess)
 
 
-def without_debt(batch: Batch) -> Quantities:
+def without_debt(batch: FirmGroup) -> Quantities:
     """For firms that need no solve."""
     results = batch.claims.without_debt(batch.terms, batch.times, batch.points)
     slope = results["equity_value"][0] if "equity_value" in results else None
@@ -63,7 +63,7 @@ def without_debt(batch: Batch) -> Quantities:
 
 
 def _in_money(
-    batch: Batch,
+    batch: FirmGroup,
     results: dict[str, Estimated],
     equity_slope: Floats | None,
     unit: Floats,

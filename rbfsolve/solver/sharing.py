@@ -35,7 +35,7 @@ from rbfsolve.solver.variants import (
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class FirmGroup:
     """Firms that are solved together: under one model, or under each of several."""
 
     scenario: Scenario  # for the output, the numerics and the regimes' names
@@ -49,7 +49,7 @@ class Batch:
     assets: Floats
     hazard: Hazard | None  # if it is wanted, `times` has more than the scenario's horizons
 
-    def picked(self, firms: Booleans | slice) -> "Batch":
+    def picked(self, firms: Booleans | slice) -> "FirmGroup":
         """Some of the firms, under the same models."""
         columns = ("members", "points", "offsets", "debts", "assets")
         picked = {name: getattr(self, name)[firms] for name in columns}
@@ -134,11 +134,11 @@ class Models:
         growths = self.numbers[model, RATE] - self.numbers[model, PAYOUT]
         return bool(self._neutral[self.which[model[0]]].all() and np.ptp(growths))
 
-    def alone(self, model: Integers) -> Batch:
+    def alone(self, model: Integers) -> FirmGroup:
         first = model[0]
         return self._batch([model], first, self._processes[self.which[first]])
 
-    def together(self, models: Sequence[Integers]) -> Batch:
+    def together(self, models: Sequence[Integers]) -> FirmGroup:
         firsts = np.array([model[0] for model in models])
         used, picks = np.unique(self.which[firsts], return_inverse=True)
         return self._batch(models, firsts, stacked([self._processes[i] for i in used], picks))
@@ -163,7 +163,7 @@ class Models:
     def _processes(self) -> list[Process]:
         return [build_process(scenario) for scenario in self.scenarios]
 
-    def _batch(self, models: Sequence[Integers], firsts: Each, process: Process) -> Batch:
+    def _batch(self, models: Sequence[Integers], firsts: Each, process: Process) -> FirmGroup:
         """`firsts` is one variant's number, or an array of them for a stacked `process`."""
         index, first = self.which[firsts], self.numbers[firsts]
         scenario = self.scenarios[int(np.ravel(index)[0])]
@@ -201,7 +201,7 @@ class Models:
         wanted = "hazard_rate" in claims.quantities
         hazard = Hazard(self.times, claims.rule.interval) if wanted else None
         times = hazard.times if hazard else self.times
-        return Batch(scenario, claims, terms, members, times, points, offsets, *money, hazard)
+        return FirmGroup(scenario, claims, terms, members, times, points, offsets, *money, hazard)
 
 
 def _offsets(numbers: Floats) -> Floats:

@@ -23,7 +23,7 @@ from rbfsolve.solver.expert import is_expert, solve_as_set
 from rbfsolve.solver.progress import watched
 from rbfsolve.solver.quantities import Quantities, describe_misses, quantities_of, without_debt
 from rbfsolve.solver.refinement import refine
-from rbfsolve.solver.sharing import Batch, Models
+from rbfsolve.solver.sharing import FirmGroup, Models
 from rbfsolve.solver.variants import CheckedVariants
 from rbfsolve.sources import ScenarioSource, as_scenario
 
@@ -79,11 +79,11 @@ def claims_of(scenario: Scenario) -> Claims:
     return _batch_of(scenario).claims
 
 
-def _batch_of(scenario: Scenario) -> Batch:
+def _batch_of(scenario: Scenario) -> FirmGroup:
     return Models(CheckedVariants.of(scenario)).alone(np.zeros(1, dtype=int))
 
 
-def solve_model(batch: Batch, *, checked: bool = True) -> tuple[Iterator[Quantities], Report]:
+def solve_model(batch: FirmGroup, *, checked: bool = True) -> tuple[Iterator[Quantities], Report]:
     """Solve once for all the points at which the batch's firms read the solution.
 
     The results come for a few firms at a time, in order.
@@ -117,7 +117,12 @@ def solve_model(batch: Batch, *, checked: bool = True) -> tuple[Iterator[Quantit
 
 
 def _estimate(
-    batch: Batch, problem: Problem, times: Floats, points: Floats, wanted: Booleans, checked: bool
+    batch: FirmGroup,
+    problem: Problem,
+    times: Floats,
+    points: Floats,
+    wanted: Booleans,
+    checked: bool,
 ) -> tuple[Estimate, Report]:
     claims, numerics, terms = batch.claims, batch.scenario.numerics, batch.terms
     # A low rate and a high recovery magnify errors the most, so such a firm judges for all.
