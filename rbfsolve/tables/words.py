@@ -10,6 +10,14 @@ Stated = Literal["", "%", "bp", "fraction"]
 PER_UNIT = {"": 1, "fraction": 1, "%": 100, "bp": 10_000}
 SCALE_NAMES = {1e3: "thousands", 1e6: "millions", 1e9: "billions", 1e12: "trillions"}
 
+PENCE = 100
+# Hundredths of a currency, as in London, Johannesburg and Tel Aviv. Only its case tells GBp apart.
+HUNDREDTHS = re.compile(
+    r"(?:(?<![A-Za-z])|(?<=(?i:price)))(GBp|ZAc|ILA|(?i:gbx|pence|cents))(?![A-Za-z]|\.[A-Z])"
+    r"|\(p\)|(?<=(?i:price) )\(P\)"
+)
+_MAIN_UNITS = {"ZAc": "ZAR", "ILA": "ILS", "cents": ""}
+
 _LONGEST = 300  # Anything longer is prose, and searching it only takes time.
 _PER_YEAR = {"d": 365, "w": 52, "m": 12, "y": 1}
 _PERIOD = r"days?|d|weeks?|wks?|w|months?|mths?|mos?|m|years?|yrs?|y"
@@ -114,6 +122,11 @@ def money_in(text: str) -> tuple[list[str], float | None, str]:
         elif word not in _FILLERS:
             rest.append(word)
     return rest, scale, currency
+
+
+def in_main_unit(text: str) -> str:
+    """A header or a cell with its pence called pounds, which the vocabulary knows."""
+    return HUNDREDTHS.sub(lambda match: f" {_MAIN_UNITS.get(match[0], 'GBP')} ", text)
 
 
 def same_currency(written: str, stated: str) -> bool:

@@ -72,6 +72,9 @@ def test_quarters_give_each_firms_latest_row(file):
         "Amounts in millions\nName,Shares outstanding,Price,Debt\nA,200,13,4000",
         "Name,Shares outstanding (m),Price (GBp),Debt (£m)\nA,200,1300,4000",
         "Name,Shares outstanding (m),Price,Ccy,Debt (£m)\nA,200,1300,GBp,4000",
+        "Name,Shares outstanding (m),Price,Ccy,Debt (m)\nA,200,1300,ZAc,4000",
+        "Name,Shares outstanding (m),PriceGBX,Debt (£m)\nA,200,1300,4000",
+        "Name,Shares outstanding (m),PRICE (P),Debt (£m)\nA,200,1300,4000",
         "Name,Shares outstanding (m),Share price (pence),Debt (£m)\nA,200,1300,4000",
     ],
 )

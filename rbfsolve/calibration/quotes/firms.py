@@ -14,13 +14,12 @@ from rbfsolve.tables.quoted import INFERRED
 from rbfsolve.tables.table import Table, TableSource, read_table
 from rbfsolve.tables.values import Faults, Numbers, read_scaled
 from rbfsolve.tables.vocabulary import CURVES, EVERYTHING, PRICES, Vocabulary
-from rbfsolve.tables.words import Titles, Words
+from rbfsolve.tables.words import HUNDREDTHS, PENCE, Titles, Words
 from rbfsolve.wording import folded, listed, shown
 
 _DOWN = Vocabulary("date", "time")
 _TICKER = re.compile(r"[A-Z]{1,5}")  # RF and MAT are firms here.
 _YEAR = re.compile(r"(19|20)\d\d")
-_PENCE = re.compile(r"(?i:gbx|pence|\(p\))|GBp")
 _AGREE = 0.1  # A price and a market value may be some days apart.
 
 
@@ -126,8 +125,8 @@ def value_shares(layout: Layout) -> None:
     # A title's "in millions" is not said of one share's price.
     each, _ = read_scaled(layout, price._replace(words=price.words._replace(scale=1.0)), faults)
     if pence := _in_pence(layout, price):
-        layout.note(price.header, "pence are converted to pounds")
-        each = [value and value / (100 if i in pence else 1) for i, value in enumerate(each)]
+        layout.note(price.header, "pence or cents are divided by 100")
+        each = [value and value / (PENCE if i in pence else 1) for i, value in enumerate(each)]
     products = [
         None if n is None or p is None else n * p for n, p in zip(counts, each, strict=True)
     ]
@@ -150,11 +149,11 @@ def value_shares(layout: Layout) -> None:
 def _in_pence(layout: Layout, price: Column) -> set[int]:
     """The rows whose price is in pence: by its header, or else by a column of currencies."""
     rows = range(len(layout.table.rows))
-    if _PENCE.search((layout.hints.columns or {}).get(price.header, "") + f" {price.header}"):
+    if HUNDREDTHS.search((layout.hints.columns or {}).get(price.header, "") + f" {price.header}"):
         return set(rows)
     headers = [] if price.words.currency else labels_of(layout, CURRENCY)
     cells = [layout.table.texts(header, strict=False) for header in headers]
-    return {index for index in rows if any(_PENCE.fullmatch(texts[index]) for texts in cells)}
+    return {index for index in rows if any(HUNDREDTHS.fullmatch(texts[index]) for texts in cells)}
 
 
 def _check_value(

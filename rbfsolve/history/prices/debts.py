@@ -19,11 +19,12 @@ from rbfsolve.history.prices.timeline import (
     refuse_several_firms,
     rows_between,
 )
-from rbfsolve.history.prices.units import PENCE, header_in_pence
+from rbfsolve.history.prices.units import header_in_pence
 from rbfsolve.tables.layout import Column, Layout, how_to_say
 from rbfsolve.tables.settings import DEBT, choose_debt, lone_debt, read_settings
 from rbfsolve.tables.values import Faults, Numbers, read_money, read_numbers
 from rbfsolve.tables.vocabulary import DEBTS
+from rbfsolve.tables.words import PENCE
 from rbfsolve.wording import counted, listed, shown
 
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import pandas as pd
 
 from rbfsolve.errors import ScenarioError
-from rbfsolve.history.prices.units import in_main_unit, signs_of_pence
+from rbfsolve.history.prices.units import signs_of_pence
 from rbfsolve.tables.cells import Cell, text_of
 from rbfsolve.tables.dates import is_date
 from rbfsolve.tables.grid import Grid, Row
 from rbfsolve.tables.layout import HINTED, Column, Hints, Layout, how_to_say, is_hinted, is_known
 from rbfsolve.tables.table import Table, TableSource, read_grid
 from rbfsolve.tables.vocabulary import DEBTS, QUOTED, SETTINGS, UNSETTLED, Term, Vocabulary
-from rbfsolve.tables.words import Words
+from rbfsolve.tables.words import Words, in_main_unit
 from rbfsolve.wording import folded, listed, shown
 
 DatedSource = TableSource | pd.Series

@@ -7,9 +7,10 @@ import numpy as np
 from rbfsolve.arrays import Floats, Integers
 from rbfsolve.history.prices.opening import UNUSED
 from rbfsolve.history.prices.timeline import Timeline, Times, named
-from rbfsolve.history.prices.units import PENCE, header_in_pence, multiplied, vendor_scale
+from rbfsolve.history.prices.units import header_in_pence, multiplied, vendor_scale
 from rbfsolve.tables.layout import HINTED, LABEL, Column, Layout, how_to_say
 from rbfsolve.tables.values import Faults, read_money
+from rbfsolve.tables.words import PENCE
 from rbfsolve.wording import amount, shown
 
 ODD_LEVERAGE = 1000  # Debt and equity that are further apart are not in one unit.

@@ -8,9 +8,9 @@ from rbfsolve.arrays import Floats, Integers
 from rbfsolve.history.prices.flaws import some, usual_move
 from rbfsolve.history.prices.opening import PriceColumns
 from rbfsolve.history.prices.timeline import Timeline, Times, column_of
-from rbfsolve.history.prices.units import PENCE, rows_in_pence
+from rbfsolve.history.prices.units import rows_in_pence
 from rbfsolve.tables.layout import LABEL, Column, Layout, how_to_say
-from rbfsolve.tables.words import words_of
+from rbfsolve.tables.words import PENCE, words_of
 from rbfsolve.wording import counted, shown
 
 _RATIO = re.compile(r"([1-9][\d.]*) ?(?::|/|-?for-?) ?([1-9][\d.]*)", re.IGNORECASE)

@@ -8,16 +8,9 @@ import numpy as np
 
 from rbfsolve.arrays import Booleans, Floats, Integers
 from rbfsolve.tables.layout import Column, Layout, how_to_say
-from rbfsolve.tables.words import SCALE_NAMES, money_in, words_of
+from rbfsolve.tables.words import HUNDREDTHS, SCALE_NAMES, in_main_unit, money_in, words_of
 from rbfsolve.wording import folded, shown
 
-PENCE = 100
-
-# Hundredths of a currency, as in London, Johannesburg and Tel Aviv. Only its case tells GBp apart.
-_HUNDREDTHS = re.compile(
-    r"(?<![A-Za-z])(GBp|ZAc|ILA|(?i:gbx|pence|cents))(?![A-Za-z]|\.[A-Z])|\(p\)"
-)
-_MAIN_UNITS = {"ZAc": "ZAR", "ILA": "ILS", "cents": ""}
 _LONDON = re.compile(r"(?<![\w.])[A-Z][A-Z0-9-]{0,4}(\.L| LN)(?![A-Za-z])")
 _DOLLARS = {"USD", "CAD", "AUD", "NZD", "HKD", "SGD", "MXN", "BRL"}
 _MOST_POUNDS = 100  # Hardly a London share costs more, and most cost more pence.
@@ -25,21 +18,15 @@ _MOST_POUNDS = 100  # Hardly a London share costs more, and most cost more pence
 _VENDOR_SCALES = {1e3: "shrout|(dly|mth)cap", 1e6: "(csho|mkvalt|dlc|dltt)q?"}
 
 
-def in_main_unit(text: str) -> str:
-    """A header or a cell with its pence called pounds, which the vocabulary knows."""
-    return _HUNDREDTHS.sub(lambda match: f" {_MAIN_UNITS.get(match[0], 'GBP')} ", text)
-
-
 def signs_of_pence(texts: Sequence[str]) -> list[str]:
     """What these cells say of pence or of London, as lines for a table's title."""
-    only_units = not words_of(
-        in_main_unit(" ".join(texts))
-    ).key  # Among other words, GBX is a ticker.
+    # Among other words, GBX is a ticker.
+    only_units = not words_of(in_main_unit(" ".join(texts))).key
     return [
         f"Prices: {text}"
         for text in texts
         if _LONDON.fullmatch(text)
-        or (_HUNDREDTHS.fullmatch(text) and (only_units or not text.isupper()))
+        or (HUNDREDTHS.fullmatch(text) and (only_units or not text.isupper()))
     ]
 
 
@@ -52,7 +39,7 @@ def _said(layout: Layout, header: str) -> str:
 def header_in_pence(layout: Layout, header: str) -> bool:
     """Whether the header, or the user's hint for it, says so."""
     text = _said(layout, header) or header
-    return bool(_HUNDREDTHS.search(text)) and not (text.isalpha() and text.isupper())  # a ticker
+    return bool(HUNDREDTHS.search(text)) and not (text.isalpha() and text.isupper())  # a ticker
 
 
 def rows_in_pence(layout: Layout, column: Column) -> Booleans:
@@ -62,11 +49,11 @@ def rows_in_pence(layout: Layout, column: Column) -> Booleans:
         return np.full(len(table.rows), header_in_pence(layout, header))
     if column.meaning == "equity_value":
         return np.zeros(len(table.rows), dtype=bool)
-    rows = np.full(len(table.rows), any(map(_HUNDREDTHS.search, table.titles)))
+    rows = np.full(len(table.rows), any(map(HUNDREDTHS.search, table.titles)))
     for currencies in layout.offered("currency")[:1]:
         texts = np.array(table.texts(currencies.header, strict=False))
         for text in filter(None, set(texts.tolist())):
-            rows[texts == text] = bool(_HUNDREDTHS.fullmatch(text))
+            rows[texts == text] = bool(HUNDREDTHS.fullmatch(text))
     return rows
 
 
