@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import rbfsolve
-from rbfsolve.history import run as estimator
+from rbfsolve.history.run import fit_prices
 
 DATA = Path(__file__).parents[2] / "data"
 ONE = "firm = { assets = 1, debt = 1 }\nregimes = [{ name = '[red]only', volatility = 0.2 }]\n"
@@ -59,6 +59,7 @@ def test_the_report_agrees_with_merton(cli, prices):
         f"150 prices from {prices.Date.iloc[0]} to 2024-12-31",
         "Riskless rate: 3%",
         "Debt: 800\nShares: 20\nDebt due: in 2 years",
+        f"Equity: {20 * prices.Close.iloc[-1]:,.6g}\n",
         f"volatility is {sigma:.1%} a year",
         "The fit converged",
     ):
@@ -145,9 +146,9 @@ def test_settings_that_are_replaced_are_named(cli, prices):
 
 
 def test_a_failed_fit_saves_no_scenario(cli, monkeypatch):
-    fit_prices = estimator.fit_prices
     monkeypatch.setattr(
-        estimator, "fit_prices", lambda *a: dataclasses.replace(fit_prices(*a), converged=False)
+        "rbfsolve.history.run.fit_prices",
+        lambda *a: dataclasses.replace(fit_prices(*a), converged=False),
     )
     run = cli(*SIMPLE, "--debt", "800", "-o", "fitted.toml", "--plot", "fit.png")
     assert run.exit_code == 1

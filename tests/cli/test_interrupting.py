@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import rbfsolve
-from rbfsolve.cli import terminal as signals
+from rbfsolve.cli.terminal import protect_interrupts
 from rbfsolve.fourier.method import Fourier
 
 PATIENCE = 120  # only a failing test waits this long
@@ -93,7 +93,7 @@ def test_a_compiled_module_cannot_swallow_ctrl_c(monkeypatch):
     monkeypatch.setattr("_imp.exec_dynamic", load)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        signals.protect_interrupts()
+        protect_interrupts()
         with pytest.raises(KeyboardInterrupt):
             load_and_work()
     finally:

@@ -1,8 +1,10 @@
 """What every command says: messages that fit a terminal, and the warning on a misleading name."""
 
 import os
+import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import rbfsolve
@@ -70,3 +72,24 @@ def test_python_warns_at_the_callers_line(write):
     assert [warning.filename for warning in caught] == [__file__]
     assert "default_probability" in rbfsolve.load_result("o.csv.gz")
     write("plain")  # any warning would fail the test
+
+
+@pytest.mark.parametrize("output", ["out.csv", "out.xlsx", "out.nc"])
+@pytest.mark.parametrize(
+    ("command", "header", "cells"),
+    [
+        (["book"], "Market Cap,Equity Vol,Debt", "100,80%,500"),
+        (["sweep", "firm.toml", "--table"], "firm.debt", "70"),
+    ],
+)
+def test_long_names_are_short_on_screen_and_whole_in_files(cli, command, header, cells, output):
+    names = [f"{'Consolidated Amalgamated ' * 4}Series {series}" for series in "AB"]
+    rows = [f"Name,{header}", *(f"{name},{cells}" for name in names)]
+    Path("firms.csv").write_text("\n".join(rows), encoding="utf-8")
+    printed = cli(*command, "firms.csv", "-o", output).stdout
+    for name in names:
+        assert name not in printed
+        assert re.search(rf"^Consolidated .*\.\.\..*{name[-8:]} ", printed, re.MULTILINE)
+    read = {".csv": pd.read_csv, ".xlsx": pd.read_excel, ".nc": rbfsolve.load_result}
+    saved = read[Path(output).suffix](output)
+    assert set(saved["Name" if output == "out.xlsx" else "scenario"].values) == set(names)

@@ -16,6 +16,7 @@ import rbfsolve
 from rbfsolve import Scenario, ScenarioError, ScenarioWarning
 from rbfsolve.cli import app
 from rbfsolve.model import FORMAT_VERSION
+from rbfsolve.results.kinds import kind_of
 from tests.closed_forms import brownian_probability
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -302,3 +303,10 @@ def test_archives_of_format_2_open_whole_and_run_again(kind):
     kept = [name for name in stored.data_vars if not name.endswith(("_error", "message"))]
     xr.testing.assert_allclose(again[kept], stored[kept], rtol=1e-5, atol=1e-6)
     assert len(rbfsolve.summary(stored)) == (stored["status"].size if kind != "solve" else 1)
+
+
+@pytest.mark.parametrize("file", sorted(FIXTURES.glob("*.nc")), ids=lambda file: file.stem)
+@pytest.mark.parametrize("load", [rbfsolve.load_result, xr.load_dataset])
+def test_every_released_archive_gets_its_kind(file, load):
+    made_by = file.stem.partition("_")[0]
+    assert kind_of(load(file)) == {"price": "prices"}.get(made_by, made_by)

@@ -17,8 +17,7 @@ import xarray as xr
 
 import rbfsolve
 from rbfsolve import ScenarioError, save, sweep
-from rbfsolve.results.netcdf import open_result
-from rbfsolve.results.netcdf import reading as library
+from rbfsolve.results.netcdf import open_result, reading
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "sweep_format_1.nc"
 BASE = rbfsolve.example("socgen").updated({"output": {"times": [1, 5], "log_asset": [0, 0.1]}})
@@ -191,7 +190,7 @@ def like_windows(monkeypatch, tmp_path):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(netCDF4, "Dataset", netCDF4.Dataset)  # to have it restored
     exec(ONLY_ASCII, {})
-    monkeypatch.setattr(library, "WINDOWS", True)
+    monkeypatch.setattr(reading, "WINDOWS", True)
     replace = Path.replace
 
     def replace_unless_open(source, target):
