@@ -9,7 +9,7 @@ from rbfsolve.arrays import Integers
 from rbfsolve.display import Facts
 from rbfsolve.model.archive import ROWS
 from rbfsolve.report.base import Report
-from rbfsolve.report.parts import Column, Part, Table, column
+from rbfsolve.report.parts import Column, Part, Table, column, shortened
 from rbfsolve.results.assumptions import assumptions
 from rbfsolve.results.settings import Settings, statuses
 from rbfsolve.sweeps.report import MOST_NAMED, SweepReport
@@ -70,7 +70,8 @@ class BookReport(SweepReport):
         below = ((statuses(result) != "failed") & (assets < debt)).transpose(ROWS, ...)
         names = result[ROWS].values[below.values.reshape(result.sizes[ROWS], -1).any(axis=1)]
         if names.size:
-            first = ", ".join(map(str, names[:MOST_NAMED])) + ", ..." * (names.size > MOST_NAMED)
+            first = ", ".join(shortened(str(name)) for name in names[:MOST_NAMED])
+            first += ", ..." * (names.size > MOST_NAMED)
             count = counted(names.size, "firm")
             yield f"Note: assets are already below the debt for {count}: {first}"
 

@@ -46,7 +46,7 @@ class Column(NamedTuple):
     def texts(self) -> list[str]:
         """The cells under `short_heading`."""
         if self.is_text:
-            return [_shortened(str(value)) for value in self.values.tolist()]
+            return [shortened(str(value)) for value in self.values.tolist()]
         quantities = self.by_row or [self.quantity] * len(self.values)
         return [own.text(v) for own, v in zip(quantities, self.values.tolist(), strict=True)]
 
@@ -105,6 +105,6 @@ def unused(name: str, taken: Container[Hashable]) -> str:
     return name
 
 
-def _shortened(name: str) -> str:
-    """Long names often differ only at their ends."""
+def shortened(name: str) -> str:
+    """For a screen. Long names often differ only at their ends."""
     return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 13]}...{name[-10:]}"

@@ -10,7 +10,7 @@ from rbfsolve.display import Facts
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model.archive import ROWS
 from rbfsolve.report.base import Report
-from rbfsolve.report.parts import Column, Part, Table
+from rbfsolve.report.parts import Column, Part, Table, shortened
 from rbfsolve.report.summary import label_column
 from rbfsolve.results.assumptions import costless_default
 from rbfsolve.results.dataset import nearest_level
@@ -102,7 +102,7 @@ class SweepReport(Report):
         failed = (statuses(self.result) == "failed").values.reshape(self.result.sizes[ROWS], -1)
         pairs = [
             (
-                str(self.result[ROWS].values[row]),
+                shortened(str(self.result[ROWS].values[row])),
                 str(np.ravel(self.result["message"][row].values)[failed[row].argmax()]),
             )
             for row in np.flatnonzero(failed.any(axis=1))[:MOST_NAMED]

@@ -93,3 +93,13 @@ def test_long_names_are_short_on_screen_and_whole_in_files(cli, command, header,
     read = {".csv": pd.read_csv, ".xlsx": pd.read_excel, ".nc": rbfsolve.load_result}
     saved = read[Path(output).suffix](output)
     assert set(saved["Name" if output == "out.xlsx" else "scenario"].values) == set(names)
+
+
+def test_long_names_are_short_in_a_books_remarks(cli):
+    name = "Consolidated Amalgamated " * 4
+    rows = ["Name,Market Cap,Equity Vol,Debt", f"{name}Sunk,10,180%,500", f"{name}Unread,10,80%,"]
+    Path("firms.csv").write_text("\n".join(rows), encoding="utf-8")
+    printed = cli("book", "firms.csv").stdout
+    assert re.search(r"below the debt for 1 firm: Consolidated .*Sunk\n", printed)
+    assert re.search(r"Failed\nConsolidated .*Unread: ", printed)
+    assert name not in printed
