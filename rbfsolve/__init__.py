@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from rbfsolve.results.overall import overall
     from rbfsolve.solver import solve
     from rbfsolve.sweeps.run import sweep
+    from rbfsolve.validation.run import backtest
 
 __all__ = [
     "CGMY",
@@ -71,6 +72,7 @@ __all__ = [
     "ScenarioWarning",
     "Switching",
     "__version__",
+    "backtest",
     "calibrate",
     "example",
     "fit_book",
@@ -94,6 +96,7 @@ __all__ = [
 # not listed here live in rbfsolve.model. No submodule may share a name with a function: importing
 # the submodule would replace it.
 _HOMES = {
+    "backtest": "rbfsolve.validation.run",
     "Fit": "rbfsolve.calibration.result",
     "calibrate": "rbfsolve.calibration.run",
     "example": "rbfsolve.examples",

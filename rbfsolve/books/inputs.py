@@ -161,7 +161,7 @@ def make_request(
             own_grid = recorded(table)[0]
         due, stored_curve = earlier.due or due, earlier.curve
     else:
-        book = read_book(table, base, hints, due)
+        book = table if isinstance(table, Book) else read_book(table, base, hints, due)
 
     quoted = quoted_in(book)
     if quoted == {"equity_volatility"} and free is None:

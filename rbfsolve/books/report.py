@@ -1,11 +1,13 @@
 """What a book says: its assumptions, its riskiest firms, and those that failed."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from rbfsolve.arrays import Integers
+from rbfsolve.arrays import Floats, Integers
+from rbfsolve.books.real_world import NOTE, VARIABLES
 from rbfsolve.display import Facts
 from rbfsolve.model.archive import ROWS
 from rbfsolve.report.base import Report
@@ -16,6 +18,8 @@ from rbfsolve.sweeps.report import MOST_NAMED, SweepReport
 from rbfsolve.wording import counted, years
 
 _SHOWN = ("asset_volatility", "fit_error")
+_EXACT = 1e-4  # a fit error that is not worth showing
+_ONE_YEAR = "default_probability_1y"
 
 
 class BookReport(SweepReport):
@@ -42,9 +46,27 @@ class BookReport(SweepReport):
             *self.failures(),
         ]
 
+    def summary(self) -> Table:
+        return _real_world_first(super().summary())
+
+    def rows(self) -> Table:
+        return _real_world_first(super().rows())
+
+    @cached_property
+    def table(self) -> Table:
+        table = super().table
+        beside = [self._labelled(own) for own in table.columns if own.name == _ONE_YEAR]
+        return _real_world_first(table, beside * self._is_risk_neutral)
+
     def assumptions(self) -> dict[str, str]:
         settings = Settings(self.result)
         lines, notes = assumptions(self.result, _due(settings)), settings.book.get("notes") or []
+        if NOTE in self.result.attrs:
+            lines["Real-world probability"] = str(self.result.attrs[NOTE])
+            if VARIABLES[0] in self.result:
+                lines["Measure"] = (
+                    f"but for the real-world probability and the rating, {lines['Measure']}"
+                )
         for number, note in enumerate(notes, start=1):
             lines[f"Note {number}" if len(notes) > 1 else "Note"] = str(note)
         return lines
@@ -54,13 +76,36 @@ class BookReport(SweepReport):
         each = counted(math.prod(status.shape) // firms, "stress", "stresses")
         return f"Firms: {firms:,}" + f", each under {each}" * (status.ndim > 1)
 
+    def _ranking(self, p: Floats, times: Floats) -> tuple[Floats, str]:
+        """By the real-world probability, if every firm has one and nothing else varies."""
+        real, result = self.result.get(VARIABLES[0]), self.result
+        plain = result["status"].ndim == 1 and 0 in np.ravel(result.coords.get("log_asset", 0))
+        if real is not None and plain and (np.isnan(real.values) == np.isnan(p[:, 0])).all():
+            return real.values, "real-world probability of default within a year"
+        return super()._ranking(p, times)
+
     def _table_of(self, rows: Integers, keys: list[Column], curves: list[Column]) -> Table:
         fits = [column(name, self.result[name].values[rows]) for name in _SHOWN]
-        return Table([column(ROWS, keys[0].values, "Firm")], curves + fits)
+        if real := [column(n, self.result[n].values[rows]) for n in VARIABLES if n in self.result]:
+            curves = [self._labelled(curves[0]), *curves[1:]]
+            fits = fits if (fits[1].values > _EXACT).any() else fits[:1]
+        return Table([column(ROWS, keys[0].values, "Firm")], real + curves + fits)
+
+    @property
+    def _is_risk_neutral(self) -> bool:
+        return self.result.attrs.get("measure") == "risk-neutral"
+
+    def _labelled(self, own: Column) -> Column:
+        """The model's own probability, under a heading that tells it from the mapped one."""
+        whose = "Risk-neutral" if self._is_risk_neutral else "Model"
+        label = own.quantity._replace(
+            label=f"{whose} {own.horizon}-year default probability", short=f"{whose} {own.horizon}y"
+        )
+        return own._replace(name=f"{whose} {own.name}", quantity=label, horizon="")
 
     def _fit_errors(self) -> Iterator[str]:
         errors = self.result["fit_error"].dropna(ROWS).values
-        if errors.size and errors.max() > 1e-4:
+        if errors.size and errors.max() > _EXACT:
             sizes = f"median {np.median(errors):.2%}, worst {errors.max():.2%}"
             yield f"Fit error, as a share of the quotes' size: {sizes}"
 
@@ -74,6 +119,13 @@ class BookReport(SweepReport):
             first += ", ..." * (names.size > MOST_NAMED)
             count = counted(names.size, "firm")
             yield f"Note: assets are already below the debt for {count}: {first}"
+
+
+def _real_world_first(table: Table, beside: Sequence[Column] = ()) -> Table:
+    real = [own for own in table.columns if own.name in VARIABLES]
+    status = [own for own in table.columns if own.name == "status"]
+    others = [own for own in table.columns if own.name not in ("status", *VARIABLES)]
+    return table._replace(columns=[*status, *real, *beside, *others]) if real else table
 
 
 def _due(settings: Settings) -> str:

@@ -12,6 +12,8 @@ import xarray as xr
 from rbfsolve.arrays import Floats
 from rbfsolve.books.inputs import Request, make_request
 from rbfsolve.books.jobs import FitJob, LossJob
+from rbfsolve.books.mapping import MappingSource
+from rbfsolve.books.real_world import SAFER, VARIABLES, RealWorld, choose_mapping
 from rbfsolve.books.record import ATTRIBUTE, FitRecord, book_json
 from rbfsolve.books.result import (
     add_fit_outcomes,
@@ -43,6 +45,7 @@ def fit_book(
     date: datetime.date | str | None = None,
     curve: Any = None,
     due: float = 1.0,
+    mapping: MappingSource | None = None,
     grid: Mapping[str, Any] | None = None,
     out: PathLike | None = None,
     workers: int | None = None,
@@ -56,9 +59,9 @@ def fit_book(
     """Fit each firm of a table to its own quotes, and then solve it.
 
     The result is that of `sweep`, with `fitted` over (scenario, parameter), and `fit_error` and
-    `asset_volatility` over scenario. A column of exposures adds `expected_loss`, and one of
-    LGDs sets its size. A firm that cannot
-    be read or fitted gets status 2 and NaN values, and the others go on.
+    `asset_volatility` over scenario. Equity quotes add `real_world_probability`, for one year, and
+    `implied_rating`. A column of exposures adds `expected_loss`, and one of LGDs sets its size.
+    A firm that cannot be read or fitted gets status 2 and NaN values, and the others go on.
 
     Args:
         table: A DataFrame, CSV file or workbook. A firm is a row, or the rows that share a name.
@@ -68,6 +71,8 @@ def fit_book(
         free: The paths to fit for each firm. The default is its assets and how risky they are.
         date, curve: The day of the quotes and what discounts them, as in `calibrate`.
         due: Years until the debt is due, for equity quotes that have no time.
+        mapping: What gives the real-world probability: a file or a result of `backtest`. The
+            default is the shipped one, which serves only the default model.
         grid: Values for paths, as in `sweep`, over which each fitted firm is solved.
         out: A .xlsx, .csv or .nc file. If the run is interrupted, the same call resumes.
         workers, client: Where to run, as in `sweep`.
@@ -79,17 +84,20 @@ def fit_book(
     """
     placement, hints = Placement(workers, client), Hints(columns, unit, quantity, date, dayfirst)
     request = make_request(table, scenario, free, due, grid, changes, hints, curve)
-    return run_book(request, out, placement).result
+    return run_book(request, out, placement, choose_mapping(request, mapping, table)).result
 
 
-def run_book(request: Request, out: PathLike | None, placement: Placement) -> Finished:
+def run_book(
+    request: Request, out: PathLike | None, placement: Placement, real: RealWorld | None = None
+) -> Finished:
     """Fit the firms, and then sweep over them. Both stages save their work as they go."""
     fit_job = FitJob(request.model, request.book.firms)
     found = np.zeros((fit_job.size, *fit_job.shape))
     fitted = found[:, : len(request.free)]
     # A sweep of the right shape shows before any fit whether the grid and the room will do.
     rehearsal = _sweep_job(request, fitted)
-    Coordinates(rehearsal.plan, reserved(request))
+    taken = [*reserved(request), *(VARIABLES if real and real.mapping else ())]
+    Coordinates(rehearsal.plan, taken)
     settings = FitRecord(request.due, request.free, request.notes, request.model.curve)
     record = book_json(request.book, settings)
 
@@ -97,17 +105,21 @@ def run_book(request: Request, out: PathLike | None, placement: Placement) -> Fi
         place.check_room(rehearsal)
         fits = place.staged("fits").gather(fit_job, placement, found)
         job = _sweep_job(request, np.where(fits.status[:, None] == FAILED, np.nan, fitted))
-        coordinates = Coordinates(job.plan, reserved(request))
+        coordinates = Coordinates(job.plan, taken)
+        mapped = real.variables(found, fits) if real else xr.Dataset()
 
         def label(values: Floats, outcomes: Outcomes) -> xr.Dataset:
             add_fit_outcomes(outcomes, fits)
             result = assemble(job.plan, coordinates, outcomes, values)
-            result = with_fits(result, request, found, values[-2:])
-            return result.assign_attrs({"kind": "book", ATTRIBUTE: record} | request.convention)
+            result = with_fits(result, request, found, values[-2:]).assign(mapped)
+            return result.assign_attrs(
+                {"kind": "book", ATTRIBUTE: record} | request.convention | mapped.attrs
+            )
 
         # A firm that is fitted at the second attempt can change the size of the blocks.
         solving = place.staged(f"_{job.blocks.size}", _shares_a_block(job, fits.lost))
         result, outcomes = solving.finish(job, placement, label)
+    outcomes.messages = np.where(outcomes.messages == SAFER, "", outcomes.messages)
     warn_of(outcomes, job.plan, coordinates, "scenario" if request.grid else "firm")
     if request.needs_loss and request.models_loss and (doubt := costless_default(result)):
         warnings.warn(f"{doubt} Or give the table a column LGD.", ScenarioWarning, stacklevel=3)

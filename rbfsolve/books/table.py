@@ -71,12 +71,10 @@ def read_book(source: TableSource, base: Scenario | None, hints: Hints, due: flo
     faults = {}
     for name, rows in groups.items():
         try:
-            read[name] = _firm(sheet, rows)
-            if base is None:
-                _require_both(sheet, rows, read[name][0])
+            found, changes = read_firm(sheet, rows, both=base is None)
+            read[name] = found, changes, sheet.exposure(rows), sheet.lgd(rows)
         except ScenarioError as error:
             faults[name] = str(error)
-            read.pop(name, None)
     for path, (column, *_) in sheet.settings.items():
         if count := sum(path not in changes for _, changes, *_ in read.values()):
             keep = "keeps" if count == 1 else "keep"
@@ -156,9 +154,8 @@ def _is_readable(sheet: Sheet, index: int) -> bool:
         return False
 
 
-def _firm(
-    sheet: Sheet, rows: Sequence[int]
-) -> tuple[Found, dict[str, object], float | None, float | None]:
+def read_firm(sheet: Sheet, rows: Sequence[int], *, both: bool) -> tuple[Found, dict[str, object]]:
+    """One firm's quotes and its own values. With `both`, one equity quote alone is a fault."""
     table = sheet.table
     if sheet.name:
         table.text(rows[0], sheet.name)  # refuses a spreadsheet's error
@@ -173,7 +170,9 @@ def _firm(
         if isinstance(amount := changes.get(path), float) and amount < 0:
             cause = f"{shown(amount)} is negative. Give an amount that is at least 0."
             raise table.error(rows[0], sheet.settings[path][0].header, cause)
-    return found, changes, sheet.exposure(rows), sheet.lgd(rows)
+    if both:
+        _require_both(sheet, rows, found)
+    return found, changes
 
 
 def _require_both(sheet: Sheet, rows: Sequence[int], found: Found) -> None:

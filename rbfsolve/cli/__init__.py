@@ -7,7 +7,18 @@ from typing import Annotated
 
 import typer
 
-from rbfsolve.cli import book, calibrate, example, history, plot, price, samples, solve, sweep
+from rbfsolve.cli import (
+    backtest,
+    book,
+    calibrate,
+    example,
+    history,
+    plot,
+    price,
+    samples,
+    solve,
+    sweep,
+)
 from rbfsolve.cli.terminal import interruptible, protect_interrupts, tolerate_any_encoding
 from rbfsolve.version import __version__
 
@@ -18,7 +29,7 @@ app = typer.Typer(
     rich_markup_mode=None,  # usage errors quote what the user typed
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (book, solve, sweep, calibrate, history, price, plot, example, samples):
+for _command in (book, solve, sweep, calibrate, history, price, backtest, plot, example, samples):
     app.command(_command.__name__.rpartition(".")[2])(interruptible()(_command.run))
 
 

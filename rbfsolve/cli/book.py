@@ -9,6 +9,7 @@ from rbfsolve.cli.options import (
     Columns,
     DayFirst,
     FirmName,
+    MappingFile,
     MorePaths,
     Quantity,
     QuoteCurve,
@@ -52,6 +53,7 @@ def run(
     due: Annotated[
         float, typer.Option(metavar="YEARS", help="When the debt is due, for valuing equity.")
     ] = 1.0,
+    mapping: MappingFile = None,
     firm: FirmName = None,
     settings: Changes = None,
     output: Annotated[
@@ -70,15 +72,18 @@ def run(
     If it is interrupted, the same command resumes. The exit status is 1 if some firm failed.
     """
     from rbfsolve.books.inputs import make_request
+    from rbfsolve.books.real_world import choose_mapping
     from rbfsolve.books.run import run_book
     from rbfsolve.cli.arguments import (
         changes_of,
         chosen_model,
+        refuse_overwriting,
         refuse_overwriting_inputs,
         warn_if_overridden,
     )
     from rbfsolve.cli.options import hints_of, show_columns
     from rbfsolve.cluster.run import Placement
+    from rbfsolve.files import check_writable
 
     with reporting():
         if more and not free:
@@ -86,6 +91,8 @@ def run(
                 f"book takes one table, but {more[0]} follows it. A model goes after --scenario."
             )
         refuse_overwriting_inputs((table, scenario, curve), output, firm)
+        if mapping and output:
+            refuse_overwriting(mapping, check_writable(output))
         paths, changes = free and free_paths(free, more), changes_of(settings or ())
         hints = hints_of(columns, unit, quantity, date, dayfirst)
         model = chosen_model(scenario, firm)
@@ -93,8 +100,9 @@ def run(
         show_columns(request.book.account)
         firms = (firm.quotes.changes for firm in request.book.firms if firm.quotes)
         warn_if_overridden(changes, (), firms)  # the fits use them, whatever the grid
+        real = choose_mapping(request, mapping, table)
         with resumable(output):
-            finished = run_book(request, output, Placement(workers, scheduler))
+            finished = run_book(request, output, Placement(workers, scheduler), real)
         with finished.result as result:
             failed = show_run(result, finished.reused, "fitted")
     if output:

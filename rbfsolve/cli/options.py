@@ -30,6 +30,15 @@ FirmName = Annotated[
         help="Take this firm, as fitted, from a book's .nc file.",
     ),
 ]
+MappingFile = Annotated[
+    str | None,
+    typer.Option(
+        "--mapping",
+        metavar="FILE",
+        help="What turns the model's output into real-world probabilities: a .toml or .nc file "
+        "from backtest. By default, the shipped one.",
+    ),
+]
 Workers = Annotated[
     int | None,
     typer.Option(

@@ -72,6 +72,10 @@ class Report:
 
         return plot_curves(self.result, quantity)
 
+    def toml(self) -> str:
+        """What the result has fitted, for a file that later runs take. Most results have none."""
+        return ""
+
     def assumptions(self) -> dict[str, str]:
         """A short heading and a phrase for each."""
         return assumptions(self.result)

@@ -14,6 +14,7 @@ from rbfsolve.model import Scenario
 from rbfsolve.model.archive import CALLABLE_PREFIX, archived
 from rbfsolve.model.dynamics import regime_names
 from rbfsolve.model.file import scenario_toml
+from rbfsolve.report.base import report_of
 from rbfsolve.report.csv_file import write_csv
 from rbfsolve.report.limits import check_fits
 from rbfsolve.report.summary import row_dimensions
@@ -35,7 +36,8 @@ def save(result: xr.Dataset | Scenario, path: PathLike) -> None:
     netCDF keeps everything, the scenario included. CSV keeps the numbers in the same units: a row
     for each point, the `summary` of a book or of prices, or a history's dates. A workbook holds
     the summary, the assumptions and, if they fit a sheet, all the values. A scenario can also be
-    saved as `.json`. A result under an unknown ending is netCDF, with a warning.
+    saved as `.json`, and a backtest's mapping as `.toml`. A result under an unknown ending is
+    netCDF, with a warning.
 
     If the file cannot be written, an earlier file at `path` stays whole, and the error is both
     a `ScenarioError` and an `OSError`.
@@ -54,8 +56,12 @@ def save(result: xr.Dataset | Scenario, path: PathLike) -> None:
     # No format has a stacked index, so its levels become plain coordinates.
     stacked = [dim for dim in result.dims if isinstance(result.indexes.get(dim), pd.MultiIndex)]
     result = result.reset_index(stacked) if stacked else result
-    check_destination(path, math.prod(result.sizes[dim] for dim in row_dimensions(result)))
-    suffix = Path(path).suffix.lower()
+    suffix, report = user_path(path).suffix.lower(), report_of(result)
+    if suffix == ".toml" and (text := report.toml()):
+        _write_text(text, path)
+        return
+    dims = row_dimensions(result) if report.workbook_has_points else []
+    check_destination(path, math.prod(result.sizes[dim] for dim in dims))
     if suffix == ".xlsx":
         from rbfsolve.report.workbook import write_xlsx  # openpyxl is slow to import
 
@@ -112,5 +118,9 @@ def _save_scenario(scenario: Scenario, path: PathLike) -> None:
         text = json.dumps(document, ensure_ascii=False, indent=2) + "\n"
     else:
         text = scenario_toml(scenario)
+    _write_text(text, path)
+
+
+def _write_text(text: str, path: PathLike) -> None:
     with atomic_write(path) as temporary:
         temporary.write_text(text, encoding="utf-8")

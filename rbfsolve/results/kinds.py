@@ -32,6 +32,10 @@ KINDS = {
         "history.default_probability.to_pandas(). For the last date, give {function} the result "
         "of solve(fit.scenario).",
     ),
+    "backtest": Kind(
+        "rbfsolve.validation.report.BacktestReport",
+        no_curves="A backtest has a picture of its own: use plot, without a kind.",
+    ),
     "prices": Kind(
         "rbfsolve.market.report.PriceReport",
         no_curves="Prices of instruments have no plot. Their table is summary(result), or a file "
@@ -46,6 +50,7 @@ def kind_of(result: xr.Dataset) -> str:
     if isinstance(kind := attrs.get("kind", result.encoding.get("kind")), str) and kind in KINDS:
         return kind
     signs = {
+        "backtest": "predictor" in names and "scenario" not in names,
         "prices": "flows_json" in attrs,
         "history": "date" in names and ("due" in attrs or {"price", "debt"} <= names),
         "fit": {"market", "model", "quantity"} <= names or "residual" in names,

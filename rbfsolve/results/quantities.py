@@ -8,6 +8,7 @@ from rbfsolve.results.averages import Average, mean
 from rbfsolve.results.units import (
     BASIS_POINTS,
     CASH,
+    COUNT,
     EXPOSED,
     FINE_PERCENT,
     MONEY,
@@ -105,6 +106,9 @@ CURVES = {
     "expected_loss": Quantity("Expected loss", EXPOSED, average=mean),
 }
 
+_SCORE = NUMBER._replace(pattern=lambda _: "0.000")
+_TENTHS = NUMBER._replace(text="{:,.1f}".format, pattern=lambda _: "#,##0.0")
+
 _OTHERS = {
     # Where a figure stands.
     "scenario": Quantity("Name", TEXT, axis="Scenario"),
@@ -137,6 +141,44 @@ _OTHERS = {
     "asset_volatility": Quantity(
         "Asset volatility", PERCENT, long_name="yearly volatility of assets, jumps included"
     ),
+    "real_world_probability": Quantity(
+        *("Real-world 1-year default probability", PROBABILITY, "Real-world 1y"),
+        "real-world probability of default within a year, by the mapping",
+    ),
+    "implied_rating": Quantity(
+        "Implied rating", TEXT, "Rating", "rating nearest to the real-world probability"
+    ),
+    # Backtests.
+    "predictor": Quantity("Predictor", TEXT),
+    "rating": Quantity("Rating", TEXT),
+    "year": Quantity("Year", TEXT, long_name="year of the row's date"),
+    "reason": Quantity("Reason", TEXT, long_name="why rows were left out"),
+    "share": Quantity("Share of the rows", PERCENT, long_name="share of the rows, riskiest first"),
+    "row": Quantity("Row", TEXT, long_name="row of the table"),
+    "firm": Quantity("Firm", TEXT),
+    "auc": Quantity("AUC", _SCORE, long_name="chance that a default outranks a survivor"),
+    "auc_error": Quantity("Standard error of the AUC", _SCORE, "Error"),
+    "accuracy_ratio": Quantity("Accuracy ratio", _SCORE),
+    "accuracy_ratio_error": Quantity("Standard error of the accuracy ratio", _SCORE, "Error"),
+    "brier_score": Quantity("Brier score", NUMBER._replace(text="{:.5f}".format)),
+    "captured": Quantity("Share of the defaults", PERCENT, long_name="share of defaults captured"),
+    "probability": Quantity("One-year default probability", PROBABILITY),
+    "defaulted": Quantity("Defaulted", COUNT, long_name="1 if the firm defaulted within a year"),
+    "left_out": Quantity("Rows left out", COUNT),
+    "left_out_defaults": Quantity("Defaults left out", COUNT),
+    **{
+        name + grouped: own
+        for grouped in ("", "_by_rating", "_by_year")
+        for name, own in {
+            "rows": Quantity("Rows", COUNT),
+            "defaults": Quantity("Seen defaults", COUNT, "Seen"),
+            "expected_defaults": Quantity("Expected defaults", _TENTHS, "Expected"),
+            "jeffreys_test": Quantity("Jeffreys test", _SCORE, "Jeffreys", "Jeffreys p-value"),
+            "correlated_test": Quantity(
+                "Correlated test", _SCORE, "Correlated", "p-value under correlated defaults"
+            ),
+        }.items()
+    },
     # Loans.
     "exposure": Quantity("Exposure", EXPOSED),
     "lgd": Quantity("LGD", PERCENT, long_name="LGD"),

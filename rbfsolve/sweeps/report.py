@@ -68,18 +68,21 @@ class SweepReport(Report):
         p = curves.transpose(*self.dims, "time", ...).values
         shape, times = p.shape[: len(self.dims)], curves["time"].values
         p = np.fmax.reduce(p.reshape(np.prod(shape), times.size, -1), axis=2)
-        # Short probabilities can all be 0 to the digits computed, so the middle horizon ranks.
-        ranked = times.size // 2
+        risks, ranking = self._ranking(p, times)
         count = min(_RISKIEST, np.isfinite(p[:, 0]).sum())
-        if not (rows := np.argsort(-p[:, ranked], kind="stable")[:count]).size:
+        if not (rows := np.argsort(-risks, kind="stable")[:count]).size:
             return []
-        caption = f"The riskiest {self.noun}, by the {times[ranked]:g}-year default probability"
+        caption = f"The riskiest {self.noun}, by the {ranking}"
         caption += f" under their worst {' and '.join(worst)}" * bool(worst)
         if level := float(curves.coords.get("log_asset", 0)):
             caption += f", at log_asset {level:g}"
         places = zip(self.dims, np.unravel_index(rows, shape), strict=True)
         keys = [label_column(curves[dim], curves[dim].values[at]) for dim, at in places]
         return [self._table_of(rows, keys, _by_horizon(times, p[rows]))._replace(caption=caption)]
+
+    def _ranking(self, p: Floats, times: Floats) -> tuple[Floats, str]:
+        """Short probabilities can all be 0 to the digits computed, so the middle horizon ranks."""
+        return p[:, times.size // 2], f"{times[times.size // 2]:g}-year default probability"
 
     def _table_of(self, rows: Integers, keys: list[Column], curves: list[Column]) -> Table:
         return Table(keys, curves)

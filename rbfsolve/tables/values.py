@@ -16,6 +16,8 @@ from rbfsolve.wording import listed, shown
 Numbers = list[float | None]
 Faults = dict[int, ScenarioError]  # the first fault of each row that has one, by its index
 
+_UNSAID = Money()
+
 
 def read_amounts(layout: Layout, columns: Sequence[Column], faults: Faults) -> dict[str, Numbers]:
     """The amounts under each header. Those that state a scale get the smallest one."""
@@ -64,7 +66,10 @@ def _amounts(
 
 def _amount_cells(layout: Layout, column: Column, faults: Faults) -> dict[int, tuple[float, Money]]:
     table, header, cells = layout.table, column.header, {}
-    for index in range(len(table.rows)):
+    for index, quick in enumerate(table.quick_numbers(header)):
+        if quick is not None and not (math.isnan(quick) or column.words.unit):
+            cells[index] = quick, _UNSAID
+            continue
         if table.is_missing(index, header):
             continue
         try:

@@ -103,6 +103,7 @@ _ADJUSTED = "(adj|adjusted)"
 _THING = "(instrument|security|sec|product|contract|trade|deal|asset|position|bond)"
 _COUPON = "(coupons?|cpn)"
 _ACTUAL = "(a|act|actual)"
+_FAILURE = "(default|bankruptcy|insolvency|failure)"
 
 _ABOVE_ZERO, _BELOW_ONE, _ABOVE_ONE = math.ulp(0), math.nextafter(1, 0), math.nextafter(1, 2)
 _POSITIVE = Bounds(_ABOVE_ZERO, math.inf, "must be above 0.")
@@ -457,6 +458,23 @@ ENTRIES: dict[str, Entry] = {
         "(payment|pay)date|t|yr|month|weeks?",
     ),
     "curve": Entry("text", "country|curve(name|id)?"),
+    # A panel of firms, and what became of them
+    "identifier": Entry("name", "gvkey|permno|permco|cik|id|(customer|client)(id|number|no)?"),
+    "year": Entry(
+        "date",
+        "(snapshot|cohort|score|scoring|rating)date|snapshot",
+        "(fiscal|financial|calendar|observation)?year|fyear|fy|yr|cohort",
+        "period|quarter|month",
+    ),
+    "defaulted": Entry(
+        "choice",
+        f"(is|has)?(defaulted|{_FAILURE}|bankrupt|failed)(flag|indicator|event|dummy|status)?"
+        "(((with)?in|next)+(year)?)?",
+        choices={1: "1|y|yes|true|d|default(ed)?|bankrupt|failed", 0: "0|n|no|false|alive"},
+        tenor=True,
+        quiet=True,
+    ),
+    "default_date": Entry("date", f"{_FAILURE}(date|dt|year)|(date|year){_FAILURE}|defaultedon"),
 }
 
 DEBTS = ("default_point", "short_term_debt", "long_term_debt", "firm.debt", "total_liabilities")
@@ -530,8 +548,9 @@ class Vocabulary:
     def _term(self, header: str) -> Term | None:
         words = words_of(header)
         timed = words.tenor is not None
-        # "As of" is all fillers.
-        whole = words.key or ("" if timed else "".join(filter(str.isalpha, header.casefold())))
+        # "As of" is all fillers, and "As at" is not Compustat's "at".
+        letters = "" if timed else "".join(filter(str.isalpha, header.casefold()))
+        whole = words.key if words.key and letters != "asat" else letters
         for key, later in ((whole, 0), (_QUALIFIER.sub("", whole), _QUALIFIED)):
             for name, meaning, first in self._uses:
                 entry = ENTRIES[name]

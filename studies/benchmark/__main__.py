@@ -15,6 +15,7 @@ SECTIONS = (
     "crossover",
     "sweeps",
     "books",
+    "backtest",
     "history",
     "instruments",
 )

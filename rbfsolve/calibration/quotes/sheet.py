@@ -36,7 +36,7 @@ from rbfsolve.tables.settings import (
     numeric,
     read_settings,
 )
-from rbfsolve.tables.table import TableSource
+from rbfsolve.tables.table import Table, TableSource
 from rbfsolve.tables.totals import drop_totals, totals
 from rbfsolve.tables.values import Faults, read_numbers
 from rbfsolve.tables.vocabulary import (
@@ -90,7 +90,7 @@ class Sheet:
 
     def __init__(
         self,
-        source: TableSource,
+        source: TableSource | Table,
         base: Scenario | None,
         hints: Hints,
         due: float,
@@ -98,10 +98,7 @@ class Sheet:
         book: bool,
         dated: bool = True,
     ) -> None:
-        source = with_index(source, book)
-        self.table = find_table(source, hints)
-        if book:
-            self.table = firms_across(source, hints, self.table) or self.table
+        self.table = source if isinstance(source, Table) else _opened(source, hints, book)
         self.layout = layout = Layout(self.table, hints, HEADERS, base)
         self.due, self.uses_due = checked_due(due), False
         _refuse_misspelt_paths(layout)
@@ -291,6 +288,12 @@ class Sheet:
                     f"fit each with `rbfsolve book` and {how_to_say(list(names), 'name')}."
                 )
         return f"{cause} Keep one."
+
+
+def _opened(source: TableSource, hints: Hints, book: bool) -> Table:
+    source = with_index(source, book)
+    table = find_table(source, hints)
+    return (firms_across(source, hints, table) if book else None) or table
 
 
 def _are_frequencies(layout: Layout, quotes: Sequence[Column], *, book: bool) -> bool:

@@ -1,0 +1,1 @@
+"""Backtests: default probabilities scored against what happened, and mappings fitted to it."""
