@@ -41,6 +41,8 @@ if TYPE_CHECKING:
     )
     from rbfsolve.model.file import load_scenario
     from rbfsolve.plots.figures import plot_surface, plot_sweep, plot_term_structure
+    from rbfsolve.portfolio.losses import losses
+    from rbfsolve.portfolio.provisions import provisions
     from rbfsolve.report.base import plot, summary
     from rbfsolve.report.saving import save
     from rbfsolve.results.netcdf import load_result
@@ -79,12 +81,14 @@ __all__ = [
     "fit_history",
     "load_result",
     "load_scenario",
+    "losses",
     "overall",
     "plot",
     "plot_surface",
     "plot_sweep",
     "plot_term_structure",
     "price",
+    "provisions",
     "save",
     "solve",
     "summary",
@@ -105,12 +109,14 @@ _HOMES = {
     "HistoryFit": "rbfsolve.history.result",
     "load_result": "rbfsolve.results.netcdf",
     "load_scenario": "rbfsolve.model.file",
+    "losses": "rbfsolve.portfolio.losses",
     "overall": "rbfsolve.results.overall",
     "plot": "rbfsolve.report.base",
     "plot_surface": "rbfsolve.plots.figures",
     "plot_sweep": "rbfsolve.plots.figures",
     "plot_term_structure": "rbfsolve.plots.figures",
     "price": "rbfsolve.market.run",
+    "provisions": "rbfsolve.portfolio.provisions",
     "save": "rbfsolve.report.saving",
     "solve": "rbfsolve.solver",
     "summary": "rbfsolve.report.base",

@@ -13,6 +13,7 @@ from rbfsolve.cli import (
     calibrate,
     example,
     history,
+    loans,
     plot,
     price,
     samples,
@@ -31,6 +32,8 @@ app = typer.Typer(
 )
 for _command in (book, solve, sweep, calibrate, history, price, backtest, plot, example, samples):
     app.command(_command.__name__.rpartition(".")[2])(interruptible()(_command.run))
+for _function in (loans.provisions, loans.losses):
+    app.command()(interruptible()(_function))
 
 
 def _show_version(wanted: bool) -> None:

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -115,8 +115,7 @@ class Report:
 
 def report_of(result: xr.Dataset) -> Report:
     """The report that suits the result's kind."""
-    module, _, name = KINDS[kind_of(result)].report.rpartition(".")
-    report: Report = getattr(import_module(module), name)(result)
+    report: Report = resolve_name(KINDS[kind_of(result)].report)(result)
     return report
 
 

@@ -142,7 +142,8 @@ def write_xlsx(result: xr.Dataset, path: PathLike) -> None:
     """Write `result` atomically."""
     report = report_of(result)
     table, details, remarks = report.table, report.details(), report.remarks()
-    check_fits(path, len(table.keys[0].values), len(table.keys + table.columns))
+    for own in (table, *details):
+        check_fits(path, len(own.keys[0].values), len(own.keys + own.columns))
     with atomic_write(path) as temporary:
         book = Workbook(write_only=True)
         book.properties.creator = "rbfsolve"

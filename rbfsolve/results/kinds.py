@@ -11,13 +11,16 @@ class Kind(NamedTuple):
     Attributes:
         report: The module and the class that say what such a result holds.
         no_curves, no_average: Why it has no term structure to draw, or no regimes to average.
+        mixer: The function that gives `overall` those of its figures that are no averages.
     """
 
     report: str
     no_curves: str = ""
     no_average: str = ""
+    mixer: str = ""
 
 
+_OF_LOANS = "A book of loans has a picture of its own: use plot, without a kind."
 KINDS = {
     "solve": Kind("rbfsolve.report.term_structure.TermStructureReport"),
     "sweep": Kind("rbfsolve.sweeps.report.SweepReport"),
@@ -35,6 +38,12 @@ KINDS = {
     "backtest": Kind(
         "rbfsolve.validation.report.BacktestReport",
         no_curves="A backtest has a picture of its own: use plot, without a kind.",
+    ),
+    "provisions": Kind("rbfsolve.portfolio.report.ProvisionsReport", no_curves=_OF_LOANS),
+    "losses": Kind(
+        "rbfsolve.portfolio.report.LossesReport",
+        no_curves=_OF_LOANS,
+        mixer="rbfsolve.portfolio.mixture.mix",
     ),
     "prices": Kind(
         "rbfsolve.market.report.PriceReport",

@@ -1,6 +1,7 @@
 """overall(): a result averaged over today's regime."""
 
 import json
+import pkgutil
 import warnings
 
 import numpy as np
@@ -25,7 +26,8 @@ def overall(result: xr.Dataset, regime: Today = None) -> xr.Dataset:
     of the average bond and of the average legs of the swap, and `loss_given_default` counts each
     regime by its defaults, as `hazard_rate` does by its survivors.
     The `_error` variables follow, and all else is kept as it is.
-    A bond's `yield` and `z_spread` are those of its average price.
+    A bond's `yield` and `z_spread` are those of its average price, and a book's value at risk and
+    shortfall those of the mixed distribution.
 
     Args:
         result: What `solve`, `sweep`, `fit_book`, `price` or `load_result` returns, or a part.
@@ -55,6 +57,8 @@ def overall(result: xr.Dataset, regime: Today = None) -> xr.Dataset:
     asked = {} if regime is None else dict(zip(settings.regimes, weights.values, strict=True))
     weights = _selected(result, settings.regimes, weights)
     data = loaded(result)
+    if mixer := KINDS[kind_of(result)].mixer:
+        data = pkgutil.resolve_name(mixer)(data, weights, regime is None)
     variables = {
         name: _averaged(data, settings, weights, str(name)) if "regime" in v.dims else v.variable
         for name, v in data.data_vars.items()

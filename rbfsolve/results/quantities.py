@@ -182,6 +182,45 @@ _OTHERS = {
     # Loans.
     "exposure": Quantity("Exposure", EXPOSED),
     "lgd": Quantity("LGD", PERCENT, long_name="LGD"),
+    "facility": Quantity("Facility", TEXT),
+    "facilities": Quantity("Facilities", units.COUNT),
+    "obligor": Quantity("Obligor", TEXT),
+    "sector": Quantity("Sector", TEXT),
+    "pd": Quantity("PD", PROBABILITY, long_name="one-year default probability over the cycle"),
+    "pd_source": Quantity("Source of the PD", TEXT),
+    "years_left": Quantity("Years left", units.YEARS),
+    "interest_rate": Quantity("Interest rate", _yearly(TYPED_PERCENT)),
+    "repayment": Quantity("Repayment", TEXT),
+    "stage": Quantity("Stage", long_name="stage of IFRS 9, or 0 if the facility failed"),
+    "stage_reason": Quantity("Reason for the stage", TEXT),
+    "ecl": Quantity("ECL", EXPOSED, long_name="expected credit loss, by the stage", average=mean),
+    "ecl_12m": Quantity("12-month ECL", EXPOSED, average=mean),
+    "ecl_lifetime": Quantity("Lifetime ECL", EXPOSED, average=mean),
+    "coverage": Quantity("Coverage", PERCENT._replace(text=lambda share: f"{100 * share:.2f}")),
+    # A whole book's loss. Quantiles have no average: their kind mixes the distributions.
+    "level": Quantity("Level", TYPED_PERCENT, long_name="level of confidence"),
+    "loss": Quantity("Loss", EXPOSED),
+    "exceedance": Quantity("Chance of losing more", PROBABILITY, average=mean),
+    "excess": Quantity("Expected loss beyond that", EXPOSED, average=mean),
+    "unexpected_loss": Quantity(
+        "Unexpected loss", EXPOSED, "Unexpected", "value at risk less the expected loss"
+    ),
+    **{
+        prefix + name: Quantity(label + words, EXPOSED, short)
+        for prefix, words in {
+            "": "",
+            "gaussian_": " under a Gaussian copula",
+            "overall_gaussian_": " under a Gaussian copula, at the overall probabilities",
+        }.items()
+        for name, (label, short) in {
+            "value_at_risk": ("Value at risk", "VaR"),
+            "expected_shortfall": ("Expected shortfall", "Shortfall"),
+        }.items()
+    },
+    "contribution": Quantity("Contribution to the shortfall", EXPOSED, "Contribution"),
+    "irb_capital": Quantity("IRB capital", EXPOSED, long_name="Basel's IRB capital"),
+    "defaulted_loss": Quantity("Loss on facilities in default", EXPOSED),
+    "failed_exposure": Quantity("Exposure of a facility that failed", EXPOSED),
     # Share prices.
     "price": Quantity(
         "price", units.money("the prices and the debt"), long_name="share price, adjusted"

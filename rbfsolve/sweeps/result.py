@@ -146,7 +146,7 @@ def _array(values: Sequence[Any]) -> NDArray[Any]:
     return np.array([text.strip('"') for text in texts], dtype=object)
 
 
-_STATUS = {
+STATUS = {
     "long_name": "outcome of the scenario",
     "flag_values": np.array([OK, MISSED, FAILED], dtype=np.int8),
     "flag_meanings": "ok tolerance_missed failed",
@@ -173,7 +173,7 @@ def assemble(
         )
         for name, array in zip(names, values, strict=False)
     }
-    data["status"] = xr.Variable(dims, outcomes.status.reshape(plan.shape), _STATUS)
+    data["status"] = xr.Variable(dims, outcomes.status.reshape(plan.shape), STATUS)
     data["message"] = xr.Variable(dims, *_messages(outcomes.messages.reshape(plan.shape)))
     coords = coordinates.variables | {name: one[name].variable for name in DIMENSIONS}
     coords["asset_value"] = xr.Variable(*asset_values(plan, dims), one["asset_value"].attrs)

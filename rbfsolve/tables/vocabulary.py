@@ -102,6 +102,8 @@ _CLOSE = "(close|closing)(price|last)?"
 _ADJUSTED = "(adj|adjusted)"
 _THING = "(instrument|security|sec|product|contract|trade|deal|asset|position|bond)"
 _COUPON = "(coupons?|cpn)"
+_LOAN = "(facility|loan)"
+_FIRST = "(original|orig|origination|initial|inception)"
 _ACTUAL = "(a|act|actual)"
 _FAILURE = "(default|bankruptcy|insolvency|failure)"
 
@@ -334,7 +336,7 @@ ENTRIES: dict[str, Entry] = {
         "fixedrate|running|(running|deal|contract|contractual)spread",
         bounds=Bounds(0, 0.5, "is not from 0 to 50%. Write it as in 100bp or 4.25%."),
     ),
-    "interest_rate": Entry("number", "interestrate", units=_RATES),
+    "interest_rate": Entry("number", "interestrate(pa)?", units=_RATES),
     "notional": Entry(
         "money",
         "notional",
@@ -446,6 +448,64 @@ ENTRIES: dict[str, Entry] = {
         "|turnover|(number|no)?trades|transactions|openint(erest)?"
         "|capitalgains"
         "|er[oö]ffnung|hoch|tief|ouverture|plushaut|plusbas",
+    ),
+    # A loan
+    "facility": Entry(
+        "name",
+        f"{_LOAN}(id|name|number|no|nr|ref|reference|code)?",
+        "(account|contract|deal|exposure)(id|number|no|nr|ref|reference|code)|account",
+    ),
+    "obligor": Entry(
+        "name",
+        "(obligor|borrower|counterparty|customer|client|debtor)(name)?",
+        "(obligor|borrower|counterparty|customer|client|debtor)(id|number|no|code)",
+    ),
+    "sector": Entry(
+        "name", "(gics|nace|naics|industry)?sector(name|code)?", "industry(group|code)?"
+    ),
+    "drawn": Entry(
+        "money",
+        "(drawn|outstanding|utili[sz]ed)(amount|balance|exposure)?|(current|loan|gross)?balance",
+        "(gross)?carrying(amount|value)",
+    ),
+    "undrawn": Entry("money", "(undrawn|unused|unutili[sz]ed)(amount|balance|commitments?|limit)?"),
+    "ccf": Entry(
+        "number",
+        "ccf|(credit)?conversionfactor",
+        units=Units("conversion", _ABOVE_ONE, least=1),
+        bounds=Bounds(0, 1, "must be from 0 to 100%."),
+    ),
+    "original_pd": Entry(
+        "number",
+        f"{_FIRST}(pd|default{_PROBABILITY})|pd(at)?{_FIRST}",
+        units=Units("probability", _ABOVE_ONE, 0.1, least=0.3, is_quote=True),
+        bounds=Bounds(0, 1, _NEGATIVE_QUOTE, "is a probability above 1."),
+        tenor=True,
+    ),
+    "original_rating": Entry("name", f"{_FIRST}(rating|grade)|(rating|grade)(at)?{_FIRST}"),
+    "effective_rate": Entry("number", "eir|effective(interest)?rate|discountrate", units=_RATES),
+    "term_left": Entry(
+        "maturity",
+        f"(remaining|residual)(term|maturity|life|tenor){_PERIODS}?|{_PERIODS}(left|remaining)",
+    ),
+    "repayment": Entry(
+        "choice",
+        "(repayment|amorti[sz]ation)(type|method|profile|schedule|style)?",
+        choices={
+            "bullet": "bullet|interestonly|io|atmaturity|none|revolving|revolver",
+            "linear": "linear|straightline|(equal|constant)principal|amorti[sz]ing",
+            "annuity": "annuity|(level|equal|constant)(payments?|install?ments?)|french",
+        },
+    ),
+    "stage": Entry(
+        "choice",
+        "(ifrs9?|ecl|impairment|current)?stage",
+        choices={number: f"(stage|s)?{number}" for number in (1, 2, 3)},
+    ),
+    "days_past_due": Entry(
+        "number",
+        "dpd|days(pastdue|overdue|late|(in)?arrears)|(pastdue|overdue|arrears)days",
+        bounds=Bounds(0, math.inf, "is negative."),
     ),
     # A curve of interest rates
     "rate": Entry("number", "rate|r", units=_RATES),
