@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     )
     from rbfsolve.model.file import load_scenario
     from rbfsolve.plots.figures import plot_surface, plot_sweep, plot_term_structure
+    from rbfsolve.portfolio.economy import fit_economy
     from rbfsolve.portfolio.losses import losses
     from rbfsolve.portfolio.provisions import provisions
     from rbfsolve.report.base import plot, summary
@@ -78,6 +79,7 @@ __all__ = [
     "calibrate",
     "example",
     "fit_book",
+    "fit_economy",
     "fit_history",
     "load_result",
     "load_scenario",
@@ -105,6 +107,7 @@ _HOMES = {
     "calibrate": "rbfsolve.calibration.run",
     "example": "rbfsolve.examples",
     "fit_book": "rbfsolve.books.run",
+    "fit_economy": "rbfsolve.portfolio.economy",
     "fit_history": "rbfsolve.history.run",
     "HistoryFit": "rbfsolve.history.result",
     "load_result": "rbfsolve.results.netcdf",

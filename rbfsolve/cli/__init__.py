@@ -11,6 +11,7 @@ from rbfsolve.cli import (
     backtest,
     book,
     calibrate,
+    economy,
     example,
     history,
     loans,
@@ -30,7 +31,19 @@ app = typer.Typer(
     rich_markup_mode=None,  # usage errors quote what the user typed
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (book, solve, sweep, calibrate, history, price, backtest, plot, example, samples):
+for _command in (
+    book,
+    solve,
+    sweep,
+    calibrate,
+    history,
+    price,
+    backtest,
+    economy,
+    plot,
+    example,
+    samples,
+):
     app.command(_command.__name__.rpartition(".")[2])(interruptible()(_command.run))
 for _function in (loans.provisions, loans.losses):
     app.command()(interruptible()(_function))

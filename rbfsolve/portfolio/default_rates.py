@@ -1,0 +1,184 @@
+"""Reads default rates by rating: cumulative ones over horizons, and those of single years."""
+
+import re
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import pandas as pd
+
+from rbfsolve.credit.ratings import notch_of
+from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.tables.columns import time_in
+from rbfsolve.tables.layout import (
+    HINTED,
+    LABEL,
+    Column,
+    ColumnReport,
+    Hints,
+    Layout,
+    how_to_say,
+    is_known,
+)
+from rbfsolve.tables.quoted import INFERRED, is_bare_tenor
+from rbfsolve.tables.table import Table, TableSource, read_table
+from rbfsolve.tables.values import Faults, raise_first, read_numbers
+from rbfsolve.tables.vocabulary import Vocabulary
+from rbfsolve.tables.words import Words, words_of
+from rbfsolve.wording import folded, listed, shown, suggestion
+
+_RATE = "default_probability"
+_VOCABULARY = Vocabulary("rating", "time", _RATE, "tenor", "weight", strict=True)
+_ROUNDED = 0.99
+_YEAR = re.compile(r"(?:FY ?)?((?:18|19|20)\d\d)\*?")
+_UNIT = re.compile(r" ?([(\[] ?(%|bps?|fraction) ?[)\]]|%)$", re.IGNORECASE)
+# What the agencies print beside their ratings.
+_NO_GRADE = re.compile(
+    r"(all|total|invest(ment)?|inv|spec(ulative)?|high.yield|ig|sg|hy|nr|wr|sd|default(ed)?)\b.*",
+    re.IGNORECASE,
+)
+
+
+class Rates(NamedTuple):
+    """Tables with a row for each horizon or year, and a column for each rating. A gap is NaN."""
+
+    source: str
+    values: pd.DataFrame
+    weights: pd.DataFrame
+    columns: ColumnReport
+
+
+def read_rates(
+    cumulative: TableSource, yearly: TableSource | None, hints: Hints
+) -> tuple[Rates, Rates | None]:
+    """Both tables. A hint need only suit one of them."""
+    sources = [cumulative] if yearly is None else [cumulative, yearly]
+    tables = [read_table(s, lambda header: is_known(header, hints, _VOCABULARY)) for s in sources]
+    headers = [header for table in tables for header in table.columns]
+    for key in hints.columns or ():
+        if folded(key) not in map(folded, headers):
+            raise ScenarioError(f"columns: there is no {shown(key)}. {suggestion(key, headers)}")
+    layouts = [Layout(table, _suited(hints, table), _VOCABULARY) for table in tables]
+    cells = [_cells(layout, bool(place)) for place, layout in enumerate(layouts)]
+    layouts[0].needed = layouts[-1].needed = layouts[0].needed | layouts[-1].needed
+    first, *others = (_arranged(*pair) for pair in zip(layouts, cells, strict=True))
+    _check_cumulative(first)
+    return first, next(iter(others), None)
+
+
+def _suited(hints: Hints, table: Table) -> Hints:
+    own = set(map(folded, table.columns))
+    return replace(
+        hints, columns={k: v for k, v in (hints.columns or {}).items() if folded(k) in own}
+    )
+
+
+def _cells(layout: Layout, by_year: bool) -> pd.DataFrame:
+    """A row for each rate. Its rating and its time each come from a column, or from its header."""
+    table = layout.table
+    rating, time = layout.choose("rating"), layout.choose("time")
+    weight = None if by_year else layout.choose("weight")
+    columns = _rate_columns(layout, rating, time, _year if by_year else _horizon)
+    if not (columns and table.rows):
+        when = "Year, as in 2024" if by_year else "Horizon, in years"
+        raise ScenarioError(
+            f"{table.source} has no default rates that we can place. Give it a column Rating and "
+            f"one for each {when.lower()}; or a column {when}, and one for each rating. To name a "
+            f"column, pass {how_to_say(next(iter(table.columns), 'Class'), 'rating')}."
+        )
+    numbers = read_numbers(layout, [*columns, *filter(None, [weight])], faults := Faults())
+    raise_first(faults)
+    cells = []
+    for column, heading in columns.items():
+        layout.use(column.header, "default rates")
+        for index, rate in enumerate(numbers[column.header]):
+            if rate is None:
+                continue
+            name = table.text(index, rating.header) if rating else heading
+            if rating and not name:
+                raise table.error(index, rating.header, "this row has rates, but no rating.")
+            when_ = heading if not time else (_year_in if by_year else time_in)(table, index, time)
+            given = numbers[weight.header][index] if weight else None
+            cells.append((name, when_, rate, 1.0 if given is None else given, table.rows[index]))
+    return pd.DataFrame(cells, columns=["rating", "time", "rate", "weight", "row"])
+
+
+def _rate_columns(
+    layout: Layout,
+    rating: Column | None,
+    time: Column | None,
+    time_of: Callable[[str], float | None],
+) -> dict[Column, str | float]:
+    """The columns of rates, each with the rating or the time that its header gives."""
+    if rating and time:
+        return dict.fromkeys(filter(None, [layout.choose(_RATE)]), "")
+    said = {folded(key): value for key, value in (layout.hints.columns or {}).items()}
+    found: dict[Column, str | float] = {}
+    for header in layout.unused() if rating or time else ():
+        meant = said.get(folded(header), header)
+        if folded(meant) == LABEL or (time and not layout.table.holds_numbers(header)):
+            continue
+        bare = _UNIT.sub("", header)
+        if heading := bare if time else time_of(meant) or time_of(bare):
+            rank = HINTED if folded(header) in said else INFERRED
+            unit = words_of(meant).unit or words_of(header).unit
+            found[Column(header, _RATE, rank, Words(unit=unit))] = heading
+    return found
+
+
+def _horizon(header: str) -> float | None:
+    if is_bare_tenor(header):
+        return float(header.replace(",", "."))
+    term = _VOCABULARY.term(header)
+    return term.words.tenor if term else None
+
+
+def _year(text: str) -> float | None:
+    return float(match[1]) if (match := _YEAR.fullmatch(text)) else None
+
+
+def _year_in(table: Table, index: int, column: Column) -> float:
+    if (year := _year(text := table.text(index, column.header))) is None:
+        cause = f"{shown(text)} is not a year such as 2024. Delete any rows of averages."
+        raise table.error(index, column.header, cause)
+    return year
+
+
+def _arranged(layout: Layout, cells: pd.DataFrame) -> Rates:
+    source = layout.table.source
+    spellings = cells.groupby(cells["rating"].str.casefold())["rating"]
+    cells = cells.assign(rating=spellings.transform("first"))
+    for twice in cells[cells.duplicated(["rating", "time"])].itertuples():
+        raise ScenarioError(
+            f"{source}, row {twice.row}: {shown(twice.rating)} has a second rate for "
+            f"{twice.time:g}. Keep one."
+        )
+    names = list(cells["rating"].unique())
+    if all(notch_of(name) is not None for name in names):
+        names.sort(key=lambda name: notch_of(name) or 0)
+    columns = layout.close()
+    sums = [name for name in names if _NO_GRADE.fullmatch(name)]
+    if 0 < len(sums) < len(names):
+        doubt(source, f"{listed(sums)} is left out, as it is no single grade of paying firms.")
+        names = [name for name in names if name not in sums]
+    values, weights = (
+        cells.pivot(index="time", columns="rating", values=own)[names] for own in ("rate", "weight")
+    )
+    return Rates(source, values, weights, columns)
+
+
+def _check_cumulative(rates: Rates) -> None:
+    for name, curve in rates.values.items():
+        curve = curve.dropna()
+        if (curve < _ROUNDED * curve.cummax()).any():
+            doubt(
+                rates.source,
+                f"the rates of {shown(name)} fall with the horizon, which cumulative ones cannot. "
+                "If they are each year's own, accumulate them.",
+            )
+
+
+def doubt(source: str, message: str) -> None:
+    """Warn about a table of rates."""
+    warnings.warn(f"{source}: {message}", ScenarioWarning, stacklevel=5)
