@@ -1,7 +1,7 @@
 """A table of many firms, each with its own quotes."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 from rbfsolve.calibration.quotes.doubts import doubt_mixtures
@@ -13,7 +13,7 @@ from rbfsolve.tables.doubts import CURRENCY, labels_of
 from rbfsolve.tables.layout import ColumnReport, Hints
 from rbfsolve.tables.settings import DEBT, lone_debt
 from rbfsolve.tables.table import TableSource
-from rbfsolve.tables.vocabulary import CURVES, EQUITY, PRICES
+from rbfsolve.tables.vocabulary import EQUITY, PRICES
 from rbfsolve.wording import listed, shown
 
 
@@ -86,12 +86,7 @@ def read_book(source: TableSource, base: Scenario | None, hints: Hints, due: flo
     if read and due != 1 and not sheet.uses_due and any(c.meaning in EQUITY for c in sheet.quotes):
         message = f"due = {due:g} has no effect: {table.source} has no equity without a time."
         warnings.warn(message, ScenarioWarning, stacklevel=4)
-    if (
-        sheet.time
-        and sheet.time in sheet.loans
-        and not sheet.date
-        and max(map(len, groups.values())) == 1
-    ):
+    if sheet.time and sheet.time in sheet.loans and _has_no_curves(sheet, groups.values()):
         layout.warn(
             sheet.time.header,
             "each firm's quote is taken to run until then. If it is the loan's maturity, give the "
@@ -106,7 +101,8 @@ def read_book(source: TableSource, base: Scenario | None, hints: Hints, due: flo
         return Entry(name, as_quotes(sheet, found, changes, report), exposure, lgd=lgd)
 
     labels = {}
-    for header in layout.unused():
+    unused = layout.unused()
+    for header in (header for header in table.columns if header in (*unused, sheet.facility)):
         texts = table.texts(header, strict=False)
         labels[header] = [
             ", ".join(dict.fromkeys(texts[index] for index in rows if texts[index]))
@@ -122,8 +118,7 @@ def _groups(sheet: Sheet) -> dict[str, list[int]]:
     table, count = sheet.table, len(sheet.table.rows)
     names = table.texts(sheet.name, strict=False) if sheet.name else [""] * count
     # Where a curve runs down the rows, its name is often written only once.
-    curves = (column for column in sheet.quotes if column.meaning in (*CURVES, *PRICES))
-    runs_down = sheet.time and any(not column.words.tenor for column in curves)
+    runs_down = sheet.curve_runs_down
     if runs_down and not sheet.name:
         runs_down = not all(sheet.has(index, EQUITY) for index in range(count))
     groups: dict[str, list[int]] = {}
@@ -144,6 +139,13 @@ def _groups(sheet: Sheet) -> dict[str, list[int]]:
         parts = [own or part for own, part in zip(written, above, strict=True)]
         groups.setdefault(", ".join(filter(None, (name, *parts))), []).append(index)
     return groups
+
+
+def _has_no_curves(sheet: Sheet, firms: Collection[Sequence[int]]) -> bool:
+    """Whether each firm or facility has one row, so that its time may well be the loan's."""
+    if sheet.facility and not any(column.meaning in PRICES for column in sheet.quotes):
+        return all(len(own) == 1 for rows in firms for own in sheet.positions(rows))
+    return not sheet.date and max(map(len, firms)) == 1
 
 
 def _is_readable(sheet: Sheet, index: int) -> bool:
@@ -195,6 +197,9 @@ def _report_exposures(sheet: Sheet, firms: Iterable[Sequence[int]]) -> None:
                 f"exposures in {listed(codes)} are added up as they stand. Convert them to one "
                 "currency, and put it in their header, as in Exposure (EUR).",
             )
+    if sheet.facility and column:
+        _report_facilities(sheet, sheet.facility, column.header, firms)
+        return
     for rows in firms:
         if len(held := sheet.exposures(rows)) < 2 or not sheet.exposure_column:
             continue
@@ -211,3 +216,45 @@ def _report_exposures(sheet: Sheet, firms: Iterable[Sequence[int]]) -> None:
             warned.add(done)
             cause = f"from row {sheet.table.rows[min(held)]}, exposures are equal"
             sheet.layout.warn(header, f"{cause}. The column is {done}. {remedy}")
+
+
+def _report_facilities(
+    sheet: Sheet, facility: str, exposure: str, firms: Iterable[Sequence[int]]
+) -> None:
+    """Note the sums, and warn where one may be too large or too small."""
+    layout, table = sheet.layout, sheet.table
+    repeated, empty, equal = [], [], []
+    for rows in firms:
+        if len(positions := sheet.positions(rows)) < 2:
+            continue
+        layout.note(exposure, "added up over a firm's facilities, whenever each matures")
+        if sheet.lgd_column:
+            layout.note(sheet.lgd_column.header, "averaged over a firm's facilities by exposure")
+        loans = [
+            (table.text(own[0], facility, strict=False), sheet.exposure(own)) for own in positions
+        ]
+        sizes, seen = [size for _, size in loans if size is not None], set()
+        for own, (name, size) in zip(positions, loans, strict=True):
+            if name and size is None and sizes:
+                empty.append(table.rows[own[0]])
+            elif name and size and (name, size) in seen:
+                repeated.append(table.rows[own[0]])
+            seen.add((name, size))
+        if len(sizes) > 1:
+            equal.append(len(set(sizes)) == 1)
+    if empty:
+        cause = "has no exposure, so its firm's total lacks it. Write 0 if there is none."
+        layout.warn(exposure, f"the facility in row {_and_more(empty)} {cause}")
+    if repeated:
+        cause = "repeats a facility and its exposure, and both count. Delete it if it is a copy."
+        layout.warn(facility, f"row {_and_more(repeated)} {cause}")
+    elif equal and all(equal):
+        layout.warn(
+            exposure,
+            "each firm's facilities have equal exposures, which are added up. If the figure is the "
+            "whole firm's, write it in one row only, and 0 in the others.",
+        )
+
+
+def _and_more(rows: Sequence[int]) -> str:
+    return f"{rows[0]}" + f" (and {len(rows) - 1:,} more)" * (len(rows) > 1)

@@ -34,7 +34,7 @@ from rbfsolve.wording import folded, listed, shown, suggestion, years
 _UNDATED = Vocabulary(
     "name", "rating", *SETTINGS, "time", "weight", "exposure", *QUOTED, *UNSETTLED, paths=True
 )
-_OF_A_BOOK = ("shares", "share_price", "period_end")
+_OF_A_BOOK = ("shares", "share_price", "period_end", "facility")
 _OF_CONTRACTS = ("maturity", *PRICES, "price", *TERMS, "lgd")
 HEADERS = Vocabulary(*_UNDATED.entries, "date", *_OF_CONTRACTS, *_OF_A_BOOK, paths=True)
 # These find the header, as a row such as "CDS, 3Y" would otherwise look more like one. Dates do

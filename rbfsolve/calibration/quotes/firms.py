@@ -77,6 +77,9 @@ def keep_latest(layout: Layout) -> None:
     if not (ends and names) or layout.offered("date", "time", "maturity", *CURVES, *PRICES):
         return
     header, firms = ends[0].header, table.texts(names[0].header, strict=False)
+    for column in layout.offered("facility")[:1]:  # One loan does not outdate another.
+        pairs = zip(firms, table.texts(column.header, strict=False), strict=True)
+        firms = [firm and ", ".join(filter(None, (firm, loan))) for firm, loan in pairs]
     if hints.date is None and len(set(firms)) == len(firms):
         return
     days, faults = read_dates(layout, header, hints.dayfirst)

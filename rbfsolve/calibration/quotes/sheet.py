@@ -1,6 +1,7 @@
 """A table of quotes in any layout, read row by row, for one firm or for a book of them."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -44,6 +45,7 @@ from rbfsolve.tables.vocabulary import (
     EQUITY,
     FITTED,
     PRICES,
+    RECOVERIES,
     TRADED,
 )
 from rbfsolve.wording import shown, years
@@ -66,6 +68,9 @@ def checked_due(due: object) -> float:
 Found = dict[tuple[str, float, Contract | None], tuple[float, float]]
 
 
+_NAME_FACILITIES = "If each row is a loan, name them in a column Facility."
+
+
 class _Quote(NamedTuple):
     position: int
     header: str
@@ -80,6 +85,7 @@ class Sheet:
         quotes: The columns of quotes.
         name: The header of the column that names the firms, if one does.
         subnames: Further headers that the user calls the name, such as a seniority's.
+        facility: The header of a book's column that tells one firm's loans apart, if one does.
         date: The day of the quotes, if it was given, or the table has one and a use for it.
         why_undated: Why the table's own dates give no day, if that is so.
         needs_date: Whether it was given, or the quotes would mean nothing without it.
@@ -129,6 +135,10 @@ class Sheet:
         self._weight = layout.choose("weight")
         self.exposure_column = layout.choose("exposure") if book else None
         self.lgd_column = layout.choose("lgd") if self.exposure_column else None
+        facility = layout.best(layout.offered("facility")) if book else None
+        self.facility = facility.header if facility else None
+        if self.facility and self.exposure_column:
+            layout.use(self.facility, "facility")
         self.real_world = _are_frequencies(layout, self.quotes, book=book)
         quoted = list(filter(self.has, range(len(self.table.rows))))
         names = name_columns(layout, self.time, quoted, any(self.has(i, EQUITY) for i in quoted))
@@ -173,7 +183,13 @@ class Sheet:
                 # A month typed as 0.083333 is the same time as 1M.
                 first = seen.setdefault((column.meaning, round(quote.time, 6), contract), quote)
                 if first is not quote:
-                    raise self.table.error(quote.position, quote.header, self._repeat(first, quote))
+                    if not self.facility or first.header != quote.header:
+                        cause = self._repeat(first, quote)
+                        raise self.table.error(quote.position, quote.header, cause)
+                    # Each facility's row may repeat its firm's quotes.
+                    both = first.position, quote.position
+                    self._agreed(both, self._numbers[quote.header], quote.header)
+                    continue
                 weight = self._weight_in(quote.position)
                 found[column.meaning, quote.time, contract] = quote.value, weight
         return found
@@ -187,25 +203,55 @@ class Sheet:
         return changes
 
     def exposure(self, rows: Sequence[int]) -> float | None:
-        """One firm's exposure, if the table gives it."""
-        if not (self.exposure_column and (held := self.exposures(rows))):
-            return None
-        if self.are_bonds(held):
-            return sum(held.values())
-        self._agreed(rows, self._numbers[self.exposure_column.header], self.exposure_column.header)
-        return held[min(held)]
+        """One firm's exposure, if the table gives it: the sum over its positions."""
+        sizes = [self._of(own, self.exposure_column) for own in self.positions(rows)]
+        held = [size for size in sizes if size is not None]
+        return sum(held) if held else None
 
     def lgd(self, rows: Sequence[int]) -> float | None:
         """The share of one firm's exposure that a default costs, if the table gives it."""
-        if not self.lgd_column:
+        if not (column := self.lgd_column):
             return None
-        header = self.lgd_column.header
-        shares = {i: share for i in rows if (share := self._numbers[header][i]) is not None}
-        held = self.exposures(rows)
-        if self.are_bonds(held) and held.keys() <= shares.keys() and (total := sum(held.values())):
-            return sum(size * shares[index] for index, size in held.items()) / total
-        first = self._agreed(rows, self._numbers[header], header)
-        return None if first is None else shares[first]
+        held = [
+            (own[0], size, self._of(own, column))
+            for own in self.positions(rows)
+            if (size := self._of(own, self.exposure_column))
+        ]
+        given = [(size, share) for _, size, share in held if share is not None]
+        if self.facility and 0 < len(given) < len(held):
+            lacking = next(index for index, _, share in held if share is None)
+            cause = "this is missing, but the firm's other facilities have one. Give each its own."
+            raise self.table.error(lacking, column.header, cause)
+        if len(given) == len(held):
+            if len({share for _, share in given}) == 1:
+                return given[0][1]
+            if total := sum(size for size, _ in given):
+                return sum(size * share for size, share in given) / total
+        return self._of(rows, column)
+
+    def positions(self, rows: Sequence[int]) -> list[list[int]]:
+        """One firm's rows, by the bond or the facility that they are for, or else all together."""
+        if (held := self.exposures(rows)) and self.are_bonds(held):
+            return [[index] for index in rows]
+        if not self.facility:
+            return [list(rows)]
+        if not self.curve_runs_down or not self.time:
+            return [[index] for index in rows]
+        # A facility may have a row for each time. A second row for one time is a second loan.
+        positions: dict[tuple[str, int], list[int]] = {}
+        seen, name = Counter[tuple[str, str]](), ""
+        for index in rows:
+            name = self.table.text(index, self.facility, strict=False) or name
+            point = name, self.table.text(index, self.time.header, strict=False)
+            seen[point] += 1
+            positions.setdefault((name, seen[point]), []).append(index)
+        return list(positions.values())
+
+    @property
+    def curve_runs_down(self) -> bool:
+        """Whether some curve has a row for each of its times."""
+        curves = (column for column in self.quotes if column.meaning in (*CURVES, *PRICES))
+        return bool(self.time) and any(not column.words.tenor for column in curves)
 
     def exposures(self, rows: Sequence[int]) -> dict[int, float]:
         """The exposure in each of these rows that has one."""
@@ -253,6 +299,13 @@ class Sheet:
             return 1.0
         return weight
 
+    def _of(self, rows: Sequence[int], column: Column | None) -> float | None:
+        """The one number that these rows give in a column."""
+        if not column:
+            return None
+        numbers = self._numbers[column.header]
+        return None if (at := self._agreed(rows, numbers, column.header)) is None else numbers[at]
+
     def _agreed(self, rows: Sequence[int], values: Sequence[object], header: str) -> int | None:
         """The first of the rows that has a value, which the others must share."""
         if not (filled := [index for index in rows if values[index] is not None]):
@@ -264,8 +317,18 @@ class Sheet:
                     f"this row gives {shown(values[index])}, but row {self.table.rows[first]} of "
                     f"the same firm gives {shown(values[first])}. Make them agree."
                 )
-                raise self.table.error(index, header, cause)
+                raise self.table.error(index, header, f"{cause} {self._per_loan(header)}".strip())
         return first
+
+    def _per_loan(self, header: str) -> str:
+        """How to say it, if this column may differ because each row is a loan."""
+        if not self.exposure_column:
+            return ""
+        if self.facility:
+            is_recovery = HEADERS.meaning(header) in RECOVERIES
+            return "For each facility's own loss, give a column LGD instead." * is_recovery
+        of_a_loan = HEADERS.meaning(header) in ("exposure", "lgd")
+        return _NAME_FACILITIES * of_a_loan
 
     def _repeat(self, first: _Quote, second: _Quote) -> str:
         table = self.table
@@ -273,6 +336,9 @@ class Sheet:
             f"row {table.rows[first.position]} has a quote at time {second.time:g} too, so the "
             "two are ambiguous."
         )
+        keep = "Keep one."
+        if self.exposure_column and not self.facility and first.value == second.value:
+            cause, keep = f"{cause} {_NAME_FACILITIES}", "Otherwise keep one."
         for header in self.layout.unused():
             ours, theirs = (table.text(q.position, header, strict=False) for q in (first, second))
             if ours != theirs and HEADERS.meaning(header) == "date":
@@ -287,7 +353,7 @@ class Sheet:
                     f"{shown(theirs)}), so the table seems to hold several curves. Keep one, or "
                     f"fit each with `rbfsolve book` and {how_to_say(list(names), 'name')}."
                 )
-        return f"{cause} Keep one."
+        return f"{cause} {keep}"
 
 
 def _opened(source: TableSource, hints: Hints, book: bool) -> Table:
