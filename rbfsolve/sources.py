@@ -1,7 +1,6 @@
 """Whatever may stand for a scenario: itself, a file, a result, or an example's name."""
 
 import os
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -11,6 +10,7 @@ import xarray as xr
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.examples import NAMES, example, is_example
 from rbfsolve.files import PathLike, is_file, not_found, user_path
+from rbfsolve.journal import warn
 from rbfsolve.model import Scenario
 from rbfsolve.model.archive import ROWS, Selection
 from rbfsolve.model.file import load_scenario
@@ -92,7 +92,7 @@ def _one_firm(result: xr.Dataset) -> Scenario:
     scenario = as_model(result)
     if unpicked:
         left_out = " or ".join("the table" if a == ROWS else f"the grid's {a}" for a in unpicked)
-        warnings.warn(
+        warn(
             f"This result holds several scenarios, and is taken without the values of {left_out}. "
             + selection.how_to_pick(),
             ScenarioWarning,

@@ -1,6 +1,5 @@
 """A book's real-world probabilities and implied ratings, by a mapping that suits its model."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +24,7 @@ from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.cluster.job import FAILED, Outcomes
 from rbfsolve.credit.ratings import implied_ratings
 from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.journal import warn
 from rbfsolve.results.quantities import quantity
 from rbfsolve.tables.vocabulary import EQUITY
 from rbfsolve.wording import counted
@@ -115,7 +115,7 @@ def choose_mapping(request: Request, given: MappingSource | None, table: object)
                 f"The mapping has no effect: no firm of {request.book.source} has both equity's "
                 "value and its volatility."
             )
-            warnings.warn(message, ScenarioWarning, stacklevel=3)
+            warn(message, ScenarioWarning, stacklevel=3)
         return RealWorld(request, firms)
     if chosen:
         if why := mismatch(chosen, request, firms):
@@ -125,7 +125,7 @@ def choose_mapping(request: Request, given: MappingSource | None, table: object)
         if not (why := mismatch(stored, request, firms)):
             return RealWorld(request, firms, stored)
         message = f"The archive's mapping is no longer used: {why}. {FIT_ONE}"
-        warnings.warn(message, ScenarioWarning, stacklevel=3)
+        warn(message, ScenarioWarning, stacklevel=3)
     if why := mismatch(shipped_mapping(), request, firms):
         note = f"none, since the shipped mapping cannot serve this book: {why}. {FIT_ONE}"
         return RealWorld(request, firms, why_none=note)

@@ -12,6 +12,7 @@ from rbfsolve.books.table import Book, Entry
 from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError
+from rbfsolve.journal import inherit
 from rbfsolve.model.archive import stored_document
 from rbfsolve.tables.layout import ColumnReport
 
@@ -76,6 +77,7 @@ def recorded_book(result: xr.Dataset) -> tuple[Book, FitRecord]:
     stored_document(result)  # refuses a foreign Dataset, and a newer format
     if ATTRIBUTE not in result.attrs:
         raise ScenarioError("This result is not a book's. Run it again with solve or sweep.")
+    inherit(result.attrs)
     try:
         record = json.loads(result.attrs[ATTRIBUTE])
         source, account = record["source"], ColumnReport.from_json(result.attrs["columns_json"])

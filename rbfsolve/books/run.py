@@ -27,6 +27,7 @@ from rbfsolve.cluster.job import FAILED, Outcomes
 from rbfsolve.cluster.run import ClusterLike, Placement
 from rbfsolve.errors import ScenarioWarning
 from rbfsolve.files import PathLike
+from rbfsolve.journal import journal
 from rbfsolve.model import Scenario
 from rbfsolve.results.assumptions import costless_default
 from rbfsolve.sweeps.destination import destination
@@ -82,9 +83,13 @@ def fit_book(
         quantity: What tenor columns hold, such as "cds_spread", where nothing says.
         dayfirst: Whether 01/02/2030 is in February, where the table's dates do not show it.
     """
-    placement, hints = Placement(workers, client), Hints(columns, unit, quantity, date, dayfirst)
-    request = make_request(table, scenario, free, due, grid, changes, hints, curve)
-    return run_book(request, out, placement, choose_mapping(request, mapping, table)).result
+    with journal():
+        placement, hints = (
+            Placement(workers, client),
+            Hints(columns, unit, quantity, date, dayfirst),
+        )
+        request = make_request(table, scenario, free, due, grid, changes, hints, curve)
+        return run_book(request, out, placement, choose_mapping(request, mapping, table)).result
 
 
 def run_book(

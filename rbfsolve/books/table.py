@@ -1,6 +1,5 @@
 """A table of many firms, each with its own quotes."""
 
-import warnings
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -8,6 +7,7 @@ from rbfsolve.calibration.quotes.doubts import doubt_mixtures
 from rbfsolve.calibration.quotes.reader import Quotes, as_quotes
 from rbfsolve.calibration.quotes.sheet import Found, Sheet
 from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.journal import warn
 from rbfsolve.model.scenario import Scenario
 from rbfsolve.tables.doubts import CURRENCY, labels_of
 from rbfsolve.tables.layout import ColumnReport, Hints
@@ -85,7 +85,7 @@ def read_book(source: TableSource, base: Scenario | None, hints: Hints, due: flo
     _report_exposures(sheet, (groups[name] for name in read))
     if read and due != 1 and not sheet.uses_due and any(c.meaning in EQUITY for c in sheet.quotes):
         message = f"due = {due:g} has no effect: {table.source} has no equity without a time."
-        warnings.warn(message, ScenarioWarning, stacklevel=4)
+        warn(message, ScenarioWarning, stacklevel=4)
     if sheet.time and sheet.time in sheet.loans and _has_no_curves(sheet, groups.values()):
         layout.warn(
             sheet.time.header,

@@ -1,6 +1,5 @@
 """What can be said against a set of quotes before any search."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from rbfsolve.calibration.pricing import solved_quantities
 from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.journal import warn
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import DRIFTS, Today, is_risk_neutral, regime_weights, risk_neutral
 from rbfsolve.solver import compute
@@ -43,7 +43,7 @@ def check_model(scenario: Scenario, quotes: Quotes, free: list[str], regime: Tod
     except ScenarioError as error:
         raise ScenarioError(f"Market prices need a risk-neutral model, but {error}") from None
     if quotes.real_world and not _has_growth(scenario, quotes, free):
-        warnings.warn(
+        warn(
             f"{quotes.source} has real-world default rates beside market prices, and both are "
             "fitted as risk-neutral. To let them differ, also free regimes.*.growth.",
             ScenarioWarning,

@@ -10,9 +10,9 @@ from rbfsolve.arrays import Floats
 from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.calibration.report import FitReport
 from rbfsolve.calibration.traded import maturities
-from rbfsolve.model import FORMAT_VERSION, Scenario, scenario_json
-from rbfsolve.model.dynamics import is_risk_neutral
+from rbfsolve.model import Scenario
 from rbfsolve.report.base import Reported
+from rbfsolve.results.dataset import provenance
 from rbfsolve.results.quantities import quantity
 
 
@@ -61,6 +61,8 @@ def comparison(
         "weight": quotes.weights,
     }
     quoted = ~np.isnan(quotes.values)
+    attrs: dict[str, str | int] = {"converged": converged, "message": message}
+    attrs["columns_json"] = quotes.account.to_json()
     return xr.Dataset(
         {
             name: (("quantity", "time"), np.where(quoted, values, np.nan), quantity(name).attrs)
@@ -68,20 +70,14 @@ def comparison(
         }
         | _terms(quotes),
         {
-            "quantity": np.array(quotes.quantities, dtype=object),
+            "quantity": (
+                "quantity",
+                np.array(quotes.quantities, object),
+                {"long_name": "what is quoted"},
+            ),
             "time": ("time", quotes.times, quantity("time").attrs),
         },
-        {
-            "title": scenario.name or "Calibration",
-            "kind": "fit",
-            "converged": int(converged),
-            "message": message,
-            "columns_json": quotes.account.to_json(),
-            "scenario_json": scenario_json(scenario),
-            "format_version": FORMAT_VERSION,
-            "measure": "risk-neutral" if is_risk_neutral(scenario) else "real-world",
-            **convention,
-        },
+        provenance("fit", scenario, attrs | convention, "Calibration"),
     )
 
 

@@ -16,6 +16,7 @@ from rbfsolve.calibration.traded import convention, keeps_date, read_curve, unda
 from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
 from rbfsolve.files import PathLike
 from rbfsolve.fitting.parameters import free_parameters
+from rbfsolve.journal import journal, warn
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import Today
 from rbfsolve.model.output import left_out_of_a_fit
@@ -63,12 +64,15 @@ def calibrate(
     a bound, or one that the quotes cannot determine, gives a `ScenarioWarning`. Bad input raises
     `ScenarioError`.
     """
-    start = as_scenario(scenario)
-    market = read_quotes(quotes, Hints(columns, unit, quantity, date, dayfirst), due, base=start)
-    fit = fit_quotes(start, market, free, regime, curve=curve)
-    if not fit.converged:
-        warnings.warn(fit.message, AccuracyWarning, stacklevel=2)
-    return fit
+    with journal():
+        start = as_scenario(scenario)
+        market = read_quotes(
+            quotes, Hints(columns, unit, quantity, date, dayfirst), due, base=start
+        )
+        fit = fit_quotes(start, market, free, regime, curve=curve)
+        if not fit.converged:
+            warnings.warn(fit.message, AccuracyWarning, stacklevel=2)
+        return fit
 
 
 def fit_quotes(
@@ -95,7 +99,7 @@ def fit_quotes(
     for doubt in filter(
         None, [impossible_fall(scenario, quotes), left_out_of_a_fit(scenario.output)]
     ):
-        warnings.warn(doubt, ScenarioWarning, stacklevel=3)
+        warn(doubt, ScenarioWarning, stacklevel=3)
 
     with showing(Line("Fitting")) as line:
         found = fit_firms(scenario, [quotes], parameters, regime, _Progress(line, log), curve)
@@ -106,9 +110,9 @@ def fit_quotes(
     else:
         values = {p.path: scenario.firm.assets if p.per_debt else p.start for p in parameters}
     for doubt in verdict.doubts:
-        warnings.warn(doubt, ScenarioWarning, stacklevel=3)
+        warn(doubt, ScenarioWarning, stacklevel=3)
     if verdict.inaccuracy:
-        warnings.warn(f"At the fitted values: {verdict.inaccuracy}", AccuracyWarning, stacklevel=3)
+        warn(f"At the fitted values: {verdict.inaccuracy}", AccuracyWarning, stacklevel=3)
     priced = convention([quotes], curve)
     message = verdict.message(priced.get("convention", ""))
     residuals = comparison(scenario, quotes, found.model[0], verdict.converged, message, priced)

@@ -1,6 +1,5 @@
 """Quotes of traded contracts on a date. QuantLib is imported only once there are some."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -10,6 +9,7 @@ import numpy as np
 from rbfsolve.arrays import Floats
 from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.journal import warn
 from rbfsolve.model import Default, Scenario
 from rbfsolve.wording import years
 
@@ -120,7 +120,7 @@ def keeps_date(scenario: Scenario, firms: Sequence[Quotes], curve: object) -> bo
             return True
     if curve is not None or any(quotes.needs_date for quotes in firms):
         raise errors[0]
-    warnings.warn(
+    warn(
         f"{quotes.source} is dated {quotes.date}, but is fitted without a date, so its CDS "
         f"spreads are not those of standard contracts. {errors[0]}",
         ScenarioWarning,
@@ -146,7 +146,7 @@ def read_curve(curve: Any, firms: Sequence[Quotes], source: str) -> "Discounting
         rates = discounting(curve, dated.date, 0.0)
         longest = max(firm.times[column] for firm in firms for _, column in firm.contracts)
         if rates.last_day is not None and longest > (end := rates.last_day / DAYS_PER_YEAR) + _NEAR:
-            warnings.warn(
+            warn(
                 f"The curve ends after {years(end, 3)}, but {source} has a contract of "
                 f"{longest:.3g}. The curve's last forward rate is used from there on.",
                 ScenarioWarning,
@@ -158,7 +158,7 @@ def read_curve(curve: Any, firms: Sequence[Quotes], source: str) -> "Discounting
             f"A curve needs the date of the quotes, and none was taken from {source}. Give it, as "
             "in date='2024-12-31' or --date 2024-12-31."
         )
-    warnings.warn(
+    warn(
         f"The curve has no effect: {source} has no CDS spreads, upfronts or bond prices. "
         "Other quotes are discounted at market.rate.",
         ScenarioWarning,

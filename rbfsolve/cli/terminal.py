@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, TextIO
 import typer
 
 from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
+from rbfsolve.journal import journal
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -75,7 +76,7 @@ def reporting() -> Iterator[None]:
             seen.add(str(message))
             tell(f"Warning: {message}")
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), journal():
         warnings.simplefilter("always", AccuracyWarning)
         warnings.simplefilter("always", ScenarioWarning)
         warnings.showwarning = tell_once

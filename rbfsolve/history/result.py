@@ -86,7 +86,8 @@ def history_of(
     variables = {name: (*array, quantity(name).attrs) for name, array in arrays.items()}
     dated = prices.dates.dtype.kind == "M"
     coords = {name: one[name].variable for name in ("regime", "time")}
-    coords["date"] = xr.Variable("date", prices.dates, {} if dated else {"units": "year"})
+    what = {"standard_name": "time"} if dated else {"units": "year"}
+    coords["date"] = xr.Variable("date", prices.dates, {"long_name": "date of the price"} | what)
     attrs = label(scenario, {}, {"kind": "history", "columns_json": prices.account.to_json()}).attrs
     return xr.Dataset(variables, coords, attrs), first or second
 

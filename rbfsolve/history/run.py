@@ -18,6 +18,7 @@ from rbfsolve.history.models import one_brownian_regime, simpler_models, usual_f
 from rbfsolve.history.observations import Observations, observe
 from rbfsolve.history.prices.reader import Prices, read_prices
 from rbfsolve.history.result import HistoryFit, history_of
+from rbfsolve.journal import journal, journal_attrs, warn
 from rbfsolve.linalg.threads import single_blas_thread
 from rbfsolve.model import Scenario, limits
 from rbfsolve.model.dynamics import long_run_weights, regime_names
@@ -72,14 +73,21 @@ def fit_history(
     A fit that fails comes back with `converged` False, and an `AccuracyWarning`. What the prices
     cannot determine gives a `ScenarioWarning`. Bad input raises `ScenarioError`.
     """
-    model = model_of(scenario, changes)
-    read = read_prices(
-        prices, Hints(columns), debt=debt, shares=shares, start=start, end=end, dayfirst=dayfirst
-    )
-    fit = fit_prices(read, model, free, due)
-    if not fit.converged:
-        warnings.warn(fit.message, AccuracyWarning, stacklevel=2)
-    return fit
+    with journal():
+        model = model_of(scenario, changes)
+        read = read_prices(
+            prices,
+            Hints(columns),
+            debt=debt,
+            shares=shares,
+            start=start,
+            end=end,
+            dayfirst=dayfirst,
+        )
+        fit = fit_prices(read, model, free, due)
+        if not fit.converged:
+            warnings.warn(fit.message, AccuracyWarning, stacklevel=2)
+        return fit
 
 
 def model_of(scenario: ScenarioSource | None, changes: Mapping[str, Any] | None) -> Scenario:
@@ -108,9 +116,9 @@ def fit_prices(
             f"{prices.source} gives the value of all shares, yet it is multiplied by shares = "
             f"{shares:g}. Leave that out, unless it is meant to change the unit."
         )
-        warnings.warn(message, ScenarioWarning, stacklevel=3)
+        warn(message, ScenarioWarning, stacklevel=3)
     if units := verdict.odd_units(prices.values * shares, debts):  # said first, as it may fail
-        warnings.warn(units, ScenarioWarning, stacklevel=3)
+        warn(units, ScenarioWarning, stacklevel=3)
     cautions = [verdict.too_short(data, len(scenario.regimes), len(parameters))] * bool(parameters)
 
     progress = Progress()
@@ -155,11 +163,11 @@ def fit_prices(
     message = f"The fit failed: {failure}" if failure else message.strip()
     cautions += verdict.doubts(parameters, found.point, errors)
     for caution in filter(None, [*cautions, unused]):
-        warnings.warn(caution, ScenarioWarning, stacklevel=3)
+        warn(caution, ScenarioWarning, stacklevel=3)
     for miss in filter(None, [likelihood.inversion.warning, missed, _unresolved(prices, state)]):
-        warnings.warn(f"At the fitted values: {miss}", AccuracyWarning, stacklevel=3)
+        warn(f"At the fitted values: {miss}", AccuracyWarning, stacklevel=3)
     history.attrs |= {"converged": int(not failure), "message": message}
-    history.attrs |= {"due": due, "shares": shares}
+    history.attrs |= {"due": due, "shares": shares} | journal_attrs()
     by_path = dict(zip(values, errors.tolist(), strict=True))
     fitted = fitted.updated({"output.switched_from": output.switched_from})
     return HistoryFit(not failure, message, values, by_path, total, fitted, history, comparison)
@@ -174,7 +182,7 @@ def _at_the_last_rate(scenario: Scenario, prices: Prices, due: float) -> tuple[S
         return scenario, prices.debts * np.exp((prices.rates[-1] - prices.rates) * due)
     if np.ptp(prices.rates):
         message = f"{prices.source}: only the last rate is used, under default before maturity."
-        warnings.warn(message, ScenarioWarning, stacklevel=4)
+        warn(message, ScenarioWarning, stacklevel=4)
     return scenario, prices.debts
 
 

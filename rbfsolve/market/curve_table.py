@@ -2,13 +2,13 @@
 
 import datetime
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.journal import warn
 from rbfsolve.market.curve_meaning import (
     HEADINGS,
     Compounding,
@@ -118,7 +118,7 @@ def read_curve(source: CurveSource, date: datetime.date) -> Curve:
             f"{reader.place()}."
         )
     for message in doubts:
-        warnings.warn(message, ScenarioWarning, stacklevel=4)
+        warn(message, ScenarioWarning, stacklevel=4)
     return Curve(name, kind, compounding, quotes, reader.description(kind, unit, compounding))
 
 

@@ -4,7 +4,6 @@ import datetime
 import json
 import math
 import os
-import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from itertools import pairwise
@@ -15,6 +14,7 @@ import pandas as pd
 
 from rbfsolve.arrays import Floats, Integers
 from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.journal import warn
 from rbfsolve.market.curve_points import LONGEST_BREAK, LONGEST_YEARS, Tenor
 from rbfsolve.market.curve_table import Curve, Quote, read_curve
 from rbfsolve.market.quantlib import DAYS_PER_YEAR, as_ql, evaluated_on, ql
@@ -199,7 +199,7 @@ def _sampled(curve: Any, date: datetime.date) -> Sampled:
     elif lag < 0:
         description += f" Its forward rates from {date} on are used."
         message = f"The curve is of {start.ISO()}, so its forward rates from {date} on are used."
-        warnings.warn(message, ScenarioWarning, stacklevel=5)
+        warn(message, ScenarioWarning, stacklevel=5)
     logs -= logs[0]
     days = _needed(logs)
     is_flat = len(days) == 2 and end > curve.maxDate() - 2 > today + last

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.journal import journal, warn
 from rbfsolve.market.instruments import Instruments, read_instruments
 from rbfsolve.market.result import label_prices
 from rbfsolve.model import Scenario
@@ -57,11 +58,12 @@ def price(
     Raises:
         ScenarioError: For any bad input, or if QuantLib is not installed.
     """
-    day = trade_date(date)
-    model, fit = issuer(scenario)
-    model = model if changes is None else model.updated(changes)
-    held = read_instruments(instruments, Hints(columns), dayfirst, day)
-    return price_held(model, held, day, curve, fit)
+    with journal():
+        day = trade_date(date)
+        model, fit = issuer(scenario)
+        model = model if changes is None else model.updated(changes)
+        held = read_instruments(instruments, Hints(columns), dayfirst, day)
+        return price_held(model, held, day, curve, fit)
 
 
 def trade_date(date: object) -> datetime.date:
@@ -111,7 +113,7 @@ def price_held(
         if (fitted_on := Discounting.from_json(fit.curve_json)).date == day:
             curve = fitted_on
         else:
-            warnings.warn(
+            warn(
                 f"The firm was fitted on the curve of {fitted_on.date}, but is priced flat at "
                 f"market.rate. Give the curve of {day}, with curve= or --curve.",
                 ScenarioWarning,

@@ -1,6 +1,5 @@
 """Any number of contracts on one firm, valued from its daily default probabilities."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -11,6 +10,7 @@ import numpy as np
 from rbfsolve.arrays import Floats
 from rbfsolve.credit.contracts import Contract, bond_yield, z_spread
 from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.journal import warn
 from rbfsolve.market.defaults import (
     Defaults,
     Spacing,
@@ -189,7 +189,7 @@ def value(
     held = Contracts(terms, discounting)
     for caution in (_short_curve(held, names), _unused_recovery(scenario, contracts)):
         if caution:
-            warnings.warn(caution, ScenarioWarning, stacklevel=4)
+            warn(caution, ScenarioWarning, stacklevel=4)
     defaults = solve_daily(scenario, held.last)
     found = held.values(held.legs(defaults.p), np.full(len(defaults.p), usual))
     flows, dirty = _flows(held), np.where(held.is_swap, np.nan, 100 * found["value"])

@@ -52,7 +52,7 @@ def comparison(
         for name, values in figures.items()
     }
     coordinates = {
-        "rating": rates.values.columns.to_numpy(object),
+        "rating": ("rating", rates.values.columns.to_numpy(object), quantity("rating").attrs),
         "time": ("time", rates.values.index.to_numpy(float), quantity("time").attrs),
     }
     attrs = {"converged": converged, "message": message, "columns_json": rates.columns.to_json()}

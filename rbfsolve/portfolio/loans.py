@@ -18,6 +18,7 @@ from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.credit.ratings import probability_of
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.files import PathLike
+from rbfsolve.journal import inherit, warn
 from rbfsolve.model.archive import ROWS
 from rbfsolve.results.dataset import nearest_level
 from rbfsolve.results.kinds import kind_of
@@ -267,6 +268,7 @@ def _from_book(source: BookSource, obligors: Texts, wanted: Booleans) -> Floats:
         raise ScenarioError("book must be what fit_book returns, or its .nc file.")
     if ROWS not in source.coords:
         raise ScenarioError("book must have its firms' names. Give the whole result of fit_book.")
+    inherit(source.attrs)
     book = source if ROWS in source.dims else source.expand_dims(ROWS)
     names = pd.Index([str(name).casefold() for name in book[ROWS].values])
     first = pd.Series(range(len(names)), names).groupby(level=0).first()
@@ -278,7 +280,7 @@ def _from_book(source: BookSource, obligors: Texts, wanted: Booleans) -> Floats:
     if not (left := np.isnan(found[wanted])).any():
         if not wanted.any():
             message = "The book has no effect: no facility without a PD or a rating is its firm's."
-            warnings.warn(message, ScenarioWarning, stacklevel=4)
+            warn(message, ScenarioWarning, stacklevel=4)
         return found
     own = overall(nearest_level(book[["default_probability"]]))["default_probability"]
     if set(own.dims) != {ROWS, "time"} or 1 not in own["time"] or own.coords.get("log_asset", 0):
@@ -288,7 +290,7 @@ def _from_book(source: BookSource, obligors: Texts, wanted: Booleans) -> Floats:
         )
     found[np.flatnonzero(wanted)[left]] = taken = own.sel(time=1).values[rows[left]]
     if book.attrs.get("measure") != "real-world" and (count := np.isfinite(taken).sum()):
-        warnings.warn(
+        warn(
             f"{counted(count, 'facility takes', 'facilities take')} a risk-neutral probability "
             "from the book, which has no other for those firms. It is usually far above real "
             "default rates: give them a PD or a rating.",

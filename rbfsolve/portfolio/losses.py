@@ -13,6 +13,7 @@ import xarray as xr
 from rbfsolve.arrays import Floats
 from rbfsolve.cluster.run import Placement
 from rbfsolve.errors import AccuracyWarning, ScenarioError
+from rbfsolve.journal import journal
 from rbfsolve.model import Firm, Market, Regime, Scenario
 from rbfsolve.model.dynamics import build_process, regime_weights
 from rbfsolve.model.section import as_number
@@ -66,9 +67,10 @@ def losses(
         seed: Chooses the samples. The same seed gives the same digits, wherever they are drawn.
         workers, client: Local processes to start, or a dask cluster, as in `sweep`.
     """
-    stresses, placement = Stresses(economy, grid, changes), Placement(workers, client)
-    held = read_loans(loans, Hints(columns, unit, None, date, dayfirst), stresses.ratings, book)
-    return losses_of(held, stresses, horizon, levels, seed, placement)
+    with journal():
+        stresses, placement = Stresses(economy, grid, changes), Placement(workers, client)
+        held = read_loans(loans, Hints(columns, unit, None, date, dayfirst), stresses.ratings, book)
+        return losses_of(held, stresses, horizon, levels, seed, placement)
 
 
 def losses_of(

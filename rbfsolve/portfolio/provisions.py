@@ -11,6 +11,7 @@ import xarray as xr
 from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.cluster.job import FAILED, OK
 from rbfsolve.errors import ScenarioError
+from rbfsolve.journal import journal
 from rbfsolve.portfolio.curves import Placing, Surface
 from rbfsolve.portfolio.loans import LONGEST_YEARS, BookSource, Loans, read_loans
 from rbfsolve.portfolio.staging import Thresholds, stages, thresholds
@@ -72,9 +73,10 @@ def provisions(
         unit: "%" or "bp", for bare PDs whose header and title give no unit.
         dayfirst: Whether 01/02/2030 is in February, where the table's dates do not show it.
     """
-    stresses, limits = Stresses(economy, grid, changes), thresholds(staging)
-    held = read_loans(loans, Hints(columns, unit, None, date, dayfirst), stresses.ratings, book)
-    return provide_for(held, stresses, limits)
+    with journal():
+        stresses, limits = Stresses(economy, grid, changes), thresholds(staging)
+        held = read_loans(loans, Hints(columns, unit, None, date, dayfirst), stresses.ratings, book)
+        return provide_for(held, stresses, limits)
 
 
 def provide_for(loans: Loans, stresses: Stresses, limits: Thresholds) -> xr.Dataset:

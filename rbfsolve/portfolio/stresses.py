@@ -14,6 +14,7 @@ import xarray as xr
 
 from rbfsolve.arrays import Floats
 from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
+from rbfsolve.journal import warn
 from rbfsolve.model import Scenario
 from rbfsolve.model.archive import Relative
 from rbfsolve.model.dynamics import build_process, regime_names
@@ -67,7 +68,7 @@ class Stresses:
                     f"Setting {path} has no effect, since each obligor's PD gives its own. To move "
                     f'them all, use a grid: "{path}" = {{ multiply = [1, 0.8] }}.'
                 )
-                warnings.warn(message, ScenarioWarning, stacklevel=3)
+                warn(message, ScenarioWarning, stacklevel=3)
 
     @property
     def ratings(self) -> Mapping[str, float]:
@@ -100,7 +101,7 @@ class Stresses:
                         "Stress the regimes' growth, or the loans' own interest_rate."
                     )
                 message = f"The grid's {path} has no effect on these losses.{why}"
-                warnings.warn(message, ScenarioWarning, stacklevel=3)
+                warn(message, ScenarioWarning, stacklevel=3)
 
     def labelled(
         self,

@@ -9,6 +9,7 @@ import xarray as xr
 
 from rbfsolve.arrays import Floats
 from rbfsolve.credit.promise import PRICES, allowed_error, allowed_price_error
+from rbfsolve.journal import journal_attrs
 from rbfsolve.model import FORMAT_VERSION, Scenario, scenario_json
 from rbfsolve.model.dynamics import is_risk_neutral, regime_names
 from rbfsolve.model.output import horizons, levels
@@ -44,12 +45,15 @@ def provenance(
         "title": scenario.name or title,
         "kind": kind,
         "source": f"rbfsolve {__version__}",
+        # Without the time of day, so that the same inputs give the same file.
+        "history": f"Created by rbfsolve {__version__}",
         "rbfsolve_version": __version__,
         "format_version": FORMAT_VERSION,
         "measure": "risk-neutral" if is_risk_neutral(scenario) else "real-world",
         # netCDF has no boolean attributes.
         **{key: int(v) if isinstance(v, bool | np.bool_) else v for key, v in attrs.items()},
         "scenario_json": scenario_json(scenario),
+        **journal_attrs(),
     }
 
 

@@ -220,6 +220,12 @@ _OTHERS = {
     "contribution": Quantity("Contribution to the shortfall", EXPOSED, "Contribution"),
     "irb_capital": Quantity("IRB capital", EXPOSED, long_name="Basel's IRB capital"),
     "defaulted_loss": Quantity("Loss on facilities in default", EXPOSED),
+    "loss_start": Quantity("Least loss of the distribution", EXPOSED),
+    "loss_step": Quantity("Step between the distribution's losses", EXPOSED),
+    "loss_count": Quantity("Number of the distribution's losses"),
+    "loss_is_discrete": Quantity("1 if no loss lies between the steps"),
+    "tail_threshold": Quantity("Loss beyond which the tail is shared out", EXPOSED),
+    "tail_share": Quantity("Obligor's part in the loss beyond the threshold", EXPOSED),
     "failed_exposure": Quantity("Exposure of a facility that failed", EXPOSED),
     # Share prices.
     "price": Quantity(

@@ -13,6 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic_core import PydanticSerializationError, to_json
 
 from rbfsolve.errors import ScenarioError
+from rbfsolve.journal import inherit
 from rbfsolve.model.archive import CALLABLE_PREFIX, stored_document
 from rbfsolve.model.user_tempering import UserTempering
 from rbfsolve.sweeps.plan import Grid, Plan, as_data, as_typed
@@ -49,6 +50,7 @@ def recorded(result: xr.Dataset) -> tuple[Grid, ScenarioTable | None]:
     stored_document(result)  # refuses a foreign Dataset, and a newer format
     if ATTRIBUTE not in result.attrs:
         return {}, None
+    inherit(result.attrs)
     try:
         record = json.loads(result.attrs[ATTRIBUTE])
         grid = dict(record["grid"])

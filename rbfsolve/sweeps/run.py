@@ -14,6 +14,7 @@ from rbfsolve.cluster.job import FAILED, MISSED, OK, Outcomes
 from rbfsolve.cluster.run import ClusterLike, Placement
 from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
 from rbfsolve.files import PathLike, is_file
+from rbfsolve.journal import journal, warn
 from rbfsolve.model import Scenario
 from rbfsolve.model.archive import ROWS, Selection
 from rbfsolve.model.file import load_scenario, read_document
@@ -80,7 +81,7 @@ def make_plan(
         rows = read_scenario_table(table, source.base, hints, swept=absolute(swept))
     elif hints.columns or hints.unit or hints.quantity:
         message = "columns, unit and quantity have no effect, since no table is being read."
-        warnings.warn(message, ScenarioWarning, stacklevel=3)
+        warn(message, ScenarioWarning, stacklevel=3)
     if source.picked and not (swept or rows):
         rows = ScenarioTable([source.base.name or "row 1"], [{}], {})
     return Plan(source.base, swept, rows)
@@ -131,8 +132,9 @@ def sweep(
         ScenarioError: For a bad path, a result that will not fit, an output that cannot be
             written, or a cluster that cannot be used. A bad value fails only its own scenarios.
     """
-    plan = make_plan(read_source(scenario), grid, table, Hints(columns, unit, quantity))
-    return run_plan(plan, out, Placement(workers, client)).result
+    with journal():
+        plan = make_plan(read_source(scenario), grid, table, Hints(columns, unit, quantity))
+        return run_plan(plan, out, Placement(workers, client)).result
 
 
 def run_plan(plan: Plan, out: PathLike | None, placement: Placement) -> Finished:

@@ -3,13 +3,13 @@
 import copy
 import json
 import re
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
 from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.journal import warn
 from rbfsolve.model.scenario import Scenario
 from rbfsolve.tables.cells import Cell, cell_of, text_of
 from rbfsolve.tables.paths import is_path, path_column
@@ -310,7 +310,7 @@ class Layout:
                     f"as in {how_to_say(header, LABEL)}.",
                 )
         for message in self._warnings:
-            warnings.warn(message, ScenarioWarning, stacklevel=4)
+            warn(message, ScenarioWarning, stacklevel=4)
         readings = {h: [self._used.get(h, LABEL), *notes] for h, notes in self._notes.items()}
         for parts in readings.values():
             if any(note.startswith(f"{parts[0]},") for note in parts[1:]):

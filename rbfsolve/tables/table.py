@@ -13,6 +13,7 @@ import pandas as pd
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.files import as_text, read_bytes
+from rbfsolve.journal import note_file
 from rbfsolve.tables.cells import (
     Cell,
     Cells,
@@ -281,6 +282,7 @@ def read_grid(source: TableSource, is_known: IsKnown) -> Grid:
             f"a table must be a DataFrame or the path of a CSV or .xlsx file, not {shown(source)}."
         )
     data, name = read_bytes(source, MAX_BYTES), os.fspath(source)
+    note_file(name, data)
     # The contents decide, because exports often carry the wrong extension.
     if data.startswith(_ZIP):
         from rbfsolve.tables.workbook import xlsx_grid  # openpyxl is slow to import

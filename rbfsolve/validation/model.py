@@ -25,6 +25,7 @@ from rbfsolve.calibration.quotes.sheet import Found, Sheet
 from rbfsolve.cluster.job import FAILED, MISSED
 from rbfsolve.cluster.run import Placement
 from rbfsolve.errors import AccuracyWarning, ScenarioWarning
+from rbfsolve.journal import warn
 from rbfsolve.model import Scenario, limits
 from rbfsolve.model.dynamics import DRIFTS, is_risk_neutral
 from rbfsolve.results.overall import overall
@@ -156,7 +157,7 @@ class PanelModel:
 
         if (missed := np.flatnonzero(status == MISSED)).size:
             message = f"{counted(missed.size, 'row')} missed the tolerance. The first is "
-            warnings.warn(message + about(missed[0]), AccuracyWarning, stacklevel=5)
+            warn(message + about(missed[0]), AccuracyWarning, stacklevel=5)
         return values, {at: about(at) for at in np.flatnonzero(status == FAILED).tolist()}
 
     def _fit(

@@ -18,6 +18,7 @@ from rbfsolve.books.real_world import mismatch, model_of
 from rbfsolve.cluster.run import Placement
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.files import PathLike
+from rbfsolve.journal import journal
 from rbfsolve.model import Scenario
 from rbfsolve.sources import ScenarioSource, as_model
 from rbfsolve.tables.dates import read_date
@@ -70,10 +71,11 @@ def backtest(
             only a column Default date, the last date in the table.
         due, workers, changes, columns, unit, quantity, dayfirst: As in `fit_book`.
     """
-    hints = Hints(columns, unit, quantity, None, dayfirst)
-    return Backtest(
-        table, scenario, fit_until, mapping, observed_until, due, workers, changes, hints
-    ).run()
+    with journal():
+        hints = Hints(columns, unit, quantity, None, dayfirst)
+        return Backtest(
+            table, scenario, fit_until, mapping, observed_until, due, workers, changes, hints
+        ).run()
 
 
 class Backtest:

@@ -1,7 +1,6 @@
 """One firm's market quotes, from a user's table."""
 
 import datetime
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,6 +13,7 @@ from rbfsolve.calibration.quotes.doubts import doubt_mixtures
 from rbfsolve.calibration.quotes.sheet import Found, Sheet
 from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.journal import warn
 from rbfsolve.model.scenario import Scenario
 from rbfsolve.tables.fallback import read_or_label, warn_of_use
 from rbfsolve.tables.layout import LABEL, NO_HINTS, Column, ColumnReport, Hints, Layout, how_to_say
@@ -88,7 +88,7 @@ def read_quotes(
         )
     if due is not None and not sheet.uses_due:
         message = f"due = {due} has no effect: {sheet.table.source} has no equity without a time."
-        warnings.warn(message, ScenarioWarning, stacklevel=3)
+        warn(message, ScenarioWarning, stacklevel=3)
     return as_quotes(sheet, found, changes, sheet.layout.close())
 
 
