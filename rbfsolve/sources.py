@@ -30,7 +30,8 @@ def as_scenario(source: ScenarioSource) -> Scenario:
     if not isinstance(source, str | os.PathLike):
         raise ScenarioError(
             f"expected a Scenario, a file's path or an example's name, not "
-            f"{type(source).__name__}. Scenario.from_dict makes a Scenario of a dict."
+            f"{type(source).__name__}. Scenario.from_dict makes a Scenario of a dict, and a fit "
+            "has its .scenario."
         )
     file, name = user_path(source), os.fsdecode(source)
     if is_example(source) and not is_file(source):

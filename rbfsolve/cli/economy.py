@@ -61,7 +61,7 @@ def run(
     with reporting():
         if more and not free:
             raise ScenarioError(f"{more[0]} is one file too many. Yearly rates go after --yearly.")
-        start = starting_economy(scenario, changes_of(settings or ()))
+        start = starting_economy(scenario, changes_of(settings or ()), yearly is not None)
         files = FitFiles(output, picture, (default_rates, yearly, scenario))
         tables = read_rates(default_rates, yearly, hints_of(columns, unit, None))
         fit = fit_rates(start, *tables, free_paths(free, more) if free else None)

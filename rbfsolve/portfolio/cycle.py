@@ -40,6 +40,10 @@ class Cycle(NamedTuple):
     ratios: "pd.Series[float]"
     errors: "pd.Series[float]"
 
+    def misses(self, ratios: Floats) -> Floats:
+        """How far a model's ratios are from these, in standard errors."""
+        return np.asarray(np.log(ratios / self.ratios) / self.errors)
+
 
 def cycle_of(yearly: Rates) -> Cycle:
     """A rating whose rate never changes has nothing to say, and counts for nothing."""

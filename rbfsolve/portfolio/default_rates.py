@@ -1,6 +1,7 @@
 """Reads default rates by rating: cumulative ones over horizons, and those of single years."""
 
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,8 +10,10 @@ import pandas as pd
 
 from rbfsolve.credit.ratings import notch_of
 from rbfsolve.errors import ScenarioError, ScenarioWarning
-from rbfsolve.journal import warn
+from rbfsolve.tables.cells import text_of
 from rbfsolve.tables.columns import time_in
+from rbfsolve.tables.grid import IsKnown
+from rbfsolve.tables.headings import with_one_header
 from rbfsolve.tables.layout import (
     HINTED,
     LABEL,
@@ -22,7 +25,7 @@ from rbfsolve.tables.layout import (
     is_known,
 )
 from rbfsolve.tables.quoted import INFERRED, is_bare_tenor
-from rbfsolve.tables.table import Table, TableSource, read_table
+from rbfsolve.tables.table import Table, TableSource, read_grid
 from rbfsolve.tables.values import Faults, raise_first, read_numbers
 from rbfsolve.tables.vocabulary import Vocabulary
 from rbfsolve.tables.words import Words, words_of
@@ -54,7 +57,7 @@ def read_rates(
 ) -> tuple[Rates, Rates | None]:
     """Both tables. A hint need only suit one of them."""
     sources = [cumulative] if yearly is None else [cumulative, yearly]
-    tables = [read_table(s, lambda header: is_known(header, hints, _VOCABULARY)) for s in sources]
+    tables = [_table(s, lambda header: is_known(header, hints, _VOCABULARY)) for s in sources]
     headers = [header for table in tables for header in table.columns]
     for key in hints.columns or ():
         if folded(key) not in map(folded, headers):
@@ -67,6 +70,21 @@ def read_rates(
     return first, next(iter(others), None)
 
 
+def _table(source: TableSource, knows: IsKnown) -> Table:
+    """The corner of a table that has headings on two sides is often empty."""
+    # An index has the headings, unless it counts the rows or a column is named for them.
+    if isinstance(source, pd.DataFrame) and source.index.names == [None] and 0 not in source.index:
+        terms = (_VOCABULARY.term(str(header)) for header in source.columns)
+        named = any(term and term.meaning in ("rating", "time") for term in terms)
+        source = source if named else source.rename_axis("index")
+    grid = read_grid(source, knows)
+    if grid.titles and not any(knows(text_of(cell)) for cell in grid.header.cells):
+        *titles, above = grid.titles
+        if sum(map(bool, above.cells)) == sum(map(bool, grid.header.cells)) - 1 > 1:
+            grid = grid._replace(titles=titles, header=above, body=[grid.header, *grid.body])
+    return Table(with_one_header(grid, knows), knows)
+
+
 def _suited(hints: Hints, table: Table) -> Hints:
     own = set(map(folded, table.columns))
     return replace(
@@ -77,15 +95,24 @@ def _suited(hints: Hints, table: Table) -> Hints:
 def _cells(layout: Layout, by_year: bool) -> pd.DataFrame:
     """A row for each rate. Its rating and its time each come from a column, or from its header."""
     table = layout.table
-    rating, time = layout.choose("rating"), layout.choose("time")
+    time_of = _year if by_year else _horizon
+    rating, time = _keys(layout, time_of)
     weight = None if by_year else layout.choose("weight")
-    columns = _rate_columns(layout, rating, time, _year if by_year else _horizon)
-    if not (columns and table.rows):
-        when = "Year, as in 2024" if by_year else "Horizon, in years"
+    headings = table.texts(time.header) if time else table.columns
+    if not by_year and any(map(_year, headings)):
         raise ScenarioError(
-            f"{table.source} has no default rates that we can place. Give it a column Rating and "
-            f"one for each {when.lower()}; or a column {when}, and one for each rating. To name a "
-            f"column, pass {how_to_say(next(iter(table.columns), 'Class'), 'rating')}."
+            f"{table.source} has calendar years, and the first table needs cumulative rates by "
+            "horizon. Give the rates of single years beside it, as yearly= or --yearly."
+        )
+    columns = _rate_columns(layout, rating, time, time_of)
+    if not (columns and table.rows):
+        when, example = ("Year", "2024") if by_year else ("Horizon", "5Y")
+        meaning = "Default rate" if time else example
+        raise ScenarioError(
+            f"{table.source} has no default rates that we can place. Beside a column Rating, head "
+            f"one for each {when.lower()}, as in {example}; or beside a column {when}, one for "
+            "each rating; or beside both, one Default rate. To say what a header means, pass "
+            f"{how_to_say(next(reversed(layout.unused()), 'Rate'), meaning)}."
         )
     numbers = read_numbers(layout, [*columns, *filter(None, [weight])], faults := Faults())
     raise_first(faults)
@@ -102,6 +129,19 @@ def _cells(layout: Layout, by_year: bool) -> pd.DataFrame:
             given = numbers[weight.header][index] if weight else None
             cells.append((name, when_, rate, 1.0 if given is None else given, table.rows[index]))
     return pd.DataFrame(cells, columns=["rating", "time", "rate", "weight", "row"])
+
+
+def _keys(
+    layout: Layout, time_of: Callable[[str], float | None]
+) -> tuple[Column | None, Column | None]:
+    """The columns of ratings and of times. If neither is named, the first is one of them."""
+    rating, time = layout.choose("rating"), layout.choose("time")
+    if rating or time or len(headers := layout.unused()) < 2:
+        return rating, time
+    across = any(time_of(_UNIT.sub("", header)) for header in headers[1:])
+    first = Column(headers[0], "rating" if across else "time", INFERRED, Words())
+    layout.use(first.header, first.meaning)
+    return (first, None) if across else (None, first)
 
 
 def _rate_columns(
@@ -124,6 +164,10 @@ def _rate_columns(
             rank = HINTED if folded(header) in said else INFERRED
             unit = words_of(meant).unit or words_of(header).unit
             found[Column(header, _RATE, rank, Words(unit=unit))] = heading
+    # Beside an agency's ratings, a column such as GDP is no grade. A, B and C may be a bank's.
+    rated = {own: name for own, name in found.items() if time and notch_of(str(name)) is not None}
+    if 2 * len(rated) > len(found) and any(len(str(name)) > 1 for name in rated.values()):
+        return {own: name for own, name in found.items() if own in rated or own.rank == HINTED}
     return found
 
 
@@ -160,7 +204,7 @@ def _arranged(layout: Layout, cells: pd.DataFrame) -> Rates:
     columns = layout.close()
     sums = [name for name in names if _NO_GRADE.fullmatch(name)]
     if 0 < len(sums) < len(names):
-        doubt(source, f"{listed(sums)} is left out, as it is no single grade of paying firms.")
+        doubt(source, f"only single grades of paying firms count, which leaves out {listed(sums)}.")
         names = [name for name in names if name not in sums]
     values, weights = (
         cells.pivot(index="time", columns="rating", values=own)[names] for own in ("rate", "weight")
@@ -181,4 +225,4 @@ def _check_cumulative(rates: Rates) -> None:
 
 def doubt(source: str, message: str) -> None:
     """Warn about a table of rates."""
-    warn(f"{source}: {message}", ScenarioWarning, stacklevel=5)
+    warnings.warn(f"{source}: {message}", ScenarioWarning, stacklevel=5)

@@ -10,19 +10,20 @@ import pandas as pd
 from scipy.optimize import isotonic_regression
 
 from rbfsolve.arrays import Floats
+from rbfsolve.books.mapping import rating_table
 from rbfsolve.calibration.result import Fit
 from rbfsolve.credit.ratings import notch_of, probability_of
 from rbfsolve.errors import AccuracyWarning, ScenarioError, ScenarioWarning
+from rbfsolve.examples import example
 from rbfsolve.fitting.descent import Descent, Position, descend
 from rbfsolve.fitting.objective import Squares
 from rbfsolve.fitting.parameters import Parameter, bound_reached, free_parameters, inside, on_bounds
-from rbfsolve.journal import journal, warn
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import long_run_weights
 from rbfsolve.portfolio.curves import Placing
 from rbfsolve.portfolio.cycle import Cycle, correlation_of, cycle_of
 from rbfsolve.portfolio.default_rates import Rates, doubt, read_rates
-from rbfsolve.portfolio.economy_misfit import EconomyMisfit, on_scale
+from rbfsolve.portfolio.economy_misfit import EconomyMisfit, Trial, on_scale
 from rbfsolve.portfolio.economy_report import EconomyFit, comparison
 from rbfsolve.progress import Line, showing
 from rbfsolve.sources import ScenarioSource, as_scenario
@@ -58,7 +59,10 @@ _LEAST_GAIN = 1e-3  # The valley is flat, and the usual rule would stop well sho
 _DIGITS = 4
 _POOR = 0.25  # a rating's root-mean-square error, relative to its rates
 _APART = 3  # a factor between the two tables' rates that suggests a wrong unit
+_FAR = 10  # the same against S&P's, from which a bank's may well differ
 _MEASURABLE = 1e-3
+_MISTIMED = 0.5  # in the logarithm of a rate of switching
+_MOST_ERRORS = 2  # standard errors of what a downturn multiplies a rate by
 
 
 def fit_economy(
@@ -82,6 +86,7 @@ def fit_economy(
             and bad downturns are, and `portfolio.correlation`.
         scenario: The model, the starting values and what stays fixed. The default has the regimes
             "calm" and "downturn", sudden falls, jumps at switches, and default at first passage.
+            Without `yearly`, it is the example `economy`.
         free: The paths to fit. The default is the drift and the falls, and with `yearly` also the
             downturn's volatility and the rates of switching.
         changes: Changes to the start, as in `{"regimes.downturn.volatility": 0.3}`.
@@ -91,17 +96,20 @@ def fit_economy(
     A fit that fails comes back with `converged` False, and an `AccuracyWarning`. Bad input raises
     `ScenarioError`.
     """
-    with journal():
-        start = starting_economy(scenario, changes)
-        fit = fit_rates(start, *read_rates(default_rates, yearly, Hints(columns, unit)), free)
-        if not fit.converged:
-            warnings.warn(fit.message, AccuracyWarning, stacklevel=2)
-        return fit
+    start = starting_economy(scenario, changes, yearly is not None)
+    fit = fit_rates(start, *read_rates(default_rates, yearly, Hints(columns, unit)), free)
+    if not fit.converged:
+        warnings.warn(fit.message, AccuracyWarning, stacklevel=2)
+    return fit
 
 
-def starting_economy(source: ScenarioSource | None, changes: Mapping[str, Any] | None) -> Scenario:
-    """The user's scenario or ours, with the changes."""
-    start = Scenario.from_dict(_START) if source is None else as_scenario(source)
+def starting_economy(
+    source: ScenarioSource | None, changes: Mapping[str, Any] | None, yearly: bool
+) -> Scenario:
+    """The user's scenario or ours, with the changes. Without `yearly` rates, the cycle is S&P's."""
+    if source is None:
+        source = Scenario.from_dict(_START) if yearly else example("economy")
+    start = as_scenario(source)
     start = start.updated(changes) if changes else start
     if start.default.rule == "maturity":
         raise ScenarioError(
@@ -122,7 +130,7 @@ def fit_rates(
         doubt(
             rates.source,
             "cumulative rates cannot tell how frequent and how bad downturns are, nor the "
-            "correlation, so those rest on the starting scenario. Add yearly rates.",
+            "correlation. Those are the start's, and by default from S&P's. Add yearly rates.",
         )
     usual = {"output.switched_from": None}  # The rates are averages over the cycle.
     with showing(Line("Fitting")) as line:
@@ -140,8 +148,11 @@ def fit_rates(
         trial = misfit.trial(economy)
         ratings = _in_order(pd.Series(trial.pds, rates.values.columns), rates)
         portfolio: dict[str, Any] = {"portfolio.ratings": ratings}
+        if _from_an_agency(ratings):
+            _compare_levels(rates.source, ratings, rating_table(example("economy")), "S&P's", _FAR)
         if yearly and cycle:
-            _compare_levels(yearly, ratings)
+            means = yearly.values.mean().rename(str).to_dict()
+            _compare_levels(yearly.source, means, ratings, "the cumulative", _APART)
             values["portfolio.correlation"] = common = correlation_of(economy, cycle, yearly.source)
             sector = start.portfolio.sector_correlation if start.portfolio else None
             if sector is not None and sector < common:
@@ -149,10 +160,11 @@ def fit_rates(
                 portfolio["portfolio.sector_correlation"] = common
     fitted = start.updated(values | portfolio)
     for message in _doubts(parameters, run):
-        warn(message, ScenarioWarning, stacklevel=3)
+        warnings.warn(message, ScenarioWarning, stacklevel=3)
     model = _rates_in(economy, np.array(list(ratings.values())), rates.values.index.to_numpy(float))
     converged, message = _verdict(rates, model, bool(run.settled[0]))
-    if cycle and len(start.regimes) > 1:
+    if yearly and cycle and len(start.regimes) > 1:
+        _check_downturns(yearly.source, cycle, trial)
         message += _of_downturns(cycle, trial.ratios)
     residuals = comparison(fitted, rates, model, converged, message)
     return EconomyFit(converged, message, values, fitted, residuals)
@@ -189,16 +201,21 @@ def _placeable(rates: Rates, parameters: int) -> Rates:
     if not kept.all():
         doubt(
             rates.source,
-            f"{listed(used.columns[~kept])} is left out, for want of a rate above 0 and below 100% "
-            "that has weight. An agency's rating then follows from its neighbours.",
+            f"the fit leaves out {listed(used.columns[~kept])}, for want of a rate above 0 and "
+            "below 100% that has weight. An agency's rating then follows from its neighbours.",
         )
     return rates._replace(values=rates.values.loc[:, kept], weights=rates.weights.loc[:, kept])
 
 
+def _from_an_agency(names: Iterable[str]) -> bool:
+    """A, B and C alone are a bank's own grades."""
+    return any(len(name) > 1 and notch_of(name) is not None for name in names)
+
+
 def _in_order(pds: "pd.Series[float]", rates: Rates) -> dict[str, float]:
-    """No agency's rating may be riskier than a worse one. A and B alone are a bank's own grades."""
-    notches = pds.index.map(notch_of).to_series(index=pds.index).dropna().sort_values()
-    if len(notches) > 1 and max(map(len, pds.index)) > 1:
+    """No agency's rating may be riskier than a worse one."""
+    if _from_an_agency(pds.index):
+        notches = pds.index.map(notch_of).to_series(index=pds.index).dropna().sort_values()
         own = np.log(pds[notches.index])
         pooled = isotonic_regression(own).x
         if tied := list(notches.index[~np.isclose(own, pooled)]):
@@ -207,16 +224,34 @@ def _in_order(pds: "pd.Series[float]", rates: Rates) -> dict[str, float]:
     return {str(name): _rounded(p) for name, p in pds.items()}
 
 
-def _compare_levels(yearly: Rates, ratings: Mapping[str, float]) -> None:
-    for name, mean in yearly.values.mean().items():
-        low, high = sorted([mean, own := probability_of(str(name), ratings)])
-        if high > max(_APART * low, _MEASURABLE) and own >= _MEASURABLE:
-            doubt(
-                yearly.source,
-                f"{name} averages {mean:.2%} a year, but {own:.2%} by the cumulative rates. Check "
-                "that both tables are of like firms, and their units.",
-            )
-            return
+def _compare_levels(
+    source: str, own: Mapping[Any, float], others: Mapping[str, float], whose: str, factor: float
+) -> None:
+    """Question a table in which most ratings are far from another's."""
+    pairs = {name: (p, probability_of(name, others)) for name, p in own.items()}
+    pairs = {name: pair for name, pair in pairs.items() if pair[1] >= _MEASURABLE}
+    apart = [name for name, pair in pairs.items() if max(pair) > factor * min(pair)]
+    if 2 * len(apart) > len(pairs):
+        mine, theirs = pairs[apart[-1]]
+        doubt(
+            source,
+            f"{apart[-1]} comes to {mine:.3%} a year, but to {theirs:.3%} by {whose} rates. "
+            "Check the unit, and that the firms are alike.",
+        )
+
+
+def _check_downturns(source: str, cycle: Cycle, trial: Trial) -> None:
+    if np.abs(np.log(trial.timing / [cycle.entering, cycle.leaving])).max() > _MISTIMED:
+        what = "as frequent or as long"
+    elif cycle.ratios.size and np.median(np.abs(cycle.misses(trial.ratios))) > _MOST_ERRORS:
+        what = "as bad"
+    else:
+        return
+    doubt(
+        source,
+        f"the economy's downturns are not {what} as the bad years, so a book's tail is off. Free "
+        "the worst regime's volatility and jumps, and switching.generator.",
+    )
 
 
 def _doubts(parameters: list[Parameter], run: Descent) -> Iterator[str]:
@@ -234,7 +269,7 @@ def _rates_in(economy: Scenario, pds: Floats, times: Floats) -> Floats:
     distances, factors = placing.distances(pds)
     curves, warning = placing.curves(economy, distances, times)
     if warning := warning or placing.warning:
-        warn(f"At the fitted values: {warning}", AccuracyWarning, stacklevel=4)
+        warnings.warn(f"At the fitted values: {warning}", AccuracyWarning, stacklevel=4)
     return np.asarray(factors[:, None] * (long_run_weights(economy) @ curves))
 
 

@@ -37,11 +37,16 @@ def on_scale(rates: Floats) -> Floats:
 
 
 class Trial(NamedTuple):
-    """An economy's errors, each rating's PD in it, and what a downturn multiplies the rates by."""
+    """An economy's errors, and each rating's PD in it.
+
+    With a cycle, `ratios` are what a downturn multiplies the one-year rates by, and `timing` has
+    the rates of entering one and of leaving it.
+    """
 
     terms: Floats
     pds: Floats
     ratios: Floats
+    timing: Floats
 
 
 class EconomyMisfit:
@@ -97,7 +102,7 @@ class EconomyMisfit:
         terms = (errors * np.sqrt(np.log1p(sizes) / sizes)[:, None]).ravel()
         pds = _FEW_DEFAULTS * np.sinh(curves(distances)[:, self._year])
         if (cycle := self._cycle) is None:
-            return Trial(terms, pds, np.empty(0))
+            return Trial(terms, pds, np.empty(0), np.empty(0))
 
         # The years' own mean rates place their ratings, so the two tables need not share any.
         means = cycle.rates[cycle.ratios.index].mean().to_numpy()
@@ -106,11 +111,11 @@ class EconomyMisfit:
         bad, good = (shares * part / (shares @ part) for part in (self._bad, ~self._bad))
         year = CubicSpline(self._nodes, np.log(p[:, self._year].clip(_NOISE)), axis=1)(places)
         ratios = (bad @ np.exp(year)) / (good @ np.exp(year))
-        depth = np.log(ratios / cycle.ratios.to_numpy()) / cycle.errors.to_numpy()
         generator = build_process(economy).generator
         timing = np.array([good @ generator @ self._bad, bad @ generator @ ~self._bad])
-        timing = np.log(timing / [cycle.entering, cycle.leaving]) / _TIMING_ERROR
-        return Trial(np.concatenate([terms, _RATE_ERROR * np.append(depth, timing)]), pds, ratios)
+        late = np.log(timing / [cycle.entering, cycle.leaving]) / _TIMING_ERROR
+        terms = np.append(terms, _RATE_ERROR * np.append(cycle.misses(ratios), late))
+        return Trial(terms, pds, ratios, timing)
 
     def _best_distances(self, curves: CubicSpline, seen: Floats, weights: Floats) -> Floats:
         """From the best node, by Gauss and Newton. `seen` and `weights` are (rating, time)."""

@@ -13,6 +13,7 @@ import xarray as xr
 
 from rbfsolve.display import Display, Facts
 from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.model import Scenario
 from rbfsolve.model.archive import recorded
 from rbfsolve.model.scenario import shared_scenario
 from rbfsolve.report.parts import Part, Table, on_screen
@@ -119,7 +120,7 @@ def report_of(result: xr.Dataset) -> Report:
     return report
 
 
-def summary(result: xr.Dataset) -> pd.DataFrame:
+def summary(result: "xr.Dataset | Reported") -> pd.DataFrame:
     """A row for each scenario, at today's assets and averaged over today's regime by `overall`.
 
     The index holds a sweep's dimensions, or else the scenario's name. The columns are `status`
@@ -131,6 +132,7 @@ def summary(result: xr.Dataset) -> pd.DataFrame:
 
     Raises `ScenarioError` if the result lacks `log_asset` 0, or if `overall` does.
     """
+    result = result._report().result if isinstance(result, Reported) else result
     check_result(result, "summary")
     return report_of(result).summary().frame()
 
@@ -152,6 +154,8 @@ def plot(dataset: "xr.Dataset | Reported", quantity: str | None = None) -> "Figu
 
 class Reported:
     """A fit, which shows its report's answer to `print` and in a notebook."""
+
+    scenario: Scenario
 
     def _report(self) -> Report:
         raise NotImplementedError

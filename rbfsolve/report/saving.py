@@ -14,7 +14,7 @@ from rbfsolve.model import Scenario
 from rbfsolve.model.archive import CALLABLE_PREFIX, archived
 from rbfsolve.model.dynamics import regime_names
 from rbfsolve.model.file import scenario_toml
-from rbfsolve.report.base import report_of
+from rbfsolve.report.base import Reported, report_of
 from rbfsolve.report.csv_file import write_csv
 from rbfsolve.report.limits import check_fits
 from rbfsolve.report.summary import row_dimensions
@@ -30,26 +30,28 @@ OTHER_FORMATS = {
 _NETCDF_ENDINGS = ("", ".nc", ".nc4", ".netcdf", ".cdf", ".h5", ".hdf5")
 
 
-def save(result: xr.Dataset | Scenario, path: PathLike) -> None:
+def save(result: xr.Dataset | Scenario | Reported, path: PathLike) -> None:
     """Save a result as netCDF, CSV (`.csv`) or a workbook (`.xlsx`), or a scenario as `.toml`.
 
     netCDF keeps everything, the scenario included. CSV keeps the numbers in the same units: a row
     for each point, the `summary` of a book or of prices, or a history's dates. A workbook holds
     the summary, the assumptions and, if they fit a sheet, all the values. A scenario can also be
     saved as `.json`, and a backtest's mapping as `.toml`. A result under an unknown ending is
-    netCDF, with a warning.
+    netCDF, with a warning. A fit saves its scenario or its Dataset, as the ending asks.
 
     If the file cannot be written, an earlier file at `path` stays whole, and the error is both
     a `ScenarioError` and an `OSError`.
     """
+    if isinstance(result, Reported):
+        as_model = user_path(path).suffix.lower() in (".toml", ".json")
+        result = result.scenario if as_model else result._report().result
     if isinstance(result, Scenario):
         _save_scenario(result, path)
         return
     if not isinstance(result, xr.Dataset):
         raise ScenarioError(
-            f"save(result, path) needs an xarray.Dataset or a Scenario, not "
-            f"{type(result).__name__}. Of a fit, save its .residuals or its .scenario, "
-            "and of a fit to prices, its .history."
+            f"save(result, path) needs an xarray.Dataset, a Scenario or a fit, not "
+            f"{type(result).__name__}."
         )
     if not result.variables:
         raise ScenarioError("There is nothing to save: the Dataset is empty.")

@@ -29,8 +29,6 @@ KINDS = {
     "economy": Kind(
         "rbfsolve.portfolio.economy_report.EconomyReport",
         no_curves="A fitted economy has a picture of its own: use plot, without a kind.",
-        no_average="{function} is not for a fitted economy, whose rates are already averaged over "
-        "the cycle. For each regime's, solve the fitted scenario.",
     ),
     "history": Kind(
         "rbfsolve.history.report.HistoryReport",

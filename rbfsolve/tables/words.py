@@ -24,7 +24,8 @@ _PERIOD = r"days?|d|weeks?|wks?|w|months?|mths?|mos?|m|years?|yrs?|y"
 _TENOR = re.compile(rf"(\d+(?:[.,]\d{{1,2}})?|(?<![^ (])\.\d+)[ -]*({_PERIOD})(?![a-z])", re.I)
 _YEARS_AND_MONTHS = re.compile(r"(?<![\d.,])(\d{1,3}) ?y ?(\d\d?) ?m(?![a-z])", re.I)
 _YEAR_FIRST = re.compile(r"\b(?:year|yr|y) ?(\d{1,2})\b", re.I)
-_COUNTS = {"one": 1, "two": 2, "three": 3, "four": 4, "five": 5, "six": 6, "seven": 7, "ten": 10}
+_NUMERALS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
+_COUNTS = {word: count for count, word in enumerate(_NUMERALS, 1)}
 _SPELT = re.compile(rf"\b({'|'.join(_COUNTS)})(?=[ -](?:year|month))")
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z](?!bn|bp|m[nmil])[a-z]{2})")
 _RESPELT = [
