@@ -1,7 +1,6 @@
 """Reads default rates by rating: cumulative ones over horizons, and those of single years."""
 
 import re
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,6 +9,7 @@ import pandas as pd
 
 from rbfsolve.credit.ratings import notch_of
 from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.journal import warn
 from rbfsolve.tables.cells import text_of
 from rbfsolve.tables.columns import time_in
 from rbfsolve.tables.grid import IsKnown
@@ -225,4 +225,4 @@ def _check_cumulative(rates: Rates) -> None:
 
 def doubt(source: str, message: str) -> None:
     """Warn about a table of rates."""
-    warnings.warn(f"{source}: {message}", ScenarioWarning, stacklevel=5)
+    warn(f"{source}: {message}", ScenarioWarning, stacklevel=5)

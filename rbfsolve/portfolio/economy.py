@@ -18,6 +18,7 @@ from rbfsolve.examples import example
 from rbfsolve.fitting.descent import Descent, Position, descend
 from rbfsolve.fitting.objective import Squares
 from rbfsolve.fitting.parameters import Parameter, bound_reached, free_parameters, inside, on_bounds
+from rbfsolve.journal import journal, warn
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import long_run_weights
 from rbfsolve.portfolio.curves import Placing
@@ -96,11 +97,12 @@ def fit_economy(
     A fit that fails comes back with `converged` False, and an `AccuracyWarning`. Bad input raises
     `ScenarioError`.
     """
-    start = starting_economy(scenario, changes, yearly is not None)
-    fit = fit_rates(start, *read_rates(default_rates, yearly, Hints(columns, unit)), free)
-    if not fit.converged:
-        warnings.warn(fit.message, AccuracyWarning, stacklevel=2)
-    return fit
+    with journal():
+        start = starting_economy(scenario, changes, yearly is not None)
+        fit = fit_rates(start, *read_rates(default_rates, yearly, Hints(columns, unit)), free)
+        if not fit.converged:
+            warnings.warn(fit.message, AccuracyWarning, stacklevel=2)
+        return fit
 
 
 def starting_economy(
@@ -160,7 +162,7 @@ def fit_rates(
                 portfolio["portfolio.sector_correlation"] = common
     fitted = start.updated(values | portfolio)
     for message in _doubts(parameters, run):
-        warnings.warn(message, ScenarioWarning, stacklevel=3)
+        warn(message, ScenarioWarning, stacklevel=3)
     model = _rates_in(economy, np.array(list(ratings.values())), rates.values.index.to_numpy(float))
     converged, message = _verdict(rates, model, bool(run.settled[0]))
     if yearly and cycle and len(start.regimes) > 1:
@@ -269,7 +271,7 @@ def _rates_in(economy: Scenario, pds: Floats, times: Floats) -> Floats:
     distances, factors = placing.distances(pds)
     curves, warning = placing.curves(economy, distances, times)
     if warning := warning or placing.warning:
-        warnings.warn(f"At the fitted values: {warning}", AccuracyWarning, stacklevel=4)
+        warn(f"At the fitted values: {warning}", AccuracyWarning, stacklevel=4)
     return np.asarray(factors[:, None] * (long_run_weights(economy) @ curves))
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from rbfsolve.arrays import Floats, Integers
+from rbfsolve.arrays import Booleans, Floats, Integers
 from rbfsolve.errors import ScenarioError
 from rbfsolve.fitting.parameters import Parameter
 from rbfsolve.model import Scenario
@@ -34,6 +34,14 @@ _NOISE = 1e-10
 def on_scale(rates: Floats) -> Floats:
     """Differences on this scale are the errors that count."""
     return np.asarray(np.arcsinh(rates / _FEW_DEFAULTS))
+
+
+def _downturn(start: Scenario, placing: Placing) -> Booleans:
+    """The regime that is the riskiest while it lasts, or the last of those that are alike."""
+    count = len(start.regimes)
+    lasting = start.updated({"switching": {"generator": np.zeros((count, count))}})
+    p = placing.curves(lasting, placing.distances(np.array([0.01]))[0], np.ones(1))[0].ravel()
+    return np.asarray(np.arange(count) == np.flatnonzero(p >= 0.99 * p.max())[-1])
 
 
 class Trial(NamedTuple):
@@ -73,8 +81,7 @@ class EconomyMisfit:
         self._nodes = placing.nodes(*placing.distances(np.array([1, 1e-7]))[0])
         self._year = int(np.searchsorted(self._times, 1.0))
         self._cycle = cycle if len(start.regimes) > 1 else None
-        usual = placing.curves(start, placing.distances(np.array([0.01]))[0], np.ones(1))[0]
-        self._bad = np.arange(len(start.regimes)) == usual.argmax()
+        self._bad = _downturn(start, placing)
         self._size = self.trial(start).terms.size + self.origin.size
 
     def changes(self, point: Floats) -> dict[str, float]:
