@@ -34,11 +34,12 @@ from rbfsolve.wording import folded, listed, shown, suggestion
 _RATE = "default_probability"
 _VOCABULARY = Vocabulary("rating", "time", _RATE, "tenor", "weight", strict=True)
 _ROUNDED = 0.99
-_YEAR = re.compile(r"(?:FY ?)?((?:18|19|20)\d\d)\*?")
+_YEAR = re.compile(r"(?:FY ?)?((?:18|19|20)\d\d)(?:\*|[.,]0+)?")
 _UNIT = re.compile(r" ?([(\[] ?(%|bps?|fraction) ?[)\]]|%)$", re.IGNORECASE)
-# What the agencies print beside their ratings.
-_NO_GRADE = re.compile(
-    r"(all|total|invest(ment)?|inv|spec(ulative)?|high.yield|ig|sg|hy|nr|wr|sd|default(ed)?)\b.*",
+# What the agencies print beside their ratings, and under their years.
+_SUM = re.compile(
+    r"(all|total|invest(ment)?|inv|spec(ulative)?|high.yield|ig|sg|hy|nr|wr|sd|default(ed)?"
+    r"|(weighted.*)?average|mean|median|min(imum)?|max(imum)?|standard deviation|std)\b.*",
     re.IGNORECASE,
 )
 
@@ -98,6 +99,10 @@ def _cells(layout: Layout, by_year: bool) -> pd.DataFrame:
     time_of = _year if by_year else _horizon
     rating, time = _keys(layout, time_of)
     weight = None if by_year else layout.choose("weight")
+    for key in filter(None, (rating, time)):
+        if sums := _sums(texts := table.texts(key.header)):
+            layout.warn(key.header, f"only single grades and times count, and not {listed(sums)}.")
+            table.drop([index for index, text in enumerate(texts) if text in sums])
     headings = table.texts(time.header) if time else table.columns
     if not by_year and any(map(_year, headings)):
         raise ScenarioError(
@@ -131,6 +136,12 @@ def _cells(layout: Layout, by_year: bool) -> pd.DataFrame:
     return pd.DataFrame(cells, columns=["rating", "time", "rate", "weight", "row"])
 
 
+def _sums(names: list[str]) -> list[str]:
+    """The names of totals and averages, unless there is nothing else."""
+    sums = [name for name in dict.fromkeys(names) if _SUM.fullmatch(name)]
+    return sums if set(names) - set(sums) else []
+
+
 def _keys(
     layout: Layout, time_of: Callable[[str], float | None]
 ) -> tuple[Column | None, Column | None]:
@@ -138,7 +149,10 @@ def _keys(
     rating, time = layout.choose("rating"), layout.choose("time")
     if rating or time or len(headers := layout.unused()) < 2:
         return rating, time
-    across = any(time_of(_UNIT.sub("", header)) for header in headers[1:])
+    times = [time_of(_UNIT.sub("", header)) for header in headers]
+    if times[0] or notch_of(headers[0]) is not None:
+        return None, None  # It holds rates, like the rest.
+    across = any(times)
     first = Column(headers[0], "rating" if across else "time", INFERRED, Words())
     layout.use(first.header, first.meaning)
     return (first, None) if across else (None, first)
@@ -164,6 +178,8 @@ def _rate_columns(
             rank = HINTED if folded(header) in said else INFERRED
             unit = words_of(meant).unit or words_of(header).unit
             found[Column(header, _RATE, rank, Words(unit=unit))] = heading
+    sums = _sums(list(map(str, found.values())))
+    found = {own: name for own, name in found.items() if name not in sums}
     # Beside an agency's ratings, a column such as GDP is no grade. A, B and C may be a bank's.
     rated = {own: name for own, name in found.items() if time and notch_of(str(name)) is not None}
     if 2 * len(rated) > len(found) and any(len(str(name)) > 1 for name in rated.values()):
@@ -184,14 +200,15 @@ def _year(text: str) -> float | None:
 
 def _year_in(table: Table, index: int, column: Column) -> float:
     if (year := _year(text := table.text(index, column.header))) is None:
-        cause = f"{shown(text)} is not a year such as 2024. Delete any rows of averages."
+        cause = f"{shown(text)} is not a year such as 2024."
         raise table.error(index, column.header, cause)
     return year
 
 
 def _arranged(layout: Layout, cells: pd.DataFrame) -> Rates:
     source = layout.table.source
-    spellings = cells.groupby(cells["rating"].str.casefold())["rating"]
+    plain = cells["rating"].str.normalize("NFKC").str.rstrip(".")
+    spellings = plain.groupby(plain.str.casefold())
     cells = cells.assign(rating=spellings.transform("first"))
     for twice in cells[cells.duplicated(["rating", "time"])].itertuples():
         raise ScenarioError(
@@ -202,10 +219,6 @@ def _arranged(layout: Layout, cells: pd.DataFrame) -> Rates:
     if all(notch_of(name) is not None for name in names):
         names.sort(key=lambda name: notch_of(name) or 0)
     columns = layout.close()
-    sums = [name for name in names if _NO_GRADE.fullmatch(name)]
-    if 0 < len(sums) < len(names):
-        doubt(source, f"only single grades of paying firms count, which leaves out {listed(sums)}.")
-        names = [name for name in names if name not in sums]
     values, weights = (
         cells.pivot(index="time", columns="rating", values=own)[names] for own in ("rate", "weight")
     )

@@ -183,7 +183,8 @@ def test_a_header_can_be_explained():
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        ("Rating,1,5\nBBB,1%,2%\nB,3%,9%\nAll rated,2%,5%", "leaves out 'All rated'"),
+        ("Rating,1,5\nBBB,1%,2%\nB,3%,9%\nAll rated,2%,5%", "and not 'All rated'"),
+        ("Horizon,BBB,B\n1,1%,63%\n5,2%,69%\nTotal,3%,132%", "and not 'Total'"),
         ("Horizon,BBB,B,GDP\n1,1%,3%,2%\n5,2%,9%,2%", "'GDP' set nothing"),
     ],
 )
@@ -199,6 +200,7 @@ def test_what_is_no_grade_is_left_out_with_a_warning(text, warning):
         (YEARLY, {}, "has calendar years"),
         (CUMULATIVE, {"yearly": CUMULATIVE}, "no default rates that we can place"),
         (CUMULATIVE, {"yearly": vasicek(0.1, 9), "unit": "fraction"}, "at least 10 years"),
+        (WIDE.reset_index(drop=True), {"unit": "%"}, "no default rates that we can place"),
         (WIDE, {}, "give the unit"),
         (WIDE, {"unit": "%"}, "4 usable rates, and 5 are needed"),
         (pd.concat([WIDE, WIDE]), {"unit": "%"}, "'BBB' has a second rate for 1"),
