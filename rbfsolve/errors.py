@@ -1,6 +1,6 @@
 """The errors and warnings that users can catch."""
 
-IN_DEFAULT = "The firm is in default already: its assets are not above its debt."
+IN_DEFAULT = "The firm is in default already: its assets are not above its debt or its barrier."
 
 
 class ScenarioError(ValueError):

@@ -16,6 +16,19 @@ def brownian_passage(y, time, drift, volatility):
     return brownian_probability(y, time, drift, volatility) + mirrored
 
 
+def down_and_out_call(assets, debt, barrier, time, rate, payout, volatility):
+    """Black and Cox's equity, by the reflection principle, for a barrier below the debt."""
+
+    def call(assets):
+        deviation = volatility * np.sqrt(time)
+        d = (np.log(assets / debt) + (rate - payout) * time) / deviation + deviation / 2
+        repaid = debt * np.exp(-rate * time) * special.ndtr(d - deviation)
+        return assets * np.exp(-payout * time) * special.ndtr(d) - repaid
+
+    power = 2 * (rate - payout) / volatility**2 - 1
+    return call(assets) - (barrier / assets) ** power * call(barrier**2 / assets)
+
+
 def merton_jump_probability(y, time, rate, volatility, intensity, mean, std):
     """Merton's (1976) Poisson mixture of normal laws, with the risk-neutral drift."""
     drift = rate - volatility**2 / 2 - intensity * np.expm1(mean + std**2 / 2)

@@ -149,7 +149,8 @@ class QuoteMisfit:
         scanned = [index for index, parameter in enumerate(self.parameters) if parameter.per_debt]
         guesses = points[:, None].repeat(_LEVERAGES * len(scanned), axis=1)
         for index in scanned:
-            ends = self.parameters[index].coordinate(_ASSETS_OVER_DEBT)
+            ratios = np.multiply(_ASSETS_OVER_DEBT, self.base.default.barrier)
+            ends = self.parameters[index].coordinate(ratios)
             guesses[..., index] = np.linspace(ends[0], ends[1], _LEVERAGES)
         return guesses
 

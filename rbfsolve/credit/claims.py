@@ -1,12 +1,13 @@
 """From a firm's terms to payoffs at default, and from their expectations to credit quantities.
 
-Money is in units of the debt, and y = ln(assets/debt). With T the default time and τ the horizon:
+Money is in units of the debt, and y = ln(assets/barrier). T is the default time, τ the horizon:
 
     default          P(T ≤ τ)
-    recovered        E[recovery·e^y·e^(r(τ−T))]     what creditors get, carried to the horizon
-    salvaged         E[recovery·e^y; T ≤ τ]         the same without interest
+    recovered        E[recovery·assets·e^(r(τ−T))]  what creditors get, carried to the horizon
+    salvaged         E[recovery·assets; T ≤ τ]      the same without interest
     lost_assets      E[assets at τ; T ≤ τ]          equity follows by parity, as it is unbounded
     unpaid_premiums  E[∫ e^(r(τ−t)) dt from T to τ] of a CDS
+    shortfall        E[max(1 − assets at τ, 0); T > τ], which is 0 unless the barrier is below 1
 """
 
 import math
@@ -59,7 +60,8 @@ class Claims:
     quantities: frozenset[str]
     tolerance: float
     rate: Each  # at which payments made before the horizon earn interest
-    recoveries: Floats  # by regime
+    recoveries: Floats  # by regime, per unit of the debt, at the barrier
+    barrier: Each = 1.0  # as a share of the debt
 
     def problem(self) -> Problem:
         return Problem(self.process, tuple(self._payoffs.values()), self.rule)
@@ -80,7 +82,10 @@ class Claims:
             payoffs[self._salvaged] = Payoff(1, recoveries, payoffs["default"].accuracy)
         if "equity_value" in wanted:
             growth = self.process.growth_matrix * early
-            payoffs["lost_assets"] = Payoff(1, np.eye(regimes), accuracy, growth, ones[:, 0])
+            assets = leading(self.barrier, 2) * np.eye(regimes)
+            payoffs["lost_assets"] = Payoff(1, assets, accuracy, growth, ones[:, 0])
+        if np.min(self.barrier) < 1 and wanted & {"bond_price", "credit_spread", "equity_value"}:
+            payoffs["shortfall"] = Payoff(1, 0 * ones, accuracy, strike=-np.log(self.barrier))
         if "cds_spread" in wanted:
             annuity = rate * [[1, 0], [0, 0]] + [[0, 1], [0, 0]]
             payoffs["unpaid_premiums"] = Payoff(
@@ -113,7 +118,7 @@ class Claims:
         )
 
     def at_once(self, terms: Terms, points: Floats) -> Floats:
-        """Like `settled`, but at time 0 after a jump that is still to come. Then the slopes."""
+        """Like `settled`, but of any firm at time 0, after a jump still to come. Then slopes."""
         y = points[:, None, :1]
         means = self._entry(terms) * ((y > 0) | (self.rule.interval > 0))
         # At first passage, being at the debt is being below it.
@@ -122,7 +127,16 @@ class Claims:
             _by_firm(payoff.weights(0)[..., None], terms) * below_after(means, y, payoff.power)
             for payoff in self._payoffs.values()
         ]
-        return np.stack(found, axis=2)
+        if "shortfall" in self._payoffs:
+            barrier = self._barrier(terms)
+            debt, assets = (np.array(below_after(means, y + np.log(barrier), n)) for n in (0, 1))
+            failed, left = (np.array(below_after(means, y, n)) for n in (0, 1))
+            put = debt - assets - (failed - barrier * left)
+            found[list(self._payoffs).index("shortfall")] = put
+        return np.stack(np.broadcast_arrays(*found), axis=2)
+
+    def _barrier(self, terms: Terms) -> Floats:
+        return _by_firm(leading(self.barrier, 2), terms)
 
     def _entry(self, terms: Terms) -> Floats:
         entry = self.process.entry
@@ -138,12 +152,14 @@ class Claims:
         horizon, rate, share = times[:, None], leading(terms.rate, 3), leading(terms.recovery, 3)
         recoveries = share * _by_firm(self.recoveries[..., None], terms)
         results = {"default_probability": (p, p_error)}
+        shortfall = np.minimum(value["shortfall"], 1 - p) if "shortfall" in value else 0.0
         with np.errstate(all="ignore"):
             discount = np.exp(-rate * horizon)
             price_errors = self._price_errors(terms, times, points, errors)
             if "recovered" in value:
                 most = p * (recoveries.max(axis=1, keepdims=True) / np.minimum(discount, 1))
                 recovered = np.minimum(share * value["recovered"], most)
+                recovered = recovered - shortfall
                 repaid, spoilt = 1 - p + recovered, price_errors["bond_price"]
                 results["bond_price"] = discount * repaid, discount * spoilt
                 log = np.log1p(recovered - p)
@@ -157,7 +173,7 @@ class Claims:
                 results["loss_given_default"] = _loss((p, p_error), salvaged, recoveries, horizon)
             if "lost_assets" in value:
                 assets = self._expected_assets(terms, times, points)
-                equity = np.clip(assets - value["lost_assets"] - (1 - p), 0, assets)
+                equity = np.clip(assets - value["lost_assets"] - (1 - p - shortfall), 0, assets)
                 results["equity_value"] = discount * equity, discount * price_errors["equity_value"]
             if "unpaid_premiums" in value:
                 unpaid, whole = (
@@ -183,7 +199,7 @@ class Claims:
         slope = dict(zip(self._payoffs, slopes.swapaxes(0, 1), strict=True))
         change = (
             self._expected_assets(terms, times, points) - slope["lost_assets"] + slope["default"]
-        )
+        ) + slope.get("shortfall", 0.0)
         return np.asarray(np.exp(-leading(terms.rate, 3) * times[:, None]) * np.maximum(change, 0))
 
     def distance_to_default(self, terms: Terms, times: Floats, points: Floats) -> Estimated:
@@ -234,7 +250,7 @@ class Claims:
     ) -> dict[str, Floats]:
         """At the horizon, before discounting."""
         error, found = dict(zip(self._payoffs, errors.swapaxes(0, 1), strict=True)), {}
-        p_error = np.minimum(error["default"], 1)
+        p_error = np.minimum(error["default"], 1) + error.get("shortfall", 0.0)
         if "recovered" in error:
             found["bond_price"] = p_error + leading(terms.recovery, 3) * error["recovered"]
         if "lost_assets" in error:
@@ -249,7 +265,8 @@ class Claims:
     def _expected_assets(self, terms: Terms, times: Floats, points: Floats) -> Floats:
         growth = matrix_exponential(leading(times, 2) * self.process.growth_matrix[..., None, :, :])
         by_regime = _by_firm(growth.sum(axis=-1).swapaxes(-2, -1), terms)
-        return np.asarray(by_regime / (1 - self._entry(terms)) * np.exp(points[:, None]))
+        by_regime = by_regime * self._barrier(terms) / (1 - self._entry(terms))
+        return np.asarray(by_regime * np.exp(points[:, None]))
 
 
 def _by_firm(array: Floats, terms: Terms) -> Floats:

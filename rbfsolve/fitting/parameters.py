@@ -25,6 +25,7 @@ _HABITS: dict[str, tuple[float, float, float]] = {
         "volatility sigma": (0.05, 0.04, 0.6),
         "volatility_scale": (0, 0.2, 3),
         "recovery cds_recovery p_up p q": (0.5, 0.1, 0.9),
+        "barrier": (0, 0.4, 0.9),
         "rate payout growth mean_log_return": (0.05, -0.03, 0.1),
         "intensity": (0.02, 0.003, 2),
         "generator C c_up c_down": (0.02, 0.03, 2),
@@ -136,11 +137,15 @@ def free_parameters(scenario: Scenario, free: str | Iterable[str]) -> list[Param
 
 def _per_debt(assets: Parameter, scenario: Scenario) -> Parameter:
     start, bounds = assets.start / scenario.firm.debt, (1 / MAX_LEVERAGE, MAX_LEVERAGE)
-    return Parameter(assets.path, start, _DISTANCE_UNIT, bounds, _HABITS["assets"][1:], True)
+    low, high = (scenario.default.barrier * end for end in _HABITS["assets"][1:])
+    return Parameter(assets.path, start, _DISTANCE_UNIT, bounds, (low, high), True)
 
 
 def _parameter(scenario: Scenario, path: str, place: str) -> Parameter:
-    if place.partition(".")[0] in ("output", "numerics", "default"):
+    if place == "default.barrier":
+        if scenario.default.rule == "maturity":
+            raise ScenarioError(f'free: {path} needs default.rule = "continuous" or "discrete".')
+    elif place.partition(".")[0] in ("output", "numerics", "default"):
         raise ScenarioError(f"free: {path} is a setting, not a parameter that can be fitted.")
     starts = []
     for where, value in values_at(scenario, path).items():

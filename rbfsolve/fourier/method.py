@@ -45,8 +45,7 @@ class Series:
     ) -> Sequence[Complexes]:
         weights = np.array([payoff.weights(remaining) for payoff in self.problem.payoffs])
         terms = weights[:, :, None] * self._payoff_terms
-        if state is not None:
-            terms += self._above_barrier(state)
+        terms += self._to_survivors() if state is None else self._above_barrier(state)
         terms, states, elapsed = terms * self._filter, [], 0.0
         for time in times.tolist():
             terms = np.einsum("jik,cik->cjk", self._transition(time - elapsed), terms)
@@ -98,6 +97,15 @@ class Series:
         start, end = min(self.low, 0.0), min(self.high, 0.0)
         powers = [payoff.power for payoff in self.problem.payoffs]
         return np.array([self._coefficients(p, start, end, self.xi) for p in powers])[:, None]
+
+    def _to_survivors(self) -> Complexes:
+        terms = np.zeros((len(self.problem.payoffs), 1, self.xi.size), complex)
+        for row, payoff in enumerate(self.problem.payoffs):
+            if payoff.strike is not None:
+                span = self._barrier, min(max(payoff.strike, self._barrier), self.high), self.xi
+                assets = math.exp(-payoff.strike) * self._coefficients(1, *span)
+                terms[row] = self._coefficients(0, *span) - assets
+        return terms
 
     @cached_property
     def _indicator(self) -> Floats:

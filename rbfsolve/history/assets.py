@@ -24,6 +24,16 @@ _SMALLEST_EQUITY = 1e-9  # per unit of debt
 Implied = tuple[Floats, Floats]
 
 
+def _crowded(low: float, high: float, *centres: tuple[float, float]) -> Floats:
+    """Levels that crowd towards each (place, width)."""
+    each = []
+    for place, width in centres:
+        ends = np.arcsinh((np.array([low, high]) - place) / width)
+        each.append(place + width * np.sinh(np.linspace(ends[0], ends[1], _LEVELS)))
+    levels = np.sort(np.concatenate(each))
+    return np.asarray(np.quantile(levels, np.linspace(0, 1, _LEVELS)) if each[1:] else levels)
+
+
 class Inversion:
     """Equity is priced risk-neutrally, with the debt always `due` years away."""
 
@@ -60,15 +70,14 @@ class Inversion:
         rate, payout = base.market.rate * self._due, base.firm.payout * self._due
         spread = float(process.spread(self._due))
         high = np.log(most + np.exp(abs(rate))) + abs(payout) + spread / 10
-        if base.default.rule == "continuous":
-            centre, low = 0.0, 1e-5 * min(least, 1)
-            unit = low
-        else:
-            centre, unit = payout - rate, spread
-            lowest = max(np.log(least) - abs(payout) - 0.1, centre - _DEVIATIONS * spread - 1)
-            low = min(lowest, centre - spread)
-        ends = np.arcsinh((np.array([low, high]) - centre) / unit)
-        return np.asarray(centre + unit * np.sinh(np.linspace(ends[0], ends[1], _LEVELS)))
+        centre = payout - rate
+        lowest = max(np.log(least) - abs(payout) - 0.1, centre - _DEVIATIONS * spread - 1)
+        low = min(lowest, centre - spread)
+        barrier, gap = np.log(base.default.barrier), 1e-5 * min(least, 1)
+        if base.default.rule != "continuous" or low > barrier + spread:
+            return _crowded(low, high, (centre, spread))
+        at_the_debt = [(centre, spread)] if barrier else []
+        return _crowded(barrier + gap, high, (barrier, gap), *at_the_debt)
 
     def _inverted(self, y: Floats, equity: Floats, slope: Floats, plain: Implied) -> Implied | None:
         logs, elasticity = (np.array(array) for array in plain)

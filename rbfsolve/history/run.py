@@ -35,7 +35,7 @@ Day = str | int | float | datetime.date
 _LEAST_GAIN = 0.02
 _LEAST_GAIN_OF_A_RIVAL = 0.2
 _FIRM = ("firm.assets", "firm.debt")
-_UNSEEN = (*_FIRM, "firm.recovery", "market.cds_recovery", ".recovery", ".probability")
+_UNSEEN = (*_FIRM, "default.barrier", "market.cds_recovery", ".recovery", ".probability")
 
 
 def fit_history(

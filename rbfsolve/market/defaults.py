@@ -12,7 +12,7 @@ from rbfsolve.credit.promise import allowed_error
 from rbfsolve.errors import IN_DEFAULT, AccuracyWarning, ScenarioError
 from rbfsolve.market.quantlib import DAYS_PER_YEAR, as_ql, ql
 from rbfsolve.model import Default, Scenario
-from rbfsolve.model.dynamics import is_risk_neutral
+from rbfsolve.model.dynamics import in_default, is_risk_neutral
 from rbfsolve.solver import compute
 from rbfsolve.wording import counted
 
@@ -101,7 +101,7 @@ class Defaults(NamedTuple):
 def solve_daily(scenario: Scenario, last: int) -> Defaults:
     """Solve the firm as it stands, for the days 0 to `last`."""
     check_scenario(scenario)
-    if scenario.default.rule == "continuous" and scenario.firm.assets <= scenario.firm.debt:
+    if in_default(scenario):
         raise ScenarioError(IN_DEFAULT)
     line = Timeline(scenario.default, last, EVERY_DETAIL)
     wanted = {"times": line.times.tolist(), "log_asset": [0], "quantities": ["default_probability"]}

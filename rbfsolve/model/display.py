@@ -18,7 +18,7 @@ _SPELLS = ((1, "year", 1), (12, "month", 6), (252, "trading day", np.inf))
 # These show even at their defaults, since every answer rests on them.
 _ALWAYS = {
     "firm.assets": "today's value",
-    "firm.debt": "face value, and the level of default",
+    "firm.debt": "face value",
     "firm.recovery": "share of the assets that creditors get at default",
     "market.rate": "riskless rate a year",
     "market.cds_recovery": "share of a CDS's notional that is recovered",
@@ -28,6 +28,7 @@ _ALWAYS = {
 _MEANINGS = _ALWAYS | {
     "firm.payout": "share of the assets paid out a year",
     "firm.volatility_scale": "multiplies the volatilities and jumps below",
+    "default.barrier": "share of the debt at which the firm defaults",
     "output.log_asset": "asset levels, as ln(assets / today's)",
     "output.switched_from": "the regime that has just ended",
     "numerics.tolerance": "error allowed in a probability",

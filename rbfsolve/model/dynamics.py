@@ -21,6 +21,8 @@ from rbfsolve.wording import folded, shown, suggestion
 
 # A regime that has either key is real-world.
 DRIFTS = ("growth", "mean_log_return")
+# A distance in log-assets that only rounding keeps from 0.
+AT_THE_BARRIER = 1e-14
 
 
 def build_process(scenario: Scenario) -> Process:
@@ -58,6 +60,13 @@ def recoveries(scenario: Scenario) -> Floats:
     """The fraction of assets that creditors get, by the regime in which default happens."""
     usual = scenario.firm.recovery
     return np.array([usual if r.recovery is None else r.recovery for r in scenario.regimes])
+
+
+def in_default(scenario: Scenario) -> bool:
+    """Whether the firm is at or below its barrier under first passage."""
+    firm, default = scenario.firm, scenario.default
+    level = default.barrier * firm.debt * (1 + AT_THE_BARRIER)
+    return default.rule == "continuous" and firm.assets <= level
 
 
 def regime_names(scenario: Scenario) -> list[str]:

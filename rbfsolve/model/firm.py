@@ -15,8 +15,8 @@ class Firm(Section):
 
     Attributes:
         assets: Today's value of the assets, in any currency unit.
-        debt: The debt's face value in the same unit, and the level below which the firm defaults.
-            With 0 it never does.
+        debt: The debt's face value in the same unit, and the level below which the firm defaults,
+            unless `default.barrier` lowers that. With 0 it never does.
         recovery: The fraction of the assets that creditors receive at default.
         payout: The fraction of the assets paid out each year, continuously compounded.
         volatility_scale: Multiplies every shock to log-assets: volatilities, jump sizes and the
@@ -68,12 +68,27 @@ class Default(Section):
         rule: "maturity" (at the horizon), "discrete" (on regular dates and at the horizon) or
             "continuous" (at every moment).
         dates_per_year: The number of dates in a year, for the rule "discrete" only.
+        barrier: The share of the debt that assets must fall to for a default, under "discrete" and
+            "continuous". A survivor that is below its debt at the horizon pays all that it has.
     """
 
     rule: Annotated[Rule, choice_of(Rule)] = "maturity"
     dates_per_year: Whole | None = Field(default=None, ge=1, le=limits.MAX_DATES)
+    barrier: Number = Field(
+        default=1.0,
+        ge=limits.MIN_BARRIER,
+        le=1,
+        description="It is a share of the debt: 0.7 means default at 70% of it.",
+    )
 
     def _check(self) -> None:
+        if self.rule == "maturity" and self.barrier != 1:
+            raise FieldError(
+                'has no meaning under rule = "maturity", where the whole debt is due. Set rule = '
+                '"continuous" or "discrete", or remove it.',
+                "barrier",
+                value=self.barrier,
+            )
         if self.rule == "discrete" and self.dates_per_year is None:
             raise FieldError(
                 'is required with rule = "discrete": 4 is quarterly.', "dates_per_year"

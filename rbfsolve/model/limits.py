@@ -7,6 +7,7 @@ MAX_OUTPUT_VALUES = 2_000_000  # regimes × times × levels
 MAX_HORIZONS = 20_000
 MAX_LOG_ASSET = 50
 MAX_LEVERAGE = 1e20  # debt to assets or its inverse; keeps the debt within MAX_LOG_ASSET
+MIN_BARRIER = 1e-3
 MAX_DATES = 100_000  # monitoring dates up to the last horizon
 MAX_DISCOUNT_EXPONENT = 500  # |rate| × horizon; exp() overflows near 700
 MAX_AMOUNT = 1e100  # leaves room to multiply by exp(MAX_LOG_ASSET)

@@ -180,10 +180,10 @@ _REPLACES = {
     "generator": ("transition", "periods_per_year"),
     "transition": ("generator",),
 }
-# Setting a key to anything but this choice clears the keys that only the choice uses.
-_ONLY_WITH = {
-    "rule": ("discrete", ("dates_per_year",)),
-    "stepper": ("theta", ("steps", "implicitness")),
+# Setting a key to anything but these choices clears the keys that only they use.
+_ONLY_WITH: dict[str, dict[str, tuple[str, ...]]] = {
+    "rule": {"dates_per_year": ("discrete",), "barrier": ("discrete", "continuous")},
+    "stepper": {"steps": ("theta",), "implicitness": ("theta",)},
 }
 _ROW_SUMS = {"generator": 0.0, "transition": 1.0}
 _ENTRY_BOUNDS = {
@@ -290,8 +290,8 @@ def _assign(place: Place, value: Any, done: set[Location]) -> None:
 
 def _displaced(key: str, value: object) -> tuple[str, ...]:
     if key in _ONLY_WITH:
-        choice, keys = _ONLY_WITH[key]
-        return () if folded(str(value)) == choice else keys
+        choice = folded(str(value))
+        return tuple(other for other, choices in _ONLY_WITH[key].items() if choice not in choices)
     return _REPLACES.get(key, ())
 
 

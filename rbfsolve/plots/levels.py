@@ -12,7 +12,7 @@ from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioError
 from rbfsolve.plots.axes import Numbers
 from rbfsolve.plots.labels import number
-from rbfsolve.plots.provenance import balance_sheet, within_levels
+from rbfsolve.plots.provenance import balance_sheet, barrier_share, within_levels
 
 # Over so wide a range, a plain axis would squeeze the debt against its end. Maps suffer sooner, as
 # their contours crowd there.
@@ -47,6 +47,8 @@ def mark_levels(axis: Axis, data: xr.Dataset, *, currency: bool) -> dict[str, Ar
 
     assets, debt = balance_sheet(data)
     wanted = [("debt", debt, "black", "--")] + [("today's assets", assets, "0.35", ":")] * currency
+    if (share := barrier_share(data)) < 1:
+        wanted.append(("barrier", share * debt, "black", "-."))
     marks: dict[str, Artist] = {}
     for name, value, colour, dashes in wanted:
         if not (assets > 0 and value > 0 and within_levels(data, math.log(value / assets))):

@@ -48,7 +48,12 @@ def balance_sheet(data: xr.Dataset) -> tuple[float, float]:
     values, levels = data.coords.get("asset_value"), data.coords.get("log_asset")
     if values is not None and levels is not None and values.size == levels.size:
         assets = float(values.values.flat[0] / np.exp(levels.values.flat[0]))
-    return assets, _debt(data)
+    return assets, _number(data, "firm.debt")
+
+
+def barrier_share(data: xr.Dataset) -> float:
+    """A slice's barrier as a share of its debt. NaN if it holds several, or no longer says."""
+    return _number(data, "default.barrier")
 
 
 def within_levels(data: xr.Dataset, level: float) -> bool:
@@ -57,16 +62,16 @@ def within_levels(data: xr.Dataset, level: float) -> bool:
     return bool(levels.min() - 1e-9 <= level <= levels.max() + 1e-9)
 
 
-def _debt(data: xr.Dataset) -> float:
+def _number(data: xr.Dataset, path: str) -> float:
     try:
         settings = Settings(data)
-        paths = settings.varied("firm.debt")
+        paths = settings.varied(path)
         if not paths:
-            return float(settings.base["firm"]["debt"])
+            return float(settings.values(path).item())
     except (ScenarioError, LookupError, TypeError, ValueError):
         return math.nan
     swept = settings.coordinate(paths[0])
-    if len(paths) > 1 or swept is None or swept.size > 1 or folded(paths[0]) != "firm.debt":
+    if len(paths) > 1 or swept is None or swept.size > 1 or folded(paths[0]) != path:
         return math.nan
     return float(swept.item()) if swept.dtype.kind in "fiu" else math.nan
 

@@ -1,7 +1,7 @@
 """Every obligor's default probabilities from one solve: they differ only in their distance.
 
-That distance is ln(assets/debt). An obligor stands where its one-year probability, averaged over
-the regimes' long-run shares, is its PD.
+That distance is ln(assets/barrier). An obligor stands where its one-year probability, averaged
+over the regimes' long-run shares, is its PD.
 """
 
 import math
@@ -35,7 +35,7 @@ def probabilities(economy: Scenario, distances: Floats, times: Floats) -> tuple[
     output = {"times": times.tolist(), "log_asset": distances.tolist()}
     changes = {f"output.{key}": values for key, values in output.items()} | {
         "output.quantities": ["default_probability"],
-        "firm.assets": 1,
+        "firm.assets": economy.default.barrier,
         "firm.debt": 1,
         "numerics.tolerance": max(economy.numerics.tolerance, _TIGHTEST),
     }

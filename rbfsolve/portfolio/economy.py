@@ -183,7 +183,7 @@ def _parameters(start: Scenario, free: str | Iterable[str] | None, yearly: bool)
             ) from None
     parameters = free_parameters(start, free)
     for path in (parameter.path for parameter in parameters):
-        if path in ("firm.assets", "firm.debt") or path.startswith("portfolio."):
+        if path in ("firm.assets", "firm.debt", "default.barrier") or path.startswith("portfolio."):
             raise ScenarioError(
                 f"free: leave out {path}. Each rating always gets its own distance to the debt, "
                 "and yearly rates always give the correlation."

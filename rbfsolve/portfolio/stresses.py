@@ -69,6 +69,11 @@ class Stresses:
                     f'them all, use a grid: "{path}" = {{ multiply = [1, 0.8] }}.'
                 )
                 warn(message, ScenarioWarning, stacklevel=3)
+        if self.economy.default.barrier != 1:
+            message = (
+                "default.barrier has no effect, since each obligor's PD gives its distance to it."
+            )
+            warn(message, ScenarioWarning, stacklevel=3)
 
     @property
     def ratings(self) -> Mapping[str, float]:
@@ -176,5 +181,5 @@ def warn_of_misses(misses: list[str]) -> dict[str, Any]:
     if not (first := next(filter(None, misses), "")):
         return {"converged": 1}
     message = f"In the economy's solution, where log_asset is ln(assets/debt): {first}"
-    warnings.warn(message, AccuracyWarning, stacklevel=3)
+    warn(message, AccuracyWarning, stacklevel=3)
     return {"converged": 0, "message": message}

@@ -68,6 +68,14 @@ def nearest_front(
                 mingled = np.minimum(period / (4 * dates + 1), by_firm(leading(spacing, 1)) / 2)
                 copy = np.where(dates > 1, np.minimum(copy, mingled), copy)
                 distance = np.fmin(distance, np.maximum(copy, scatter))
+        if problem.strike is not None:
+            gap = points + speed * times[:, None] - by_firm(leading(problem.strike, 1))
+            to_kink = np.abs(gap)
+            for side in (side for side in sides if np.any(side.period)):
+                period, scatter = (by_firm(leading(n, 1)) for n in (side.period, side.scatter))
+                to_kink = np.fmin(to_kink, np.maximum(_to_copy(gap, side.sign * period), scatter))
+            age = np.where(to_kink < distance, times[:, None], age)
+            distance = np.minimum(distance, to_kink)
         distance = np.maximum(distance, by_firm(width))
         np.copyto(nearest.age, age, where=distance < nearest.distance)
         np.minimum(nearest.distance, distance, out=nearest.distance)

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol, TypeVar, runtime_checkable
 import numpy as np
 from scipy import linalg
 
-from rbfsolve.arrays import Floats, Integers
+from rbfsolve.arrays import Each, Floats, Integers
 
 # How a space holds the solution at one time: values at nodes, say, or Fourier terms.
 State = TypeVar("State")
@@ -23,6 +23,9 @@ class Payoff:
 
     f(s) = readout·exp(s·dynamics)·start. Interest is part of f, so that all payoffs solve the
     same undiscounted equation and share one factorisation.
+
+    With a `strike`, it also pays 1 − e^(y − strike) at the horizon, if y is between 0 and the
+    strike then and was never found below 0.
     """
 
     power: int  # 0 or 1
@@ -30,6 +33,7 @@ class Payoff:
     accuracy: float  # the absolute error that the window and the time stepping may each add
     dynamics: Floats = field(default_factory=lambda: np.zeros((1, 1)))  # (m, m)
     start: Floats = field(default_factory=lambda: np.ones(1))  # (m,)
+    strike: Each | None = None
     _sizes: dict[float, float] = field(default_factory=dict, init=False)
 
     def weights(self, remaining: float) -> Floats:
@@ -42,13 +46,15 @@ class Payoff:
     def size(self, horizon: float) -> float:
         """About the most that it pays, in any scenario of a batch."""
         if horizon not in self._sizes:
-            self._sizes[horizon] = max(float(np.abs(self.weights(t)).max()) for t in (0, horizon))
+            most = max(float(np.abs(self.weights(t)).max()) for t in (0, horizon))
+            self._sizes[horizon] = max(most, float(self.strike is not None))
         return self._sizes[horizon]
 
     def picked(self, rows: Integers) -> "Payoff":
         """For some of a batch's scenarios. What they share has no axis for them."""
         readout, dynamics = (a[rows] if a.ndim > 2 else a for a in (self.readout, self.dynamics))
-        return replace(self, readout=readout, dynamics=dynamics)
+        strike = self.strike[rows] if isinstance(self.strike, np.ndarray) else self.strike
+        return replace(self, readout=readout, dynamics=dynamics, strike=strike)
 
     @cached_property
     def _varies(self) -> bool:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from rbfsolve.arrays import Integers
+from rbfsolve.arrays import Each, Integers
 from rbfsolve.process.interfaces import Monitoring, Payoff
 from rbfsolve.process.levy import Process
 from rbfsolve.process.smoothness import Smoothness
@@ -28,8 +28,18 @@ class Problem:
         return self.monitoring.interval == 0
 
     @cached_property
+    def strike(self) -> Each | None:
+        """Where a payoff to survivors has its kink, if there is one."""
+        return next((p.strike for p in self.payoffs if p.strike is not None), None)
+
+    @cached_property
+    def origins(self) -> tuple[Each, ...]:
+        """Where some payoff is not smooth, so that fronts start there."""
+        return (0.0,) if self.strike is None else (0.0, self.strike)
+
+    @cached_property
     def smoothness(self) -> Smoothness:
-        return Smoothness(self.process, self.absorbing)
+        return Smoothness(self.process, self.absorbing, self.absorbing and self.strike is None)
 
     def picked(self, rows: Integers) -> "Problem":
         """Some of a batch's scenarios, with what has been worked out for them."""

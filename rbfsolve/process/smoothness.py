@@ -29,9 +29,9 @@ _NO_WIDTH = 1e-15
 class Smoothness:
     """A table of about how fast the most lasting wave of each frequency dies away."""
 
-    def __init__(self, process: Process, absorbing: bool) -> None:
-        """An `absorbing` barrier sends fronts only upward, which takes a downward drift."""
-        self.process, self._absorbing = process, absorbing
+    def __init__(self, process: Process, absorbing: bool, only_upward: bool = False) -> None:
+        """If all fronts start at an `absorbing` barrier, they travel `only_upward`."""
+        self.process, self._absorbing, self._only_upward = process, absorbing, only_upward
         self._waves = frequency = _FREQUENCIES / leading(process.spread(1.0), 1)
         own = frequency[..., None] ** 2 * process.volatility[..., None, :] ** 2 / 2
         for regime, sides in enumerate(process.jumps):
@@ -115,7 +115,7 @@ class Smoothness:
     def _turn(self) -> Floats:
         """Radians a year, (wave, regime). Only time stepping asks, so this is not for a batch."""
         speeds = _speeds(self.process, 1 / self._waves)
-        turn = (np.maximum(-speeds, 0) if self._absorbing else np.abs(speeds)) * self._waves[
+        turn = (np.maximum(-speeds, 0) if self._only_upward else np.abs(speeds)) * self._waves[
             :, None
         ]
         return np.where(turn < _HARMLESS_TURN * self._decay, 0.0, turn)

@@ -130,11 +130,11 @@ class Dense(MethodOfLines):
     def exterior(self, payoff: Payoff) -> Exterior:
         return Exterior(np.zeros((self.size, 1)), np.zeros((self.size, 1)), np.zeros((1, 1)))
 
-    def step_weights(self) -> Floats:
+    def step_weights(self, level: float = 0.0) -> Floats:
         gaps = np.diff(self.nodes)
-        near = np.searchsorted(self.nodes, 0.0)
+        near, y = np.searchsorted(self.nodes, level), self.nodes - level
         local = gaps[max(near - 8, 0) : near + 8].mean()
-        return smoothed_step(self.nodes / (local if is_even(self.nodes) else _UNEVEN_BLUR * local))
+        return smoothed_step(y / (local if is_even(self.nodes) else _UNEVEN_BLUR * local))
 
     def interpolate(
         self, payoff: Payoff, inner: Floats, amplitudes: Floats, points: Floats

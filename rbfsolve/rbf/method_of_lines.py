@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import hermite_e
 from scipy import special
 
-from rbfsolve.arrays import Booleans, Floats, Integers
+from rbfsolve.arrays import Booleans, Each, Floats, Integers, leading
 from rbfsolve.linalg import krylov
 from rbfsolve.linalg.direct import Evolution, Solve
 from rbfsolve.process.entry import integrated
@@ -50,6 +50,11 @@ def payoff_shape(y: Floats, power: int) -> Floats:
     return np.asarray(np.exp(np.minimum(y, 30.0))) if power else np.ones(y.shape)
 
 
+def shortfall(y: Floats, strike: Each) -> Floats:
+    """1 − e^(y − strike). Weights for a step at the strike cut it off there, without a kink."""
+    return np.asarray(-np.expm1(np.minimum(y - leading(strike, 1), 30.0)))
+
+
 _TRIAL_ENDS = np.geomspace(1e-3, 1.0, 90)
 # Nodes beyond the window's ends, within which the ends' ripples die away.
 _MARGIN = 6
@@ -70,7 +75,7 @@ def choose_window(problem: Problem, horizon: float, points: Floats) -> tuple[flo
         too_near = int(np.count_nonzero((errors > allowed).any(axis=0)))
         return float(ends[min(too_near, ends.size - 1)])
 
-    highs = down * _TRIAL_ENDS
+    highs = problem.origins[-1] + down * _TRIAL_ENDS
     high = nearest(highs, _high_error(problem, horizon, points[-1], highs))
     if problem.absorbing:
         return 0.0, high
@@ -98,8 +103,11 @@ def _window_error(
 
 def _high_error(problem: Problem, horizon: float, start: Floats | float, end: Floats) -> Floats:
     down, up = problem.tails(horizon)
-    sizes = [payoff.size(horizon) for payoff in problem.payoffs]
-    return np.outer(sizes, up.probability(end - start) * down.probability(end))
+    back = [
+        p.size(horizon) * down.probability(end if p.strike is None else end - p.strike)
+        for p in problem.payoffs
+    ]
+    return np.asarray(up.probability(end - start) * back)
 
 
 def _low_error(problem: Problem, horizon: float, start: Floats | float, end: Floats) -> Floats:
@@ -178,8 +186,8 @@ class MethodOfLines(ABC):
         """How the region beyond the nodes acts on them."""
 
     @abstractmethod
-    def step_weights(self) -> Floats:
-        """Weights at the nodes that stand for 1{y < 0}."""
+    def step_weights(self, level: float = 0.0) -> Floats:
+        """Weights at the nodes that stand for 1{y < level}."""
 
     @abstractmethod
     def interpolate(
@@ -201,6 +209,9 @@ class MethodOfLines(ABC):
             due = np.outer(payoff_shape(self.nodes, payoff.power), payoff.weights(remaining))
             kept = 0.0 if state is None else state[index][: self.size].reshape(due.shape)
             values = below * due + (1 - below) * kept
+            if state is None and payoff.strike is not None:
+                between = self.step_weights(payoff.strike)[:, None] - below
+                values += between * shortfall(self.nodes, payoff.strike)[:, None]
             start = np.concatenate([values.ravel(), self.amplitudes(payoff, remaining)])
             accuracy = payoff.accuracy * times[-1] / self.horizon
             history, error = self._stepper(self._evolution(payoff), start, times, accuracy)

@@ -67,6 +67,8 @@ class TermStructureReport(Report):
         else:
             checked = f"on {counted(dates, 'date')} a year" if dates else "at every moment"
             yield f"Default: cumulative up to the horizon. Assets are checked {checked}."
+        if "Barrier" in assumed:
+            yield f"Barrier: the firm defaults when its assets fall to {assumed['Barrier']}."
         if "credit_spread" in firm:
             yield f"Spread: of a zero-coupon bond. Recovery: {assumed['Debt recovery']}."
         if "cds_spread" in firm:
@@ -103,10 +105,12 @@ def _surprises(firm: xr.Dataset, settings: Settings) -> Iterator[str]:
     """A line for each answer that is right, but surprising."""
     assets, debt = float(firm["asset_value"]), settings.base["firm"]["debt"]
     default = settings.base["default"]
-    if assets <= debt and default["rule"] == "continuous":
-        yield "Note: assets are already at or below the debt, so the firm is in default."
-    elif assets < debt:
-        yield "Note: assets are already below the debt, so the firm defaults unless they rise."
+    barrier = default.get("barrier", 1)
+    level = "the debt" if barrier == 1 else "the barrier"
+    if assets <= barrier * debt and default["rule"] == "continuous":
+        yield f"Note: assets are already at or below {level}, so the firm is in default."
+    elif assets < barrier * debt:
+        yield f"Note: assets are already below {level}, so the firm defaults unless they rise."
     if doubt := costless_default(firm):
         yield f"Note: {doubt[0].lower()}{doubt[1:]}"
     if "hazard_rate" in firm and (count := default.get("dates_per_year")):

@@ -49,6 +49,9 @@ def assumptions(result: xr.Dataset, due: str = "") -> dict[str, str]:
 def model_assumptions(settings: Settings) -> dict[str, str]:
     """The measure, the rule and the regimes."""
     lines = {"Measure": _measure(settings), "Default rule": _rule(settings)}
+    if _how(settings, "default.barrier") or settings.base["default"].get("barrier", 1) != 1:
+        lines["Default rule"] = lines["Default rule"].replace("the debt", "the barrier")
+        lines["Barrier"] = f"{share_at(settings, 'default.barrier')} of the debt"
     lines["Regimes"] = _regimes(settings.result, settings)
     if left := settings.left:
         lines["Switch today"] = (

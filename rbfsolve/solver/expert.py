@@ -53,7 +53,7 @@ def solve_as_set(
     excess: Excess,
 ) -> tuple[Estimate, dict[str, str | int]]:
     """Refine what is not fixed while that helps. `offset` turns log_asset into y."""
-    settings = _settings(numerics, offset, points)
+    settings = _settings(numerics, offset, np.union1d(points, problem.origins))
 
     def strict(*arrays: Floats) -> Floats:
         return _YARDSTICK_MARGIN * excess(*arrays)
@@ -129,11 +129,11 @@ def _settings(numerics: Numerics, offset: float, points: Floats) -> FixedNumeric
     if isinstance(nodes, tuple):
         ends, key = (nodes[0], nodes[-1]), "nodes"
     domain = None if ends is None else (ends[0] + offset, ends[1] + offset)
-    low, high = min(points[0], 0), max(points[-1], 0)
+    low, high = points[0], points[-1]
     if domain is not None and not (domain[0] <= low + 1e-12 and high - 1e-12 <= domain[1]):
         raise ScenarioError(
             f"numerics.{key} spans {domain[0] - offset:g} to {domain[1] - offset:g}, but must "
-            f"hold the debt and every output level: log_asset {low - offset:.4g} to "
+            f"hold the debt, any barrier and every output level: log_asset {low - offset:.4g} to "
             f"{high - offset:.4g}. Widen it, or remove it."
         )
     implicitness = 0.5 if numerics.implicitness is None else numerics.implicitness

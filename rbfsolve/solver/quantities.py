@@ -35,7 +35,7 @@ def quantities_of(batch: FirmGroup, estimate: Estimate) -> Quantities:
         for array in vars(estimate).values():
             np.copyto(array, 0, where=defaulted[:, None])
         np.copyto(estimate.value, claims.settled(*where), where=defaulted[:, None])
-    if claims.process.entry is not None and batch.times[0] == 0:
+    if batch.times[0] == 0 and (claims.process.entry is not None or np.min(claims.barrier) < 1):
         value, rise = claims.at_once(batch.terms, batch.points)
         exact = Estimate(value, _ROUNDING * value, rise, _ROUNDING * np.abs(rise))
         for name, array in vars(estimate).items():

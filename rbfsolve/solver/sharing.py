@@ -15,7 +15,7 @@ from rbfsolve.credit.claims import Claims, Terms
 from rbfsolve.credit.hazard import Hazard
 from rbfsolve.credit.rules import default_rule
 from rbfsolve.model import Scenario
-from rbfsolve.model.dynamics import build_process
+from rbfsolve.model.dynamics import AT_THE_BARRIER, build_process
 from rbfsolve.model.output import horizons, levels
 from rbfsolve.process.levy import Process
 from rbfsolve.process.stack import form_of, stacked
@@ -91,6 +91,7 @@ class Models:
         self._expert = np.array(
             [s.numerics.method == "rbf" and is_expert(s.numerics) for s in self.scenarios]
         )
+        self._barriers = np.array([s.default.barrier for s in self.scenarios])
         self._scales = np.array([s.firm.volatility_scale for s in self.scenarios])
         self._growths = np.array([s.market.rate - s.firm.payout for s in self.scenarios])
 
@@ -121,7 +122,7 @@ class Models:
         for model, index, debt in zip(models, indices, debts, strict=True):
             if index not in forms:
                 s = self.scenarios[index]
-                settings = s.default.dates_per_year, s.numerics.tolerance
+                settings = s.default.dates_per_year, s.default.barrier < 1, s.numerics.tolerance
                 forms[index] = (
                     (settings, form_of(self._processes[index])) if is_batched(s) else None
                 )
@@ -144,9 +145,10 @@ class Models:
         return self._batch(models, firsts, stacked([self._processes[i] for i in used], picks))
 
     def in_default(self) -> list[int]:
-        """The variants that are at or below their debt under first passage."""
+        """The variants that are at or below their barrier under first passage."""
         watched = np.array([s.default.rule == "continuous" for s in self.scenarios])[self.which]
-        below = self.numbers[:, ASSETS] <= self.numbers[:, DEBT]
+        levels = self._barriers[self.which] * self.numbers[:, DEBT] * (1 + AT_THE_BARRIER)
+        below = self.numbers[:, ASSETS] <= levels
         return list(map(int, np.flatnonzero(watched & below & (self.which >= 0))))
 
     def term(self, path: str) -> Floats:
@@ -175,24 +177,25 @@ class Models:
         inherits = np.isnan(self._recoveries[index])
         scaled = inherits.all(axis=-1)
         usual = np.where(scaled, 1.0, first[..., RECOVERY])[..., None]
-        rate = first[..., RATE]
+        rate, barrier = first[..., RATE], np.where(first[..., DEBT] > 0, self._barriers[index], 1)
         claims = Claims(
             process,
             default_rule(scenario.default.rule, scenario.default.dates_per_year),
             frozenset(scenario.output.quantities),
             scenario.numerics.tolerance,
             rate if np.ptp(rate) else float(np.ravel(rate)[0]),
-            np.where(inherits, usual, self._recoveries[index]),
+            np.where(inherits, usual, self._recoveries[index]) * barrier[..., None],
+            barrier if np.ptp(barrier) else float(np.ravel(barrier)[0]),
         )
 
         members = np.concatenate(models)
         own, model = self.numbers[members], np.arange(len(models)).repeat(list(map(len, models)))
         recovery = np.where(np.ravel(scaled)[model], own[:, RECOVERY], 1.0)
         terms = Terms(model, own[:, RATE], recovery, own[:, CDS_RECOVERY])
-        offsets = _offsets(own)
+        offsets = _offsets(own) - np.log(np.ravel(barrier))[model]
         points = offsets[:, None, None] + self.levels
         # A level typed as ln(debt/assets) is the debt itself, whichever way the logarithms round.
-        points[np.abs(points) < 1e-14] = 0
+        points[np.abs(points) < AT_THE_BARRIER] = 0
         speeds = own[:, RATE] - own[:, PAYOUT] - np.ravel(growth)[model]
         speeds *= self._neutral[self.which[members]].all(axis=1)
         if speeds.any():

@@ -4,7 +4,8 @@ import numpy as np
 
 from studies.honesty.references.model import Model
 
-RULES = ("maturity", "discrete", "continuous")  # the order is part of the seed
+# The order is part of the seed. The last two have a barrier below the debt.
+RULES = ("maturity", "discrete", "continuous", "discrete-barrier", "continuous-barrier")
 _FAMILIES = ("vg", "cgmy", "kobol", "gts", "kou", "merton", "one size", None)
 _HORIZONS = (0.02, 0.1, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0, 30.0)
 _DATES_PER_YEAR = (1, 2, 4, 12, 52, 252)
@@ -18,12 +19,17 @@ def random_scenario(rule, seed):
     """Its `output` leaves the quantities to the caller."""
     draw = _Draw([RULES.index(rule), seed])
     count = draw.among({1: 0.45, 2: 0.32, 3: 0.2, 5: 0.03})
+    kind, (rule, _, lowered) = rule, rule.partition("-")
     default = {"rule": rule}
+    if lowered:
+        default["barrier"] = draw.among(
+            {draw.even(0.3, 0.95): 0.8, 1 - draw.scale(1e-4, 0.05): 0.2}
+        )
     if rule == "discrete":
         default["dates_per_year"] = draw.among(_DATES_PER_YEAR)
     scenario = {
         "firm": {
-            "assets": 100.0,
+            "assets": 100.0 * default.get("barrier", 1),
             "debt": 100.0,
             "recovery": draw.among((1.0, draw.even(0, 1))),
             "payout": draw.among((0.0, draw.even(0, 0.12))),
@@ -33,7 +39,7 @@ def random_scenario(rule, seed):
             "cds_recovery": 0.4,
         },
         "default": default,
-        "regimes": [_regime(draw, rule, count) for _ in range(count)],
+        "regimes": [_regime(draw, kind, count) for _ in range(count)],
         "output": {"times": _horizons(draw, default, count), "log_asset": [0.0]},
         "numerics": {"tolerance": draw.among(_TOLERANCES)},
     }
@@ -64,9 +70,10 @@ class _Draw:
 
 def _regime(draw, rule, count):
     families = _FAMILIES
-    if rule == "continuous":
+    if rule.startswith("continuous"):
         # Those that have a reference.
-        families = ("kou", "kou", None) if count > 1 else [f for f in families if f != "merton"]
+        exponential = count > 1 or rule != "continuous"
+        families = ("kou", "kou", None) if exponential else [f for f in families if f != "merton"]
     family = draw.among(families)
     volatility = draw.among({0.0: 0.25, draw.scale(0.005, 0.08): 0.1, draw.even(0.08, 0.5): 0.65})
     if family is None and count == 1:
@@ -138,12 +145,14 @@ def _horizons(draw, default, count):
 
 
 def _points(draw, model):
-    """The debt equals today's assets, so these are ln(assets/debt)."""
+    """Today's assets are at the barrier, so these are ln(assets/barrier)."""
     points = [draw.even(0.05, 1.2) for _ in range(_POINTS - 2)] + [draw.scale(0.01, 0.2)]
     below = model.rule == "maturity" or (model.rule == "discrete" and draw.uniform() < 0.25)
     last = draw.even(-0.4, 0) if below else draw.scale(0.01, 2)
     # Some models are asked close to the front of their quietest regime.
     front = -model.drift[model.volatility.argmin()] * draw.among(model.times)
+    if model.strike:
+        front += draw.among((0, model.strike, model.strike))
     distance = draw.among({draw.scale(1e-3, 0.05): 0.75, draw.scale(1e-6, 1e-3): 0.25})
     near = round(float(front) + draw.among((-1, 1)) * distance, 9)
     if draw.uniform() < 0.3 and (-1 if below else 0.01) < near < 2:

@@ -13,16 +13,17 @@ def default_sensitivity(model, legs):
 
 
 def bond_price(model, legs):
-    return model.debt * _discount(model) * (1 - legs["default"] + legs["recovered"])
+    return model.debt * _discount(model) * (1 - legs["default"] + _beside_face(model, legs))
 
 
 def credit_spread(model, legs):
-    return -np.log1p(legs["recovered"] - legs["default"]) / model.times[:, None]
+    return -np.log1p(_beside_face(model, legs) - legs["default"]) / model.times[:, None]
 
 
 def equity_value(model, legs):
     assets = np.exp(model.points + model.growth * model.times[:, None])
-    return model.debt * _discount(model) * (assets - legs["lost_assets"] - 1 + legs["default"])
+    kept = model.barrier * (assets - legs["lost_assets"] + legs["shortfall"])
+    return model.debt * _discount(model) * (kept - 1 + legs["default"])
 
 
 def cds_spread(model, legs):
@@ -44,11 +45,15 @@ def hazard_rate(model, legs):
 
 
 def loss_given_default(model, legs):
-    return 1 - legs["salvaged"] / legs["default"]
+    return 1 - model.barrier * legs["salvaged"] / legs["default"]
 
 
 def distance_to_default(model, legs):
     return (model.points + legs["mean"]) / np.sqrt(legs["variance"])
+
+
+def _beside_face(model, legs):
+    return model.barrier * (legs["recovered"] - legs["shortfall"])
 
 
 def _discount(model):

@@ -49,7 +49,9 @@ def scenario_for(rule, seed):
     """The model with its quantities, ready for `rbfsolve.Scenario.from_dict`."""
     scenario = random_scenario(rule, seed)
     names = [name for name in FORMULAS if rule != "maturity" or name not in BEFORE_MATURITY]
-    scenario["output"]["quantities"] = names if seed % _PLAIN_EVERY else list(_PLAIN)
+    scenario["output"]["quantities"] = (
+        names if seed % _PLAIN_EVERY or "barrier" in rule else list(_PLAIN)
+    )
     return scenario
 
 

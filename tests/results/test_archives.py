@@ -211,11 +211,10 @@ def test_the_scenario_files_use_every_key():
         for key in section.model_fields
     }
     used = {
-        *keys_in(tomllib.loads(TOML.read_text(encoding="utf-8"))),
-        *keys_in(tomllib.loads(LATER_KEYS.read_text(encoding="utf-8"))),
-        *keys_in(tomllib.loads(SWITCHED.read_text(encoding="utf-8"))),
-        *keys_in(json.loads(JSON.read_text(encoding="utf-8"))),
-    }
+        key
+        for file in FIXTURES.glob("*.toml")
+        for key in keys_in(tomllib.loads(file.read_text(encoding="utf-8")))
+    } | {*keys_in(json.loads(JSON.read_text(encoding="utf-8")))}
     assert used == known | {("vg", "nu")}
 
 

@@ -16,7 +16,7 @@ from scipy import special
 
 from rbfsolve.arrays import Floats
 from rbfsolve.process.problem import Problem
-from rbfsolve.rbf.method_of_lines import choose_window, krylov_stride
+from rbfsolve.rbf.method_of_lines import STEP_REACH, choose_window, krylov_stride
 
 # Newton's method gains a factor e or more in each, and then doubles its digits.
 _NEWTON_STEPS = 40
@@ -191,25 +191,30 @@ def layout(
     spread = problem.process.spread(float(times[0]))
     # The spacing for the default tolerance is the yardstick, so a tighter one grades more finely.
     fineness = spacing / float(smoothness.first_spacings(times[:1], 1e-6)[0])
-    travel = min(smoothness.front_speed() * horizon, float(points[-1]))
+    strike = float(problem.origins[-1])
+    highest = max(float(points[-1]), strike)
+    travel = min(smoothness.front_speed() * horizon, highest)
     if travel > 0 and fineness < _FIRST_FINENESS:
         # A front asks for far finer cells than the grading does.
         fineness = math.sqrt(_FIRST_FINENESS * fineness)
     gap = min(_GAP_PER_RISK * risk, _WIDEST_GAP) * min(spread, points[0])
     gap *= min(max(fineness, 0.1), 4.0) ** _GAP_EXPONENT
     fineness = min(fineness, _COARSEST)
-    bend = max(_BEND * spread + travel, 10 * spacing)
+    even = min(strike + travel, highest)  # Cells must stay fine this far up.
+    bend = max(_BEND * spread + even, 10 * spacing)
     grading = Grading(spacing, _RATE * fineness**_RATE_EXPONENT, bend)
     if has_fronts(problem, times, spacing) or (travel > 0 and fineness < _WIDENED_FINENESS):
         # Above the points, a front matters only as jumps up see it, which is blurred.
         rises = (side.detail for sides in problem.process.jumps for side in sides if side.sign > 0)
         far = min(_FAR_CELL * spread, 2 * min(rises, default=math.inf)) * fineness
         if far > _WORTH_WIDENING * spacing:
-            grading = grading.widened(float(points[-1]), _CELLS_ABOVE, far / spacing)
+            grading = grading.widened(highest, _CELLS_ABOVE, far / spacing)
     end = top or max(choose_window(problem, horizon, points)[1], spread)
     first, last = grading.t(np.array([gap, end]))
+    if strike and top is None:
+        last = max(last, grading.t(np.array(strike)) + STEP_REACH - _MARGIN)
     t = np.arange(math.floor(first), max(last, 0) + (_MARGIN if top is None else 1))
-    return Layout(grading, t, fineness, spacing * (1 + travel / bend))
+    return Layout(grading, t, fineness, spacing * (1 + even / bend))
 
 
 def has_fronts(problem: Problem, times: Floats, spacing: float) -> bool:

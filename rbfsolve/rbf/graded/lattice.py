@@ -16,7 +16,7 @@ from rbfsolve.rbf.graded.grading import Grading
 from rbfsolve.rbf.graded.jump_rows import JumpRows, jump_rows
 from rbfsolve.rbf.iterative import Iterated, Multigrid
 from rbfsolve.rbf.kernels import CellKernel
-from rbfsolve.rbf.method_of_lines import Exterior, MethodOfLines, Stepper
+from rbfsolve.rbf.method_of_lines import Exterior, MethodOfLines, Stepper, smoothed_step
 from rbfsolve.rbf.uniform.lattice import stencil_product
 from rbfsolve.rbf.uniform.stencil import DAMPING
 
@@ -145,8 +145,10 @@ class GradedLattice(MethodOfLines):
     def amplitudes(self, payoff: Payoff, remaining: float) -> Floats:
         return payoff.start
 
-    def step_weights(self) -> Floats:
-        return np.zeros(self.t.size)
+    def step_weights(self, level: float = 0.0) -> Floats:
+        if not level:
+            return np.zeros(self.t.size)
+        return smoothed_step(self.t - self.grading.t(np.array(level)))
 
     def interpolate(
         self, payoff: Payoff, inner: Floats, amplitudes: Floats, points: Floats

@@ -119,6 +119,14 @@ class Fronts:
         leak = max(problem.risk(horizon), _ROUNDING)
         digits, top = -math.log10(leak), _RADIANS / nodes.front_cell
         speed, decay = waves(problem.process, top * _SHARES)
+        origin = np.zeros(speed.shape)
+        if problem.strike is None:
+            pace = speed
+        else:
+            # The strike's fronts travel either way.
+            origin = np.hstack([origin, origin + problem.strike])
+            pace = np.hstack([speed, np.abs(speed)])
+            speed, decay = np.tile(speed, 2), np.tile(decay, 2)
         # Filters narrow as the lattice is refined, so that comparing two lattices sees their error.
         sharpness = digits / math.sqrt(nodes.fineness)
         # Jumps of nearly one size copy a front to places that are not followed here.
@@ -128,13 +136,14 @@ class Fronts:
         kept, taper = np.zeros(times.size), _TO_START * sharpness / times
         blurs = np.empty((times.size, points.size))
         for row, time in enumerate(times.tolist()):
-            turning = time * speed * top * _SHARES[:, None] > _FEW_RADIANS
-            speeds = speed[turning & (_EARLIEST * time * decay < _DEAD)]
-            gaps = np.abs(time * speeds[:, None] - points).min(axis=1) * (not copied)
+            turning = time * pace * top * _SHARES[:, None] > _FEW_RADIANS
+            alive, places = turning & (_EARLIEST * time * decay < _DEAD), origin + time * speed
+            speeds = pace[alive]
+            gaps = np.abs(places[alive][:, None] - points).min(axis=1) * (not copied)
             enough = _TO_FRONT * sharpness / np.maximum(gaps, 1e-100)
             taper[row] = (speeds * np.minimum(top, enough)).max(initial=taper[row])
 
-            sharp = time * speed[1, (time * decay[1] < _FADED) & (speed[1] > 0)]
+            sharp = places[1, (time * decay[1] < _FADED) & (pace[1] > 0)]
             distance = np.abs(sharp[:, None] - points).min(axis=0, initial=np.inf)
             blurs[row] = distance / (reach(leak) / top)
             if blurs[row].min() > _RIPPLES and not (copied and sharp.size):

@@ -19,13 +19,14 @@ from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.period import exit_error
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.kernels import CellKernel
-from rbfsolve.rbf.method_of_lines import STEP_REACH, payoff_shape, step_on_lattice
+from rbfsolve.rbf.method_of_lines import STEP_REACH, payoff_shape, shortfall, step_on_lattice
 from rbfsolve.rbf.nested.layout import LONG, RATIO, Ring, bands_for, starts
 from rbfsolve.rbf.uniform.periodic import (
     applied,
     barrier_step,
     entry_factors,
     mass_symbol,
+    up_to_strike,
     wave_rates,
 )
 from rbfsolve.rbf.uniform.stencil import operator_stencil
@@ -71,6 +72,27 @@ class Barrier:
             self._bands.cut([rows[..., zone] for zone in self._zones], self._finest_kept)
             cut[..., outermost] += due
         return cut
+
+
+def _to_survivors(problem: Problem, horizon: float, rings: list[Ring], strike: float) -> Floats:
+    """That payoff at all the lattices' nodes, each with its own band of waves."""
+    bands, parts = bands_for(problem, horizon), []
+
+    def long_waves(y: Floats, spacing: float) -> Floats:
+        between = bands.long_step((y - strike) / spacing) - bands.long_step(y / spacing)
+        return np.asarray(between * shortfall(y, strike))
+
+    for ring in rings:
+        nodes = ring.spacing * (ring.cells + 0.5)
+        if ring is rings[-1]:
+            below = barrier_step(problem, horizon, ring.spacing, ring.cells)
+            part = up_to_strike(nodes, ring.spacing, strike, below)
+        else:
+            part = long_waves(nodes, ring.spacing)
+        if ring is not rings[0]:
+            part -= long_waves(nodes, RATIO * ring.spacing)
+        parts.append(part * _leaving(ring) if rings[1:] else part)
+    return np.concatenate(parts)
 
 
 def _rise(share: Floats) -> Floats:
@@ -193,8 +215,11 @@ class NestedLattices:
 
     def evolve(self, state: Floats | None, remaining: float, times: Floats) -> Sequence[Floats]:
         weights = np.array([payoff.weights(remaining) for payoff in self.problem.payoffs])
-        state = np.zeros((*weights.shape, self.count)) if state is None else state
-        cut = self._barrier.cut(state, weights[..., None])
+        kept = np.zeros((*weights.shape, self.count)) if state is None else state
+        cut = self._barrier.cut(kept, weights[..., None])
+        for row, payoff in enumerate(self.problem.payoffs):
+            if state is None and payoff.strike is not None:
+                cut[row] += _to_survivors(self.problem, self.horizon, self.rings, payoff.strike)
         return [self._motion.moved(cut, self._motion.over(time)) for time in times.tolist()]
 
     def repeat(

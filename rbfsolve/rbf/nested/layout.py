@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from itertools import accumulate
 
 import numpy as np
+from numpy.polynomial import Chebyshev
 from scipy import fft, special
 
 from rbfsolve.arrays import Floats, Integers
@@ -55,6 +56,19 @@ class Bands:
         inside = np.sqrt(np.maximum(1 - (gaps / self.reach) ** 2, 0))
         window = special.i0(self.reach * (_SHORT - LONG) / 2 * inside) * (inside > 0)
         return np.asarray(np.sinc(gaps * cutoff / math.pi) * window)
+
+    def long_step(self, cells: Floats) -> Floats:
+        """1{cells < 0}, with only the waves that the coarser lattice may hold."""
+        rise = self._rise(np.clip(cells, -self.reach, self.reach)) / self._rise(self.reach)
+        return np.where(np.abs(cells) < self.reach, 1 - rise, cells < 0)
+
+    @cached_property
+    def _rise(self) -> Chebyshev:
+        ends = [-self.reach, self.reach]
+        slope = Chebyshev.interpolate(
+            self._windowed_sinc, 4 * self.reach, ends, args=((LONG + _SHORT) / 2,)
+        )
+        return slope.integ(lbnd=-self.reach)
 
     def cut(self, bands: Sequence[Floats], finest_kept: Floats) -> None:
         """Make the sum 0 below the barrier, in place. Each band covers the zone, coarsest first."""
@@ -171,8 +185,15 @@ def _inner(problem: Problem, horizon: float, points: Floats, spacing: float, ban
     band = LONG / (RATIO * spacing), math.pi / spacing
     folds, step = -math.log(problem.risk(horizon)), min(problem.monitoring.interval, horizon)
     down, up = (math.ceil(d / spacing) for d in problem.smoothness.travel(band, folds, step))
-    carried = problem.smoothness.travel(band, folds, horizon)[1] / spacing
+    fallen, carried = (d / spacing for d in problem.smoothness.travel(band, folds, horizon))
     reached = points[points < (carried + 2 * bands.zone) * spacing].max(initial=0.0)
+    if problem.strike is not None:
+        # The strike's waves count only if they live to reach a point or the barrier.
+        cells = (np.append(points, 0) - problem.strike) / spacing
+        met = cells[(cells > -fallen - 2 * bands.zone) & (cells < carried + 2 * bands.zone)]
+        if met.size:
+            reached = max(reached, problem.strike + max(met.max(), bands.zone) * spacing)
+            carried += problem.strike / spacing
     top = max(math.ceil(reached / spacing) + _CLEAR * bands.reach, 3 * bands.zone // 2)
     first = -bands.zone - down
     # Removing a front abruptly would leave long waves, which jumps carry back to the points.

@@ -98,8 +98,8 @@ class Lattice(MethodOfLines):
         values, source = self.mass.left_sums(), self.operator.left_sums()
         return Exterior(values[:, None], source[:, None], np.zeros((1, 1)))
 
-    def step_weights(self) -> Floats:
-        return self._step
+    def step_weights(self, level: float = 0.0) -> Floats:
+        return smoothed_step((self.nodes - level) / self.spacing) if level else self._step
 
     @cached_property
     def _step(self) -> Floats:

@@ -19,7 +19,13 @@ from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.period import exit_error, period
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.kernels import CellKernel
-from rbfsolve.rbf.method_of_lines import STEP_REACH, payoff_shape, step_on_lattice
+from rbfsolve.rbf.method_of_lines import (
+    STEP_REACH,
+    payoff_shape,
+    shortfall,
+    smoothed_step,
+    step_on_lattice,
+)
 from rbfsolve.rbf.uniform.lattice import jump_cells
 from rbfsolve.rbf.uniform.stencil import operator_stencil
 
@@ -51,6 +57,7 @@ class PeriodicLattice:
         self.count = fft.next_fast_len(math.ceil(np.max((high - low) / spacing)) + STEP_REACH, True)
         # Node n is at (n + ½) spacings, so that none lies on the step.
         self._first = np.asarray(np.floor(low / spacing).astype(int) - STEP_REACH)
+        self._cells = self._first[..., None] + np.arange(self.count)
         self._mass = mass_symbol(kernel, self.count)
 
     @cached_property
@@ -61,7 +68,7 @@ class PeriodicLattice:
     @cached_property
     def _step(self) -> tuple[Floats, Floats]:
         """The weights of what is kept, and of each payoff."""
-        cells = self._first[..., None] + np.arange(self.count)
+        cells = self._cells
         below = barrier_step(self.problem, self.horizon, self.spacing, cells)
         inside = below * (1 - step_on_lattice(np.arange(self.count) - STEP_REACH))
         nodes = self.spacing[..., None] * (cells + 0.5)
@@ -76,6 +83,11 @@ class PeriodicLattice:
         by_regime = np.stack(weights, axis=-2)[..., None]
         if state is None:
             waves = by_regime * fft.rfft(shapes)
+            for row, payoff in enumerate(self.problem.payoffs):
+                if payoff.strike is not None:
+                    nodes = self.spacing[..., None] * (self._cells + 0.5)
+                    paid = up_to_strike(nodes, self.spacing, payoff.strike, 1 - kept[..., 0, 0, :])
+                    waves[..., row, :, :] += fft.rfft(paid)[..., None, :]
         else:
             waves = fft.rfft(by_regime * shapes + kept * fft.irfft(state, self.count))
         states, elapsed = [], 0.0
@@ -161,6 +173,12 @@ def barrier_step(problem: Problem, horizon: float, spacing: Each, cells: Integer
     # from date to date, so the plain step is then safer, and no less accurate.
     lasting = problem.smoothness.surviving(math.pi / spacing, np.array([interval]))
     return np.where(lasting > _SHARP, cells < 0, below)
+
+
+def up_to_strike(nodes: Floats, spacing: Each, strike: Each, below: Floats) -> Floats:
+    """What survivors are paid. `below` are the weights that stand for being below the barrier."""
+    under = smoothed_step((nodes - leading(strike, 1)) / leading(spacing, 1))
+    return np.asarray((under - below) * shortfall(nodes, strike))
 
 
 @lru_cache(maxsize=16)

@@ -12,7 +12,7 @@ from studies.honesty.references.matrices import moments
 from studies.honesty.references.model import LEGS, Model
 
 # Raise it when a reference changes, so that stored answers are not used.
-_VERSION = 2
+_VERSION = 3
 # Finenesses. Later rounds are for models on which the first does not settle. Convergence is then
 # erratic, and two can agree by luck.
 _ROUNDS = ((1.0, 1.4), (3.0, 4.2, 6.0))
@@ -69,8 +69,8 @@ def methods_for(model):
     if model.rule == "continuous":
         if model.families <= {"kou"}:
             return [partial(laplace.inverted, laplace.exponential_jumps)]
-        if model.count > 1:
-            raise ValueError("First passage with several regimes needs exponential jumps.")
+        if model.count > 1 or model.strike:
+            raise ValueError("First passage with regimes or a barrier needs exponential jumps.")
         return [
             partial(laplace.inverted, wiener_hopf.downward if merton else wiener_hopf.factorised)
         ]
@@ -80,7 +80,7 @@ def methods_for(model):
         return [poisson.counted]
     if model.rule == "maturity" and model.count == 1:
         return [contour.inverted, marching.marched]
-    if model.count == 1 and not merton and model.points[0] > 0:
+    if model.count == 1 and not merton and model.points[0] > 0 and not model.strike:
         dates = model.times / model.interval
         on_dates = np.allclose(dates, dates.round(), rtol=1e-12)
         if on_dates and dates[-1] >= _MANY_DATES and wiener_hopf.bends_left(model):

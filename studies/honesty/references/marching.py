@@ -34,8 +34,10 @@ def _legs(model, horizons, fineness):
         rows = regular[: len(each)].copy()
         if stub:
             rows[-1] = series.march(last, len(each))[-1]
-        default, salvaged, assets, slope = rows.swapaxes(0, 1)
-        legs.append(model.legs_from_checks(horizon, default, slope[-1], salvaged, assets))
+        default, salvaged, assets, shortfall, slope = rows.swapaxes(0, 1)
+        legs.append(
+            model.legs_from_checks(horizon, default, slope[-1], salvaged, assets, shortfall[-1])
+        )
     return legs
 
 
@@ -45,7 +47,7 @@ class _Series:
     def __init__(self, model, horizon, step, shortest, work, fineness):
         self.model, risk = model, _LOG_RISK + fineness
         depth = max(_reach(model, -1, step, risk) - min(model.points[0], 0), 0.1)
-        height = max(_reach(model, 1, horizon, risk) + max(model.points[-1], 0), 0.1)
+        height = max(_reach(model, 1, horizon, risk) + max(model.points[-1], model.strike), 0.1)
         unit = 2 * np.pi / (depth + height)
         most = min(_MOST_WAVES / model.count**2, _MOST_WORK / work / model.count)
         count = int(fineness * min(2 * _lasting(model, shortest) / unit + 20, most))
@@ -59,10 +61,14 @@ class _Series:
         self._size = fft.next_fast_len(4 * count, real=True)
         self._above = 1 - self._size * fft.irfft(below[0], self._size)
         ones = np.ones(model.count)
-        self._payoffs = (
-            below[[0, 1, 1], None, :count] * np.array([ones, model.recovery, ones])[..., None]
-        )
+        amounts = np.array([ones, model.recovery, ones, 0 * ones])
+        self._payoffs = below[[0, 1, 1, 1], None, :count] * amounts[..., None]
         self._s = s = s[:count]
+        with np.errstate(invalid="ignore"):
+            debt, assets = (np.expm1((power - s) * model.strike) / (power - s) for power in (0, 1))
+        debt[0] = model.strike
+        self._at_horizon = self._payoffs.copy()
+        self._at_horizon[3] = (debt / model.barrier - assets) / (depth + height)
         self._window = window(1.5 * np.arange(count) / count - 0.5)
         self._readout = np.exp(s[:, None] * model.points) * np.where(s == 0, 1, 2)[:, None]
         self._step = step
@@ -72,9 +78,9 @@ class _Series:
         return exponentials(time * self.model.exponent(self._s)) * self._window
 
     def march(self, last, count):
-        """(check, the three payoffs and the first's slope, regime, point); `last` is the stub."""
+        """(check, the four payoffs and the first's slope, regime, point); `last` is the stub."""
         transition = self._transition if last == self._step else self._transition_over(last)
-        state, rows = self._payoffs, []
+        state, rows = self._at_horizon, []
         for check in range(count):
             if check:
                 kept = fft.rfft(fft.irfft(state, self._size) * self._above)

@@ -5,15 +5,16 @@ import math
 import numpy as np
 from scipy import special
 
-# Each is (regime, time, point), in units of the debt. T is the time of default and τ the horizon.
+# Each is (regime, time, point), in units of the barrier. T is the time of default, τ the horizon.
 LEGS = (
     "default",  # P(T ≤ τ)
-    "slope",  # its derivative in y = ln(assets/debt)
+    "slope",  # its derivative in y = ln(assets/barrier)
     "density",  # its derivative in τ; with dates, its mean rise a year since the date before
     "salvaged",  # E[recovery·assets at T; T ≤ τ]
     "recovered",  # the same with interest until τ
     "lost_assets",  # E[assets at τ; T ≤ τ]
     "unpaid_premiums",  # E[∫ e^(r(τ−t)) dt from T to τ]
+    "shortfall",  # E[max(debt − assets at τ, 0); T > τ]
 )
 
 
@@ -26,7 +27,11 @@ class Model:
         self.rate, self.cds_recovery = (scenario["market"][key] for key in ("rate", "cds_recovery"))
         self.growth = self.rate - firm["payout"]
         self.times = np.array(output["times"])
-        self.points = np.array(output["log_asset"]) + math.log(firm["assets"] / self.debt)
+        self.barrier = scenario["default"].get("barrier", 1.0)
+        self.strike = -math.log(self.barrier)
+        self.points = np.array(output["log_asset"]) + math.log(
+            firm["assets"] / (self.barrier * self.debt)
+        )
         self.rule = scenario["default"]["rule"]
         self.interval = {"maturity": math.inf, "continuous": 0.0}.get(self.rule)
         if self.interval is None:
@@ -81,8 +86,8 @@ class Model:
         dates = max(math.ceil(horizon / self.interval - 1e-9) - 1, 0)
         return np.append(np.arange(1, dates + 1) * min(self.interval, horizon), horizon)
 
-    def legs_from_checks(self, horizon, default, slope, salvaged, assets):
-        """The legs at one horizon. All but `slope` are cumulative, with a row for each check."""
+    def legs_from_checks(self, horizon, default, slope, salvaged, assets, shortfall=0.0):
+        """The legs at one horizon. `default`, `salvaged` and `assets` have a row for each check."""
         checks = self.checks(horizon)
         left = horizon - checks
         fresh = np.diff([default, salvaged, assets], axis=1, prepend=0.0)
@@ -95,6 +100,7 @@ class Model:
                 np.tensordot(np.exp(self.rate * left), fresh[1], 1),
                 np.tensordot(np.exp(self.growth * left), fresh[2], 1),
                 np.tensordot(left * special.exprel(self.rate * left), fresh[0], 1),
+                shortfall + 0 * slope,
             ]
         )
 

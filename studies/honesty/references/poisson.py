@@ -48,5 +48,10 @@ def counted(model, fineness):
             alive -= failed
         default, assets = np.cumsum(fresh, axis=0).swapaxes(0, 1)[:, :, None]
         salvaged = model.recovery[0] * assets
-        legs.append(model.legs_from_checks(horizon, default, 0 * default[0], salvaged, assets))
+        shortfall = (alive * np.maximum(1 / model.barrier - np.exp(np.minimum(y, 50)), 0)).sum(
+            axis=0
+        )
+        legs.append(
+            model.legs_from_checks(horizon, default, 0 * default[0], salvaged, assets, shortfall)
+        )
     return np.stack(legs, axis=2)
