@@ -27,12 +27,21 @@ studies: $(READY)
 	set -e; for study in $(STUDIES); do echo "== $$study"; $(BIN)/python -m studies.$$study; done
 
 # For a shorter run: make honesty OPTIONS="--rule maturity --count 100"
+# That leaves out the books of loans, which take BOOKS="--count 10".
 honesty: $(READY)
-	$(BIN)/python -m studies.honesty $(OPTIONS)
+	$(if $(BOOKS),,$(BIN)/python -m studies.honesty $(OPTIONS))
+	$(if $(OPTIONS),,$(BIN)/python -m studies.honesty.losses $(BOOKS))
 
-bench: $(READY)
+bench: $(READY) $(VENV)/financepy/.installed
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[bench]"
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m studies.benchmark $(ONLY)
+	FINANCEPY_PYTHON=$(VENV)/financepy/bin/python OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+		$(BIN)/python -m studies.benchmark $(ONLY)
+
+# It pins an older NumPy, so it gets a Python of its own.
+$(VENV)/financepy/.installed: | $(READY)
+	$(BIN)/python -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check "financepy>=1.1.2"
+	touch $@
 
 $(READY): pyproject.toml
 	test -x $(BIN)/pip || { \

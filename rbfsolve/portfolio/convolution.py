@@ -13,12 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, sparse, special
 
-from rbfsolve.arrays import Complexes, Floats, Integers
+from rbfsolve.arrays import Booleans, Complexes, Floats, Integers
 
 _TERMS = 10
 _POWER = 0.7
 _FEW = 16  # So few kinds of obligor all enter one by one.
-_LARGE = 1 / 20  # of the lattice's length
+# Of the lattice's length. Between the two, an obligor is large unless a crowd hides it.
+_SMALL, _LARGE = 1 / 200, 1 / 20
+_CROWD = 50
 _DAMPING = 8.0  # Over the lattice, so that what wraps around is negligible. Only half is read.
 _BELOW_ZERO = 16  # steps, into which smoothing may spread a small loss
 _SMOOTH = 1.7  # steps
@@ -105,7 +107,7 @@ class Convolution:
 
     def __init__(self, sizes: Floats, levels: Levels, lattice: Lattice) -> None:
         self._sizes, self._shares, self._s = sizes, levels.shares, lattice.s
-        large = sizes > _LARGE * lattice.length
+        large = _stand_out(sizes / lattice.length, levels.shares @ special.ndtr(levels.scores))
         # Obligors of one size at one level are alike.
         first = levels.shares.indices[levels.shares.indptr[:-1]]
         alone = np.where(np.diff(levels.shares.indptr) == 1, first, -1 - np.arange(sizes.size))
@@ -184,6 +186,17 @@ class Convolution:
         for members in self._large:
             own = np.clip(self._shares[members[:1]] @ chances.T, 0, 1)[0]
             yield members, own, np.expm1(-self._sizes[members[0]] * self._s)
+
+
+def _stand_out(sizes: Floats, p: Floats) -> Booleans:
+    """The series fails near q = ½ at an obligor's own frequency, unless many others damp that."""
+    large = sizes > _LARGE
+    variances = ~large * sizes**2 * np.sqrt(p)  # Chances in bad years differ less than p.
+    order = np.argsort(-variances, kind="stable")[: (~large).sum()]
+    lesser = variances[order[::-1]].cumsum()[::-1]
+    leading = order[np.logical_and.accumulate(_CROWD * variances[order] > lesser)]
+    large[leading] = sizes[leading] > _SMALL
+    return large
 
 
 def _paired(rows: sparse.csr_array, table: Floats, columns: sparse.csr_array) -> Floats:

@@ -80,6 +80,10 @@ class Placing:
         placed = np.clip(pds, *self.ends)
         return self._inverse(_logit(placed)), np.minimum(pds / placed, 1)
 
+    def safe_time(self, distance: float) -> float:
+        """How long it takes before anything but a jump can cover this distance."""
+        return (max(distance, 0) / self._unit / 4) ** 2
+
     def nodes(self, low: float, high: float) -> Floats:
         """Distances that cover a range. At first passage they crowd towards the debt."""
         low = max(low, _NEAREST * self._unit) if self._absorbs else low

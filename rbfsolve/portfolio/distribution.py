@@ -148,6 +148,7 @@ class _Regime:
         errors = _COVERAGE * fine.std(axis=1, ddof=1) / math.sqrt(runs)
         # Twice the smoothing adds at least as much error again. The tables' is of fourth order.
         smoothing = np.abs(coarse.mean(axis=1) - values)
+        smoothing[0] *= 2  # Near a lump of probability, it adds just as much and no more.
         errors += smoothing + np.abs(values) * (spacing**4 / 4 + self.blur)
         return Tail(
             _losses(lattice),

@@ -103,7 +103,8 @@ def provide_for(loans: Loans, stresses: Stresses, limits: Thresholds) -> xr.Data
         distances, factors = placing.distances(loans.pd[live])
         reach = np.add.outer(distances[[0, -1]], [stress.shift for stress in each])
         years = loans.years[live]
-        span = np.clip(years.min() / 4, *_FIRST_HORIZONS), max(years.max(), YEARS[-1])
+        first = min(years.min() / 4, placing.safe_time(reach.min()))
+        span = np.clip(first, *_FIRST_HORIZONS), max(years.max(), YEARS[-1])
         keys = [dynamics_of(stress.economy) for stress in each]
         for key in dict.fromkeys(keys):
             surface = Surface(placing, each[keys.index(key)].economy, reach, span)

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, special
-from scipy.stats import qmc
 
 from rbfsolve.arrays import Complexes, Floats, Integers
 from rbfsolve.errors import ScenarioError
 from rbfsolve.fourier.exponent import Transitions, side_exponent
+from rbfsolve.portfolio.paths import regime_paths, sobol
 from rbfsolve.process.levy import Process
 
 _RARE = 1e-9  # jumps that may wrap around the period of the Fourier series
@@ -22,7 +22,6 @@ _DEVIATIONS = 9
 _SMOOTH = 1.7  # A bell of so many grid steps has nothing left at the highest frequency.
 _TERMS = 2**8, 2**14
 _SURE = 1e-13  # a probability that the series cannot tell from 0
-_SPREAD_STEPS = 4  # Sobol's points choose a path's first switches, and plain numbers the rest.
 _MOST_SWITCHES = 20_000
 # Normal scores are drawn from this wider, lower law, and weighted back. No weight exceeds 5.
 _TILT, _WIDTH = -1.8, 1.6
@@ -34,14 +33,6 @@ class Factors(NamedTuple):
     common: float
     sector: float  # beyond the common share
     sectors: Floats
-
-
-class Paths(NamedTuple):
-    """A path matters only by the time in each regime, and by the number of each switch."""
-
-    weights: Floats
-    times: Floats  # (path, regime)
-    switches: Floats  # (path, switch)
 
 
 class Samples(NamedTuple):
@@ -116,12 +107,13 @@ class Shocks:
 
     def sample(self, paths: int, each: int, rng: np.random.Generator) -> Samples:
         """`each` on every path. The one without a switch gets as many as all the others."""
-        found = self._paths(paths, rng)
+        found = regime_paths(self.process.generator, self.start, self.horizon, paths, rng)
         counts = np.array([each * paths, *[each] * (found.weights.size - 1)])
         scores, tilts = self._factors(counts.sum(), rng)
         path = np.repeat(np.arange(counts.size), counts)
         weights = tilts * (found.weights / np.bincount(path, tilts))[path]
-        jumps = found.times @ self._jumps + found.switches @ self._switches
+        switches = found.switches[:, *self._moves.T] @ self._switches[:-1] + self._switches[-1]
+        jumps = found.times @ self._jumps + switches
         shifts = (
             np.zeros((path.size, self.factors.sectors.size))
             + (found.times @ self._drift)[path, None]
@@ -155,61 +147,30 @@ class Shocks:
         below[..., middle:] = np.maximum.accumulate(below[..., middle:], axis=-1)
         return np.asarray(special.ndtri(below.clip(_SURE, 1 - _SURE)))
 
-    def _paths(self, count: int, rng: np.random.Generator) -> Paths:
-        """The path without a switch, and then `count` with at least one."""
-        rates = self.process.generator
-        leaving, regimes = -np.diag(rates), len(rates)
-        stays = math.exp(-leaving[self.start] * self.horizon)
-        count *= stays < 1
-        times, switches = np.zeros((count + 1, regimes)), np.zeros((count + 1, regimes, regimes))
-        times[0, self.start] = self.horizon
-        spread = _sobol(count, 2 * _SPREAD_STEPS, rng)
-        spread[:, 0] *= 1 - stays
-        rows, state = np.arange(1, count + 1), np.full(count, self.start)
-        left, targets = np.full(count, self.horizon), np.maximum(rates, 0).cumsum(axis=1)
-        while rows.size:
-            wait, choice = spread[rows - 1, :2].T if spread.size else rng.random((2, rows.size))
-            spread = spread[:, 2:]
-            stay = np.minimum(-np.log1p(-wait) / np.maximum(leaving[state], 1e-300), left)
-            times[rows, state] += stay
-            going = stay < left
-            rows, state, left, choice = (a[going] for a in (rows, state, left - stay, choice))
-            entered = (targets[state] > (choice * targets[state, -1])[:, None]).argmax(axis=1)
-            switches[rows, state, entered] += 1
-            state = entered
-        counts = np.column_stack([switches[:, *self._moves.T], np.ones(count + 1)])
-        return Paths(np.array([stays, *[(1 - stays) / max(count, 1)] * count]), times, counts)
-
     def _factors(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Normal scores of the common shock and of each sector's, and their likelihood ratios."""
         sizes = self.factors.sectors if self.factors.sector else np.empty(0)
-        uniform = _sobol(count, sizes.size + 2, rng)
-        scores, tilts = special.ndtri(np.delete(uniform, 1, axis=1)), np.ones(count)
+        uniform = sobol(count, sizes.size + 2, rng)
+        scores = special.ndtri(np.delete(uniform, 1, axis=1))
+        common, own = scores[:, 0], scores[:, 1:]
+        # A bad year comes from the common shock, from all sectors with it, or from one alone.
+        shares = np.append([0.5, 0.25], sizes / 4) if sizes.size else np.ones(1)
+        chosen = np.searchsorted(shares.cumsum()[:-1], uniform[:, 1]) - 2
+        ratio = np.ones(count)
         if self.factors.common:
-            scores[:, 0] = _TILT + _WIDTH * scores[:, 0]
-            tilts /= _density_ratio(scores[:, 0])
+            common[chosen < 0] = _TILT + _WIDTH * common[chosen < 0]
+            ratio = _density_ratio(common)
         if sizes.size:
-            # A bad year comes from all sectors together, or from one alone. Half go each way.
-            own, direction = scores[:, 1:], sizes / np.linalg.norm(sizes)
-            together = self.factors.sector * (sizes @ sizes)
-            push = 2 * math.sqrt(together / (together + self.factors.common))
-            shares = np.append(1, sizes) / 2
-            chosen = np.searchsorted(shares.cumsum()[:-1], uniform[:, 1]) - 1
-            own[chosen < 0] -= push * direction
+            direction, together = sizes / np.linalg.norm(sizes), self.factors.sector * sizes @ sizes
+            push = 2.5 * math.sqrt(together / (together + self.factors.common))
+            own[chosen == -1] -= push * direction
             alone = np.flatnonzero(chosen >= 0)
             own[alone, chosen[alone]] = _TILT + _WIDTH * own[alone, chosen[alone]]
-            pushed = np.exp(-push * own @ direction - push**2 / 2)
-            tilts /= shares[0] * pushed + _density_ratio(own) @ shares[1:]
-        return scores, tilts
+            ratio *= shares[0] + shares[1] * np.exp(-push * own @ direction - push**2 / 2)
+            ratio += _density_ratio(own) @ shares[2:]
+        return scores, 1 / ratio
 
 
 def _density_ratio(scores: Floats) -> Floats:
     """Of the wider law to the standard one."""
     return np.asarray(np.exp((scores**2 - ((scores - _TILT) / _WIDTH) ** 2) / 2) / _WIDTH)
-
-
-def _sobol(count: int, dimensions: int, rng: np.random.Generator) -> Floats:
-    """Any run of 2ⁿ of these that starts at a multiple of 2ⁿ is evenly spread by itself."""
-    power = math.ceil(math.log2(max(count, 1)))
-    points = qmc.Sobol(dimensions, rng=rng).random_base2(power)[:count]
-    return np.asarray(points + 2.0**-31)  # never 0

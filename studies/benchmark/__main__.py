@@ -16,6 +16,7 @@ SECTIONS = (
     "sweeps",
     "books",
     "backtest",
+    "loans",
     "history",
     "instruments",
 )
