@@ -111,9 +111,10 @@ class Loans:
     def warn_of_failures(self) -> None:
         """No total may be short in silence."""
         if (failed := np.flatnonzero(~self.ok)).size:
+            left_out = amount(float(np.nansum(self.exposure[failed])))
             warnings.warn(
                 f"{failed.size:,} of {counted(self.ok.size, 'facility', 'facilities')} failed. No "
-                f"total has their exposure of {amount(float(np.nansum(self.exposure[failed])))}. The "
+                f"total has their exposure of {left_out}. The "
                 f"first is {shown(self.facility[failed[0]])}: {self.faults[failed[0]]}",
                 ScenarioWarning,
                 stacklevel=4,

@@ -156,7 +156,7 @@ class Shocks:
         # A bad year comes from the common shock, from all sectors with it, or from one alone.
         shares = np.append([0.5, 0.25], sizes / 4) if sizes.size else np.ones(1)
         chosen = np.searchsorted(shares.cumsum()[:-1], uniform[:, 1]) - 2
-        ratio = np.ones(count)
+        ratio: Floats = np.ones(count)
         if self.factors.common:
             common[chosen < 0] = _TILT + _WIDTH * common[chosen < 0]
             ratio = _density_ratio(common)

@@ -86,9 +86,7 @@ def main(scale: float = 1.0) -> None:
         for size in (10 * count, 100 * count):
             facilities(size).to_csv(file := Path(folder, "loans.csv"), index=False)
             reading, work, megabytes = afresh(provide, file)
-            print(
-                f"  {size:>9,} facilities {reading:6.1f} s to read {work:6.1f} s {megabytes:6.0f} MB"
-            )
+            print(f"  {size:>9,} loans {reading:6.1f} s to read {work:6.1f} s {megabytes:6.0f} MB")
         print("\nThe 99.9% shortfall, and its gap from a run at a thousandth of the tolerance")
         print("(targets: 0.5%; 5× and 20× the Gaussian time, and FinancePy 50×; under 1 GB)")
         first = exact = 0.0

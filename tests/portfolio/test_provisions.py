@@ -38,8 +38,8 @@ def test_one_brownian_regime_meets_the_closed_form(brownian):
     cases = pd.MultiIndex.from_product(
         [[1e-4, 0.003, 0.05, 0.6], [0.75, 4.3, 30], [0.08], ["bullet", "linear", "annuity"]]
     )
-    columns = dict(zip(["PD", "Maturity", "Interest_rate", "Repayment"], zip(*cases), strict=True))
-    result = overall(provisions(loans(**{k: list(v) for k, v in columns.items()}), brownian))
+    columns = cases.to_frame(name=["PD", "Maturity", "Interest_rate", "Repayment"]).to_dict("list")
+    result = overall(provisions(loans(**columns), brownian))
     for name, horizon in {"ecl_12m": 1, "ecl_lifetime": np.inf}.items():
         np.testing.assert_allclose(result[name], [exact(*c, horizon) for c in cases], rtol=1e-3)
 
