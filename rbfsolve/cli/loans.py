@@ -114,7 +114,7 @@ def losses(
             hints_of(columns, unit, None, date, dayfirst),
             Placement(workers, scheduler),
         )
-        loans, stresses = _read(table, economy, book, settings, hints, output)
+        loans, stresses = _read(table, economy, book, settings, hints, output, needs_maturity=False)
         levels = [*level, *(more or ())] if level else LEVELS
         _finish(losses_of(loans, stresses, horizon, levels, seed, placement), loans, output)
 
@@ -126,6 +126,7 @@ def _read(
     settings: list[str] | None,
     hints: "Hints",
     output: str | None,
+    needs_maturity: bool = True,
 ) -> "tuple[Loans, Stresses]":
     from rbfsolve.cli.arguments import changes_of, refuse_overwriting
     from rbfsolve.cli.options import show_columns
@@ -137,7 +138,7 @@ def _read(
         for name in filter(None, (table, economy, book)):
             refuse_overwriting(name, check_destination(output))
     stresses = Stresses(economy, None, changes_of(settings or ()))
-    loans = read_loans(table, hints, stresses.ratings, book)
+    loans = read_loans(table, hints, stresses.ratings, book, needs_maturity)
     show_columns(loans.columns)
     return loans, stresses
 

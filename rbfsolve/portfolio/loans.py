@@ -48,6 +48,7 @@ BookSource = xr.Dataset | PathLike
 LONGEST_YEARS = 100
 _DAYS_PER_YEAR = 365.25
 _USUAL_LGD = 0.45  # Basel's, for senior unsecured claims
+_GIVE_DATE = "Give it, as in date='2026-12-31' or --date 2026-12-31."
 _PD = "default_probability"
 _RISK = ("facility", "obligor", "sector", "exposure", "undrawn", "ccf", _PD, "rating", "lgd")
 _TERMS = ("recovery", "interest_rate", "repayment", "stage", "days_past_due")
@@ -126,7 +127,11 @@ class Loans:
 
 
 def read_loans(
-    source: TableSource, hints: Hints, ratings: Mapping[str, float], book: BookSource | None
+    source: TableSource,
+    hints: Hints,
+    ratings: Mapping[str, float],
+    book: BookSource | None,
+    needs_maturity: bool = True,
 ) -> Loans:
     """A fault of the whole table is a ScenarioError."""
     layout = read_layout(source, _VOCABULARY, hints)
@@ -139,7 +144,7 @@ def read_loans(
         raise ScenarioError(f"{table.source} has no facilities under its header.")
     values = read_columns(layout, list(found.values()), faults)
     date = _reporting_date(layout)
-    years = _years_left(layout, date, faults)
+    years = _years_left(layout, date, needs_maturity, faults)
 
     def numbers(name: str) -> Floats:
         cells = values[found[name].header] if name in found else [None] * len(table.rows)
@@ -318,26 +323,32 @@ def _reporting_date(layout: Layout) -> datetime.date | None:
     return given or min(days)
 
 
-def _years_left(layout: Layout, date: datetime.date | None, faults: Faults) -> Floats:
+def _years_left(layout: Layout, date: datetime.date | None, needed: bool, faults: Faults) -> Floats:
     table = layout.table
     if not (column := layout.choose("maturity")):
         return np.full(len(table.rows), np.nan)
     header = column.header
     years = np.array(table.quick_numbers(header), dtype=float) / periods_per_year(column.words.key)
-    rows = np.flatnonzero(~(years <= LONGEST_YEARS)).tolist()
+    if not (rows := np.flatnonzero(~(years <= LONGEST_YEARS)).tolist()):
+        return np.asarray(years)
     part, unread = layout.part(rows), Faults()
+
+    undated = set()
 
     @cache
     def until(end: Any) -> float:
         if not isinstance(end, datetime.date):
             return np.nan if end is None else end / 12
-        if date is None:
-            raise layout.error(
-                header, "dates need today's. Give it, as in date='2026-12-31' or --date 2026-12-31."
-            )
-        return (end - date).days / _DAYS_PER_YEAR
+        if date is not None:
+            return (end - date).days / _DAYS_PER_YEAR
+        if needed:
+            raise layout.error(header, f"dates need today's. {_GIVE_DATE}")
+        undated.add(end)
+        return np.nan
 
     years[rows] = list(map(until, read_maturities(part, column, unread)))
+    if undated:
+        layout.warn(header, f"without today's date, IRB capital takes 2.5 years. {_GIVE_DATE}")
     for place, error in unread.items():
         with suppress(ScenarioError):  # such as 45D, which is no whole month
             years[rows[place]] = time_in(part.table, place, column)

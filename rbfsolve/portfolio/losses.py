@@ -69,7 +69,8 @@ def losses(
     """
     with journal():
         stresses, placement = Stresses(economy, grid, changes), Placement(workers, client)
-        held = read_loans(loans, Hints(columns, unit, None, date, dayfirst), stresses.ratings, book)
+        hints = Hints(columns, unit, None, date, dayfirst)
+        held = read_loans(loans, hints, stresses.ratings, book, needs_maturity=False)
         return losses_of(held, stresses, horizon, levels, seed, placement)
 
 

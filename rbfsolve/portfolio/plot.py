@@ -45,15 +45,15 @@ def plot_losses(
     scale_axis(tail.xaxis, loss, 0)
     marks = {"expected_loss": ":", "value_at_risk": "--", "expected_shortfall": "-"}
     for name, dashes in marks.items():
-        words = f"{100 * level:g}% " * (name != "expected_loss") + name.replace("_", " ")
+        words = name.replace("_", " ").replace("expected short", "short")
+        words = f"{100 * level:g}% " * (name != "expected_loss") + words
         for panel in (bulk, tail):
             label = f"{words}: {amount(value := float(last[name]))}"
             panel.axvline(value, color=style.line_style(1)["color"], linestyle=dashes, label=label)
     for panel in (bulk, tail):
         panel.axvspan(float(last["value_at_risk"]), max(value, loss[-1]), color="0.93", zorder=0)
-    caption = (
-        f"Years: {result.attrs.get('horizon', 1):g}. The worst {100 * (1 - level):.3g}% are shaded."
-    )
+    horizon = result.attrs.get("horizon", 1)
+    caption = f"The {horizon:g}-year loss. The worst {100 * (1 - level):.3g}% are shaded."
     style.add_title(figure, labels.title(result), caption)
     style.add_legend(figure, [(line, str(line.get_label())) for line in tail.lines])
     return figure

@@ -28,7 +28,8 @@ class Thresholds(NamedTuple):
         return (
             f"3 in default or from {self.days_to_default:g} days past due; 2 beyond "
             f"{self.days_past_due:g} days, or if the PD is at least {self.pd_ratio:g} times the "
-            f"original and above {100 * self.low_pd:g}%; unless a column gives the stage"
+            f"original and above {100 * self.low_pd:g}%; unless a column gives the stage. "
+            "No stress moves it"
         )
 
 

@@ -113,7 +113,10 @@ class Table:
 
     def texts(self, column: str, *, strict: bool = True) -> list[str]:
         """The cells as trimmed text. If `strict`, errors and uncalculated formulas are refused."""
-        return [self.text(index, column, strict=strict) for index in range(len(self.rows))]
+        return [
+            cell if isinstance(cell, str) else self.text(index, column, strict=strict)
+            for index, cell in enumerate(self._cells[column])
+        ]
 
     def text(self, index: int, column: str, *, strict: bool = True) -> str:
         """One cell of `texts`."""
@@ -254,7 +257,8 @@ class Table:
         """The decimal marks that these columns prove, by numbers that only one mark fits."""
         marks: set[Mark] = set()
         for column in columns:
-            if column.casefold() == "name":  # A firm called "2.0" proves nothing.
+            # A firm called "2.0" proves nothing.
+            if column.casefold() == "name" or isinstance(self._cells[column], NumberColumn):
                 continue
             if column not in self._marks:
                 texts = {cell for cell in self._cells[column] if isinstance(cell, str)}

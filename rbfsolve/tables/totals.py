@@ -29,9 +29,10 @@ def totals(table: Table, summed: Sequence[str], name: str | None = None) -> dict
     called: dict[int, str] = {}
     for header in table.columns:
         if header not in summed and table.plain_numbers(header) is None:
-            for index, text in enumerate(table.texts(header, strict=False)):
-                if _WORD.search(text) or (header == name and _CERTAIN.fullmatch(text)):
-                    called.setdefault(index, header)
+            texts = table.texts(header, strict=False)
+            words = set(filter(_WORD.search, set(texts)))
+            words.update(filter(_CERTAIN.fullmatch, texts if header == name else ()))
+            called = {index: header for index, text in enumerate(texts) if text in words} | called
     last = len(table.rows) - 1
     unnamed = name and last > 0 and last not in called and not table.text(last, name, strict=False)
     if not (called or unnamed) or len(called) > _MOST_CANDIDATES:

@@ -186,14 +186,16 @@ def _cells(layout: Layout, column: Column, faults: Faults, bare: list[_Bare]) ->
     table, header, stated = layout.table, column.header, column.words.unit
     numbers: Numbers = [None] * len(table.rows)
     plain = []
-    for index in range(len(table.rows)):
-        if table.is_missing(index, header):
-            continue
-        try:
-            value, unit = table.measure(index, header, small=column.meaning == "clean_price")
-        except ScenarioError as error:
-            faults.setdefault(index, error)
-            continue
+    for index, value in enumerate(table.quick_numbers(header)):
+        unit = ""
+        if value is None or math.isnan(value):
+            if table.is_missing(index, header):
+                continue
+            try:
+                value, unit = table.measure(index, header, small=column.meaning == "clean_price")
+            except ScenarioError as error:
+                faults.setdefault(index, error)
+                continue
         numbers[index] = value if unit else value / PER_UNIT[stated]
         if not unit:
             plain.append(_Bare(value, index, header))
@@ -284,13 +286,10 @@ def _check_fractions(
     largest = max(bare, key=lambda cell: abs(cell.value))
     size = abs(largest.value)
     usual = median([abs(cell.value) for cell in bare if cell.value] or [0])
-    places = {(cell.header, cell.position) for cell in bare}
-    with_unit = [
-        abs(value)
-        for column in group
-        for index, value in enumerate(numbers[column.header])
-        if value and (column.header, index) not in places
-    ]
+    others = {column.header: numbers[column.header].copy() for column in group}
+    for _, index, header in bare:
+        others[header][index] = None
+    with_unit = [abs(value) for values in others.values() for value in values if value]
     exact = all(column.rank == EXACT for column in group)
     # Desks write "Upfront" too, and mean points.
     exact &= group[0].meaning != "upfront" or largest.header == "upfront"

@@ -135,6 +135,12 @@ def test_a_stress_is_a_book_with_the_stressed_probabilities():
     assert (found[1] > 1.5 * found[0]).all()
 
 
+def test_dates_without_todays_cost_only_basels_maturity(brownian):
+    with pytest.warns(ScenarioWarning, match="IRB capital takes 2.5 years"):
+        result = losses(loans(PD=0.01, LGD=0.45, Maturity="2031-06-30"), brownian, changes=ROUGH)
+    assert 1.25 * result.irb_capital == pytest.approx(92.32, abs=0.005)
+
+
 def test_no_correlation_is_explained(brownian):
     with pytest.warns(ScenarioWarning, match="share nothing but the regime"):
         result = losses(loans(PD=[0.02] * 100), brownian.updated({"portfolio": None}))
