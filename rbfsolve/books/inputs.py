@@ -9,6 +9,17 @@ import numpy as np
 import xarray as xr
 
 from rbfsolve.books.jobs import Model
+from rbfsolve.books.mixture import (
+    BESIDE_EQUITY,
+    BOTH,
+    EQUITY_ALONE,
+    USUAL,
+    Mixture,
+    believable,
+    is_mixed,
+    kind_of,
+    without_equity,
+)
 from rbfsolve.books.record import recorded_book
 from rbfsolve.books.table import Book, Entry, read_book
 from rbfsolve.calibration.checks import check_model, leaves_growth_open
@@ -33,7 +44,7 @@ EQUITY = {"equity_value", "equity_volatility"}
 EARLY_RECOVERY = 0.4
 _QUANTITIES = ["default_probability", "bond_price", "credit_spread"]
 # Spreads see only the ratio of assets to debt, so without a debt, money is per 100 of it.
-_FROM_EQUITY = {
+_FROM_EQUITY: dict[str, Any] = {
     "name": "Book of firms",
     "firm": {"assets": 200, "debt": 100},
     "regimes": [{"volatility": 0.2}],
@@ -146,7 +157,7 @@ def make_request(
     source = None if scenario is None else read_source(scenario)
     base, own_grid = (source.base, source.grid) if source else (None, {})
     due = positive(due, "due", "the years until the debt is due", limits.MAX_YEARS)
-    stored_curve = None
+    stored_curve = mixture = None
     if isinstance(table, xr.Dataset):
         book, earlier = recorded_book(table)
         days = (None, *(quotes.date for quotes in book.quotes))
@@ -157,6 +168,8 @@ def make_request(
                 "unit or quantity, start from the table."
             )
         if base is None:
+            if earlier.mixture and free is None:
+                mixture = Mixture([*earlier.mixture.fixed, *(changes or ())])
             base, free = shared_scenario(table), earlier.free if free is None else free
             own_grid = recorded(table)[0]
         due, stored_curve = earlier.due or due, earlier.curve
@@ -184,6 +197,14 @@ def make_request(
     counts = {np.count_nonzero(quotes.weights) for quotes in book.quotes}
     if by_one_quote := free is None and counts == {1} and EQUITY.isdisjoint(quoted):
         usual = ["firm.assets"]
+    if is_usual and free is None and is_mixed(book.quotes):
+        mixture = Mixture(list(changes or ()))
+        if EQUITY_ALONE in map(kind_of, book.quotes):  # Merton's model has no time of default.
+            base = base.updated({"output.quantities": _FROM_EQUITY["output"]["quantities"]})
+    if mixture:
+        each = [*book.quotes, *(without_equity(q) for q in book.quotes if kind_of(q) == BOTH)]
+        tried = {path for quotes in each for paths in mixture.attempts(quotes) for path in paths}
+        free = [path for path in (*USUAL, *BESIDE_EQUITY) if path in tried]
     if changes:
         base = base.updated(changes)
         if is_usual and base.default.rule != "maturity":
@@ -192,6 +213,7 @@ def make_request(
     if is_usual and shows_growth(book, base, stresses, len(usual)):
         usual = [*usual, "regimes.*.growth"]
     parameters = free_parameters(base, usual if free is None else free)
+    parameters = list(map(believable, parameters)) if mixture else parameters
     paths = [parameter.path for parameter in parameters]
     # Equity beside the model's own debt, in whatever unit that is, would mean nothing.
     owes = _has(book, _DEBT) or _DEBT in (*paths, *(changes or ())) or isinstance(table, xr.Dataset)
@@ -201,7 +223,8 @@ def make_request(
             "or say which column holds it: --column HEADER=firm.debt."
         )
     book = _priceable(book, base, curve)
-    model = Model(base, parameters, read_curve(curve, book.quotes, book.source) or stored_curve)
+    discounting = read_curve(curve, book.quotes, book.source) or stored_curve
+    model = Model(base, parameters, discounting, mixture)
     for quotes in {quotes.quantities: quotes for quotes in book.quotes}.values():
         check_model(base, quotes, paths, None)
     request = Request(book, model, stresses, due if quoted & EQUITY else None, [])
@@ -243,10 +266,18 @@ def _notes(request: Request, quoted: set[str]) -> Iterable[str]:
     book, base = request.book, request.model.scenario
     if not _has(book, _DEBT) and _DEBT not in request.free:
         yield f"The table gives no debt, so each firm owes {base.firm.debt:,g}."
+    elif request.model.mixture and not all(_DEBT in quotes.changes for quotes in book.quotes):
+        yield f"A firm whose debt is not given owes {base.firm.debt:,g}."
+    if request.model.mixture:
+        yield (
+            "Each firm has the model that its quotes support, and fitted_to says which. Equity "
+            "alone takes Merton's. Spreads take default at any moment, with sudden falls. "
+            "Beside equity, low spreads take a barrier below the debt, and high ones a payout."
+        )
     if not (base.market.rate or _has(book, "market.rate") or "market.rate" in request.free):
         yield "The riskless rate is 0 unless you set market.rate, or add a column for it."
     for path in request.free:
-        if _has(book, path):
+        if _has(book, path) and not (request.model.mixture and path in BESIDE_EQUITY):
             yield f"{path} is fitted, so the table's column for it gives only a starting value."
     if quoted == {"default_probability"} and not any(q.real_world for q in book.quotes):
         yield "The quoted probabilities are taken to be those that market prices imply."

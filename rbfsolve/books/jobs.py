@@ -3,13 +3,14 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from rbfsolve.arrays import Floats
+from rbfsolve.books.mixture import BARRIER, BOTH, WITHOUT_EQUITY, Mixture, kind_of, without_equity
 from rbfsolve.books.table import Entry
 from rbfsolve.calibration.checks import impossible_fall, shortage
 from rbfsolve.calibration.fits import fit_firms
@@ -34,6 +35,7 @@ LOSSES = ("expected_loss", "expected_loss_error")
 _BROWNIAN_FIRMS = 1000
 _FIRMS = 256  # with one regime: the cost grows as the square of their number
 _COST_OF_DATES = 4
+_AT_THE_DEBT = 0.995  # a barrier that is as good as on its bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,7 @@ class Model:
     scenario: Scenario
     parameters: Sequence[Parameter]
     curve: "Discounting | None" = None
+    mixture: Mixture | None = None  # with one, each firm fits only some of the parameters
 
 
 class FitJob:
@@ -84,17 +87,60 @@ def _fit_span(
     return batch.until(max(firms) + 1)
 
 
+class _Fit(NamedTuple):
+    numbers: dict[str, float]  # the fitted values and the `FINDINGS`, if there are any
+    status: int
+    message: str
+
+    @property
+    def misfit(self) -> float:
+        return self.numbers.get(FINDINGS[0], math.inf)
+
+    @property
+    def is_final(self) -> bool:
+        return self.status != FAILED and self.numbers.get(BARRIER, 0) < _AT_THE_DEBT
+
+
 def _fit_together(model: Model, firms: dict[int, Entry], batch: Batch) -> None:
-    alike: dict[object, dict[int, Quotes]] = defaultdict(dict)
+    quoted = {}
     for item, firm in firms.items():
         if firm.quotes is None or firm.fault:
             batch.report(item, FAILED, firm.fault)
-        elif fault := shortage(firm.quotes, len(model.parameters)):
-            batch.report(item, FAILED, f"It has {fault}")
         else:
-            alike[_form(firm.quotes)][item] = firm.quotes
-    for group in alike.values():
-        _fit_alike(model, group, batch)
+            quoted[item] = firm.quotes
+    fits = _fit_each(model, quoted)
+    if model.mixture:
+        torn = [i for i, q in quoted.items() if fits[i].status == FAILED and kind_of(q) == BOTH]
+        for item, fit in _fit_each(model, {i: without_equity(quoted[i]) for i in torn}).items():
+            if fit.status != FAILED:
+                fits[item] = fit._replace(message=f"{WITHOUT_EQUITY} {fit.message}")
+    names = [*(parameter.path for parameter in model.parameters), *FINDINGS]
+    for item, fit in fits.items():
+        batch.values[item - batch.start] = [fit.numbers.get(name, math.nan) for name in names]
+        batch.report(item, fit.status, fit.message)
+
+
+def _fit_each(model: Model, firms: dict[int, Quotes]) -> dict[int, _Fit]:
+    """Each firm's best attempt."""
+    alike: dict[tuple[Any, ...], dict[int, Quotes]] = defaultdict(dict)
+    every, best = tuple(parameter.path for parameter in model.parameters), {}
+    for item, quotes in firms.items():
+        own = model.mixture.changes(quotes) if model.mixture else {}
+        attempts = model.mixture.attempts(quotes) if model.mixture else (every,)
+        if fault := shortage(quotes, len(attempts[0])):
+            best[item] = _Fit({}, FAILED, f"It has {fault}")
+        else:
+            alike[tuple(own.items()), attempts, _form(quotes)][item] = quotes
+    for (changes, attempts, _), group in alike.items():
+        scenario = model.scenario.updated(dict(changes)) if changes else model.scenario
+        for free in attempts:
+            left = {i: q for i, q in group.items() if i not in best or not best[i].is_final}
+            parameters = [p for p in model.parameters if p.path in free]
+            own_model = replace(model, scenario=scenario, parameters=parameters)
+            for item, fit in _fit_alike(own_model, left).items() if left else ():
+                if item not in best or fit.misfit < best[item].misfit:
+                    best[item] = fit
+    return best
 
 
 def _form(quotes: Quotes) -> object:
@@ -103,7 +149,7 @@ def _form(quotes: Quotes) -> object:
     return quotes.quantities, quotes.times.tobytes(), contracts, tuple(own_rule(quotes).items())
 
 
-def _fit_alike(model: Model, group: dict[int, Quotes], batch: Batch) -> None:
+def _fit_alike(model: Model, group: dict[int, Quotes]) -> dict[int, _Fit]:
     items = list(group)
     try:
         for quotes in group.values():
@@ -113,19 +159,21 @@ def _fit_alike(model: Model, group: dict[int, Quotes], batch: Batch) -> None:
         )
     except (Exception, SystemExit) as error:  # a user's tempering can raise anything
         if len(items) == 1:
-            batch.report(items[0], FAILED, described(error))
-            return
+            return {items[0]: _Fit({}, FAILED, described(error))}
     else:
         findings = found.misfit, found.largest_error, found.asset_volatility
         rows = np.column_stack([*found.numbers.values(), *findings])
-        rows[~np.isfinite(found.misfit)] = np.nan
-        batch.values[np.array(items) - batch.start] = rows
-        for (item, quotes), verdict in zip(group.items(), found.verdicts, strict=True):
-            batch.report(item, *_judged(verdict, impossible_fall(model.scenario, quotes)))
-        return
+        fits, names = {}, (*found.numbers, *FINDINGS)
+        for at, (item, quotes) in enumerate(group.items()):
+            priced = np.isfinite(found.misfit[at])
+            numbers = dict(zip(names, rows[at].tolist(), strict=True)) if priced else {}
+            caution = impossible_fall(model.scenario, quotes)
+            fits[item] = _Fit(numbers, *_judged(found.verdicts[at], caution))
+        return fits
     # One bad firm must cost only itself.
-    for half in (items[: len(items) // 2], items[len(items) // 2 :]):
-        _fit_alike(model, {item: group[item] for item in half}, batch)
+    halves = items[: len(items) // 2], items[len(items) // 2 :]
+    first, second = (_fit_alike(model, {item: group[item] for item in half}) for half in halves)
+    return first | second
 
 
 def _judged(verdict: Verdict, caution: str) -> tuple[int, str]:

@@ -139,8 +139,9 @@ def mismatch(mapping: FrequencyMapping, request: Request, firms: EquityFirms) ->
 
 def model_of(request: Request) -> dict[str, object]:
     """The `essence` of a book's model. Beside other quotes, equity's default is still Merton's."""
-    model = essence(request.model.scenario, request.free)
-    return {} if model == essence(*usual_model(["cds_spread"])) else model
+    usual, free = usual_model(["cds_spread"])
+    model = essence(request.model.scenario, free if request.model.mixture else request.free)
+    return {} if model == essence(usual, free) else model
 
 
 def _equity(quotes: Quotes | None) -> tuple[float, float, float] | None:

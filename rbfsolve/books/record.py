@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from rbfsolve.books.mixture import Mixture
 from rbfsolve.books.table import Book, Entry
 from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.credit.contracts import Contract
@@ -29,6 +30,7 @@ class FitRecord(NamedTuple):
     free: list[str]
     notes: list[str]
     curve: "Discounting | None" = None
+    mixture: Mixture | None = None
 
 
 def book_json(book: Book, settings: FitRecord) -> str:
@@ -95,7 +97,8 @@ def recorded_book(result: xr.Dataset) -> tuple[Book, FitRecord]:
             from rbfsolve.market.discounting import Discounting
 
             curve = Discounting.from_json(record["curve"])
-        return book, FitRecord(record["due"], record["free"], record["notes"], curve)
+        mixture = Mixture(*record["mixture"]) if record.get("mixture") else None
+        return book, FitRecord(record["due"], record["free"], record["notes"], curve, mixture)
     except ScenarioError:  # QuantLib is missing
         raise
     except (TypeError, ValueError, LookupError, RecursionError) as error:

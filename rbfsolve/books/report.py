@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rbfsolve.arrays import Floats, Integers
+from rbfsolve.books.mixture import KIND
 from rbfsolve.books.real_world import NOTE, VARIABLES
 from rbfsolve.display import Facts
 from rbfsolve.model.archive import ROWS
@@ -89,7 +90,10 @@ class BookReport(SweepReport):
         if real := [column(n, self.result[n].values[rows]) for n in VARIABLES if n in self.result]:
             curves = [self._labelled(curves[0]), *curves[1:]]
             fits = fits if (fits[1].values > _EXACT).any() else fits[:1]
-        return Table([column(ROWS, keys[0].values, "Firm")], real + curves + fits)
+        names = [column(ROWS, keys[0].values, "Firm")]
+        if KIND in self.result.coords:
+            names.append(column(KIND, self.result[KIND].values[rows], "Fitted to"))
+        return Table(names, real + curves + fits)
 
     @property
     def _is_risk_neutral(self) -> bool:
@@ -112,7 +116,8 @@ class BookReport(SweepReport):
     def _below_their_debt(self) -> Iterator[str]:
         settings, result = Settings(self.result), self.result
         assets, debt = (settings.values(f"firm.{key}").astype(float) for key in ("assets", "debt"))
-        below = ((statuses(result) != "failed") & (assets < debt)).transpose(ROWS, ...)
+        level = debt * settings.values("default.barrier").astype(float).fillna(1)
+        below = ((statuses(result) != "failed") & (assets < level)).transpose(ROWS, ...)
         names = result[ROWS].values[below.values.reshape(result.sizes[ROWS], -1).any(axis=1)]
         if names.size:
             first = ", ".join(shortened(str(name)) for name in names[:MOST_NAMED])

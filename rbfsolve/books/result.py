@@ -8,11 +8,12 @@ import xarray as xr
 from rbfsolve.arrays import Floats
 from rbfsolve.books.inputs import Request
 from rbfsolve.books.jobs import FINDINGS, LOSSES
+from rbfsolve.books.mixture import KIND, SPREADS_ALONE, WITHOUT_EQUITY, kind_of
 from rbfsolve.calibration.checks import real_world_growth
 from rbfsolve.cluster.job import FAILED, Outcomes
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model.dynamics import DRIFTS
-from rbfsolve.model.paths import check_path
+from rbfsolve.model.paths import check_path, values_at
 from rbfsolve.results.quantities import quantity
 from rbfsolve.sweeps.plan import Plan, absolute, overlap
 from rbfsolve.sweeps.table import ScenarioTable
@@ -20,6 +21,7 @@ from rbfsolve.wording import folded
 
 _ATTRS = {
     "parameter": {"long_name": "path that was fitted"},
+    KIND: {"long_name": "quotes that the firm's model was chosen for"},
     "fitted": {"long_name": "fitted value, or the best attempt if the fit failed"},
     **{name: quantity(name).attrs for name in (*FINDINGS, "exposure", "lgd", *LOSSES)},
 }
@@ -28,7 +30,8 @@ _ATTRS = {
 def reserved(request: Request) -> list[str]:
     """The names that a table's labels must leave free."""
     has_lgd = not np.isnan(losses_of(request)).all()
-    return [name for name in _ATTRS if name != "lgd" or has_lgd]
+    optional = {"lgd": has_lgd, KIND: bool(request.model.mixture)}
+    return [name for name in _ATTRS if optional.get(name, True)]
 
 
 def fitted_plan(request: Request, fitted: Floats) -> Plan:
@@ -47,12 +50,18 @@ def fitted_plan(request: Request, fitted: Floats) -> Plan:
         for path, value in quotes.changes.items()
     }
     stressed = {path: None for path in replaced if path.endswith(DRIFTS)}
+    usual = {path: next(iter(values_at(base, path).values())) for path in request.free}
     rows: list[dict[str, object]] = []
     for firm, values in zip(book.firms, fitted.tolist(), strict=True):
         own = firm.quotes.changes if firm.quotes else unread
         kept = {path: value for path, value in own.items() if path.casefold() not in replaced}
         found = dict(zip(request.free, values, strict=True))
         growth = real_world_growth(base, firm.quotes, stressed | found) if firm.quotes else {}
+        if (mixture := request.model.mixture) and firm.quotes and not np.isnan(values).all():
+            model = mixture.changes(firm.quotes).items()
+            kept = {path: value for path, value in model if path not in replaced} | kept
+            # Every firm states the paths that only some have fitted.
+            found = {p: kept.get(p, usual[p]) if np.isnan(v) else v for p, v in found.items()}
         rows.append(kept | found | growth)
     names = [firm.name for firm in book.firms] if book.named else None
     return Plan(base, request.grid, ScenarioTable(names, rows, book.labels, book.account))
@@ -93,7 +102,9 @@ def losses_of(request: Request) -> Floats:
     return np.array([firm.lgd for firm in request.book.firms], dtype=float)
 
 
-def with_fits(result: xr.Dataset, request: Request, found: Floats, losses: Floats) -> xr.Dataset:
+def with_fits(
+    result: xr.Dataset, request: Request, found: Floats, fits: Outcomes, losses: Floats
+) -> xr.Dataset:
     """Add the rows of the `FitJob`, and the last variables of the `LossJob` if it ran."""
     like = result["default_probability"]
     fitted, findings = np.hsplit(found, [len(request.free)])
@@ -102,6 +113,11 @@ def with_fits(result: xr.Dataset, request: Request, found: Floats, losses: Float
         **{name: ("scenario", column) for name, column in zip(FINDINGS, findings.T, strict=True)},
     }
     coords = {"parameter": ("parameter", np.array(request.free, dtype=object))}
+    if request.model.mixture:
+        kinds = [kind_of(firm.quotes) if firm.quotes else "" for firm in request.book.firms]
+        for firm, message in enumerate(fits.messages):
+            kinds[firm] = SPREADS_ALONE if WITHOUT_EQUITY in message else kinds[firm]
+        coords[KIND] = ("scenario", np.array(kinds, dtype=object))
     if request.exposed:
         coords["exposure"] = ("scenario", exposures_of(request))
         if not np.isnan(given := losses_of(request)).all():

@@ -68,7 +68,8 @@ def fit_book(
         table: A DataFrame, CSV file or workbook. A firm is a row, or the rows that share a name.
             An earlier book's result or .nc file runs again.
         scenario: The model that the firms share: a Scenario, a file or an example's name. The
-            default is Merton's model for equity quotes, and one with crashes for all others.
+            default is Merton's model for equity quotes, and one with crashes for all others. If
+            the firms quote different things, each gets its own, and `fitted_to` says which.
         free: The paths to fit for each firm. The default is its assets and how risky they are.
         date, curve: The day of the quotes and what discounts them, as in `calibrate`.
         due: Years until the debt is due, for equity quotes that have no time.
@@ -103,7 +104,8 @@ def run_book(
     rehearsal = _sweep_job(request, fitted)
     taken = [*reserved(request), *(VARIABLES if real and real.mapping else ())]
     Coordinates(rehearsal.plan, taken)
-    settings = FitRecord(request.due, request.free, request.notes, request.model.curve)
+    model = request.model
+    settings = FitRecord(request.due, request.free, request.notes, model.curve, model.mixture)
     record = book_json(request.book, settings)
 
     with destination(out, lambda: fingerprint(rehearsal.plan, record)) as place, placement:
@@ -116,7 +118,7 @@ def run_book(
         def label(values: Floats, outcomes: Outcomes) -> xr.Dataset:
             add_fit_outcomes(outcomes, fits)
             result = assemble(job.plan, coordinates, outcomes, values)
-            result = with_fits(result, request, found, values[-2:]).assign(mapped)
+            result = with_fits(result, request, found, fits, values[-2:]).assign(mapped)
             return result.assign_attrs(
                 {"kind": "book", ATTRIBUTE: record} | request.convention | mapped.attrs
             )
