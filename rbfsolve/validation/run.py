@@ -1,9 +1,11 @@
 """backtest(): default probabilities against what happened, and the mapping that fits them to it."""
 
 import datetime
+import gc
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -78,9 +80,22 @@ def backtest(
         ).run()
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """A panel's rows make no garbage, and searching them for it costs more as they grow."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 class Backtest:
     """The inputs of `backtest`, read and checked."""
 
+    @_without_collection()
     def __init__(
         self,
         table: pd.DataFrame | PathLike,
