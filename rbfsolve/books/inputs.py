@@ -23,10 +23,12 @@ from rbfsolve.books.mixture import (
 from rbfsolve.books.record import recorded_book
 from rbfsolve.books.table import Book, Entry, read_book
 from rbfsolve.calibration.checks import check_model, leaves_growth_open
+from rbfsolve.calibration.exact import needs_clock, ready_for_a_fit
 from rbfsolve.calibration.quotes.dates import given_day
 from rbfsolve.calibration.traded import convention, keeps_date, maturities, read_curve, undated
-from rbfsolve.errors import ScenarioError
+from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.fitting.parameters import free_parameters
+from rbfsolve.journal import warn
 from rbfsolve.model import Scenario, limits
 from rbfsolve.model.dynamics import DRIFTS, is_risk_neutral, recoveries
 from rbfsolve.model.scenario import shared_scenario
@@ -149,11 +151,15 @@ def make_request(
     changes: Mapping[str, Any] | None,
     hints: Hints,
     curve: object = None,
+    *,
+    exact: bool = False,
 ) -> Request:
     """Raises `ScenarioError` for what is wrong with the whole book. A firm's faults are its own."""
     if isinstance(table, str | os.PathLike) and is_netcdf(table):
         with open_result(table) as archive:
-            return make_request(archive, scenario, free, due, grid, changes, hints, curve)
+            return make_request(
+                archive, scenario, free, due, grid, changes, hints, curve, exact=exact
+            )
     source = None if scenario is None else read_source(scenario)
     base, own_grid = (source.base, source.grid) if source else (None, {})
     due = positive(due, "due", "the years until the debt is due", limits.MAX_YEARS)
@@ -173,6 +179,7 @@ def make_request(
             base, free = shared_scenario(table), earlier.free if free is None else free
             own_grid = recorded(table)[0]
         due, stored_curve = earlier.due or due, earlier.curve
+        exact = exact or earlier.exact
     else:
         book = table if isinstance(table, Book) else read_book(table, base, hints, due)
 
@@ -209,6 +216,11 @@ def make_request(
         base = base.updated(changes)
         if is_usual and base.default.rule != "maturity":
             base = base.updated({"firm.recovery": EARLY_RECOVERY}).updated(changes)
+    if exact and book.quotes and not (exact := any(map(needs_clock, book.quotes))):
+        warn(
+            f"exact has no effect: {book.source} quotes only equity.", ScenarioWarning, stacklevel=3
+        )
+    base = ready_for_a_fit(base, exact=exact)
     stresses = read_grid(own_grid if grid is None else grid)
     if is_usual and shows_growth(book, base, stresses, len(usual)):
         usual = [*usual, "regimes.*.growth"]
@@ -224,7 +236,7 @@ def make_request(
         )
     book = _priceable(book, base, curve)
     discounting = read_curve(curve, book.quotes, book.source) or stored_curve
-    model = Model(base, parameters, discounting, mixture)
+    model = Model(base, parameters, discounting, mixture, exact)
     for quotes in {quotes.quantities: quotes for quotes in book.quotes}.values():
         check_model(base, quotes, paths, None)
     request = Request(book, model, stresses, due if quoted & EQUITY else None, [])
@@ -293,6 +305,8 @@ def _notes(request: Request, quoted: set[str]) -> Iterable[str]:
             "Without equity, the quotes hardly tell the assets from their volatility. Trust the "
             "probabilities more than those two."
         )
+    if request.model.exact:
+        yield "The fit is exact: each firm has a clock that takes its curve through its quotes."
     if priced := request.convention:
         yield priced["convention"]
     if "date" in priced:

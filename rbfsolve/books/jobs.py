@@ -13,6 +13,7 @@ from rbfsolve.arrays import Floats
 from rbfsolve.books.mixture import BARRIER, BOTH, WITHOUT_EQUITY, Mixture, kind_of, without_equity
 from rbfsolve.books.table import Entry
 from rbfsolve.calibration.checks import impossible_fall, shortage
+from rbfsolve.calibration.exact import check_clock, needs_clock
 from rbfsolve.calibration.fits import fit_firms
 from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.calibration.traded import check_contracts, own_rule
@@ -20,7 +21,7 @@ from rbfsolve.calibration.verdict import Verdict
 from rbfsolve.cluster.job import FAILED, MISSED, OK, Batch, Blocks, Task
 from rbfsolve.errors import described
 from rbfsolve.fitting.parameters import Parameter
-from rbfsolve.model import Scenario
+from rbfsolve.model import Clock, Scenario
 from rbfsolve.solver import is_batched
 from rbfsolve.sweeps.job import SweepJob
 from rbfsolve.sweeps.plan import Plan
@@ -46,23 +47,33 @@ class Model:
     parameters: Sequence[Parameter]
     curve: "Discounting | None" = None
     mixture: Mixture | None = None  # with one, each firm fits only some of the parameters
+    exact: bool = False
 
 
 class FitJob:
-    """Each firm gives its fitted values, and then the `FINDINGS`."""
+    """Each firm gives its fitted values, the `FINDINGS`, and room for a clock: see `clocks_in`."""
 
     noun = "firm"
 
     def __init__(self, model: Model, firms: Sequence[Entry]) -> None:
         self.model, self.firms = model, firms
-        self.size, self.shape = len(firms), (len(model.parameters) + len(FINDINGS),)
+        self.width = len(model.parameters) + len(FINDINGS)  # without the clock
+        counts = (np.count_nonzero(firm.quotes.weights) for firm in firms if firm.quotes)
+        room = 2 * int(max(counts, default=0)) if model.exact else 0
+        self.size, self.shape = len(firms), (self.width + room,)
         self.blocks = _blocks(model.scenario, self.size)
 
     def task(self, span: range) -> Task:
         # A grain is a block, so `span` holds whole ones.
         blocks = self.blocks.covering(span, self.size)
         firms = [{item: self.firms[item] for item in block} for block in blocks]
-        return partial(_fit_span, self.model, span, firms)
+        return partial(_fit_span, self.model, self.shape, span, firms)
+
+
+def clocks_in(room: Floats) -> list[dict[str, object]]:
+    """Each firm's clock as changes, from its pairs of a time and a speed. NaN fills the rest."""
+    pairs = (row[~np.isnan(row)].reshape(-1, 2).T.tolist() for row in room)
+    return [{"clock.times": t, "clock.speeds": speeds} if t else {} for t, speeds in pairs]
 
 
 def _blocks(scenario: Scenario, firms: int) -> Blocks:
@@ -77,9 +88,13 @@ def _blocks(scenario: Scenario, firms: int) -> Blocks:
 
 
 def _fit_span(
-    model: Model, span: range, blocks: Sequence[dict[int, Entry]], late: Callable[[], bool]
+    model: Model,
+    shape: tuple[int],
+    span: range,
+    blocks: Sequence[dict[int, Entry]],
+    late: Callable[[], bool],
 ) -> Batch:
-    batch = Batch.blank(span, (len(model.parameters) + len(FINDINGS),))
+    batch = Batch.blank(span, shape)
     for firms in blocks:
         _fit_together(model, firms, batch)
         if late():
@@ -91,6 +106,7 @@ class _Fit(NamedTuple):
     numbers: dict[str, float]  # the fitted values and the `FINDINGS`, if there are any
     status: int
     message: str
+    clock: Clock | None = None
 
     @property
     def misfit(self) -> float:
@@ -116,7 +132,10 @@ def _fit_together(model: Model, firms: dict[int, Entry], batch: Batch) -> None:
                 fits[item] = fit._replace(message=f"{WITHOUT_EQUITY} {fit.message}")
     names = [*(parameter.path for parameter in model.parameters), *FINDINGS]
     for item, fit in fits.items():
-        batch.values[item - batch.start] = [fit.numbers.get(name, math.nan) for name in names]
+        row = [fit.numbers.get(name, math.nan) for name in names]
+        if fit.clock:
+            row += np.column_stack([fit.clock.times, fit.clock.speeds]).ravel().tolist()
+        batch.values[item - batch.start, : len(row)] = row
         batch.report(item, fit.status, fit.message)
 
 
@@ -127,11 +146,13 @@ def _fit_each(model: Model, firms: dict[int, Quotes]) -> dict[int, _Fit]:
     for item, quotes in firms.items():
         own = model.mixture.changes(quotes) if model.mixture else {}
         attempts = model.mixture.attempts(quotes) if model.mixture else (every,)
-        if fault := shortage(quotes, len(attempts[0])):
+        if fault := shortage(quotes, len(attempts[0]), exact=model.exact):
             best[item] = _Fit({}, FAILED, f"It has {fault}")
         else:
-            alike[tuple(own.items()), attempts, _form(quotes)][item] = quotes
-    for (changes, attempts, _), group in alike.items():
+            # An exact fit frees no more parameters than a firm has quotes.
+            few = model.exact and needs_clock(quotes) and np.count_nonzero(quotes.weights)
+            alike[tuple(own.items()), attempts, _form(quotes), few][item] = quotes
+    for (changes, attempts, *_), group in alike.items():
         scenario = model.scenario.updated(dict(changes)) if changes else model.scenario
         for free in attempts:
             left = {i: q for i, q in group.items() if i not in best or not best[i].is_final}
@@ -154,8 +175,10 @@ def _fit_alike(model: Model, group: dict[int, Quotes]) -> dict[int, _Fit]:
     try:
         for quotes in group.values():
             check_contracts(model.scenario, quotes)
+            check_clock(model.scenario, quotes, exact=model.exact)
+        firms = list(group.values())
         found = fit_firms(
-            model.scenario, list(group.values()), model.parameters, None, None, model.curve
+            model.scenario, firms, model.parameters, None, None, model.curve, model.exact
         )
     except (Exception, SystemExit) as error:  # a user's tempering can raise anything
         if len(items) == 1:
@@ -168,7 +191,7 @@ def _fit_alike(model: Model, group: dict[int, Quotes]) -> dict[int, _Fit]:
             priced = np.isfinite(found.misfit[at])
             numbers = dict(zip(names, rows[at].tolist(), strict=True)) if priced else {}
             caution = impossible_fall(model.scenario, quotes)
-            fits[item] = _Fit(numbers, *_judged(found.verdicts[at], caution))
+            fits[item] = _Fit(numbers, *_judged(found.verdicts[at], caution), found.clocks.get(at))
         return fits
     # One bad firm must cost only itself.
     halves = items[: len(items) // 2], items[len(items) // 2 :]

@@ -2,7 +2,6 @@
 
 import datetime
 import json
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -31,12 +30,18 @@ class FitRecord(NamedTuple):
     notes: list[str]
     curve: "Discounting | None" = None
     mixture: Mixture | None = None
+    exact: bool = False
 
 
 def book_json(book: Book, settings: FitRecord) -> str:
     """The settings, and the firms as they were read."""
     firms = [
-        {"name": firm.name, "exposure": firm.exposure, "fault": firm.fault, **_quoted(firm.quotes)}
+        {
+            "name": firm.name,
+            "exposure": firm.exposure,
+            "fault": firm.fault,
+            **(firm.quotes.to_data() if firm.quotes else {}),
+        }
         | ({} if firm.lgd is None else {"lgd": firm.lgd})
         for firm in book.firms
     ]
@@ -44,34 +49,6 @@ def book_json(book: Book, settings: FitRecord) -> str:
     table["headed"] = book.headed
     curve = {"curve": settings.curve and settings.curve.to_json()}
     return json.dumps(settings._asdict() | curve | table, ensure_ascii=False)
-
-
-def _quoted(quotes: Quotes | None) -> dict[str, Any]:
-    if quotes is None:
-        return {}
-    return {
-        "quantities": quotes.quantities,
-        "times": quotes.times.tolist(),
-        # JSON has no NaN.
-        "values": [[v if v == v else None for v in row] for row in quotes.values.tolist()],
-        "weights": quotes.weights.tolist(),
-        "changes": quotes.changes,
-        **({"real_world": quotes.real_world} if "default_probability" in quotes.quantities else {}),
-    } | _dated(quotes)
-
-
-def _dated(quotes: Quotes) -> dict[str, Any]:
-    if quotes.date is None:
-        return {}
-    contracts = [
-        [
-            *place,
-            asdict(c)
-            | {"maturity": c.maturity if isinstance(c.maturity, int) else str(c.maturity)},
-        ]
-        for place, c in quotes.contracts.items()
-    ]
-    return {"date": str(quotes.date), "contracts": contracts}
 
 
 def recorded_book(result: xr.Dataset) -> tuple[Book, FitRecord]:
@@ -98,17 +75,12 @@ def recorded_book(result: xr.Dataset) -> tuple[Book, FitRecord]:
 
             curve = Discounting.from_json(record["curve"])
         mixture = Mixture(*record["mixture"]) if record.get("mixture") else None
-        return book, FitRecord(record["due"], record["free"], record["notes"], curve, mixture)
+        settings = record["due"], record["free"], record["notes"]
+        return book, FitRecord(*settings, curve, mixture, record.get("exact", False))
     except ScenarioError:  # QuantLib is missing
         raise
     except (TypeError, ValueError, LookupError, RecursionError) as error:
         raise ScenarioError(f"the attribute {ATTRIBUTE} is damaged: {error!r}") from None
-
-
-def _contract(terms: dict[str, Any]) -> Contract:
-    if isinstance(terms["maturity"], str):
-        terms = terms | {"maturity": datetime.date.fromisoformat(terms["maturity"])}
-    return Contract(**terms)
 
 
 def _entry(firm: dict[str, Any], source: str, account: ColumnReport) -> Entry:
@@ -119,7 +91,9 @@ def _entry(firm: dict[str, Any], source: str, account: ColumnReport) -> Entry:
             raise ValueError(f"the quotes of {firm['name']} have lost entries")
         quantities, changes = tuple(firm["quantities"]), dict(firm["changes"])
         date = datetime.date.fromisoformat(firm["date"]) if "date" in firm else None
-        contracts = {(row, at): _contract(terms) for row, at, terms in firm.get("contracts", ())}
+        contracts = {
+            (row, at): Contract.from_data(terms) for row, at, terms in firm.get("contracts", ())
+        }
         quotes = Quotes(
             source,
             quantities,

@@ -1,5 +1,6 @@
 """A book's result: a sweep's, with what the fits found."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from rbfsolve.errors import ScenarioError
 from rbfsolve.model.dynamics import DRIFTS
 from rbfsolve.model.paths import check_path, values_at
 from rbfsolve.results.quantities import quantity
-from rbfsolve.sweeps.plan import Plan, absolute, overlap
+from rbfsolve.sweeps.plan import Changes, Plan, absolute, overlap
 from rbfsolve.sweeps.table import ScenarioTable
 from rbfsolve.wording import folded
 
@@ -34,7 +35,7 @@ def reserved(request: Request) -> list[str]:
     return [name for name in _ATTRS if optional.get(name, True)]
 
 
-def fitted_plan(request: Request, fitted: Floats) -> Plan:
+def fitted_plan(request: Request, fitted: Floats, clocks: Sequence[Changes]) -> Plan:
     """The sweep over the firms at these values, (firm, parameter). NaN makes a firm fail."""
     book, base = request.book, request.model.scenario
     if request.needs_loss and request.models_loss:
@@ -52,7 +53,7 @@ def fitted_plan(request: Request, fitted: Floats) -> Plan:
     stressed = {path: None for path in replaced if path.endswith(DRIFTS)}
     usual = {path: next(iter(values_at(base, path).values())) for path in request.free}
     rows: list[dict[str, object]] = []
-    for firm, values in zip(book.firms, fitted.tolist(), strict=True):
+    for firm, values, clock in zip(book.firms, fitted.tolist(), clocks, strict=True):
         own = firm.quotes.changes if firm.quotes else unread
         kept = {path: value for path, value in own.items() if path.casefold() not in replaced}
         found = dict(zip(request.free, values, strict=True))
@@ -62,7 +63,7 @@ def fitted_plan(request: Request, fitted: Floats) -> Plan:
             kept = {path: value for path, value in model if path not in replaced} | kept
             # Every firm states the paths that only some have fitted.
             found = {p: kept.get(p, usual[p]) if np.isnan(v) else v for p, v in found.items()}
-        rows.append(kept | found | growth)
+        rows.append({**kept, **found, **growth, **clock})
     names = [firm.name for firm in book.firms] if book.named else None
     return Plan(base, request.grid, ScenarioTable(names, rows, book.labels, book.account))
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 from rbfsolve.arrays import Floats
 from rbfsolve.books.inputs import Request, make_request
-from rbfsolve.books.jobs import FitJob, LossJob
+from rbfsolve.books.jobs import FitJob, LossJob, clocks_in
 from rbfsolve.books.mapping import MappingSource
 from rbfsolve.books.real_world import SAFER, VARIABLES, RealWorld, choose_mapping
 from rbfsolve.books.record import ATTRIBUTE, FitRecord, book_json
@@ -45,6 +45,7 @@ def fit_book(
     *,
     date: datetime.date | str | None = None,
     curve: Any = None,
+    exact: bool = False,
     due: float = 1.0,
     mapping: MappingSource | None = None,
     grid: Mapping[str, Any] | None = None,
@@ -72,6 +73,7 @@ def fit_book(
             the firms quote different things, each gets its own, and `fitted_to` says which.
         free: The paths to fit for each firm. The default is its assets and how risky they are.
         date, curve: The day of the quotes and what discounts them, as in `calibrate`.
+        exact: Whether each firm also gets the clock that meets its quotes, as in `calibrate`.
         due: Years until the debt is due, for equity quotes that have no time.
         mapping: What gives the real-world probability: a file or a result of `backtest`. The
             default is the shipped one, which serves only the default model.
@@ -89,7 +91,7 @@ def fit_book(
             Placement(workers, client),
             Hints(columns, unit, quantity, date, dayfirst),
         )
-        request = make_request(table, scenario, free, due, grid, changes, hints, curve)
+        request = make_request(table, scenario, free, due, grid, changes, hints, curve, exact=exact)
         return run_book(request, out, placement, choose_mapping(request, mapping, table)).result
 
 
@@ -98,20 +100,23 @@ def run_book(
 ) -> Finished:
     """Fit the firms, and then sweep over them. Both stages save their work as they go."""
     fit_job = FitJob(request.model, request.book.firms)
-    found = np.zeros((fit_job.size, *fit_job.shape))
+    rows = np.ones((fit_job.size, *fit_job.shape))
+    found, clocks = np.hsplit(rows, [fit_job.width])
     fitted = found[:, : len(request.free)]
     # A sweep of the right shape shows before any fit whether the grid and the room will do.
-    rehearsal = _sweep_job(request, fitted)
+    rehearsal = _sweep_job(request, fitted, clocks)
     taken = [*reserved(request), *(VARIABLES if real and real.mapping else ())]
     Coordinates(rehearsal.plan, taken)
     model = request.model
-    settings = FitRecord(request.due, request.free, request.notes, model.curve, model.mixture)
+    settings = FitRecord(
+        request.due, request.free, request.notes, model.curve, model.mixture, model.exact
+    )
     record = book_json(request.book, settings)
 
     with destination(out, lambda: fingerprint(rehearsal.plan, record)) as place, placement:
         place.check_room(rehearsal)
-        fits = place.staged("fits").gather(fit_job, placement, found)
-        job = _sweep_job(request, np.where(fits.status[:, None] == FAILED, np.nan, fitted))
+        fits = place.staged("fits").gather(fit_job, placement, rows)
+        job = _sweep_job(request, np.where(fits.status[:, None] == FAILED, np.nan, fitted), clocks)
         coordinates = Coordinates(job.plan, taken)
         mapped = real.variables(found, fits) if real else xr.Dataset()
 
@@ -146,8 +151,8 @@ def _shares_a_block(job: SweepJob, firms: list[range]) -> Callable[[range], bool
     return shares
 
 
-def _sweep_job(request: Request, fitted: Floats) -> SweepJob:
-    plan = fitted_plan(request, fitted)
+def _sweep_job(request: Request, fitted: Floats, clocks: Floats) -> SweepJob:
+    plan = fitted_plan(request, fitted, clocks_in(clocks))
     if request.exposed:
         modelled = request.models_loss and request.needs_loss
         return LossJob(plan, exposures_of(request), losses_of(request), modelled=modelled)

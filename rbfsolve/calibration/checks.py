@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rbfsolve.calibration.exact import needs_clock
 from rbfsolve.calibration.pricing import solved_quantities
 from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.errors import ScenarioError, ScenarioWarning
@@ -75,9 +76,9 @@ def real_world_growth(
     return {"regimes.*.growth": own["market.rate"] - own["firm.payout"]}
 
 
-def shortage(quotes: Quotes, free: int) -> str:
+def shortage(quotes: Quotes, free: int, *, exact: bool = False) -> str:
     """Why there are too few quotes for so many parameters, or "" if there are enough."""
-    if (count := np.count_nonzero(quotes.weights)) >= free:
+    if (count := np.count_nonzero(quotes.weights)) >= free or (exact and needs_clock(quotes)):
         return ""
     weighted = " with a weight above 0" if count < np.isfinite(quotes.values).sum() else ""
     return (

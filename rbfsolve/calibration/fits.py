@@ -6,16 +6,19 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from rbfsolve.arrays import Floats
+from rbfsolve.calibration.exact import finding, fit_clock, needs_clock
 from rbfsolve.calibration.objective import Observer, QuoteMisfit
 from rbfsolve.calibration.pricing import narrowed
 from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.calibration.verdict import Verdict, verdicts, what_to_free
+from rbfsolve.errors import ScenarioError
 from rbfsolve.fitting.descent import Position, descend, sharpen
 from rbfsolve.fitting.objective import Squares, misfit
 from rbfsolve.fitting.parameters import Parameter
 from rbfsolve.fitting.search import search
-from rbfsolve.model import Scenario
+from rbfsolve.model import Clock, Scenario
 from rbfsolve.model.dynamics import Today
+from rbfsolve.tables.vocabulary import EQUITY
 
 if TYPE_CHECKING:
     from rbfsolve.market.discounting import Discounting
@@ -37,6 +40,8 @@ class FittedFirms(NamedTuple):
     largest_error: Floats  # as a share of its own quote
     asset_volatility: Floats
     verdicts: list[Verdict]
+    clocks: dict[int, Clock]  # by firm, after an exact fit
+    without_clock: Floats  # like `model`
 
 
 def fit_firms(
@@ -46,8 +51,17 @@ def fit_firms(
     regime: Today,
     observer: Observer | None = None,
     curve: "Discounting | None" = None,
+    exact: bool = False,
 ) -> FittedFirms:
-    """Fit firms whose quotes have the same quantities, times and contracts."""
+    """Fit firms whose quotes have the same quantities, times and contracts.
+
+    An exact fit to few quotes leaves the last parameters as they start.
+    """
+    exact = exact and all(map(needs_clock, firms))
+    count = (
+        min(int(np.count_nonzero(quotes.weights)) for quotes in firms) if exact else len(parameters)
+    )
+    parameters, fixed = parameters[:count], parameters[count:]
     base, rough = narrowed(scenario, firms[0]), narrowed(scenario, firms[0], searching=True)
     quick = QuoteMisfit(
         _for_search(rough), firms, parameters, regime, observer, curve=curve, checked=False
@@ -64,14 +78,55 @@ def fit_firms(
     if (moved := change > allowed).any():
         end[moved] = descend(final, squares, end[moved], _POLISH_STEPS).end
         prices = final.prices(problems, end.points)
-    advice = what_to_free(quick, end)
-    return FittedFirms(
-        final.numbers(problems, end.points),
+    advice = {} if exact else what_to_free(quick, end)
+    fitted = FittedFirms(
+        final.numbers(problems, end.points) | {p.path: _starts(scenario, firms, p) for p in fixed},
         prices.values,
         misfit(end.cost(squares)),
         final.largest_errors(prices.values),
         prices.asset_volatility,
-        verdicts(final, end.points, prices, found, advice),
+        verdicts(final, end.points, prices, found, advice, exact=exact),
+        {},
+        prices.values,
+    )
+    return _with_clocks(scenario, final, fitted, fixed) if exact else fitted
+
+
+def _starts(scenario: Scenario, firms: Sequence[Quotes], parameter: Parameter) -> Floats:
+    usual = scenario.firm.assets if parameter.per_debt else parameter.start
+    return np.array([quotes.changes.get(parameter.path, usual) for quotes in firms], dtype=float)
+
+
+def _with_clocks(
+    scenario: Scenario, objective: QuoteMisfit, fitted: FittedFirms, fixed: Sequence[Parameter]
+) -> FittedFirms:
+    """A firm whose quotes no clock meets keeps the model's own errors, and is refused."""
+    model, said, clocks = fitted.model.copy(), list(fitted.verdicts), {}
+    few = bool(fixed) * f"There are too few quotes to move {', '.join(p.path for p in fixed)}."
+    for firm, (quotes, verdict) in enumerate(zip(objective.firms, said, strict=True)):
+        if not verdict.converged:
+            continue
+        values = {path: float(numbers[firm]) for path, numbers in fitted.numbers.items()}
+        try:
+            own = scenario.updated(quotes.changes | values)
+            found = fit_clock(own, quotes, objective.regime, objective.curve)
+        except ScenarioError as error:
+            said[firm] = Verdict(False, str(error), "", [], "", refused=True)
+            continue
+        # A quote of another kind has no weight, and no value under this clock.
+        model[firm, [name not in EQUITY for name in quotes.quantities]] = np.nan
+        for place, value in found.model.items():
+            model[firm][place] = value
+        clocks[firm], doubts = found.clock, [found.doubt] * bool(found.doubt) + verdict.doubts
+        words = " ".join(
+            filter(None, (finding(found.clock, fitted.misfit[firm]), verdict.finding, few))
+        )
+        said[firm] = Verdict(True, words, "", doubts, found.inaccuracy)
+    residuals = objective.residuals(np.arange(len(model)), model.reshape(len(model), -1))
+    misfits = np.where(np.isfinite(fitted.misfit), np.linalg.norm(residuals, axis=1), np.inf)
+    largest = objective.largest_errors(model)
+    return fitted._replace(
+        model=model, misfit=misfits, largest_error=largest, verdicts=said, clocks=clocks
     )
 
 

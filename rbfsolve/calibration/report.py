@@ -96,7 +96,8 @@ class FitReport(Report):
 
     def _figures(self) -> list[Column]:
         records = list(map(quantity, self._quotes["quantity"]))
-        return [column(name, self._quotes[name])._replace(by_row=records) for name in _FIGURES]
+        names = [name for name in (*_FIGURES, "without_clock") if name in self._quotes]
+        return [column(name, self._quotes[name])._replace(by_row=records) for name in names]
 
     def _terms(self) -> Iterator[Column]:
         quotes = self._quotes

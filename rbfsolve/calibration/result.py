@@ -1,19 +1,24 @@
 """What a calibration returns."""
 
+import json
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from rbfsolve.arrays import Floats
+from rbfsolve.calibration.fits import FittedFirms
 from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.calibration.report import FitReport
 from rbfsolve.calibration.traded import maturities
+from rbfsolve.market.issuers import FIT_RECORD
 from rbfsolve.model import Scenario
 from rbfsolve.report.base import Reported
 from rbfsolve.results.dataset import provenance
 from rbfsolve.results.quantities import quantity
+
+if TYPE_CHECKING:
+    from rbfsolve.market.discounting import Discounting
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +29,11 @@ class Fit(Reported):
         converged: Whether the search settled, close to the quotes.
         message: How close, or why it failed and what to try; and how CDS and bonds were priced.
         parameters: The fitted value at each free path.
-        scenario: The scenario with those values, and all else as it was.
+        scenario: The scenario with those values and any clock, and all else as it was.
         residuals: `market`, `model`, `residual` (model − market) and `weight` over (quantity,
             time in years), with NaN where there is no quote. Equity is in the unit of the debt,
             bond prices are per 100, and all else is a fraction. Traded contracts add their
-            `maturity` and `coupon`.
+            `maturity` and `coupon`, and an exact fit the model's values `without_clock`.
     """
 
     converged: bool
@@ -48,21 +53,25 @@ class Fit(Reported):
 def comparison(
     scenario: Scenario,
     quotes: Quotes,
-    model: Floats,
-    converged: bool,
+    found: FittedFirms,
     message: str,
     convention: dict[str, str],
+    curve: "Discounting | None",
 ) -> xr.Dataset:
     """Market against model. It carries the verdict, so that a saved copy cannot lose it."""
+    model, converged = found.model[0], found.verdicts[0].converged
     variables = {
         "market": quotes.values,
         "model": model,
         "residual": model - quotes.values,
         "weight": quotes.weights,
-    }
+    } | ({"without_clock": found.without_clock[0]} if found.clocks else {})
     quoted = ~np.isnan(quotes.values)
     attrs: dict[str, str | int] = {"converged": converged, "message": message}
     attrs["columns_json"] = quotes.account.to_json()
+    errors = [float(e[0]) for e in (found.misfit, found.largest_error) if np.isfinite(e[0])]
+    record = quotes.to_data() | {"errors": errors, "curve": curve and curve.to_json()}
+    attrs[FIT_RECORD] = json.dumps(record, ensure_ascii=False)
     return xr.Dataset(
         {
             name: (("quantity", "time"), np.where(quoted, values, np.nan), quantity(name).attrs)

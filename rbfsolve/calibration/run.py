@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rbfsolve.calibration.checks import check_model, impossible_fall, real_world_growth, shortage
+from rbfsolve.calibration.exact import check_clock, needs_clock, ready_for_a_fit
 from rbfsolve.calibration.fits import fit_firms
 from rbfsolve.calibration.quotes.reader import Quotes, read_quotes
 from rbfsolve.calibration.result import Fit, comparison
@@ -18,7 +19,7 @@ from rbfsolve.files import PathLike
 from rbfsolve.fitting.parameters import free_parameters
 from rbfsolve.journal import journal, warn
 from rbfsolve.model import Scenario
-from rbfsolve.model.dynamics import Today
+from rbfsolve.model.dynamics import Today, regime_names, regime_weights
 from rbfsolve.model.output import left_out_of_a_fit
 from rbfsolve.progress import Line, showing
 from rbfsolve.sources import as_scenario
@@ -34,6 +35,7 @@ def calibrate(
     *,
     date: datetime.date | str | None = None,
     curve: Any = None,
+    exact: bool = False,
     due: float | None = None,
     columns: Mapping[str, str] | None = None,
     unit: str | None = None,
@@ -54,6 +56,8 @@ def calibrate(
         date: The day of the quotes, unless the table says it. CDS quotes are then of standard
             contracts. Without one, a spread is a premium that is paid continuously.
         curve: What discounts dated quotes, as in `price`. The default is flat at `market.rate`.
+        exact: Whether to add a clock, so that every CDS quote and bond price is met. One quote is
+            then enough. Quotes that imply a negative hazard rate raise `ScenarioError`.
         due: Years until the debt is due, for equity quotes that have no time. The default is 1.
         columns: What headers mean, as in `{"Size": "firm.assets", "Rank": "label"}`.
         unit: "bp" or "%", for bare quotes whose header and title give no unit.
@@ -69,7 +73,7 @@ def calibrate(
         market = read_quotes(
             quotes, Hints(columns, unit, quantity, date, dayfirst), due, base=start
         )
-        fit = fit_quotes(start, market, free, regime, curve=curve)
+        fit = fit_quotes(start, market, free, regime, curve=curve, exact=exact)
         if not fit.converged:
             warnings.warn(fit.message, AccuracyWarning, stacklevel=2)
         return fit
@@ -82,9 +86,19 @@ def fit_quotes(
     regime: Today,
     log: Callable[[str], None] | None = None,
     curve: Any = None,
+    *,
+    exact: bool = False,
 ) -> Fit:
     """`calibrate` for callers that `log` its progress, and report a failure themselves."""
+    if exact and not (exact := needs_clock(quotes)):
+        warn(
+            f"exact has no effect: {quotes.source} quotes only equity.",
+            ScenarioWarning,
+            stacklevel=3,
+        )
+    scenario = ready_for_a_fit(scenario, exact=exact)
     try:
+        check_clock(scenario, quotes, exact=exact)
         scenario = scenario.updated(quotes.changes) if quotes.changes else scenario
     except ScenarioError as error:
         raise ScenarioError(f"{quotes.source}: {error}") from None
@@ -94,7 +108,7 @@ def fit_quotes(
         quotes = undated(quotes)
     curve = read_curve(curve, [quotes], quotes.source)
     check_model(scenario, quotes, paths, regime)
-    if fault := shortage(quotes, len(parameters)):
+    if fault := shortage(quotes, len(parameters), exact=exact):
         raise ScenarioError(f"{quotes.source} has {fault}")
     for doubt in filter(
         None, [impossible_fall(scenario, quotes), left_out_of_a_fit(scenario.output)]
@@ -102,21 +116,34 @@ def fit_quotes(
         warn(doubt, ScenarioWarning, stacklevel=3)
 
     with showing(Line("Fitting")) as line:
-        found = fit_firms(scenario, [quotes], parameters, regime, _Progress(line, log), curve)
+        progress = _Progress(line, log)
+        found = fit_firms(scenario, [quotes], parameters, regime, progress, curve, exact=exact)
     (verdict,) = found.verdicts
+    if verdict.refused:
+        raise ScenarioError(f"{quotes.source} has no exact fit. {verdict.finding}")
     if np.isfinite(found.misfit[0]):
         values = {path: float(numbers[0]) for path, numbers in found.numbers.items()}
         scenario = scenario.updated(values | real_world_growth(scenario, quotes, values))
     else:
         values = {p.path: scenario.firm.assets if p.per_debt else p.start for p in parameters}
+    if found.clocks:
+        scenario = scenario.updated({"clock": found.clocks[0], **_today(scenario, regime)})
     for doubt in verdict.doubts:
         warn(doubt, ScenarioWarning, stacklevel=3)
     if verdict.inaccuracy:
         warn(f"At the fitted values: {verdict.inaccuracy}", AccuracyWarning, stacklevel=3)
     priced = convention([quotes], curve)
     message = verdict.message(priced.get("convention", ""))
-    residuals = comparison(scenario, quotes, found.model[0], verdict.converged, message, priced)
+    residuals = comparison(scenario, quotes, found, message, priced, curve)
     return Fit(verdict.converged, message, values, scenario, residuals)
+
+
+def _today(scenario: Scenario, regime: Today) -> dict[str, float]:
+    """A clock meets the quotes only with the chances of the regimes that it was fitted with."""
+    if regime is None:
+        return {}
+    pairs = zip(regime_names(scenario), regime_weights(scenario, regime).tolist(), strict=True)
+    return {f"regimes.{name}.probability": chance for name, chance in pairs}
 
 
 class _Progress:

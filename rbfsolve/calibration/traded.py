@@ -8,17 +8,17 @@ import numpy as np
 
 from rbfsolve.arrays import Floats
 from rbfsolve.calibration.quotes.reader import Quotes
+from rbfsolve.credit.contracts import DAYS_PER_YEAR
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.journal import warn
 from rbfsolve.model import Default, Scenario
+from rbfsolve.tables.vocabulary import TRADED
 from rbfsolve.wording import years
 
 if TYPE_CHECKING:
+    from rbfsolve.market.basket import Basket
     from rbfsolve.market.discounting import Discounting
-    from rbfsolve.market.valuation import Basket
 
-# What a basket calls each quantity.
-_NAMES = {"cds_spread": "par_spread", "upfront": "upfront", "clean_price": "clean_price"}
 # The solver shares a lattice between horizons up to 25 times the first.
 _ONE_LATTICE = 24
 _NOISE = 1e-12  # a probability that has no digits
@@ -63,13 +63,17 @@ class Traded:
         self, values: Floats, p: Floats, rates: Floats, recoveries: Floats, *, checked: bool
     ) -> None:
         """Fill in `values`, (variant, quantity, time), wherever a variant has probabilities."""
-        solved = np.isfinite(p).all(axis=1)
+        from rbfsolve.market.legs import MEASURES
+
+        solved, quoted = np.isfinite(p).all(axis=1), "quoted_spread" in self._quotes.quantities
         rates = rates if self._curve is None else np.zeros_like(rates)
         for rate in np.unique(rates[solved]).tolist():
             members = np.flatnonzero(solved & (rates == rate))
-            found = self._basket(rate).quotes(p[members], recoveries[members], checked=checked)
+            found = self._basket(rate).quotes(
+                p[members], recoveries[members], checked, quoted=quoted
+            )
             for (row, column), contract in self._quotes.contracts.items():
-                prices = found[_NAMES[self._quotes.quantities[row]]]
+                prices = found[MEASURES[self._quotes.quantities[row]]]
                 values[members, row, column] = prices[:, self._contracts.index(contract)]
 
     def riskless(self, rates: Floats) -> Floats:
@@ -84,8 +88,8 @@ class Traded:
         return self._basket(rate).doubt(p)
 
     def _basket(self, rate: float) -> "Basket":
+        from rbfsolve.market.basket import basket
         from rbfsolve.market.discounting import discounting
-        from rbfsolve.market.valuation import basket
 
         assert self._quotes.date is not None
         curve = self._curve or discounting(None, self._quotes.date, rate)
@@ -141,7 +145,6 @@ def read_curve(curve: Any, firms: Sequence[Quotes], source: str) -> "Discounting
     dated = next((firm for firm in firms if firm.contracts), None)
     if dated and dated.date:
         from rbfsolve.market.discounting import discounting
-        from rbfsolve.market.quantlib import DAYS_PER_YEAR
 
         rates = discounting(curve, dated.date, 0.0)
         longest = max(firm.times[column] for firm in firms for _, column in firm.contracts)
@@ -191,7 +194,7 @@ def convention(firms: Sequence[Quotes], curve: "Discounting | None") -> dict[str
             "market.rate. With one, they are those of standard contracts."
         )
         return {"convention": text} if "cds_spread" in quoted else {}
-    kinds = ["CDS quotes are of standard contracts"] * bool(quoted & {"cds_spread", "upfront"})
+    kinds = ["CDS quotes are of standard contracts"] * bool(quoted & {*TRADED} - {"clean_price"})
     kinds += ["bond prices are clean"] * ("clean_price" in quoted)
     how = f"on this curve: {curve.description}" if curve else "flat at market.rate."
     text = f"On {dated.date}, {' and '.join(kinds)}, discounted {how}"

@@ -23,6 +23,7 @@ from rbfsolve.model.dynamics import regime_names
 from rbfsolve.model.paths import check_path
 from rbfsolve.model.section import key_of
 from rbfsolve.results.quantities import quantity
+from rbfsolve.tables.vocabulary import EQUITY
 from rbfsolve.wording import years
 
 # No quote is known to better than this share of its size.
@@ -41,6 +42,7 @@ class Verdict(NamedTuple):
     advice: str  # what would fit closer, if the fit is poor
     doubts: list[str]
     inaccuracy: str  # the solver's warning at the fitted values
+    refused: bool = False  # whether the quotes themselves rule out an exact fit
 
     def message(self, convention: str = "") -> str:
         """All in words, with what is to be said of how the quotes were priced."""
@@ -53,9 +55,15 @@ def verdicts(
     prices: Prices,
     found: Descent,
     advice: Mapping[int, str],
+    *,
+    exact: bool = False,
 ) -> list[Verdict]:
-    """One for each firm. `found` is the search, and `points` are where its polish ended."""
-    errors = np.where(objective.used, prices.values - objective.market, 0)
+    """One for each firm. `found` is the search, and `points` are where its polish ended.
+
+    Before a clock, only equity is judged.
+    """
+    judged = np.array([name in EQUITY or not exact for name in objective.quantities])[:, None]
+    errors = np.where(objective.used & judged, prices.values - objective.market, 0)
     by_quantity = objective.rms(errors / objective.scales)
     residuals = objective.residuals(found.end.problems, prices.values.reshape(len(points), -1))
     misfits = np.linalg.norm(residuals, axis=1)
@@ -67,7 +75,7 @@ def verdicts(
     def failure(firm: int) -> str:
         if refusal := prices.refusals.get(firm):
             return f"the model could not price the quotes. {refusal}"
-        if no_effect[firm]:
+        if no_effect[firm] and judged.any():
             return (
                 "the free parameters have no effect on these quotes at any point that was tried. "
                 "Free others, or start nearer."
@@ -90,6 +98,10 @@ def verdicts(
     def verdict(firm: int) -> Verdict:
         if reason := failure(firm):
             message = f"The fit failed: {reason}"
+        elif exact:
+            missed = by_quantity[firm].max() > _PRECISION
+            message = f"The clock leaves equity alone. {_largest(objective, firm, errors[firm])}"
+            message *= bool(missed)
         else:
             message = (
                 f"The fit converged. Its error is {100 * misfits[firm]:.2g}% of the quotes' size."

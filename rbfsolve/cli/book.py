@@ -8,6 +8,7 @@ from rbfsolve.cli.options import (
     Changes,
     Columns,
     DayFirst,
+    Exact,
     FirmName,
     MappingFile,
     MorePaths,
@@ -50,6 +51,7 @@ def run(
     ] = None,
     date: QuoteDate = None,
     curve: QuoteCurve = None,
+    exact: Exact = False,
     due: Annotated[
         float, typer.Option(metavar="YEARS", help="When the debt is due, for valuing equity.")
     ] = 1.0,
@@ -96,7 +98,9 @@ def run(
         paths, changes = free and free_paths(free, more), changes_of(settings or ())
         hints = hints_of(columns, unit, quantity, date, dayfirst)
         model = chosen_model(scenario, firm)
-        request = make_request(table, model, paths or None, due, None, changes, hints, curve)
+        request = make_request(
+            table, model, paths or None, due, None, changes, hints, curve, exact=exact
+        )
         show_columns(request.book.account)
         firms = (firm.quotes.changes for firm in request.book.firms if firm.quotes)
         warn_if_overridden(changes, (), firms)  # the fits use them, whatever the grid

@@ -11,6 +11,7 @@ from rbfsolve.cli.options import (
     Changes,
     Columns,
     DayFirst,
+    Exact,
     FirmName,
     MorePaths,
     Quantity,
@@ -56,6 +57,7 @@ def run(
     settings: Changes = None,
     date: QuoteDate = None,
     curve: QuoteCurve = None,
+    exact: Exact = False,
     due: Annotated[
         float | None,
         typer.Option(metavar="YEARS", help="When the debt is due, for equity without a time."),
@@ -82,7 +84,7 @@ def run(
         market = read_quotes(quotes, hints, due, base=scenario)
         warn_if_overridden(changes_of(settings or ()), (), [market.changes])
         log = None if on_terminal() else _Log()
-        fit = fit_quotes(scenario, market, free_paths(free, more), regime, log, curve)
+        fit = fit_quotes(scenario, market, free_paths(free, more), regime, log, curve, exact=exact)
         files.write(fit.converged, fit.scenario, fit.residuals)
         show_columns(market.account)
         show_report(fit._report(regime or ""))

@@ -58,6 +58,12 @@ QuoteDate = Annotated[
         "and upfronts and bond prices can be fitted.",
     ),
 ]
+Exact = Annotated[
+    bool,
+    typer.Option(
+        "--exact", help="Add a clock to the model, so that every CDS quote and bond price is met."
+    ),
+]
 QuoteCurve = Annotated[
     str | None,
     typer.Option(
@@ -104,7 +110,7 @@ Quantity = Annotated[
     typer.Option(
         "--quantity",
         metavar="NAME",
-        help="What columns such as 5Y hold: cds_spread, upfront, credit_spread or "
+        help="What columns such as 5Y hold: cds_spread, quoted_spread, upfront, credit_spread or "
         "default_probability. With a column for each firm, add the tenor: 'cds_spread 5Y'.",
     ),
 ]

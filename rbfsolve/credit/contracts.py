@@ -1,12 +1,16 @@
 """The terms of a traded CDS or bond, and the rates that explain a bond's price."""
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from rbfsolve.arrays import Floats
+
+# The model's years, and those of the ISDA engine, are calendar days over this.
+DAYS_PER_YEAR = 365
 
 DayCount = Literal["30/360", "30E/360", "ACT/ACT", "ACT/360", "ACT/365"]
 
@@ -21,6 +25,8 @@ class Contract:
         frequency: Coupons a year: 1, 2, 3, 4, 6 or 12. None is 4 for a CDS, and 2 for a bond.
         day_count: None is ACT/360 for a CDS, and 30/360 for a bond.
         recovery: A fraction of the notional. None is the scenario's `market.cds_recovery`.
+        dated, first_coupon: When a bond's interest starts, and its first coupon. Either may make
+            that coupon odd.
     """
 
     kind: Literal["cds", "bond"]
@@ -29,6 +35,22 @@ class Contract:
     frequency: int | None = None
     day_count: DayCount | None = None
     recovery: float | None = None
+    dated: datetime.date | None = None
+    first_coupon: datetime.date | None = None
+
+    def to_data(self) -> dict[str, Any]:
+        """For JSON."""
+        terms = vars(self).items()
+        return {key: str(v) if isinstance(v, datetime.date) else v for key, v in terms}
+
+    @classmethod
+    def from_data(cls, terms: Mapping[str, Any]) -> "Contract":
+        """The inverse of `to_data`."""
+        days = [key for key in _DAYS if isinstance(terms.get(key), str)]
+        return cls(**{**terms, **{key: datetime.date.fromisoformat(terms[key]) for key in days}})
+
+
+_DAYS = ("maturity", "dated", "first_coupon")
 
 
 _MOST_STEPS = 100

@@ -145,7 +145,7 @@ def _parameter(scenario: Scenario, path: str, place: str) -> Parameter:
     if place == "default.barrier":
         if scenario.default.rule == "maturity":
             raise ScenarioError(f'free: {path} needs default.rule = "continuous" or "discrete".')
-    elif place.partition(".")[0] in ("output", "numerics", "default"):
+    elif place.partition(".")[0] in ("output", "numerics", "default", "clock"):
         raise ScenarioError(f"free: {path} is a setting, not a parameter that can be fitted.")
     starts = []
     for where, value in values_at(scenario, path).items():

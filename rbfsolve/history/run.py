@@ -23,6 +23,7 @@ from rbfsolve.linalg.threads import single_blas_thread
 from rbfsolve.model import Scenario, limits
 from rbfsolve.model.dynamics import long_run_weights, regime_names
 from rbfsolve.model.output import left_out_of_a_fit
+from rbfsolve.model.scenario import refuse_clock
 from rbfsolve.model.section import positive
 from rbfsolve.progress import showing
 from rbfsolve.sources import ScenarioSource, as_scenario
@@ -103,6 +104,7 @@ def fit_prices(
     prices: Prices, scenario: Scenario, free: str | Iterable[str] | None, due: float
 ) -> HistoryFit:
     """`fit_history` for callers that read the prices, and report a failure, themselves."""
+    refuse_clock(scenario, "under which its shares have no value")
     shares = prices.shares
     due = positive(due, "due", "the years until the debt is due", limits.MAX_YEARS)
     output, unused = scenario.output, left_out_of_a_fit(scenario.output)

@@ -1,22 +1,23 @@
 """The probability of default by the end of each day, from one solve at fewer horizons."""
 
-import datetime
-import warnings
-from typing import Any, NamedTuple
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from rbfsolve.arrays import Floats, Integers
-from rbfsolve.credit.promise import allowed_error
-from rbfsolve.errors import IN_DEFAULT, AccuracyWarning, ScenarioError
-from rbfsolve.market.quantlib import DAYS_PER_YEAR, as_ql, ql
-from rbfsolve.model import Default, Scenario
+from rbfsolve.arrays import Floats
+from rbfsolve.credit.contracts import DAYS_PER_YEAR
+from rbfsolve.errors import IN_DEFAULT, ScenarioError
+from rbfsolve.model import Clock, Default, Scenario
+from rbfsolve.model.clock import longest_own_time, own_time
 from rbfsolve.model.dynamics import in_default, is_risk_neutral
 from rbfsolve.solver import compute
 from rbfsolve.wording import counted
 
 _DEGREE = 5
+_MOST_HORIZONS = 2000
 
 
 class Spacing(NamedTuple):
@@ -28,6 +29,8 @@ class Spacing(NamedTuple):
 
 
 EVERY_DETAIL = Spacing(1, 0.025, 21)
+# A fit solves many times, and the first weeks hardly matter to its quotes.
+FOR_FITS = Spacing(first=28, growth=0.12, widest=140)
 
 
 def check_rule(scenario: Scenario) -> None:
@@ -75,19 +78,33 @@ class Timeline:
         """From (..., time) to (..., day). A `rough` answer differs by more than the error."""
         if self.dates:
             return np.insert(p, 0, 0.0, axis=-1)[..., self._places]
+        return self.joined(p, rough=rough)(self.days.astype(float))
+
+    def joined(self, p: Floats, *, rough: bool = False) -> Callable[[Floats], Floats]:
+        """A function of any days, whole or not. Default dates are joined by straight lines."""
+        if self.dates:
+            knots = np.append(0, self.times * DAYS_PER_YEAR)
+            line: Callable[[Floats], Floats]
+            line = make_interp_spline(knots, np.insert(p, 0, 0.0, axis=-1), 1, axis=-1)
+            return line
         kept = np.arange(self._knots.size)
         if rough:
             # Nothing lies between consecutive days, so those all stay.
             gaps = np.diff(self._knots, append=self._knots[-1])
             kept = kept[(kept % 2 == 0) | (gaps <= 1)]
         spline = make_interp_spline(self._knots[kept], p[..., kept], _DEGREE, axis=-1)
-        first = self._knots[0]
-        values = spline(np.maximum(self.days, first))
+        first, start = self._knots[0], p[..., :1]
         # Before the first horizon, a parabola from 0 meets the spline smoothly.
-        share, start = self.days[:first] / first, p[..., :1]
         bend = 0.0 if rough else first * spline(first, nu=1)[..., None] - start
-        values[..., :first] = share * (start + bend * (share - 1))
-        return np.asarray(values)
+
+        def at(days: Floats) -> Floats:
+            values = spline(np.maximum(days, first))
+            if early := int(days.searchsorted(first)):
+                share = days[:early] / first
+                values[..., :early] = share * (start + bend * (share - 1))
+            return np.asarray(values)
+
+        return at
 
 
 class Defaults(NamedTuple):
@@ -98,63 +115,84 @@ class Defaults(NamedTuple):
     warning: str  # empty if the promise is kept
 
 
+class OwnCurve:
+    """The firm's probability of default by its own time, on which any clock can be laid.
+
+    Attributes:
+        reach: The last of its own days that has been solved for.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        reach: float,
+        spacing: Spacing = EVERY_DETAIL,
+        levels: Sequence[float] = (0.0,),
+    ) -> None:
+        if in_default(scenario):
+            raise ScenarioError(IN_DEFAULT)
+        self._scenario, self._spacing, self._levels = scenario, spacing, list(levels)
+        self.most = int(longest_own_time(scenario.default) * DAYS_PER_YEAR)
+        self.solve(reach)
+
+    def solve(self, reach: float) -> None:
+        """Again, up to another day, or as far as can be."""
+        self.reach = min(math.ceil(reach), self.most)
+        widest = max(self._spacing.widest, self.reach // _MOST_HORIZONS)
+        default = self._scenario.default
+        # Under a clock, a day between two dates needs the later one too.
+        beyond = math.ceil(DAYS_PER_YEAR / default.dates_per_year) if default.dates_per_year else 0
+        last = min(self.reach + beyond, self.most)
+        self._line = Timeline(default, last, self._spacing._replace(widest=widest))
+        wanted = {"times": self._line.times.tolist(), "log_asset": self._levels}
+        changes = {f"output.{key}": value for key, value in wanted.items()}
+        changes |= {"output.quantities": ["default_probability"]}
+        solution = compute(self._scenario.updated(changes | {"clock": None}))
+        self._p, error = (solution.values["default_probability" + end] for end in ("", "_error"))
+        self._error, self._warning = error[..., 0], solution.warning
+
+    def joined(self, weights: Floats | None = None, level: int = 0) -> Callable[[Floats], Floats]:
+        """A function of increasing own days: by regime, or averaged with these weights."""
+        p = self._p[..., level]
+        return self._line.joined(p if weights is None else weights @ p)
+
+    def defaults(self, clock: Clock | None, last: int, level: int = 0) -> Defaults:
+        """For the calendar days 0 to `last`."""
+        line, p, own = self._line, self._p[..., level], own_days(clock, last)
+        if own[-1] > self.most:
+            raise ScenarioError(
+                f"The firm cannot be followed beyond {self.most / DAYS_PER_YEAR:,.4g} of its own "
+                "years. Use nearer maturities, fewer default dates, or a slower clock."
+            )
+        daily, rough = (
+            line.joined(p, rough=rough)(own) if clock else line.daily(p, rough=rough)[:, : last + 1]
+            for rough in (False, True)
+        )
+        # Even at a jump, twice the horizons halve the error.
+        between, warning = np.abs(daily - rough) / 2, self._warning
+        if not warning and between.max() > self._scenario.numerics.tolerance:
+            years = between.max(axis=0).argmax() / DAYS_PER_YEAR
+            warning = (
+                f"The default probability changes so abruptly near "
+                f"{counted(years, 'year', style='.3g')} that it may be off by {between.max():.1g} "
+                "there. A little volatility in every regime smooths it."
+            )
+        places = np.searchsorted(line.times, own / DAYS_PER_YEAR).clip(max=line.times.size - 1)
+        return Defaults(possible(daily), between + self._error[:, places], warning)
+
+
+def own_days(clock: Clock | None, last: int) -> Floats:
+    """The firm's own days by the end of each calendar day, from 0 to `last`."""
+    days = np.arange(last + 1.0)
+    return DAYS_PER_YEAR * own_time(clock, days / DAYS_PER_YEAR) if clock else days
+
+
 def solve_daily(scenario: Scenario, last: int) -> Defaults:
     """Solve the firm as it stands, for the days 0 to `last`."""
     check_scenario(scenario)
-    if in_default(scenario):
-        raise ScenarioError(IN_DEFAULT)
-    line = Timeline(scenario.default, last, EVERY_DETAIL)
-    wanted = {"times": line.times.tolist(), "log_asset": [0], "quantities": ["default_probability"]}
-    solution = compute(scenario.updated({f"output.{key}": wanted[key] for key in wanted}))
-    p, error = (solution.values["default_probability" + end][..., 0] for end in ("", "_error"))
-    daily = line.daily(p)
-    # Even at a jump, twice the horizons halve the error.
-    between = np.abs(daily - line.daily(p, rough=True)) / 2
-    warning = solution.warning
-    if not warning and between.max() > scenario.numerics.tolerance:
-        years = between.max(axis=0).argmax() / DAYS_PER_YEAR
-        warning = (
-            f"The default probability changes so abruptly near "
-            f"{counted(years, 'year', style='.3g')} that it may be off by {between.max():.1g} "
-            "there. A little volatility in every regime smooths it."
-        )
-    if warning:
-        warnings.warn(warning, AccuracyWarning, stacklevel=4)
-    places = np.searchsorted(line.times, line.days / DAYS_PER_YEAR).clip(max=line.times.size - 1)
-    return Defaults(possible(daily), between + error[:, places], warning)
+    return OwnCurve(scenario, own_days(scenario.clock, last)[-1]).defaults(scenario.clock, last)
 
 
 def possible(p: Floats) -> Floats:
     """Without the rounding that would make a hazard negative."""
     return np.asarray(np.maximum.accumulate(np.clip(p, 0, 1), axis=-1))
-
-
-# Of the error that the promise allows. The ISDA engine's time grows with the number of nodes.
-_SHARE_OF_ERROR = 0.1
-_ALMOST_CERTAIN = 1 - 1e-15
-
-
-def hazard_curve(p: Floats, date: datetime.date, tolerance: float) -> Any:
-    """A handle with a constant hazard between nodes, the only kind that the ISDA engine takes.
-
-    `p` starts on `date` and never falls.
-    """
-    exposure = -np.log1p(-np.minimum(p, _ALMOST_CERTAIN))
-    nodes = _nodes(exposure, _SHARE_OF_ERROR * allowed_error(p, tolerance))
-    hazards = (np.diff(exposure[nodes]) / np.diff(nodes) * DAYS_PER_YEAR).tolist()
-    dates = [ql.Date(serial) for serial in (as_ql(date).serialNumber() + nodes).tolist()]
-    curve = ql.HazardRateCurve(dates, hazards[:1] + hazards, ql.Actual365Fixed())
-    return ql.DefaultProbabilityTermStructureHandle(curve)
-
-
-def _nodes(exposure: Floats, allowed: Floats) -> Integers:
-    """Halve each gap until every day's survival is as close as allowed."""
-    days, survival = np.arange(exposure.size), np.exp(-exposure)
-    nodes = np.unique([0, days[-1]])
-    while True:
-        drawn = np.exp(-np.interp(days, nodes, exposure[nodes]))
-        missed = np.setdiff1d(days[np.abs(drawn - survival) > allowed], nodes, assume_unique=True)
-        if not missed.size:
-            return nodes
-        ends = np.searchsorted(nodes, missed)
-        nodes = np.union1d(nodes, (nodes[ends - 1] + nodes[ends]) // 2)

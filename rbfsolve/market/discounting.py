@@ -5,7 +5,7 @@ import json
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -13,11 +13,12 @@ import numpy as np
 import pandas as pd
 
 from rbfsolve.arrays import Floats, Integers
+from rbfsolve.credit.contracts import DAYS_PER_YEAR
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.journal import warn
 from rbfsolve.market.curve_points import LONGEST_BREAK, LONGEST_YEARS, Tenor
 from rbfsolve.market.curve_table import Curve, Quote, read_curve
-from rbfsolve.market.quantlib import DAYS_PER_YEAR, as_ql, evaluated_on, ql
+from rbfsolve.market.quantlib import as_ql, evaluated_on, ql
 from rbfsolve.wording import shown
 
 _FREQUENCIES = {
@@ -245,6 +246,11 @@ class Discounting:
         beyond = np.maximum(np.asarray(days, dtype=float) - self.days[-1], 0)
         factors: Floats = np.exp(np.interp(days, self.days, logs) + slope * beyond)
         return factors
+
+    def shifted(self, rise: float) -> "Discounting":
+        """The curve with every continuous zero rate higher by `rise`."""
+        moves = np.exp(-rise * np.array(self.days) / DAYS_PER_YEAR)
+        return replace(self, factors=tuple((self.factors * moves).tolist()))
 
     def to_json(self) -> str:
         """Text from which `from_json` makes an equal curve."""

@@ -11,6 +11,7 @@ from typing import TypeVar
 from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError
 from rbfsolve.market import terms
+from rbfsolve.market.issuers import Issuers
 from rbfsolve.market.terms import (
     check_one_currency,
     check_plain,
@@ -51,8 +52,10 @@ HEADERS = Vocabulary(
     "day_count",
     "recovery",
     "market.cds_recovery as recovery",
-    # The rest set nothing, but may show that a row is not what we price.
     "name as issuer",
+    "dated",
+    "first_coupon",
+    # The rest set nothing, but may show that a row is not what we price.
     "currency",
     "start",
     "count",
@@ -74,6 +77,7 @@ class Instruments:
         names: All different.
         notionals: Negative for protection sold or a short bond. None if the table gives none.
         labels: The cells of the other columns, by header.
+        issuers: The cells that name each row's firm, if those are a book's.
     """
 
     names: list[str]
@@ -81,6 +85,7 @@ class Instruments:
     notionals: list[float] | None
     labels: dict[str, list[str]]
     account: ColumnReport
+    issuers: list[str] | None = None
 
 
 def read_instruments(
@@ -88,9 +93,11 @@ def read_instruments(
     hints: Hints = NO_HINTS,
     dayfirst: bool | None = None,
     date: datetime.date | None = None,
+    firms: Issuers | None = None,
 ) -> Instruments:
     """Read what is held on `date`. Any fault is a ScenarioError that names its cell."""
     layout = read_layout(source, HEADERS, replace(hints, dayfirst=dayfirst))
+    issuer = _issuer_column(layout, firms) if firms and firms.names else None
     table, found = layout.table, _columns(layout)
     name = found["name"].header if "name" in found else None
     summed = [found["notional"].header] if "notional" in found else []
@@ -116,8 +123,11 @@ def read_instruments(
         terms.read_term(layout, found[meaning]) if meaning in found else gaps
         for meaning in ("frequency", "day_count", "recovery")
     )
+    kept = layout.unused()
+    bonds = [index for index, kind in enumerate(kinds) if kind == "bond"]
+    odd = terms.read_first_periods(layout, bonds, date, found["maturity"].header) if date else {}
     rows = zip(kinds, dated, coupons, frequencies, day_counts, recoveries, strict=True)
-    contracts = [Contract(*row) for row in rows]
+    contracts = [Contract(*row, **odd.get(index, {})) for index, row in enumerate(rows)]
     notionals = _notionals(layout, found.get("notional"))
     if side := found.get("side"):
         notionals = _signed(layout, side, kinds, notionals or [1.0] * len(kinds))
@@ -125,9 +135,28 @@ def read_instruments(
         _doubt_sides(layout, name)
     _doubt_notional(layout, found.get("notional"))
     doubt_labels(layout)
-    names = _names(layout, name, found)
-    labels = {header: table.texts(header, strict=False) for header in layout.unused()}
-    return Instruments(names, contracts, notionals, labels, layout.close())
+    issuers = table.texts(issuer, strict=False) if issuer else None
+    names = _names(layout, name, found, issuers)
+    labels = {header: table.texts(header, strict=False) for header in kept}
+    return Instruments(names, contracts, notionals, labels, layout.close(), issuers)
+
+
+def _issuer_column(layout: Layout, firms: Issuers) -> str | None:
+    """Of the columns that may name a book's firms, the one that names the most."""
+
+    def known(column: Column) -> int:
+        return sum(map(bool, map(firms.find, layout.table.texts(column.header, strict=False))))
+
+    offered = layout.offered("issuer")
+    hinted = [column for column in offered if column.rank < 0]
+    others = [column for column in layout.offered("name") if column.rank >= 0 and known(column)]
+    best = max(hinted or [*offered, *others], key=known, default=None)
+    # A book of one firm is that firm, unless the table calls it by its name.
+    if not best or not (firms.names[1:] or known(best)):
+        return None
+    layout.columns = [c for c in layout.columns if c != best and c.meaning != "issuer"]
+    layout.use(best.header, "issuer")
+    return best.header
 
 
 def _columns(layout: Layout) -> dict[str, Column]:
@@ -249,13 +278,16 @@ def _signed(
     return signed
 
 
-def _names(layout: Layout, header: str | None, found: dict[str, Column]) -> list[str]:
+def _names(
+    layout: Layout, header: str | None, found: dict[str, Column], issuers: list[str] | None
+) -> list[str]:
     """A row without a name is called by its terms, and a name that repeats gets its row."""
     table = layout.table
-    given = table.texts(header) if header else [""] * len(table.rows)
+    blank = [""] * len(table.rows)
+    given = table.texts(header) if header else blank
     names = [
-        name or " ".join(table.text(index, found[meaning].header) for meaning in REQUIRED)
-        for index, name in enumerate(given)
+        name or " ".join([firm, *(table.text(index, found[m].header) for m in REQUIRED)]).strip()
+        for index, (name, firm) in enumerate(zip(given, issuers or blank, strict=True))
     ]
     while repeated := {name for name, count in Counter(names).items() if count > 1}:
         pairs = zip(names, table.rows, strict=True)

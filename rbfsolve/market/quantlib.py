@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from rbfsolve.credit.contracts import DAYS_PER_YEAR
 from rbfsolve.errors import ScenarioError
 
 try:
@@ -17,8 +18,6 @@ except ImportError as error:
     ) from None
 
 ql: Any = QuantLib
-# The model's years, and those of the ISDA engine, are calendar days over this.
-DAYS_PER_YEAR = 365
 _LOCK = threading.RLock()
 
 

@@ -2,14 +2,16 @@
 
 import datetime
 from dataclasses import replace
+from functools import lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rbfsolve.arrays import Floats, Integers
-from rbfsolve.credit.contracts import Contract
+from rbfsolve.credit.contracts import DAYS_PER_YEAR, Contract
 from rbfsolve.errors import ScenarioError
-from rbfsolve.market.quantlib import DAYS_PER_YEAR, as_ql, check_day, ql
+from rbfsolve.market.quantlib import as_ql, check_day, ql
 from rbfsolve.model.limits import MAX_YEARS
 from rbfsolve.wording import counted
 
@@ -27,6 +29,7 @@ _DAY_COUNTS = {
 _DAYS_IN_A_YEAR = {"ACT/360": 360, "ACT/365": 365}
 # The days by which a last payment may follow its maturity.
 WEEKEND = 2
+_LONGEST_ODD_YEARS = 10
 
 
 class Payments(NamedTuple):
@@ -76,14 +79,47 @@ def completed(contract: Contract, date: datetime.date) -> Contract:
     swap = contract.kind == "cds"
     if swap and contract.day_count not in (None, "ACT/360"):
         raise ScenarioError(f"a standard CDS accrues by ACT/360, not by {contract.day_count}.")
-    return replace(
+    contract = replace(
         contract,
         maturity=maturity_of(contract, date),
         frequency=contract.frequency or (4 if swap else 2),
         day_count=contract.day_count or ("ACT/360" if swap else "30/360"),
     )
+    if not (contract.dated or contract.first_coupon):
+        return contract
+    dated, first = (None, None) if swap else _odd_period(contract, date)
+    return replace(contract, dated=dated, first_coupon=first)
 
 
+def _odd_period(bond: Contract, date: datetime.date) -> tuple[Any, Any]:
+    """The start and the end of the first coupon's period, if that is odd and is not over."""
+    dated, first = bond.dated, bond.first_coupon
+    assert isinstance(bond.maturity, datetime.date)
+    assert bond.frequency
+    if first <= date if first else not dated or (date - dated).days > 366:
+        return None, None
+    if dated is None:
+        raise ScenarioError(
+            f"its first coupon, on {first}, is still to come, and its size needs the day on which "
+            "interest starts. Add a column Dated date or Issue date."
+        )
+    if not (dated < (first or bond.maturity) and date.year - dated.year < _LONGEST_ODD_YEARS):
+        raise ScenarioError(
+            f"its interest starts on {dated}, which must be shortly before its first coupon."
+        )
+    start = as_ql(min(dated, date))
+    regular = [d.to_date() for d in _counted_back(as_ql(bond.maturity), bond.frequency, start)]
+    first = first or next(day for day in regular if day > dated)
+    if first not in regular:
+        raise ScenarioError(
+            f"its first coupon, on {first}, is not a whole number of periods before its maturity, "
+            f"{bond.maturity}. Check the frequency: an odd last coupon cannot be priced."
+        )
+    is_regular = regular[regular.index(first) - 1] == dated
+    return (None, None) if first <= date or (is_regular and dated <= date) else (dated, first)
+
+
+@lru_cache(maxsize=4096)  # Firms share their contracts, and risks ask again.
 def payments(contract: Contract, date: datetime.date) -> Payments:
     """Of a completed contract."""
     assert isinstance(contract.maturity, datetime.date)
@@ -91,7 +127,8 @@ def payments(contract: Contract, date: datetime.date) -> Payments:
     today, end = as_ql(date), as_ql(contract.maturity)
     if contract.kind == "cds":
         return _swap(today, end, contract.frequency)
-    return _bond(today, end, contract.frequency, str(contract.day_count))
+    regular = _bond(today, end, contract.frequency, str(contract.day_count))
+    return _with_odd_coupon(regular, contract, today) if contract.first_coupon else regular
 
 
 def _swap(today: Any, end: Any, frequency: int) -> Payments:
@@ -119,13 +156,39 @@ def _bond(today: Any, end: Any, frequency: int, day_count: str) -> Payments:
     starts, days = edges[:-1], edges[1:]
     year = _DAYS_IN_A_YEAR.get(day_count)
     amounts = (days - starts) / year if year else np.full(days.size, 1 / frequency)
-    counter = _DAY_COUNTS[day_count]()
-    if day_count == "30/360" and ql.Date.isEndOfMonth(end):
-        # Only for a bond that pays at month ends is the last of February a 30th.
-        counter = ql.Thirty360(ql.Thirty360.USA)
+    counter = _counter(day_count, end)
     # Months of 30 days can count 182 from the end of February to the next coupon.
     accrued = min(counter.yearFraction(dates[0], today, *dates[:2]), float(amounts[0]))
     return Payments(end - today, starts, days, days, amounts, accrued)
+
+
+def _with_odd_coupon(regular: Payments, bond: Contract, today: Any) -> Payments:
+    """The first coupon is for the days from `dated`, and none is paid before it."""
+    assert bond.dated
+    assert bond.first_coupon
+    assert bond.frequency
+    start, first, end = as_ql(bond.dated), as_ql(bond.first_coupon), today + regular.maturity
+    counter = _counter(str(bond.day_count), end)
+    periods = list(pairwise(_counted_back(end, bond.frequency, min(start, today))))
+
+    def earned(until: Any) -> float:
+        if bond.day_count != "ACT/ACT":
+            return float(counter.yearFraction(start, max(start, until)))
+        # Each day counts by the length of the regular period in which it lies.
+        spans = ((max(a, start), min(b, until), a, b) for a, b in periods)
+        return float(sum(counter.yearFraction(*span) for span in spans if span[0] < span[1]))
+
+    kept = regular.days >= first - today
+    days, later = regular.days[kept], regular.amounts[kept][1:]
+    starts, amounts = np.append(start - today, days[:-1]), np.append(earned(first), later)
+    return Payments(regular.maturity, starts, days, days, amounts, earned(today))
+
+
+def _counter(day_count: str, end: Any) -> Any:
+    if day_count == "30/360" and ql.Date.isEndOfMonth(end):
+        # Only for a bond that pays at month ends is the last of February a 30th.
+        return ql.Thirty360(ql.Thirty360.USA)
+    return _DAY_COUNTS[day_count]()
 
 
 def _counted_back(end: Any, frequency: int, today: Any) -> list[Any]:

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from rbfsolve.errors import ScenarioError
 from rbfsolve.tables.columns import read_choices, read_columns
-from rbfsolve.tables.dates import read_dates
+from rbfsolve.tables.dates import days_of, read_dates
 from rbfsolve.tables.layout import LABEL, Column, Layout, how_to_say
 from rbfsolve.tables.values import Faults, raise_first
 from rbfsolve.tables.words import PER_UNIT, Stated, key_of, periods_per_year
@@ -23,6 +23,7 @@ _ODD_COUPON = 0.001  # Below this, a header's unit was probably meant for other 
 _LEAST_BP = 25  # the smallest standard coupon of a CDS, and more per cent than bonds pay
 _SURELY_PERCENT = 0.2  # No bond pays such a fraction, but many pay 0.25%.
 _USUAL_FRACTION = 0.1
+_LONGEST_PERIOD = 366  # days
 
 
 def read_coupons(layout: Layout, column: Column, kinds: Sequence[Kind]) -> list[float | None]:
@@ -150,8 +151,8 @@ def check_plain(layout: Layout, name: str | None, has_recovery: bool) -> None:
         if len({re.split(r" \d", firm)[0].casefold() for firm in firms}) > 1:
             layout.warn(
                 column.header,
-                f"{listed(firms)} are all priced as the scenario's one firm. Price each issuer "
-                f"with its own scenario, or confirm with {how_to_say(column.header, LABEL)}.",
+                f"{listed(firms)} are all priced as the scenario's one firm. Give a whole book "
+                f"in its place, or confirm with {how_to_say(column.header, LABEL)}.",
             )
     for column in [] if has_recovery else layout.offered("seniority"):
         if len(ranks := _distinct(layout, column.header)) > 1:
@@ -161,7 +162,7 @@ def check_plain(layout: Layout, name: str | None, has_recovery: bool) -> None:
 
 def check_started(layout: Layout, date: datetime.date, dayfirst: bool | None) -> None:
     """Refuse contracts that start later. Those traded on `date` may take effect within a week."""
-    for column in layout.offered("start"):
+    for column in layout.offered("start", "dated"):
         # These dates set nothing, so an unclear order of day and month need not be settled.
         orders = (True, False) if dayfirst is None else (dayfirst,)
         readings = []
@@ -176,6 +177,43 @@ def check_started(layout: Layout, date: datetime.date, dayfirst: bool | None) ->
                     f"this starts after {date}, and forward contracts cannot be priced. Remove the "
                     f"row, or price it as running already: {how_to_say(column.header, LABEL)}.",
                 )
+
+
+def read_first_periods(
+    layout: Layout, bonds: Sequence[int], date: datetime.date, maturity: str | None
+) -> dict[int, dict[str, Any]]:
+    """By row: the day from which each bond's interest runs, and that of its first coupon.
+
+    Only a recent bond can have an odd coupon to come, so only those dates need to be clear.
+    """
+    found: dict[int, dict[str, Any]] = {index: {} for index in bonds}
+    table, dayfirst = layout.table, layout.hints.dayfirst
+    if dayfirst is None and maturity:
+        dayfirst = _order_shown(table.texts(maturity, strict=False))
+    for meaning in ("first_coupon", "dated") if bonds else ():
+        if not (column := layout.choose(meaning)):
+            continue
+        since = date - datetime.timedelta(_LONGEST_PERIOD if meaning == "dated" else 0)
+        trial = layout.trial()
+        readings = [read_dates(trial, column.header, order) for order in (True, False)]
+        for index in bonds:
+            days = [reading.days[index].item() for reading in readings]
+            if index in readings[0].faults:
+                layout.warn(column.header, f"it sets nothing in row {table.rows[index]}: no date.")
+            elif days[0] and (max(days) > since or found[index]):
+                if days[0] != days[1] and dayfirst is None:
+                    days = [read_dates(layout, column.header).days[index].item()] * 2
+                found[index][meaning] = days[not dayfirst]
+    return found
+
+
+def _order_shown(texts: Sequence[str]) -> bool | None:
+    """Whether these dates have the day first, if any shows it."""
+    for text in texts:
+        parts = re.fullmatch(r"(\d\d?)\D(\d\d?)\D\d+", text)
+        if parts and days_of(text) and max(int(parts[1]), int(parts[2])) > 12:
+            return int(parts[1]) > 12
+    return None
 
 
 def check_one_currency(layout: Layout, notional: str | None, stated: Sequence[str]) -> None:

@@ -1,6 +1,7 @@
 """The scenario: what a user describes, checked once so that the solvers can trust it."""
 
 from rbfsolve.model.archive import FORMAT_VERSION
+from rbfsolve.model.clock import Clock
 from rbfsolve.model.firm import Default, Firm, Market
 from rbfsolve.model.jumps import CGMY, GTS, VG, KoBoL, Kou, Merton
 from rbfsolve.model.numerics import Numerics
@@ -15,6 +16,7 @@ __all__ = [
     "FORMAT_VERSION",
     "GTS",
     "VG",
+    "Clock",
     "Default",
     "Firm",
     "KoBoL",

@@ -31,6 +31,8 @@ _MEANINGS = _ALWAYS | {
     "default.barrier": "share of the debt at which the firm defaults",
     "output.log_asset": "asset levels, as ln(assets / today's)",
     "output.switched_from": "the regime that has just ended",
+    "clock.times": "years up to which each speed holds",
+    "clock.speeds": "how fast the firm's risk runs: 1 is the model's own pace",
     "numerics.tolerance": "error allowed in a probability",
 }
 _RULES = {

@@ -16,6 +16,8 @@ MAX_KEY_PARTS = 32  # of a dotted key in TOML
 MAX_KEY_DOTS = 200_000  # in all of a file's keys of three parts or more
 MIN_SCALE = 1e-6  # of firm.volatility_scale
 MAX_SCALE = 1000
+MIN_SPEED = 1e-6  # of a clock
+MAX_SPEED = 1e4
 TYPED_ROUNDING = 2e-3  # in a sum of probabilities; lets three thirds be typed as 0.333
 
 # These are open bounds, placed so that a typical percentage typed as a whole number is caught.

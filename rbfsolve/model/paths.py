@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from rbfsolve.arrays import Floats, Integers
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model import limits
+from rbfsolve.model.clock import Clock
 from rbfsolve.model.firm import Default, Firm, Market
 from rbfsolve.model.jumps import FAMILIES, typed
 from rbfsolve.model.numerics import Numerics
@@ -36,7 +37,7 @@ from rbfsolve.wording import folded, shown, suggestion
 MATRICES = ("generator", "transition", "jump_mean")
 _SECTIONS: dict[str, type[Section]] = {
     section.__name__.lower(): section
-    for section in (Firm, Market, Switching, Default, Output, Numerics, Portfolio)
+    for section in (Firm, Market, Switching, Default, Output, Numerics, Portfolio, Clock)
 }
 
 

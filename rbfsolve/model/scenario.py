@@ -22,6 +22,7 @@ from rbfsolve.model.archive import (
     restore_temperings,
     stored_document,
 )
+from rbfsolve.model.clock import REMOVE, Clock, check_clock
 from rbfsolve.model.display import scenario_display
 from rbfsolve.model.firm import Default, Firm, Market
 from rbfsolve.model.jumps import jump_deviation, jump_sizes, measure
@@ -197,6 +198,7 @@ class Scenario(Section):
         output: The horizons, asset levels and quantities of the result.
         numerics: The method and its tolerance.
         portfolio: The correlation and the ratings of a loan book.
+        clock: How fast the firm's risk runs. An exact fit sets it.
     """
 
     name: Name = ""
@@ -210,6 +212,7 @@ class Scenario(Section):
     output: Output = Output()
     numerics: Numerics = Numerics()
     portfolio: Portfolio | None = None
+    clock: Clock | None = None
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
@@ -279,6 +282,13 @@ class Scenario(Section):
         _check_expected_assets(self.regimes, self.switching, scale, self.output)
         check_entry(self.regimes, self.switching, scale, self.output)
         _check_output(self.output, self.default, self.market, len(self.regimes))
+        check_clock(self.clock, self.output, self.default)
+
+
+def refuse_clock(scenario: Scenario, why: str) -> None:
+    """For a job in which a clock has no meaning."""
+    if scenario.clock:
+        raise ScenarioError(f"The scenario has a clock, {why}. {REMOVE}")
 
 
 def shared_scenario(result: "xr.Dataset", tempering: Temperings | None = None) -> Scenario:

@@ -21,6 +21,7 @@ from rbfsolve.fitting.parameters import Parameter, bound_reached, free_parameter
 from rbfsolve.journal import journal, warn
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import long_run_weights
+from rbfsolve.model.scenario import refuse_clock
 from rbfsolve.portfolio.curves import Placing
 from rbfsolve.portfolio.cycle import Cycle, correlation_of, cycle_of
 from rbfsolve.portfolio.default_rates import Rates, doubt, read_rates
@@ -113,6 +114,7 @@ def starting_economy(
         source = Scenario.from_dict(_START) if yearly else example("economy")
     start = as_scenario(source)
     start = start.updated(changes) if changes else start
+    refuse_clock(start, "which is one firm's, and no economy's")
     if start.default.rule == "maturity":
         raise ScenarioError(
             'Cumulative default rates count defaults at any time, and default.rule = "maturity" '

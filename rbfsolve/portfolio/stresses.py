@@ -18,7 +18,7 @@ from rbfsolve.model import Scenario
 from rbfsolve.model.archive import Relative
 from rbfsolve.model.dynamics import build_process, regime_names
 from rbfsolve.model.paths import check_path
-from rbfsolve.model.scenario import is_probability, stressed
+from rbfsolve.model.scenario import is_probability, refuse_clock, stressed
 from rbfsolve.model.section import as_number
 from rbfsolve.portfolio.loans import Loans
 from rbfsolve.report.parts import unused
@@ -61,6 +61,8 @@ class Stresses:
             self._check(path, values)
         points = (dict(zip(self.grid, v, strict=True)) for v in product(*self.grid.values()))
         self._points = [(self._economy_at(point), point) for point in points]
+        for own in (self.economy, *(own for own, _ in self._points)):
+            refuse_clock(own, "which is one firm's, and no economy's")
         for path in changes or ():
             if folded(path) in _BALANCE:
                 message = (

@@ -69,6 +69,8 @@ class TermStructureReport(Report):
             yield f"Default: cumulative up to the horizon. Assets are checked {checked}."
         if "Barrier" in assumed:
             yield f"Barrier: the firm defaults when its assets fall to {assumed['Barrier']}."
+        if "Clock" in assumed:
+            yield f"Clock: {assumed['Clock']}."
         if "credit_spread" in firm:
             yield f"Spread: of a zero-coupon bond. Recovery: {assumed['Debt recovery']}."
         if "cds_spread" in firm:
@@ -113,7 +115,8 @@ def _surprises(firm: xr.Dataset, settings: Settings) -> Iterator[str]:
         yield f"Note: assets are already below {level}, so the firm defaults unless they rise."
     if doubt := costless_default(firm):
         yield f"Note: {doubt[0].lower()}{doubt[1:]}"
-    if "hazard_rate" in firm and (count := default.get("dates_per_year")):
+    count = "clock" not in settings.base and default.get("dates_per_year")
+    if "hazard_rate" in firm and count:
         times = firm["time"].values
         if (since_date(times, 1 / count)[times > 0] < 1 / count).any():
             yield "Note: a horizon between dates is one more check, which lifts its hazard."

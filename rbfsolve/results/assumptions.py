@@ -11,7 +11,7 @@ from rbfsolve.model.dynamics import DRIFTS
 from rbfsolve.model.output import diluted_switch
 from rbfsolve.results.dataset import nearest_level
 from rbfsolve.results.overall import AVERAGED
-from rbfsolve.results.settings import PROBABILITIES, Settings, statuses
+from rbfsolve.results.settings import PROBABILITIES, WEIGHTS, Settings, statuses
 
 _VISIBLE_SPREAD = 5e-7  # half of the last digit that is printed
 AFTER_RECOVERY = ("bond_price", "credit_spread", "loss_given_default")
@@ -53,6 +53,8 @@ def model_assumptions(settings: Settings) -> dict[str, str]:
         lines["Default rule"] = lines["Default rule"].replace("the debt", "the barrier")
         lines["Barrier"] = f"{share_at(settings, 'default.barrier')} of the debt"
     lines["Regimes"] = _regimes(settings.result, settings)
+    if clock := clock_in_words(settings):
+        lines["Clock"] = clock
     if left := settings.left:
         lines["Switch today"] = (
             f"from {left}: each other regime's figures are for the moment of entering it, with the "
@@ -62,6 +64,14 @@ def model_assumptions(settings: Settings) -> dict[str, str]:
     if firm["assets"] < firm["debt"] and not settings.varied("firm.assets", "firm.debt"):
         lines["Assets"] = "already below the debt"
     return lines
+
+
+def clock_in_words(settings: Settings) -> str:
+    """How the firm's risk is paced, or "" without a clock."""
+    if not (how := _how(settings, "clock")) and (clock := settings.base.get("clock")):
+        ends = dict.fromkeys(f"{end(clock['speeds']):.3g}" for end in (min, max))
+        return f"the firm's risk runs at {' to '.join(ends)} times the model's own pace"
+    return how and f"{how}: it sets the pace at which the firm's risk runs"
 
 
 def costless_default(result: xr.Dataset) -> str:
@@ -162,6 +172,8 @@ def _regimes(result: xr.Dataset, settings: Settings) -> str:
     source = "as given" if settings.stated else "the long-run shares of time"
     if weights := recorded(result, AVERAGED):
         source = "as given"
+    elif WEIGHTS in result.coords:
+        return f"{listed}; today's weights: by firm"
     elif how := _how(settings, PROBABILITIES):
         return f"{listed}; today's weights: {how}"
     elif how := _how(settings, *settings.weight_paths()):

@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 import xarray as xr
+from numpy.polynomial.chebyshev import chebval
 
 from rbfsolve.arrays import Floats
 from rbfsolve.credit import averaging, contracts
@@ -15,8 +16,8 @@ from rbfsolve.model.archive import recorded
 from rbfsolve.results.settings import Settings
 from rbfsolve.wording import shown
 
-# What each bond promises, for the yield of an average price. As a dimension, the payments would
-# multiply the rows of every table that is made of the Dataset.
+# What each bond promises, for the yield of an average price, and the like for quoted spreads. As a
+# dimension, the payments would multiply the rows of every table that is made of the Dataset.
 FLOWS = "flows_json"
 _PAYMENTS = ("amount", "periods", "years", "discount")
 
@@ -72,6 +73,23 @@ class ByRegime:
         flows = _flows(self._data, np.broadcast_to(names, clean.shape)[priced].tolist())
         rates[priced] = rate(clean[priced] + flows["accrued"], flows)
         return rates
+
+    def quoted_spread(self) -> Floats:
+        """That of each swap's average upfront, from a series between its regimes' upfronts."""
+        upfront, usual = averaging.mean(self["upfront"], self.weights), np.array(mean(self))
+        names = np.broadcast_to(spread_over(self._needed("instrument"), self.dims[1:]), usual.shape)
+        mixed, known = (
+            np.isfinite(usual) & (self.weights.max(axis=0) < 1),
+            recorded(self._data, FLOWS),
+        )
+        for at in map(tuple, np.argwhere(mixed)):
+            series = known.get(names[at])
+            low, high, *terms = series if isinstance(series, list) else (np.nan, np.nan)
+            if not low - 1e-12 <= upfront[at] <= high + 1e-12:
+                usual[at] = np.nan  # It was renamed, or comes from another result.
+            elif high > low:
+                usual[at] = chebval((2 * upfront[at] - low - high) / (high - low), terms)
+        return usual
 
     def _needed(self, name: str) -> xr.Variable:
         if name not in self._data.variables:

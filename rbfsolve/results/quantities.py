@@ -130,6 +130,9 @@ _OTHERS = {
     ),
     "market": Quantity("Market", TEXT, long_name="quote"),
     "model": Quantity("Model", TEXT, long_name="the model's value"),
+    "without_clock": Quantity(
+        "Without the clock", TEXT, long_name="the model's, without its clock"
+    ),
     "residual": Quantity("Model less market", TEXT, "Difference"),
     "weight": Quantity("Weight", TEXT, long_name="weight in the sum of squares"),
     "fit_error": Quantity(
@@ -253,6 +256,10 @@ _OTHERS = {
     "par_spread": Quantity(
         "Par spread", BASIS_POINTS, "Par", "par spread, ACT/360", averages.by_annuity
     ),
+    "quoted_spread": Quantity(
+        *("Quoted spread", BASIS_POINTS, "Quoted", "quoted spread, by a flat hazard rate"),
+        averages.ByRegime.quoted_spread,
+    ),
     "upfront": Quantity(
         "Upfront",
         FINE_PERCENT._replace(words="% of notional", gap="% of the notional"),
@@ -277,6 +284,19 @@ _OTHERS = {
     ),
     "accrued": Quantity("Accrued", CASH, "", "accrued coupon", mean),
     "annuity": Quantity("Annuity", long_name="clean risky annuity of a CDS", average=mean),
+    "issuer": Quantity("Issuer", TEXT),
+    "tenor": Quantity("Tenor (years)", units.YEARS, "Tenor", "tenor of the quote"),
+    "cs01": Quantity("CS01", CASH, "", "change in value if that quote rises by 1 bp", mean),
+    "ir01": Quantity("IR01", CASH, "", "change in value if the curve rises by 1 bp", mean),
+    "recovery01": Quantity(
+        "Recovery01", CASH, "", "change in value if the recovery rises by one point", mean
+    ),
+    "jump_to_default": Quantity(
+        "Jump to default", CASH, "", "change in value if the firm defaults today", mean
+    ),
+    "equity_delta": Quantity(
+        "Equity delta", CASH, "", "change in value if the shares rise by 1%", mean
+    ),
 }
 QUANTITIES = CURVES | _OTHERS
 

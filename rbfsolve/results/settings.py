@@ -14,12 +14,15 @@ from rbfsolve.errors import ScenarioError
 from rbfsolve.model import Scenario
 from rbfsolve.model.archive import UNCHANGED, Selection
 from rbfsolve.model.dynamics import Today, regime_weights
+from rbfsolve.model.limits import TYPED_ROUNDING
 from rbfsolve.model.regime import name_at
 from rbfsolve.model.scenario import stressed
 from rbfsolve.results.kinds import kind_of
 from rbfsolve.wording import shown
 
 PROBABILITIES = "regimes.*.probability"
+# A coordinate of prices whose issuers differ in their chances of today's regime.
+WEIGHTS = "regime_probability"
 _CHAIN = ("switching.generator", "switching.transition", "switching.periods_per_year")
 
 
@@ -43,8 +46,20 @@ class Settings(Selection):
 
     def weights(self, regime: Today) -> xr.Variable:
         """Each regime's probability today, over the dimensions that change it and then `regime`."""
+        if regime is None and WEIGHTS in self.result.coords:
+            return self._own_weights()
         paths = self.weight_paths() if regime is None else []
         return self._each(paths, lambda scenario: regime_weights(scenario, regime), ["regime"])
+
+    def _own_weights(self) -> xr.Variable:
+        own = self.result[WEIGHTS].reset_coords(drop=True)
+        own = (
+            own if "regime" in own.dims else own.expand_dims(regime=[self.result["regime"].item()])
+        )
+        own = own.reindex(regime=self.regimes, fill_value=0.0)
+        if (np.abs(own.sum("regime") - 1) > TYPED_ROUNDING).any():
+            raise ScenarioError("Each issuer has its own chances of the regimes. Keep them all.")
+        return own.transpose(..., "regime").variable
 
     @property
     def stated(self) -> bool:
@@ -79,12 +94,12 @@ class Settings(Selection):
         return found
 
     def interval(self) -> xr.Variable:
-        """The years between default dates, or 0 without any."""
+        """The years between default dates, or 0 without any. A clock runs between them."""
 
         def read(scenario: Scenario) -> float:
-            return 1 / (scenario.default.dates_per_year or math.inf)
+            return (not scenario.clock) / (scenario.default.dates_per_year or math.inf)
 
-        return self._each(self.varied("default"), read, [])
+        return self._each(self.varied("default", "clock"), read, [])
 
     @cached_property
     def outline(self) -> Scenario:
@@ -94,7 +109,7 @@ class Settings(Selection):
             | {"volatility": 0.2}
             for regime in self.base["regimes"]
         ]
-        sections = ("market", "default", "switching")
+        sections = ("market", "default", "switching", "clock")
         kept = {key: self.base[key] for key in sections if key in self.base}
         output = {"times": [1], "log_asset": [0], "quantities": ["default_probability"]}
         firm = {"assets": 2, "debt": 1}

@@ -71,7 +71,7 @@ def is_batched(scenario: Scenario) -> bool:
     named = numerics.method != "rbf" or numerics.linear_solver != "auto" or is_expert(numerics)
     # A user's function is slow to call, and may end the process.
     custom = any(callable(getattr(r.jumps, "tempering", None)) for r in scenario.regimes)
-    return not (named or custom or scenario.default.rule == "continuous")
+    return not (named or custom or scenario.clock or scenario.default.rule == "continuous")
 
 
 class Models:
@@ -92,6 +92,7 @@ class Models:
             [s.numerics.method == "rbf" and is_expert(s.numerics) for s in self.scenarios]
         )
         self._barriers = np.array([s.default.barrier for s in self.scenarios])
+        self._clocked = np.array([s.clock is not None for s in self.scenarios])
         self._scales = np.array([s.firm.volatility_scale for s in self.scenarios])
         self._growths = np.array([s.market.rate - s.firm.payout for s in self.scenarios])
 
@@ -101,7 +102,9 @@ class Models:
         neutral, inherits = self._neutral[which], np.isnan(self._recoveries[which])
         early, expert = self._early[which], self._expert[which]
         # An expert's nodes and domain are placed relative to the firm's assets.
-        sets_drift = neutral.any(axis=1) & (early | expert | ~neutral.all(axis=1))
+        sets_drift = neutral.any(axis=1) & (
+            early | expert | self._clocked[which] | ~neutral.all(axis=1)
+        )
         keys = [
             which,
             numbers[:, DEBT] == 0,

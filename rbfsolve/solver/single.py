@@ -18,6 +18,7 @@ from rbfsolve.process.interfaces import Monitoring
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.method import collocation
 from rbfsolve.results.dataset import label
+from rbfsolve.solver.clock import on_a_clock
 from rbfsolve.solver.estimate import Estimate
 from rbfsolve.solver.expert import is_expert, solve_as_set
 from rbfsolve.solver.progress import watched
@@ -92,6 +93,8 @@ def solve_model(batch: FirmGroup, *, checked: bool = True) -> tuple[Iterator[Qua
     _refuse_what_cannot_be_done(batch.scenario.numerics, claims.rule)
     if not batch.debts[0]:
         return iter([without_debt(batch)]), _NOTHING_SOLVED
+    if batch.scenario.clock:
+        return _solve_on_a_clock(batch, checked)
     problem, later = claims.problem(), times > 0
     distinct = np.unique(points[points > 0] if problem.absorbing else points)
     places = np.searchsorted(distinct, points[:, later] if points.shape[1] > 1 else points)
@@ -114,6 +117,17 @@ def solve_model(batch: FirmGroup, *, checked: bool = True) -> tuple[Iterator[Qua
     shape = len(problem.payoffs), claims.process.regimes, times.size, points.shape[-1]
     step = max(_CACHED_VALUES // math.prod(shape), 1)
     return (read(slice(start, start + step)) for start in range(0, len(points), step)), report
+
+
+def _solve_on_a_clock(batch: FirmGroup, checked: bool) -> tuple[Iterator[Quantities], Report]:
+    reports = []
+
+    def without_clock(plain: FirmGroup) -> Iterator[Quantities]:
+        found, report = solve_model(plain, checked=checked)
+        reports.append(report)
+        return found
+
+    return iter([on_a_clock(batch, without_clock)]), reports[0]
 
 
 def _estimate(

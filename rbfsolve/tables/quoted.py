@@ -20,6 +20,8 @@ def settle_quotes(layout: Layout) -> None:
     said = layout.hints.quantity or layout.titles.quantity
     if not said and layout.titles.of_upfronts and layout.offered("coupon"):
         said = "upfront"
+    if not layout.hints.quantity and layout.titles.of_quoted_spreads and layout.offered("coupon"):
+        said = "quoted_spread"
     origin = "the option quantity" if layout.hints.quantity else "the title"
     if said:
         _add_unknown(layout)

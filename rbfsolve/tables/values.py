@@ -9,7 +9,7 @@ from typing import NamedTuple
 from rbfsolve.errors import ScenarioError
 from rbfsolve.tables.layout import EXACT, HINTED, Column, Layout, how_to_say
 from rbfsolve.tables.table import Money
-from rbfsolve.tables.vocabulary import Units
+from rbfsolve.tables.vocabulary import CURVES, Units
 from rbfsolve.tables.words import PER_UNIT, SCALE_NAMES, Stated, same_currency
 from rbfsolve.wording import listed, shown
 
@@ -263,10 +263,10 @@ def _stated(layout: Layout, kind: Units, bare: list[_Bare]) -> tuple[Stated, str
     if kind.subject == "volatility":
         # A unit for the whole sheet is about its spreads, unless these can only be percentages.
         large = max(cell.value for cell in bare) >= kind.too_large
-        alone = not layout.offered("cds_spread", "credit_spread", "default_probability")
+        alone = not layout.offered(*CURVES, "quoted_spread")
         general = general & {"%"} if large else set()
         hint = hint if hint != "bp" and (large or alone) else None
-    if kind.subject == "upfront" and layout.offered("cds_spread"):
+    if kind.subject == "upfront" and layout.offered("cds_spread", "quoted_spread"):
         # Upfronts are hardly ever in the basis points of the spreads beside them.
         general, hint = general - {"bp"}, None if hint == "bp" else hint
     if len(titled := titled or general) == 1:

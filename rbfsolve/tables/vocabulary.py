@@ -219,6 +219,14 @@ ENTRIES: dict[str, Entry] = {
         tenor=True,
         exact=True,
     ),
+    "quoted_spread": Entry(
+        "number",
+        f"(cds)?(quoted?|conventional|conv)(cds)?{_SPREAD}",
+        units=_SPREADS,
+        bounds=_SPREAD_BOUNDS,
+        tenor=True,
+        exact=True,
+    ),
     "credit_spread": Entry(
         "number",
         f"(credit|bond|yield|z|zero|zerocoupon){_SPREAD}",
@@ -302,7 +310,15 @@ ENTRIES: dict[str, Entry] = {
         "(report|reporting|balancesheet|effective|data|end)date"
         "|(fiscal)?(period|quarter|year|date)end(ing|ed)?(date)?",
     ),
-    "start": Entry("date", "(effective|(forward|protection|accrual)?start|issue|dated)(date|dt)?"),
+    "dated": Entry(
+        "date",
+        "(dated|(accrual|interest)start|(first|interest)accrual|interestfrom)(date|dt)?",
+        "issue(date|dt)?",
+    ),
+    "first_coupon": Entry(
+        "date", f"first({_COUPON}|interest)(payment)?(date|dt)?|firstpay(ment)?(date|dt)"
+    ),
+    "start": Entry("date", "(effective|(forward|protection)?start)(date|dt)?"),
     "maturity": Entry(
         "maturity",
         "maturity",
@@ -545,7 +561,7 @@ CURVES = ("default_probability", "credit_spread", "cds_spread")
 EQUITY = ("equity_value", "equity_volatility")
 QUOTED = (*CURVES, *EQUITY)
 UNSETTLED = ("spread", "volatility", "tenor")  # See `tables.quoted`.
-PRICES = ("upfront", "clean_price")  # These need a date, and the terms below.
+PRICES = ("quoted_spread", "upfront", "clean_price")  # These need a date, and the terms below.
 TERMS = ("coupon", "frequency", "day_count")
 TRADED = ("cds_spread", *PRICES)
 FITTED = (*CURVES, *PRICES, *EQUITY)

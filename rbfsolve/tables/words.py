@@ -185,6 +185,7 @@ _TENOR_OF_QUOTES = re.compile(
 _UNFITTED = re.compile(
     r"up.?front|survival|hazard|intensit|\bchanges?\b|(?<!high.)\byields?\b(?!.spread)"
 )
+_QUOTED_SPREADS = re.compile(r"\b(quoted|conventional) (cds )?spread")
 _IMPLIED = re.compile(r"\b(cds|spread)[ -]implied|(implied by|from) (\w+ )?(cds|spread)\w*")
 # "Recovery 40%" and "100 bp coupon" give a figure, not the unit of others. A year is no figure.
 _FIGURE = re.compile(r"\b(?!(?:19|20)\d\d )\d[\d.,]*[ -]?(%|bps?\b|per ?cent|basis point)")
@@ -200,6 +201,7 @@ class Titles:
         tenor: The years of that quantity, as in "5Y CDS spreads".
         unclear: Whether they name several, or a curve that cannot be fitted.
         of_upfronts: Whether they speak of upfronts, and of no other curve.
+        of_quoted_spreads: Whether they call the spreads quoted or conventional.
         per_period: Whether they speak of default rates that are not cumulative.
     """
 
@@ -230,6 +232,7 @@ class Titles:
         )
         self.unclear = len(named) > 1 or self.per_period or bool(_UNFITTED.search(whole))
         self.quantity = named[0] if named and not self.unclear else None
+        self.of_quoted_spreads = bool(_QUOTED_SPREADS.search(whole)) and not self.unclear
         timed = _TENOR_OF_QUOTES.search(whole)
         self.tenor = tenor_years(timed[1] or timed[4]) if timed else None
         others = re.sub(_SUBJECTS["upfront"], "", whole)

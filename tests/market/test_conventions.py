@@ -13,9 +13,10 @@ import QuantLib as ql
 
 import rbfsolve
 from rbfsolve.credit.contracts import Contract
+from rbfsolve.market.basket import basket
 from rbfsolve.market.discounting import discounting
+from rbfsolve.market.legs import Contracts
 from rbfsolve.market.quantlib import evaluated_on
-from rbfsolve.market.valuation import Contracts, basket
 
 DAY, on = datetime.timedelta(1), datetime.date.fromisoformat
 RATE, HAZARD = 0.04, 0.3

@@ -103,8 +103,10 @@ def test_selections_average_and_save(prices, pick, tmp_path):
 def test_what_cannot_be_averaged_or_drawn_is_refused(prices):
     with pytest.raises(ScenarioError, match="needs annuity"):
         overall(prices.drop_vars("annuity"))
+    renamed = prices.assign_coords(instrument=["a", "b", "c"])
+    assert overall(renamed.sel(instrument="a")).quoted_spread.isnull()
     with pytest.raises(ScenarioError, match="payments of 'b'"):
-        overall(prices.assign_coords(instrument=["a", "b", "c"]))
+        overall(renamed)
     for draw in (rbfsolve.plot, rbfsolve.plot_surface, rbfsolve.plot_sweep):
         with pytest.raises(ScenarioError, match="have no plot"):
             draw(prices)
@@ -146,7 +148,7 @@ def test_an_archive_of_format_2_opens_and_is_priced_again():
     xr.testing.assert_identical(stored, xr.load_dataset(FIXTURE))
     again = rbfsolve.price(FIXTURE, TABLE, date=stored.date)
     old, new = (overall(data).drop_vars("value_error") for data in (stored, again))
-    xr.testing.assert_allclose(new, old, rtol=1e-5)
+    xr.testing.assert_allclose(new.drop_vars("quoted_spread"), old, rtol=1e-5)
 
 
 WITHOUT_QUANTLIB = """

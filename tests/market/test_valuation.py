@@ -12,10 +12,11 @@ import rbfsolve
 from rbfsolve import AccuracyWarning, Scenario, ScenarioError, ScenarioWarning
 from rbfsolve.credit.contracts import Contract
 from rbfsolve.market import defaults
+from rbfsolve.market.basket import basket
 from rbfsolve.market.discounting import discounting
 from rbfsolve.market.run import survival_curve
 from rbfsolve.market.schedules import maturity_of
-from rbfsolve.market.valuation import basket, value
+from rbfsolve.market.valuation import value
 
 TODAY, RATE = datetime.date(2024, 3, 13), 0.03
 FLAT = discounting(None, TODAY, RATE)
@@ -69,6 +70,9 @@ def black_cox(t, debt, volatility):
 
 def priced(scenario, *contracts, curve=FLAT):
     found = value(scenario, contracts, curve, [f"number {i}" for i in range(len(contracts))])
+    for texts, kind in ((found.cautions, ScenarioWarning), ([found.warning], AccuracyWarning)):
+        for text in filter(None, texts):
+            warnings.warn(text, kind, stacklevel=2)
     return {name: array[:, 0] for name, array in found.by_regime.items()}
 
 
@@ -82,6 +86,7 @@ def test_markits_upfronts(year, tmp_path):
         found = rbfsolve.price(flat_hazard(hazard), table, date="2009-05-21", curve=curve)
         assert found.upfront.item() == pytest.approx(upfront / 1e7, abs=1e-7)
         assert found.par_spread.item() == pytest.approx((0.001, 0.1)[i // 2], abs=1e-7)
+        assert found.quoted_spread.item() == pytest.approx((0.001, 0.1)[i // 2], abs=1e-7)
 
 
 @pytest.mark.parametrize("debt", [0.3, 0.6, 0.95])
@@ -214,7 +219,6 @@ def test_many_contracts_take_one_solve(monkeypatch):
     [
         ({"default.rule": "maturity"}, Contract("cds", 60, 0.01), "need a time of default"),
         ({"regimes.*.growth": 0.1}, Contract("bond", 60, 0.01), "need a risk-neutral scenario"),
-        ({"firm.debt": 2}, Contract("bond", 60, 0.01), "in default already"),
         ({}, Contract("bond", datetime.date(2020, 1, 1), 0.01), "'number 0'.* in the past"),
         ({}, Contract("bond", datetime.date(2999, 1, 1), 0.01), "must lie in the years"),
         ({}, Contract("cds", 4, 0.01), "whole quarters"),

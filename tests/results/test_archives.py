@@ -198,6 +198,7 @@ def test_the_scenario_files_use_every_key():
         "output": rbfsolve.Output,
         "log_asset": rbfsolve.Range,
         "numerics": rbfsolve.Numerics,
+        "clock": rbfsolve.Clock,
         "gts": rbfsolve.GTS,
         "cgmy": rbfsolve.CGMY,
         "vg": rbfsolve.VG,
@@ -234,6 +235,9 @@ def test_the_json_scenario_keeps_its_meaning():
 def test_the_later_keys_keep_their_meaning():
     exact = brownian_probability(np.log(100 / 60), 1, -(0.25**2) / 2, 0.25)
     assert rbfsolve.solve(LATER_KEYS).default_probability.item() == pytest.approx(exact, abs=1e-6)
+    later = brownian_probability(np.log(100 / 60), 2.5, -(0.25**2) / 2, 0.25)
+    clocked = rbfsolve.solve(FIXTURES / "clock.toml")
+    assert clocked.default_probability.item() == pytest.approx(later, abs=1e-6)
     at_once = rbfsolve.solve(SWITCHED).default_probability.values.ravel()
     assert at_once == pytest.approx([0, 0.6**10])
 

@@ -36,7 +36,9 @@ _UNDATED = Vocabulary(
 )
 _OF_A_BOOK = ("shares", "share_price", "period_end", "facility")
 _OF_CONTRACTS = ("maturity", *PRICES, "price", *TERMS, "lgd")
-HEADERS = Vocabulary(*_UNDATED.entries, "date", *_OF_CONTRACTS, *_OF_A_BOOK, paths=True)
+HEADERS = Vocabulary(
+    *_UNDATED.entries, "date", *_OF_CONTRACTS, "dated", "first_coupon", *_OF_A_BOOK, paths=True
+)
 # These find the header, as a row such as "CDS, 3Y" would otherwise look more like one. Dates do
 # not, since titles often give them.
 _HEADING = Vocabulary(*_UNDATED.entries, *_OF_CONTRACTS, "type", paths=True)

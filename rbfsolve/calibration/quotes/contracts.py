@@ -10,7 +10,7 @@ from typing import Any
 from rbfsolve.calibration.quotes.dates import has_date
 from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError
-from rbfsolve.market.terms import Kind, check_plain, read_coupons, read_term
+from rbfsolve.market.terms import Kind, check_plain, read_coupons, read_first_periods, read_term
 from rbfsolve.model import limits
 from rbfsolve.tables.layout import LABEL, Column, Layout, how_to_say, is_hinted
 from rbfsolve.tables.vocabulary import PRICES, TERMS, Vocabulary
@@ -35,6 +35,8 @@ class Terms:
                 layout.use(column.header, meaning)
                 self._columns[meaning] = column
         self._cells: dict[str, dict[int, Any]] = {meaning: {} for meaning in ("maturity", *TERMS)}
+        bonds = [i for i in range(len(layout.table.rows)) if self._has(i, "clean_price")]
+        self._odd = read_first_periods(layout, bonds, date, maturity and maturity.header)
         self._unread = []
         for meaning in self._columns:
             with suppress(ScenarioError):  # In a book, a bad cell must cost only its firm.
@@ -81,10 +83,10 @@ class Terms:
             raise table.error(
                 index, header, f"the coupon is missing, and {column.meaning} needs it."
             )
-        if all(self._has(index, quantity) for quantity in PRICES):
-            cause = "an upfront and a bond's price cannot share a coupon. Give each its own row."
+        if self._has(index, "clean_price") and self._has(index, "upfront", "quoted_spread"):
+            cause = "a CDS and a bond's price cannot share a coupon. Give each its own row."
             raise table.error(index, header, cause)
-        return Contract(kind, maturity, coupon, frequency, day_count)
+        return Contract(kind, maturity, coupon, frequency, day_count, **self._odd.get(index, {}))
 
     def _has(self, index: int, *quantities: str) -> bool:
         columns = (column for column in self._quotes if column.meaning in quantities)

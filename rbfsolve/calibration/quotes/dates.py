@@ -112,7 +112,7 @@ def _from_titles(layout: Layout, given: datetime.date | None) -> datetime.date |
     return given or next(iter(days), None)
 
 
-_OF_CDS = ("cds_spread", "spread", "tenor", "upfront")
+_OF_CDS = ("cds_spread", "spread", "tenor", "upfront", "quoted_spread")
 _OF_AN_INSTRUMENT = re.compile("names?|isin|cusip")
 _DAY_NUMBER = re.compile(r"\d{5}(\.0+)?|\d{8}")  # a spreadsheet's, or 20290620
 
@@ -120,6 +120,7 @@ _DAY_NUMBER = re.compile(r"\d{5}(\.0+)?|\d{8}")  # a spreadsheet's, or 20290620
 def settle_prices(layout: Layout) -> None:
     """A bare "Price" is a bond's only beside a coupon, and in rows that quote no CDS."""
     table = layout.table
+    _prefer_plain_quotes(layout)
     for column in layout.offered("price"):
         filled = [i for i in range(len(table.rows)) if not table.is_missing(i, column.header)]
         of_cds = any(
@@ -131,6 +132,23 @@ def settle_prices(layout: Layout) -> None:
             priced = column._replace(meaning="clean_price", rank=rank)
             layout.columns[layout.columns.index(column)] = priced
     layout.forget("price")
+
+
+def _prefer_plain_quotes(layout: Layout) -> None:
+    """Vendors show a quoted spread beside the par spread or the upfront that it stands for."""
+    table = layout.table
+    for column in layout.offered("quoted_spread"):
+        tenor = column.words.tenor
+        others = [c for c in layout.offered("cds_spread", "upfront") if c.words.tenor == tenor]
+        rows = set(table.filled([column.header]))
+        if others and column.rank != HINTED and rows <= set(table.filled(c.header for c in others)):
+            layout.set_aside(
+                column.header,
+                f"not used, since {shown(others[0].header)} comes first",
+                f"it is not fitted, since {shown(others[0].header)} is. Call the one that is not "
+                f"wanted a label, as in {how_to_say(column.header, LABEL)}.",
+            )
+            layout.columns.remove(column)
 
 
 def has_date(layout: Layout, column: Column, index: int) -> bool:
@@ -173,7 +191,7 @@ def _without_date(layout: Layout, why: str) -> None:
     """Set aside what needs a date. It is an error if nothing else is left to fit."""
     remedy = why or GIVE_DATE
     for column in layout.offered(*PRICES)[:1]:
-        cause = "upfronts and bond prices cannot be fitted without a date."
+        cause = f"{_called(column)} cannot be fitted without a date."
         table, others = layout.table, layout.offered(*QUOTED)
         alone = any(
             not table.is_missing(i, column.header)
@@ -198,7 +216,7 @@ def _with_date(layout: Layout, *, book: bool) -> None:
     if not coupons:
         raise layout.error(
             prices[0].header,
-            "upfronts and bond prices cannot be fitted without their coupon. Add a column Coupon, "
+            f"{_called(prices[0])} cannot be fitted without their coupon. Add a column Coupon, "
             f"with values such as 100bp or 4.25%, or pass {how_to_say(prices[0].header, LABEL)}.",
         )
     aside = {}
@@ -213,6 +231,10 @@ def _with_date(layout: Layout, *, book: bool) -> None:
         if column.rank != HINTED:
             layout.note(column.header, remark)
             layout.columns.remove(column)
+
+
+def _called(column: Column) -> str:
+    return "quoted spreads" if column.meaning == "quoted_spread" else "upfronts and bond prices"
 
 
 def _names_each_row(layout: Layout, column: Column) -> bool:

@@ -4,6 +4,7 @@ import datetime
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +54,22 @@ class Quotes:
     def has_prices(self) -> bool:
         """Whether anything but default probabilities is quoted."""
         return self.quantities != ("default_probability",)
+
+    def to_data(self) -> dict[str, Any]:
+        """For a result's record, in JSON, which has no NaN."""
+        data = {
+            "quantities": self.quantities,
+            "times": self.times.tolist(),
+            "values": [[v if v == v else None for v in row] for row in self.values.tolist()],
+            "weights": self.weights.tolist(),
+            "changes": self.changes,
+        }
+        if "default_probability" in self.quantities:
+            data["real_world"] = self.real_world
+        if self.date:
+            contracts = [[*place, terms.to_data()] for place, terms in self.contracts.items()]
+            data |= {"date": str(self.date), "contracts": contracts}
+        return data
 
 
 def read_quotes(

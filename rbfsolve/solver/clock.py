@@ -1,0 +1,207 @@
+"""A firm on a clock, from solutions in its own time θ = Θ(t).
+
+Probabilities are those at Θ(t). Payments at default are discounted in calendar time, so with p the
+probability of default and S the recovery that has been paid, each by the time Θ(s):
+
+    bond        e^(−rt)·(the bond at Θ(t), at a rate of 0) + r·∫ e^(−rs)·S ds
+    annuity     ∫ e^(−rs)·(1 − p) ds
+    protection  e^(−rt)·p + r·∫ e^(−rs)·p ds
+
+A clock reads the rule "discrete" between its dates, so their figures are joined by straight lines.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from rbfsolve.arrays import Booleans, Floats, leading
+from rbfsolve.credit.hazard import Hazard
+from rbfsolve.model import limits
+from rbfsolve.model.clock import calendar_time, own_time, speed_at
+from rbfsolve.model.output import horizons
+from rbfsolve.solver.quantities import Quantities
+from rbfsolve.solver.sharing import FirmGroup
+
+Solver = Callable[[FirmGroup], Iterator[Quantities]]
+# By name. Every array is (firm, regime, time, log_asset).
+Curves = dict[str, Floats]
+
+_P, _LOSS, _PAID = "default_probability", "loss_given_default", "paid"
+# Kronrod's seven points on [0, 1], and the weights that set Lobatto's four against them.
+_NODES = (
+    1 + np.array([-1, -np.sqrt(2 / 3), -np.sqrt(0.2), 0, np.sqrt(0.2), np.sqrt(2 / 3), 1])
+) / 2
+_WEIGHTS = np.array([77, 432, 625, 672, 625, 432, 77]) / 2940
+_DOUBT = _WEIGHTS - np.array([1, 0, 5, 0, 5, 0, 1]) / 12
+_ROUNDS = 5
+_SHARE = 0.2  # of the tolerance, for one piece of an integral
+# Integrals count by the rate, or in a CDS by the spread, for which this stands in.
+_LEAST_RATE = 0.05
+_SAME_DATE = 1e-9
+
+
+def on_a_clock(batch: FirmGroup, solve: Solver) -> Quantities:
+    """The batch's quantities, where `solve` gives those of firms without a clock."""
+    firm = _OwnTime(batch, solve)
+    times, wanted = horizons(batch.scenario.output), batch.scenario.output.quantities
+    bonds = not {"bond_price", "credit_spread"}.isdisjoint(wanted)
+    names: list[str] = [name for name in (_P, _LOSS, "default_sensitivity") if name in wanted]
+    names += ["bond_price", _LOSS] * bonds
+    rate, horizon = leading(batch.terms.rate, 3), times[:, None]
+    # Rates of 0 leave nothing to integrate for a bond, and at maturity nothing is paid early.
+    early = bonds and rate.any() and np.isfinite(batch.claims.rule.interval)
+    summed = [_P] * ("cds_spread" in wanted) + [_PAID] * bool(early)
+    found, sums = _with_integrals(firm, times, names, summed)
+    p, p_error, excess = found[_P], found[f"{_P}_error"], found["excess"]
+    running = np.where((horizon > 0) & ~firm.defaulted(times), 1.0, np.nan)
+    discount, parts = np.exp(-rate * horizon), {}
+    with np.errstate(all="ignore"):
+        if bonds:
+            interest, doubt = (rate * sums.get(_PAID + end, 0) for end in ("", "_error"))
+            bond = discount * found["bond_price"] + interest
+            error = discount * found["bond_price_error"] + np.abs(doubt)
+            money = leading(batch.debts, 3)
+            found["bond_price"], found["bond_price_error"] = money * bond, money * error
+            found["credit_spread"] = running * (0 - np.log(bond / discount)) / horizon
+            found["credit_spread_error"] = running * error / np.maximum(bond - error, 0) / horizon
+            if "bond_price" in wanted:
+                excess = np.maximum(excess, error / batch.claims.tolerance)
+        if "cds_spread" in wanted:
+            unpaid, doubt, loss = sums[_P], sums[f"{_P}_error"], 1 - batch.terms.cds_recovery
+            annuity = np.maximum(horizon * special.exprel(-rate * horizon) - unpaid, 0)
+            protection = leading(loss, 3) * np.maximum(discount * p + rate * unpaid, 0)
+            spread = found["cds_spread"] = running * protection / annuity
+            error = leading(loss, 3) * (discount * p_error + np.abs(rate) * doubt) + spread * doubt
+            found["cds_spread_error"] = error / np.maximum(annuity - doubt, 0)
+            parts = {"premium_leg": annuity, "protection_leg": protection}
+    if "hazard_rate" in wanted:
+        found["hazard_rate"], found["hazard_rate_error"] = firm.hazard(times) * running
+    if (name := "distance_to_default") in wanted:
+        own = own_time(firm.clock, times)
+        found[name], found[f"{name}_error"] = batch.claims.distance_to_default(
+            batch.terms, own, batch.points
+        )
+    values = {name + end: found[name + end] for name in wanted for end in ("", "_error")}
+    return Quantities(values, parts, excess)
+
+
+class _OwnTime:
+    """The firms without their clock, per unit of debt and undiscounted, read at calendar times."""
+
+    def __init__(self, batch: FirmGroup, solve: Solver) -> None:
+        assert batch.scenario.clock
+        self.batch, self.clock, self._solve = batch, batch.scenario.clock, solve
+        self.dates = batch.scenario.default.dates_per_year
+
+    def defaulted(self, times: Floats) -> Booleans:
+        return np.asarray(self.batch.claims.defaulted(self.batch.terms, times, self.batch.points))
+
+    def at(self, times: Floats, names: Iterable[str]) -> Curves:
+        own = own_time(self.clock, times)
+        if not self.dates:
+            return self._solved(own, names)
+        before, after, share = self._dates_around(own, names)
+        joined = {name: before[name] + share * (after[name] - before[name]) for name in after}
+        if _LOSS in joined:  # a ratio, and so no straight line
+            with np.errstate(all="ignore"):
+                loss = 1 - joined[_PAID] / joined[_P]
+            joined[_LOSS] = np.where(joined[_P] > 0, loss, after[_LOSS])
+            joined[f"{_LOSS}_error"] = np.fmax(before[f"{_LOSS}_error"], after[f"{_LOSS}_error"])
+        return joined | {"excess": np.maximum(before["excess"], after["excess"])}
+
+    def hazard(self, times: Floats) -> Floats:
+        """The rate and its error."""
+        own, speeds = own_time(self.clock, times), speed_at(self.clock, times)[:, None]
+        if not self.dates:
+            found = self._solved(own, ["hazard_rate"])
+            return np.stack([speeds * found["hazard_rate" + end] for end in ("", "_error")])
+        before, after, share = self._dates_around(own, [])
+        rise, doubt = after[_P] - before[_P], after[f"{_P}_error"] + before[f"{_P}_error"]
+        alive = 1 - before[_P] - share * rise
+        with np.errstate(all="ignore"):
+            rate = np.where(alive > doubt, np.maximum(rise, 0) / alive, np.nan)
+            error = (1 + rate) * doubt / (alive - doubt)
+        return np.asarray(self.dates * speeds * np.stack([rate, error]))
+
+    def _dates_around(self, own: Floats, names: Iterable[str]) -> tuple[Curves, Curves, Floats]:
+        """The figures on the date before each time and on the next, and how far between it is."""
+        assert self.dates
+        counts = np.ceil(own * self.dates - _SAME_DATE).clip(own > 0)
+        found = self._solved(np.append(np.maximum(counts - 1, 0), counts) / self.dates, names)
+        before = {name: array[..., : own.size, :] for name, array in found.items()}
+        after = {name: array[..., own.size :, :] for name, array in found.items()}
+        # Today is no date, so even a firm that is below its debt has not defaulted yet.
+        for name, array in before.items():
+            array[..., counts <= 1, :] = name == "bond_price"
+        return before, after, (own * self.dates - counts + 1)[:, None]
+
+    def _solved(self, own: Floats, names: Iterable[str]) -> Curves:
+        batch, quantities = self.batch, list(dict.fromkeys([_P, *names]))
+        own = np.where(own > 0, np.maximum(own, limits.MIN_YEARS), 0)
+        times, places = np.unique(own, return_inverse=True)
+        hazard = Hazard(times, 0) if "hazard_rate" in quantities else None
+        plain = replace(
+            batch,
+            scenario=batch.scenario.updated({"clock": None, "output.quantities": quantities}),
+            claims=replace(batch.claims, quantities=frozenset(quantities), rate=0.0),
+            terms=batch.terms._replace(rate=np.zeros_like(batch.terms.rate)),
+            times=hazard.times if hazard else times,
+            debts=np.ones_like(batch.debts),
+            hazard=hazard,
+        )
+        parts = [part.values | {"excess": part.excess} for part in self._solve(plain)]
+        found = {n: np.concatenate([part[n] for part in parts])[..., places, :] for n in parts[0]}
+        if _LOSS in found:
+            p, share = found[_P], 1 - np.nan_to_num(found[_LOSS])
+            found[_PAID] = p * share
+            doubt = p * np.nan_to_num(found[f"{_LOSS}_error"])
+            found[f"{_PAID}_error"] = doubt + found[f"{_P}_error"] * share
+        return found
+
+
+def _with_integrals(
+    firm: _OwnTime, times: Floats, names: list[str], summed: list[str]
+) -> tuple[Curves, Curves]:
+    """The curves at `times`, and up to each the discounted integrals of those that are `summed`.
+
+    Near its barrier a firm's defaults come within days, so doubtful pieces are cut finer.
+    """
+    if not (summed and times[-1]):
+        found = firm.at(times, names)
+        return found, {n + end: 0 * found[_P] for n in summed for end in ("", "_error")}
+    batch, last = firm.batch, times[-1]
+    kinks = np.array(firm.clock.times)
+    if firm.dates:
+        dates = np.arange(float(own_time(firm.clock, last)) * firm.dates) / firm.dates
+        kinks = np.append(kinks, calendar_time(firm.clock, dates))
+    edges = np.unique([0, *times, *kinks[kinks < last]])
+    starts, ends = edges[:-1], edges[1:]
+    rate = leading(batch.terms.rate, 4)
+    allowed = _SHARE * batch.claims.tolerance / np.maximum(np.abs(rate[..., 0]), _LEAST_RATE)
+    found, sums = Curves(), Curves()
+    for left in reversed(range(_ROUNDS)):
+        widths = (ends - starts)[:, None]
+        nodes = starts[:, None] + widths * _NODES
+        nodes[:, -1] = ends
+        # Today's own figures are no limit of later ones, where today is no date.
+        read = np.maximum(nodes, 1e-300 * bool(firm.dates)).ravel()
+        curves = firm.at(
+            np.append(times, read), names if not found else [_LOSS] * (_PAID in summed)
+        )
+        found = found or {name: array[..., : times.size, :] for name, array in curves.items()}
+        factors, pieces, doubtful = np.exp(-rate * nodes[..., None]), {}, np.zeros(ends.size, bool)
+        for name in summed:
+            value, error = (curves[name + end][..., times.size :, :] for end in ("", "_error"))
+            shape = *value.shape[:2], *nodes.shape, -1
+            value, error = (factors * a.reshape(shape) * widths[..., None] for a in (value, error))
+            doubt = np.abs(_DOUBT @ value)
+            pieces[name], pieces[f"{name}_error"] = _WEIGHTS @ value, _WEIGHTS @ error + doubt
+            doubtful |= (doubt > allowed).any(axis=(0, 1, 3)) & bool(left)
+        counted = (ends <= times[:, None]) & ~doubtful
+        sums = {name: sums.get(name, 0) + counted @ piece for name, piece in pieces.items()}
+        if not doubtful.any():
+            break
+        starts, ends = nodes[doubtful, :-1].ravel(), nodes[doubtful, 1:].ravel()
+    return found, sums
