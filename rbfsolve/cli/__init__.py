@@ -46,7 +46,7 @@ for _command in (
 ):
     app.command(_command.__name__.rpartition(".")[2])(interruptible()(_command.run))
 for _function in (loans.provisions, loans.losses):
-    app.command()(interruptible()(_function))
+    app.command(_function.__name__)(interruptible()(_function))
 
 
 def _show_version(wanted: bool) -> None:
