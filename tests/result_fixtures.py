@@ -1,10 +1,14 @@
 import json
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+import rbfsolve
 from rbfsolve import Scenario, ScenarioWarning, sweep
+from tests.short_history import short_history
 
 
 @pytest.fixture(scope="session")
@@ -38,3 +42,28 @@ def book(two_regimes):
         asset_volatility=("scenario", [0.3, 0.25, np.nan]),
         expected_loss=result.default_probability * result.exposure * 0.6,
     ).assign_attrs(kind="book", book_json=json.dumps(record))
+
+
+@pytest.fixture(scope="session")
+def results(two_regimes):
+    """A small result of each kind."""
+    data = Path(__file__).parents[1] / "data"
+    loans, quotes = pd.read_csv(data / "loans.csv")[:6], {"time": [5], "credit_spread": [0.01]}
+    rough, panel = {"numerics.tolerance": 1e-3}, pd.read_csv(data / "panel.csv")
+    with warnings.catch_warnings(action="ignore"):
+        return {
+            "solve": rbfsolve.solve(two_regimes),
+            "sweep": sweep(two_regimes, {"firm.debt": [50, 60]}, workers=0),
+            "book": rbfsolve.fit_book(data / "equity-book.csv"),
+            "fit": rbfsolve.calibrate("merton", pd.DataFrame(quotes), "firm.assets").residuals,
+            "history": short_history(),
+            "prices": rbfsolve.price(
+                data / "firm.toml", data / "instruments.csv", date="2026-03-20"
+            ),
+            "backtest": rbfsolve.backtest(panel[["Firm", "Year", "PD", "Defaulted"]]),
+            "economy": rbfsolve.fit_economy(
+                data / "default-rates.csv", free="regimes.*.growth", changes=rough
+            ).residuals,
+            "provisions": rbfsolve.provisions(loans, changes=rough),
+            "losses": rbfsolve.losses(loans, changes=rough, workers=0),
+        }

@@ -8,11 +8,14 @@ import numpy as np
 
 from rbfsolve.arrays import Floats, Integers
 from rbfsolve.books.mixture import KIND
+from rbfsolve.books.overview import BookPage
 from rbfsolve.books.real_world import NOTE, VARIABLES
 from rbfsolve.display import Facts
 from rbfsolve.model.archive import ROWS
 from rbfsolve.report.base import Report
+from rbfsolve.report.overview import Overview, at_horizons, base_case
 from rbfsolve.report.parts import Column, Part, Table, column, shortened
+from rbfsolve.report.summary import row_dimensions
 from rbfsolve.results.assumptions import assumptions
 from rbfsolve.results.settings import Settings, statuses
 from rbfsolve.sweeps.report import MOST_NAMED, SweepReport
@@ -46,6 +49,30 @@ class BookReport(SweepReport):
             *self.outcome(),
             *self.failures(),
         ]
+
+    def overview(self) -> Overview:
+        grid = [str(dim) for dim in row_dimensions(self.result) if dim != ROWS]
+        result, case = base_case(self.result, grid)
+        table = BookReport(result).table if grid else self.table
+        curve = at_horizons(table, "default_probability")
+        if [key.name for key in table.keys] != [ROWS] or not any(
+            np.isfinite(c.values).any() for c in curve
+        ):
+            return super().overview()
+        page = BookPage(table, "Risk-neutral" if self._is_risk_neutral else "Model").overview(
+            self.table
+        )
+        below = (
+            self._below_their_debt()
+            if {ROWS} <= set(result.dims) and "status" in result and "scenario_json" in result.attrs
+            else ()
+        )
+        cautions = [
+            *self.cautions(self.table, ("row", "rows") if grid else ("firm", "firms")),
+            *page.cautions,
+            *below,
+        ]
+        return page._replace(case=case, cautions=cautions)
 
     def summary(self) -> Table:
         return _real_world_first(super().summary())

@@ -78,7 +78,7 @@ def fit_book(
         mapping: What gives the real-world probability: a file or a result of `backtest`. The
             default is the shipped one, which serves only the default model.
         grid: Values for paths, as in `sweep`, over which each fitted firm is solved.
-        out: A .xlsx, .csv or .nc file. If the run is interrupted, the same call resumes.
+        out: A .html, .xlsx, .csv or .nc file. If the run is interrupted, the same call resumes.
         workers, client: Where to run, as in `sweep`.
         changes: Changes to the model, as in `{"market.rate": 0.03}`.
         columns: What headers mean, as in `{"Size": "equity_value", "Rank": "label"}`.

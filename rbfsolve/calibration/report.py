@@ -11,6 +11,7 @@ import xarray as xr
 
 from rbfsolve.display import Facts, values_heading
 from rbfsolve.report.base import Pairs, Report, row_messages
+from rbfsolve.report.overview import Overview, Positions, counts, headline
 from rbfsolve.report.parts import Column, Part, Table, column
 from rbfsolve.report.summary import point_table
 from rbfsolve.results.quantities import quantity
@@ -60,6 +61,42 @@ class FitReport(Report):
             Table([column("Quote", names)], columns, [*self._errors()], "Market against model"),
             str(attrs.get("message", "")),
         ]
+
+    def overview(self) -> Overview:
+        plain = super().overview()
+        if not {"market", "model"} <= set(self.result):
+            return plain
+        converged, message = (
+            self.result.attrs.get("converged", 1),
+            str(self.result.attrs.get("message", "")),
+        )
+        figures = [
+            headline("Fit", "Converged" if converged else "Failed"),
+            counts("Figures fitted to", [int(self.result["market"].count())]),
+            *self._misses(),
+        ]
+        table = self.table
+        keys = [*table.keys, *(own for own in table.columns if own.name == "time")]
+        sides = [own for own in table.columns if own.name in _FIGURES[:2]]
+        return plain._replace(
+            figures=figures,
+            meaning=[message] if converged else [],
+            cautions=[] if converged else [message or "The fit failed."],
+            details=[
+                part for part in plain.details if not (isinstance(part, str) and part == message)
+            ],
+            positions=Positions(("quote", "quotes"), Table(keys, sides), _FIGURES[:2]),
+        )
+
+    def _misses(self) -> Iterator[Column]:
+        """The largest, for each kind of quote."""
+        if (gaps := self.table.named("residual")) is None:
+            return
+        kinds = list(gaps.by_row or [gaps.quantity] * len(gaps.values))
+        for own in dict.fromkeys(kinds):
+            sizes = np.abs(gaps.values[[kind == own for kind in kinds]])
+            label = "Largest miss" + f": {own.label}" * bool(gaps.by_row)
+            yield Column(label, own._replace(label=label), np.array([np.fmax.reduce(sizes)]))
 
     @cached_property
     def table(self) -> Table:

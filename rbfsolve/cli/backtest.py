@@ -53,7 +53,7 @@ def run(
             "--output",
             "-o",
             metavar="FILE",
-            help="Save the scores (.xlsx, .csv or .nc), or the fitted mapping (.toml).",
+            help="Save the scores (.html, .xlsx, .csv or .nc), or the fitted mapping (.toml).",
         ),
     ] = None,
     picture: Annotated[

@@ -60,7 +60,9 @@ def run(
     settings: Changes = None,
     output: Annotated[
         str | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Save the result: .xlsx, .csv or .nc."),
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="Save the result: .html, .xlsx, .csv or .nc."
+        ),
     ] = None,
     columns: Columns = None,
     unit: Unit = None,

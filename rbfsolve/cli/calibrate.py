@@ -85,7 +85,7 @@ def run(
         warn_if_overridden(changes_of(settings or ()), (), [market.changes])
         log = None if on_terminal() else _Log()
         fit = fit_quotes(scenario, market, free_paths(free, more), regime, log, curve, exact=exact)
-        files.write(fit.converged, fit.scenario, fit.residuals)
+        files.write(fit.converged, fit)
         show_columns(market.account)
         show_report(fit._report(regime or ""))
     files.conclude(fit.converged)

@@ -65,7 +65,7 @@ def run(
         files = FitFiles(output, picture, (default_rates, yearly, scenario))
         tables = read_rates(default_rates, yearly, hints_of(columns, unit, None))
         fit = fit_rates(start, *tables, free_paths(free, more) if free else None)
-        files.write(fit.converged, fit.scenario, fit.residuals)
+        files.write(fit.converged, fit)
         for table in filter(None, tables):
             show_columns(table.columns)
         show_report(fit._report())

@@ -1,4 +1,4 @@
-"""What `calibrate` and `history` write: the fitted scenario and a picture."""
+"""What `calibrate` and `history` write: the fitted scenario or a report, and a picture."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,14 +10,15 @@ from rbfsolve.cli.terminal import SOME_FAILED, tell
 from rbfsolve.errors import ScenarioError
 
 if TYPE_CHECKING:
-    import xarray as xr
-
-    from rbfsolve.model import Scenario
+    from rbfsolve.report.base import Reported
 
 FittedScenario = Annotated[
     str | None,
     typer.Option(
-        "--output", "-o", metavar="FILE", help="Save the fitted scenario: .toml or .json."
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="Save the fitted scenario (.toml or .json), or a report (.html).",
     ),
 ]
 
@@ -37,18 +38,19 @@ class FitFiles:
             for target in targets:
                 refuse_overwriting(source, target)
 
-    def write(self, converged: bool, scenario: "Scenario", drawn: "xr.Dataset") -> None:
+    def write(self, converged: bool, fit: "Reported") -> None:
         """Call this before printing, so that a closed pipe cannot cost the files."""
-        from rbfsolve.report.saving import save
+        from rbfsolve.report.saving import is_page, save
 
-        if self._output is not None and converged:
-            save(scenario, self._output)
+        # A report says that the fit failed, and a scenario could not.
+        if self._output is not None and (converged or is_page(self._output)):
+            save(fit, self._output)
             self._saved.append(self._output)
         if self._picture is not None:
             from rbfsolve.plots.style import save_picture
             from rbfsolve.report.base import plot
 
-            save_picture(plot(drawn), self._picture)
+            save_picture(plot(fit), self._picture)
             self._saved.append(self._picture)
 
     def conclude(self, converged: bool) -> None:
@@ -56,19 +58,24 @@ class FitFiles:
         for name in self._saved:
             tell(f"Saved {name}")
         if not converged:
-            unwritten = f", so {self._output} was not written" if self._output else ""
+            lost = self._output and self._output not in self._saved
+            unwritten = f", so {self._output} was not written" if lost else ""
             tell(f"Error: the fit failed{unwritten}.")
             raise typer.Exit(SOME_FAILED)
 
 
 def _targets(output: str | None, picture: str | None) -> list[Path]:
     from rbfsolve.files import check_writable
+    from rbfsolve.report.saving import is_page
 
     targets = []
     if output is not None:
         targets.append(check_writable(output))
-        if Path(output).suffix.lower() not in (".toml", ".json"):
-            raise ScenarioError(f"Cannot write {output}: a scenario's name ends in .toml or .json.")
+        if Path(output).suffix.lower() not in (".toml", ".json") and not is_page(output):
+            raise ScenarioError(
+                f"Cannot write {output}: a scenario's name ends in .toml or .json, and a report's "
+                "in .html."
+            )
     if picture is not None:
         from rbfsolve.plots.style import check_picture
 

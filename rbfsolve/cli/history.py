@@ -108,7 +108,7 @@ def run(
         if not on_terminal():  # On a terminal, the search shows its own progress.
             tell(f"Fitting {prices.values.size:,} prices.")
         fit = fit_prices(prices, model, free_paths(free, more) if free else None, due)
-        files.write(fit.converged, fit.scenario, fit.history)
+        files.write(fit.converged, fit)
         _warn_if_fitted(changes, fit.parameters)
         report = fit._report()
         first, *others = report.answer()

@@ -39,7 +39,9 @@ _Date = Annotated[
 ]
 _Output = Annotated[
     str | None,
-    typer.Option("--output", "-o", metavar="FILE", help="Save the result: .xlsx, .csv or .nc."),
+    typer.Option(
+        "--output", "-o", metavar="FILE", help="Save the result: .html, .xlsx, .csv or .nc."
+    ),
 ]
 
 

@@ -27,7 +27,12 @@ def run(
     source: Annotated[str, typer.Argument(metavar="RESULT", help="A saved .nc file.")],
     output: Annotated[
         str,
-        typer.Option("--output", "-o", metavar="FILE", help="The picture: .png, .svg, .pdf, .jpg."),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="The picture (.png, .svg, .pdf or .jpg), or a report with it (.html).",
+        ),
     ],
     kind: Annotated[
         Kind | None,
@@ -48,9 +53,12 @@ def run(
 ) -> None:
     """Draw a saved result, sweep or history."""
     from rbfsolve.cli.arguments import refuse_overwriting
+    from rbfsolve.files import check_writable
     from rbfsolve.plots import figures
     from rbfsolve.plots.style import check_picture, save_picture
-    from rbfsolve.report.base import plot
+    from rbfsolve.report.base import plot, report_of
+    from rbfsolve.report.saving import is_page
+    from rbfsolve.report.web import write_html
     from rbfsolve.results.netcdf import open_result
 
     draw = {
@@ -62,7 +70,7 @@ def run(
     with reporting():
         if currency and kind not in (None, Kind.SURFACE):
             raise ScenarioError(f"--currency is for a surface, not for --kind {kind}. Drop one.")
-        refuse_overwriting(source, check_picture(output))
+        refuse_overwriting(source, (check_writable if is_page(output) else check_picture)(output))
         with open_result(source) as result:
             positions = dict(_position(result, selection) for selection in selections or ())
             part = result.isel(positions)
@@ -70,7 +78,10 @@ def run(
                 figure = figures.plot_surface(part, quantity, currency=True)
             else:
                 figure = draw(part, quantity)
-        save_picture(figure, output)
+            if is_page(output):
+                write_html(report_of(part), output, figure=figure)
+            else:
+                save_picture(figure, output)
         tell(f"Saved {output}")
 
 

@@ -66,7 +66,9 @@ def run(
     ] = None,
     output: Annotated[
         str | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Save the prices: .xlsx, .csv or .nc."),
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="Save the prices: .html, .xlsx, .csv or .nc."
+        ),
     ] = None,
 ) -> None:
     """Price standard CDS and fixed-coupon bonds, of one firm or of a book. It needs QuantLib.

@@ -19,7 +19,9 @@ def run(
     ],
     output: Annotated[
         str | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Save the result: .nc, .xlsx or .csv."),
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="Save the result: .html, .xlsx, .csv or .nc."
+        ),
     ] = None,
     picture: Annotated[
         str | None,

@@ -21,7 +21,7 @@ def run(
     output: Annotated[
         str,
         typer.Option(
-            "--output", "-o", metavar="FILE", help="The file to write: .nc, .xlsx or .csv."
+            "--output", "-o", metavar="FILE", help="The file to write: .html, .xlsx, .csv or .nc."
         ),
     ],
     table: Annotated[

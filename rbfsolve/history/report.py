@@ -16,6 +16,8 @@ from rbfsolve.history.prices.timeline import TRADING_DAYS
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import build_process, regime_names
 from rbfsolve.report.base import Report
+from rbfsolve.report.formats import said
+from rbfsolve.report.overview import Overview, at_horizons, relabelled
 from rbfsolve.report.parts import Part, Table, column
 from rbfsolve.report.summary import by_horizon, without_errors
 from rbfsolve.results.assumptions import assumptions
@@ -62,6 +64,37 @@ class HistoryReport(Report):
             parts += [Facts("Regimes", list(_regimes(found.scenario)))] if found else []
             parts += _last_date(history)
         return parts
+
+    def overview(self) -> Overview:
+        table, attrs = self.table, self.result.attrs
+        whole = {"asset_value", "debt", "price", "regime_probability", *PROBABILITIES} <= set(
+            self.result
+        )
+        whole &= {"date", "regime"} <= set(self.result.dims) and "measure" in attrs
+        plain = super().overview() if whole else Overview()
+        if not attrs.get("converged", 1):
+            return plain._replace(cautions=[str(attrs.get("message", "The fit failed."))])
+        curves = [
+            relabelled(own, f"{measure.capitalize()} default probability")
+            for name, measure in PROBABILITIES.items()
+            if measure in ("risk-neutral", attrs.get("measure"))
+            for own in at_horizons(table, name, 1, 5)
+        ]
+        short = table._replace(columns=[c for c in table.columns if not c.horizon] + curves)
+        if not curves:
+            return plain
+        first, dates = curves[0], self.result["date"].values.ravel()
+        highest = int(np.nan_to_num(first.values).argmax())
+        meaning = (
+            f"On {day(dates[-1])}, the {first.quantity.label.lower()} at "
+            f"{years(float(first.horizon))} was {said(first, -1)}. Its highest since "
+            f"{day(dates[0])} was {said(first, highest)}, on {day(dates[highest])}."
+        )
+        return plain._replace(
+            figures=[own._replace(values=own.values[-1:]) for own in curves],
+            meaning=[meaning],
+            rows=short.take(slice(None, None, -1))._replace(caption="Dates", notes=()),
+        )
 
     def rows(self) -> Table:
         return self.table

@@ -10,8 +10,10 @@ import xarray as xr
 from rbfsolve.arrays import Floats
 from rbfsolve.display import Facts
 from rbfsolve.errors import ScenarioError
+from rbfsolve.market.overview import prices_page
 from rbfsolve.market.result import RISKS, ROWS
 from rbfsolve.report.base import Pairs, Report, row_messages
+from rbfsolve.report.overview import Overview
 from rbfsolve.report.parts import Column, Part, Table, column, unused
 from rbfsolve.results.assumptions import model_assumptions, share_at
 from rbfsolve.results.averages import spread_over
@@ -118,6 +120,9 @@ class PriceReport(Report):
 
     def _of_rows(self) -> Iterator[tuple[str, str]]:
         return row_messages(self.table) if "status" in self.result else iter(())
+
+    def overview(self) -> Overview:
+        return prices_page(self.table, super().overview())
 
     def summary(self) -> Table:
         return _by_instrument(loaded(self.result), overall(self.result), [])

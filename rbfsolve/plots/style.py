@@ -1,13 +1,16 @@
 """The look that all figures share: panels, lines, marks and legends."""
 
+import base64
 import io
 import math
 import re
 import textwrap
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Figure
@@ -181,3 +184,20 @@ def save_picture(figure: Figure, path: PathLike) -> None:
     check_picture(path)
     with atomic_write(path) as temporary:
         figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=_DOTS_PER_INCH)
+
+
+_LARGEST_DRAWING = 10**6  # bytes. A browser is slow to draw more.
+
+
+def embedded(figure: Figure) -> str:
+    """The picture as a data URL. Its text is left to the browser, which knows every alphabet."""
+    with (
+        warnings.catch_warnings(),
+        rc_context({"svg.fonttype": "none", "svg.hashsalt": "rbfsolve"}),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(picture := io.BytesIO(), format="svg", metadata={"Date": None})
+        kind = "svg+xml"
+        if picture.tell() > _LARGEST_DRAWING:
+            figure.savefig(picture := io.BytesIO(), format=(kind := "png"), dpi=_DOTS_PER_INCH)
+    return f"data:image/{kind};base64,{base64.b64encode(picture.getvalue()).decode()}"

@@ -11,7 +11,9 @@ import xarray as xr
 
 from rbfsolve.display import Facts
 from rbfsolve.errors import ScenarioError
+from rbfsolve.portfolio.overview import left_out, losses_page, provisions_page
 from rbfsolve.report.base import Pairs, Report
+from rbfsolve.report.overview import TOTAL, Overview, base_case, sums
 from rbfsolve.report.parts import Column, Part, Table, column, unused
 from rbfsolve.report.summary import label_column, point_table
 from rbfsolve.results.assumptions import model_assumptions
@@ -24,8 +26,9 @@ if TYPE_CHECKING:
     from rbfsolve.plots.style import Figure
 
 _MOST_SHOWN = 12  # rows of a table on a screen
-_NONE, _TOTAL, _OVERALL = "(none)", "Total", "overall"
+_OVERALL = "overall"
 _ECL = ["ecl", "ecl_12m", "ecl_lifetime"]
+_PARTS = ["exposure", "contribution", "irb_capital"]
 _TAIL = ["value_at_risk", "expected_shortfall"]
 
 
@@ -102,19 +105,13 @@ class _LoanReport(Report):
         self, rows: pd.DataFrame, by: str, names: list[str], within: list[str]
     ) -> pd.DataFrame:
         """By a label, and then the total. Stages and ratings go by risk, and the rest by size."""
-        rows = rows.assign(**{by: rows[by].astype(str).replace("", _NONE)})
-        order = (
-            rows.groupby(by)["pd"].median()
-            if by == "rating"
-            else -rows.groupby(by)["exposure"].sum()
-        )
-        labels = list((order.sort_index() if by == "stage" else order.sort_values()).index)
-        total = unused(_TOTAL, labels)
-        rows = pd.concat([rows, rows.assign(**{by: total})])
-        for name in [*within, by]:
-            own = [*labels, total] if name == by else rows[name].unique()
-            rows[name] = pd.Categorical(rows[name], own)
-        return rows.groupby([*within, by], observed=True)[names].sum().reset_index()
+        risk = {"rating": "pd", "stage": "stage_number"}.get(by, "")
+        rows = rows.assign(stage_number=rows["stage"]) if by == "stage" else rows
+        return sums(rows, by, names, size="exposure", risk=risk, within=within)
+
+    def _cautions(self) -> list[str]:
+        """What was assumed for want of data belongs beside the figures."""
+        return [text for _, text in self.messages()[: -len(self.failed()) or None]]
 
 
 class ProvisionsReport(_LoanReport):
@@ -124,6 +121,14 @@ class ProvisionsReport(_LoanReport):
         totals = [self._totals(by, plain=True) for by in self._labels()]
         short = [table for table in totals if len(table.keys[0].values) <= 2 * _MOST_SHOWN]
         return [*([self._totals("")] if self.grid else short), *self._by_regime(), *self.closing()]
+
+    def overview(self) -> Overview:
+        result, case = base_case(self.result, self.grid)
+        own = ProvisionsReport(result) if self.grid else self
+        totals = [own._totals(by, plain=True)._replace(shape="totals") for by in own._labels()]
+        totals += [*own._by_regime(), *([self._totals("")] if self.grid else [])]
+        page = provisions_page(own.table, totals, self.failed())
+        return page._replace(case=case, cautions=[*page.cautions, *self._cautions()])
 
     def rows(self) -> Table:
         data = self.overall.drop_dims("time", errors="ignore")
@@ -171,19 +176,21 @@ class ProvisionsReport(_LoanReport):
 
     def _totals(self, by: str, plain: bool = False) -> Table:
         names = ["facilities", "exposure", *_ECL]
-        sums = self._sums(self._used(), by or "stage", names, self.grid)
-        sums["coverage"] = sums["ecl"] / sums["exposure"]
+        summed = self._sums(self._used(), by or "stage", names, self.grid)
+        summed["coverage"] = summed["ecl"] / summed["exposure"]
         names = [*names[:3], "coverage", *([] if plain and by != "stage" else names[3:])]
         if not by:
-            return self._table(sums[sums["stage"] == _TOTAL], self.grid, names, "Under each stress")
-        return self._table(sums, [*self.grid, by], names, f"By {by}")
+            return self._table(
+                summed[summed["stage"] == TOTAL], self.grid, names, "Under each stress"
+            )
+        return self._table(summed, [*self.grid, by], names, f"By {by}")
 
     def _by_regime(self) -> list[Table]:
         if self.result.sizes.get("regime", 1) == 1:
             return []
         keys = [*self.grid, "regime"]
-        sums = self._frame(self.result, _ECL).groupby(keys, sort=False)[_ECL].sum().reset_index()
-        return [self._table(sums, keys, _ECL, "By regime")]
+        summed = self._frame(self.result, _ECL).groupby(keys, sort=False)[_ECL].sum().reset_index()
+        return [self._table(summed, keys, _ECL, "By regime")]
 
 
 class LossesReport(_LoanReport):
@@ -206,12 +213,33 @@ class LossesReport(_LoanReport):
             rows = self._obligors()
             rows = rows[rows["level"] == (level := rows["level"].max())]
             caption = f"The largest parts of the overall {100 * level:g}% shortfall, by "
-            names = ["exposure", "contribution", "irb_capital"]
+            names = _PARTS
             for by in ("obligor", *self._labels()):
-                sums = rows if by == "obligor" else self._sums(rows, by, names, [])[:-1]
-                largest = sums.nlargest(_MOST_SHOWN // 2, "contribution")
+                summed = rows if by == "obligor" else self._sums(rows, by, names, [])[:-1]
+                largest = summed.nlargest(_MOST_SHOWN // 2, "contribution")
                 parts.append(self._table(largest, [by], names, caption + by))
         return [*parts, *self.closing()]
+
+    def overview(self) -> Overview:
+        result, case = base_case(self.result, self.grid)
+        own = LossesReport(result) if self.grid else self
+        figures, rows = own._figures(), own._obligors()
+        rows, names = rows[rows["level"] == (level := rows["level"].max())], _PARTS
+        page = losses_page(
+            own.table.take(np.flatnonzero(figures["level"] == level)[-1:]),
+            own._table(rows, ["obligor"], ["sector", "rating", "pd", *names]),
+            float(self.result.attrs.get("horizon", 1)),
+        )
+        totals = [
+            own._table(own._sums(rows, by, names, []), [by], names, f"By {by}")
+            for by in own._labels()
+        ]
+        return page._replace(
+            case=case,
+            cautions=[*left_out(self.failed()), *self._cautions()],
+            totals=[table._replace(shape="totals", chart="contribution") for table in totals],
+            details=self.answer()[:2],
+        )
 
     def rows(self) -> Table:
         rows = self._figures()
@@ -219,7 +247,7 @@ class LossesReport(_LoanReport):
 
     def details(self) -> list[Table]:
         rows, within = self._obligors(), [*self.grid, "level"]
-        names = ["exposure", "contribution", "irb_capital"]
+        names = _PARTS
         tables = [
             self._table(self._sums(rows, by, names, within), [*within, by], names, f"By {by}")
             for by in self._labels()

@@ -1,5 +1,6 @@
 """What a result says, whatever shows it. Each kind of result has a subclass in its job's folder."""
 
+import hashlib
 import json
 import warnings
 from collections.abc import Iterator
@@ -13,9 +14,11 @@ import xarray as xr
 
 from rbfsolve.display import Display, Facts
 from rbfsolve.errors import ScenarioError, ScenarioWarning
+from rbfsolve.journal import stored_journal
 from rbfsolve.model import Scenario
 from rbfsolve.model.archive import recorded
 from rbfsolve.model.scenario import shared_scenario
+from rbfsolve.report.overview import Overview
 from rbfsolve.report.parts import Part, Table, on_screen
 from rbfsolve.report.summary import BLANKS, nearest_summary, summary_of_today
 from rbfsolve.results.assumptions import assumptions, costless_default
@@ -32,8 +35,8 @@ Pairs = list[tuple[str, str]]
 class Report:
     """A result as headings, tables and figures. Each part is worked out only if it is asked for.
 
-    A terminal shows the `answer`, and a workbook the `table` and the `remarks`. The result may be
-    any selection, and may have lost variables and attributes.
+    A terminal shows the `answer`. A web page and a workbook show the `overview`, the `table` and
+    the `remarks`. The result may be any selection, and may have lost variables and attributes.
     """
 
     # Whether a CSV file has the `rows` in place of every point, and whether a workbook has both.
@@ -50,6 +53,11 @@ class Report:
     def answer(self) -> list[Part]:
         """What a reader wants first, short enough for a screen."""
         return [self.table]
+
+    def overview(self) -> Overview:
+        """The first page. A kind of result that has no other gets its answer and its picture."""
+        parts = [part for part in self.answer() if part is not self.table]
+        return Overview(details=[p for p in parts if getattr(p, "caption", "") != "Assumptions"])
 
     def summary(self) -> Table:
         """For `summary`, which refuses where `rows` would depart from the usual."""
@@ -96,6 +104,23 @@ class Report:
         doubt = costless_default(self.result)
         return [("Recovery", doubt)] * bool(doubt) + list(row_messages(self.table))
 
+    @cached_property
+    def warnings(self) -> Pairs:
+        """Those of the run and of its scenario, which bear on every figure."""
+        of_run = [("Warning", text) for text in stored_journal(self.result.attrs).warnings]
+        return of_run + _of_scenario(self.result)
+
+    def checksums(self) -> Pairs:
+        """Of each table's file, and of the scenario as the result stores it."""
+        attrs = self.result.attrs
+        pairs = [(name, digest) for digest, name in stored_journal(attrs).files.items()]
+        if not pairs and "columns_json" in attrs:
+            pairs = [("The table", "none: it came from no file, or an older release read it")]
+        if "scenario_json" in attrs:
+            stored = str(attrs["scenario_json"]).encode(errors="replace")
+            pairs.append(("The stored scenario", hashlib.sha256(stored).hexdigest()))
+        return pairs
+
     def remarks(self) -> list[Facts]:
         """All that an auditor needs beside the figures."""
         attrs, made = self.result.attrs, {"Title": "title", "Computed by": "source"}
@@ -105,9 +130,12 @@ class Report:
         except ScenarioError as error:
             assumed = [("Not known", str(error))]
         columns = recorded(self.result, "columns_json")
-        messages = [*_of_scenario(self.result), *self.messages()]
+        messages = self.messages()
+        told = {text for _, text in messages}
+        messages = [pair for pair in self.warnings if pair[1] not in told] + messages
         return [
             Facts("About", about + [("Summary", line) for line in self.about()]),
+            Facts("Checksums (SHA-256)", self.checksums()),
             Facts("Assumptions", assumed),
             Facts("How the columns were read", [(key, _words(v)) for key, v in columns.items()]),
             Facts("Warnings and messages", messages or [("None", "")]),

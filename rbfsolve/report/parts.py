@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Container, Hashable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,9 +35,15 @@ class Column(NamedTuple):
 
     @property
     def heading(self) -> str:
-        """In a sheet, where each cell shows its unit."""
+        """In a sheet or on a page, where each number shows its unit."""
         years = self.horizon and f"{self.horizon} year{'' if self.horizon == '1' else 's'}"
-        return "\n".join(filter(None, (self.quantity.label, years, self.regime)))
+        label = self.quantity.heading(self.quantity.label) if self.is_text else self.quantity.label
+        return "\n".join(filter(None, (label, years, self.regime)))
+
+    @property
+    def title(self) -> str:
+        """The `heading` on one line."""
+        return self.heading.replace("\n", ", ")
 
     @property
     def is_text(self) -> bool:
@@ -56,12 +62,41 @@ class Column(NamedTuple):
 
 
 class Table(NamedTuple):
-    """The columns that name each row, the others, and how they depart from the usual."""
+    """The columns that name each row, the others, and how they depart from the usual.
+
+    Attributes:
+        shape: Totals end in their sum. A bridge leads from its first row to its last, in steps.
+            A matrix has the same labels across as down.
+        chart: The name of a column to draw as bars.
+    """
 
     keys: list[Column]
     columns: list[Column]
     notes: Sequence[str] = ()
     caption: str = ""
+    shape: Literal["", "totals", "bridge", "matrix"] = ""
+    chart: str = ""
+
+    @property
+    def size(self) -> int:
+        return len(self.keys[0].values)
+
+    def named(self, name: str) -> Column | None:
+        return next((own for own in self.keys + self.columns if own.name == name), None)
+
+    def take(self, rows: Any) -> "Table":
+        """Some of the rows, in the order given."""
+        places = np.arange(self.size)[rows]
+        keys, columns = (
+            [
+                own._replace(
+                    values=own.values[places], by_row=own.by_row and [own.by_row[i] for i in places]
+                )
+                for own in side
+            ]
+            for side in (self.keys, self.columns)
+        )
+        return self._replace(keys=keys, columns=columns)
 
     def frame(self) -> pd.DataFrame:
         table = pd.DataFrame({column.name: column.values for column in self.keys + self.columns})

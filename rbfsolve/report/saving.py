@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import warnings
 from pathlib import Path
 
@@ -14,65 +15,112 @@ from rbfsolve.model import Scenario
 from rbfsolve.model.archive import CALLABLE_PREFIX, archived
 from rbfsolve.model.dynamics import regime_names
 from rbfsolve.model.file import scenario_toml
-from rbfsolve.report.base import Reported, report_of
+from rbfsolve.report.base import Report, Reported, report_of
 from rbfsolve.report.csv_file import write_csv
 from rbfsolve.report.limits import check_fits
 from rbfsolve.report.summary import row_dimensions
-from rbfsolve.results.netcdf import write_netcdf
+from rbfsolve.results.netcdf import load_result, write_netcdf
 
 # netCDF under one of these names would be a surprise, and might replace a scenario or a table.
 OTHER_FORMATS = {
-    *(".json", ".toml", ".yaml", ".yml", ".py", ".ipynb", ".txt", ".md", ".html"),
+    *(".json", ".toml", ".yaml", ".yml", ".py", ".ipynb", ".txt", ".md"),
     *(".tsv", ".xls", ".xlsx", ".xlsm", ".ods", ".parquet", ".pkl", ".npz", ".mat"),
     *(".png", ".svg", ".pdf", ".jpg", ".jpeg"),
 }
+_PAGES = (".html", ".htm")
+DOCUMENTS = (*_PAGES, ".xlsx")
 # A name without an ending promises no other format.
 _NETCDF_ENDINGS = ("", ".nc", ".nc4", ".netcdf", ".cdf", ".h5", ".hdf5")
 
 
-def save(result: xr.Dataset | Scenario | Reported, path: PathLike) -> None:
-    """Save a result as netCDF, CSV (`.csv`) or a workbook (`.xlsx`), or a scenario as `.toml`.
+def save(
+    result: xr.Dataset | Scenario | Reported,
+    path: PathLike,
+    against: xr.Dataset | Reported | PathLike | None = None,
+) -> None:
+    """Save a result as netCDF, `.csv`, a workbook (`.xlsx`) or a web report (`.html`).
 
     netCDF keeps everything, the scenario included. CSV keeps the numbers in the same units: a row
     for each point, the `summary` of a book or of prices, or a history's dates. A workbook holds
-    the summary, the assumptions and, if they fit a sheet, all the values. A scenario can also be
-    saved as `.json`, and a backtest's mapping as `.toml`. A result under an unknown ending is
-    netCDF, with a warning. A fit saves its scenario or its Dataset, as the ending asks.
+    the report's first page, the summary, the assumptions and, if they fit a sheet, all the values.
+    A scenario is saved as `.toml` or `.json`, and a backtest's mapping as `.toml`. A fit saves its
+    scenario or its Dataset, as the ending asks. An unknown ending gets netCDF, with a warning.
+
+    With `against`, an earlier result or its `.nc` file, a report or a workbook shows what changed.
 
     If the file cannot be written, an earlier file at `path` stays whole, and the error is both
     a `ScenarioError` and an `OSError`.
     """
-    if isinstance(result, Reported):
-        as_model = user_path(path).suffix.lower() in (".toml", ".json")
-        result = result.scenario if as_model else result._report().result
+    suffix = user_path(path).suffix.lower()
+    if against is not None and (suffix not in DOCUMENTS or isinstance(result, Scenario)):
+        raise WriteError(
+            f"Cannot write {path} against an earlier result: only a result's .html or .xlsx shows "
+            "what changed."
+        )
+    if isinstance(result, Reported) and suffix not in DOCUMENTS:
+        result = result.scenario if suffix in (".toml", ".json") else result._report().result
     if isinstance(result, Scenario):
         _save_scenario(result, path)
         return
-    if not isinstance(result, xr.Dataset):
+    if not isinstance(result, xr.Dataset | Reported):
         raise ScenarioError(
             f"save(result, path) needs an xarray.Dataset, a Scenario or a fit, not "
             f"{type(result).__name__}."
         )
-    if not result.variables:
-        raise ScenarioError("There is nothing to save: the Dataset is empty.")
-    # No format has a stacked index, so its levels become plain coordinates.
-    stacked = [dim for dim in result.dims if isinstance(result.indexes.get(dim), pd.MultiIndex)]
-    result = result.reset_index(stacked) if stacked else result
-    suffix, report = user_path(path).suffix.lower(), report_of(result)
+    report = _report(result)
     if suffix == ".toml" and (text := report.toml()):
         _write_text(text, path)
         return
-    dims = row_dimensions(result) if report.workbook_has_points else []
-    check_destination(path, math.prod(result.sizes[dim] for dim in dims))
-    if suffix == ".xlsx":
-        from rbfsolve.report.workbook import write_xlsx  # openpyxl is slow to import
-
-        write_xlsx(result, path)
-    elif suffix == ".csv":
-        write_csv(result, path)
-    else:
+    dims = row_dimensions(report.result) if report.workbook_has_points else []
+    check_destination(path, math.prod(report.result.sizes[dim] for dim in dims))
+    if suffix in DOCUMENTS:
+        write_document(report, path, None if against is None else _earlier(against))
+    elif isinstance(result, xr.Dataset) and suffix == ".csv":
+        write_csv(_unstacked(result), path)
+    elif isinstance(result, xr.Dataset):
         warn_if_misnamed(path, stacklevel=2)
-        write_netcdf(result, path)
+        write_netcdf(_unstacked(result), path)
+
+
+def is_page(path: PathLike) -> bool:
+    """Whether the name asks for a web report."""
+    return user_path(path).suffix.lower() in _PAGES
+
+
+def write_document(report: Report, path: PathLike, earlier: Report | None = None) -> None:
+    """A web page or a workbook, by the name. The libraries of both are slow to import."""
+    if is_page(path):
+        from rbfsolve.report.web import write_html
+
+        write_html(report, path, earlier)
+    else:
+        from rbfsolve.report.workbook import write_xlsx
+
+        write_xlsx(report, path, earlier)
+
+
+def _report(result: xr.Dataset | Reported) -> Report:
+    if isinstance(result, Reported):
+        return result._report()
+    if not result.variables:
+        raise ScenarioError("There is nothing to save: the Dataset is empty.")
+    return report_of(_unstacked(result))
+
+
+def _earlier(against: object) -> Report:
+    if isinstance(against, str | os.PathLike):
+        against = load_result(against)
+    if not isinstance(against, xr.Dataset | Reported):
+        raise ScenarioError(
+            f"against must be an earlier result or its .nc file, not {type(against).__name__}."
+        )
+    return _report(against)
+
+
+def _unstacked(result: xr.Dataset) -> xr.Dataset:
+    """No format has a stacked index, so its levels become plain coordinates."""
+    stacked = [dim for dim in result.dims if isinstance(result.indexes.get(dim), pd.MultiIndex)]
+    return result.reset_index(stacked) if stacked else result
 
 
 def warn_if_misnamed(path: PathLike, stacklevel: int) -> None:
@@ -97,7 +145,7 @@ def check_destination(path: PathLike, scenarios: int = 1) -> Path:
         check_fits(path, scenarios)
     elif suffix in OTHER_FORMATS:
         raise WriteError(
-            f"Cannot write {path}: results are saved as .nc, .xlsx or .csv, not {suffix}."
+            f"Cannot write {path}: results are saved as .html, .nc, .xlsx or .csv, not {suffix}."
         )
     return check_writable(path)
 

@@ -9,15 +9,19 @@ from rbfsolve.credit.rules import since_date
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model.switching import jump_means
 from rbfsolve.report.base import Report
+from rbfsolve.report.formats import said
+from rbfsolve.report.overview import RISK_NEUTRAL, Overview, Positions, at_horizons
 from rbfsolve.report.parts import Part, Table, column
+from rbfsolve.report.summary import BLANKS
 from rbfsolve.results.assumptions import costless_default
 from rbfsolve.results.dataset import DIMENSIONS, missed_points, nearest_level, without_noise
 from rbfsolve.results.overall import overall_to_show
 from rbfsolve.results.quantities import CURVES
 from rbfsolve.results.settings import Settings
-from rbfsolve.wording import counted, folded
+from rbfsolve.wording import counted, folded, years
 
 _MISS = "*"
+_SPREADS = ("credit_spread", "cds_spread")
 
 
 class TermStructureReport(Report):
@@ -49,6 +53,32 @@ class TermStructureReport(Report):
                 f"{_MISS} This row misses the accuracy promised for tolerance {tolerance:g}."
             ]
         return parts + list(remarks)
+
+    def overview(self) -> Overview:
+        table, plain = self.table, super().overview()
+        cautions = [
+            *(note for note in table.notes if note != BLANKS),
+            *dict(self.messages()).values(),
+        ]
+        shown = at_horizons(table, "default_probability", 1, 5, 10)
+        if table.size != 1 or not shown:
+            return plain._replace(cautions=cautions)
+        spreads = [own for name in _SPREADS for own in at_horizons(table, name, 5)]
+        chances = [f"{said(own)} at {years(float(own.horizon))}" for own in shown[:2]]
+        measure = self.result.attrs.get("measure", "")
+        meaning = [f"The {measure} probability of default is {' and '.join(chances)}."]
+        meaning += [RISK_NEUTRAL] * (measure == "risk-neutral")
+        curves = {name: at_horizons(table, name) for name in ("default_probability", *_SPREADS)}
+        curve = Table(
+            [column("time", [float(own.horizon) for own in curves["default_probability"]])],
+            [column(name, [c.values[0] for c in own]) for name, own in curves.items() if own],
+        )
+        return plain._replace(
+            figures=[*shown, *spreads],
+            meaning=meaning,
+            cautions=cautions,
+            positions=Positions(("horizon", "horizons"), curve, [c.name for c in curve.columns]),
+        )
 
     def _meanings(self, firm: xr.Dataset, settings: Settings) -> Iterator[str]:
         """The firm, the measure, and what each column rests on."""

@@ -326,6 +326,7 @@ def quantity(name: str) -> Quantity:
         return Quantity(name)
     scale, what = own.unit.scale, own.label[0].lower() + own.label[1:]
     unit = own.unit._replace(text=lambda error: f"{scale * error:.1e}", pattern=lambda _: "0.0E+00")
+    unit = unit._replace(pattern=EXPOSED.pattern) if own.unit is EXPOSED else unit
     long_name = f"estimated absolute error of the {own.attrs['long_name'].partition(' today,')[0]}"
     return Quantity(f"Error of the {what}", unit, "Error", long_name, own.average and own.error)
 

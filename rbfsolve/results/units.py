@@ -42,6 +42,7 @@ class Unit(NamedTuple):
     Attributes:
         text: A stored value as it stands under a heading that ends in `symbol`.
         pattern: A sheet's number format for a cell, which holds the value times `in_cells`.
+            Except in the default, only the cell's sign and power of ten may decide it.
         words, scale: The unit on an axis, and the factor to it.
         gap: What follows a difference of two values, once scaled.
         stored, comment: The attributes `units` and `comment` of the CF conventions.

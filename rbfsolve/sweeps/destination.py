@@ -19,7 +19,7 @@ from rbfsolve.cluster.run import Placement, run_job
 from rbfsolve.errors import ScenarioError
 from rbfsolve.files import PathLike, WriteError
 from rbfsolve.report.limits import MAX_BODY_ROWS
-from rbfsolve.report.saving import check_destination, save, warn_if_misnamed
+from rbfsolve.report.saving import DOCUMENTS, check_destination, save, warn_if_misnamed
 from rbfsolve.results.netcdf import open_result
 from rbfsolve.sweeps.job import SweepJob
 from rbfsolve.sweeps.result import merge
@@ -156,7 +156,7 @@ def destination(out: PathLike | None, fingerprint: Callable[[], str]) -> Iterato
     if not isinstance(out, str | os.PathLike):
         raise ScenarioError(f"out must be a file name, not {type(out).__name__}.")
     target = check_destination(out)
-    if streams := target.suffix.lower() not in (".csv", ".xlsx"):
+    if streams := target.suffix.lower() not in (".csv", *DOCUMENTS):
         warn_if_misnamed(target, stacklevel=5)
     with claimed(target, fingerprint()) as parts, nullcontext() if streams else _within_memory():
         yield Destination(target, parts, streams)

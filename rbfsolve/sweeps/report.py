@@ -10,14 +10,25 @@ from rbfsolve.display import Facts
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model.archive import ROWS
 from rbfsolve.report.base import Report
+from rbfsolve.report.formats import said
+from rbfsolve.report.overview import (
+    RISK_NEUTRAL,
+    Overview,
+    Positions,
+    at_horizons,
+    counts,
+    largest,
+    outcomes,
+    relabelled,
+)
 from rbfsolve.report.parts import Column, Part, Table, shortened
-from rbfsolve.report.summary import label_column
+from rbfsolve.report.summary import BLANKS, label_column
 from rbfsolve.results.assumptions import costless_default
 from rbfsolve.results.dataset import nearest_level
 from rbfsolve.results.overall import overall_to_show
 from rbfsolve.results.quantities import quantity
 from rbfsolve.results.settings import statuses
-from rbfsolve.wording import counted, percent
+from rbfsolve.wording import counted, percent, years
 
 MOST_NAMED = 5
 _RISKIEST = 10
@@ -38,6 +49,46 @@ class SweepReport(Report):
         if not {"status", "default_probability"} <= set(self.result) or not self.dims:
             return super().answer()
         return [*self.riskiest(), self.count(), *self.outcome()]
+
+    def overview(self) -> Overview:
+        table, nouns = self.table, ("scenario", "scenarios")
+        cautions = self.cautions(table, nouns)
+        curves = at_horizons(table, "default_probability", *_HORIZONS)
+        if not curves or np.isnan((middle := curves[len(curves) // 2]).values).all():
+            return Overview(cautions=cautions)
+        spread = {"Lowest": 0, "Median": 0.5, "Highest": 1}
+        figures = [
+            relabelled(middle, f"{word} default probability")._replace(
+                values=np.nanquantile(middle.values, [share])
+            )
+            for word, share in spread.items()
+        ]
+        worst, measure = int(np.nanargmax(middle.values)), self.result.attrs.get("measure", "")
+        where = ", ".join(
+            f"{key.title} = " * (key.name != ROWS) + said(key, worst) for key in table.keys
+        )
+        meaning = (
+            f"At {years(float(middle.horizon))}, the {measure} probability of default runs from "
+            f"{said(figures[0])} to {said(figures[-1])}. It is highest for {where}."
+        )
+        spreads = [
+            c for name in ("credit_spread", "cds_spread") for c in at_horizons(table, name, 5)
+        ]
+        short = Table(table.keys, [*curves, *spreads])
+        labels = [own for own in table.columns if own.is_text and own.name != "message"]
+        return Overview(
+            figures=[counts("Scenarios", [table.size]), *figures],
+            meaning=[meaning, *[RISK_NEUTRAL] * (measure == "risk-neutral")],
+            cautions=cautions,
+            risks=[largest(short, middle.name, "The riskiest scenarios")],
+            rows=Table(table.keys, [*labels, *short.columns], caption="Scenarios"),
+            positions=Positions(nouns, short, [middle.name]),
+        )
+
+    def cautions(self, table: Table, nouns: tuple[str, str]) -> list[str]:
+        """For an overview of these rows."""
+        notes = [note for note in table.notes if note != BLANKS]
+        return [*outcomes(table, nouns), *notes, *filter(None, [costless_default(self.result)])]
 
     @property
     def dims(self) -> list[str]:

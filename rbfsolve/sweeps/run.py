@@ -120,7 +120,7 @@ def sweep(
             `{"start": 40, "stop": 60, "num": 5}`. An earlier result gives its grid and table.
         table: A DataFrame, CSV or .xlsx file with a scenario in each row. Its headers are paths,
             or usual words such as Total Debt.
-        out: A .nc, .xlsx or .csv file. netCDF is streamed, and the result reads from it on demand.
+        out: A .nc, .html, .xlsx or .csv file. netCDF is streamed, and is read on demand.
             If the sweep is interrupted, the same call resumes from the batches in `<out>.parts`.
         workers: How many local processes to start, or 0 for none. By default they are started
             only if the first solves show that they would save time.

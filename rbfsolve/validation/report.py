@@ -12,6 +12,8 @@ from rbfsolve.books.mapping import stored_mapping
 from rbfsolve.display import Facts
 from rbfsolve.errors import ScenarioError
 from rbfsolve.report.base import Pairs, Report
+from rbfsolve.report.formats import said
+from rbfsolve.report.overview import Overview, Positions, relabelled
 from rbfsolve.report.parts import Column, Part, Table, column
 from rbfsolve.results.assumptions import model_assumptions, share_at
 from rbfsolve.results.overall import loaded
@@ -60,6 +62,27 @@ class BacktestReport(Report):
             parts.append(_TESTS)
         left = self._left_out()
         return parts + [Facts("Left out", left)] * bool(left)
+
+    def overview(self) -> Overview:
+        plain, name = super().overview(), self.judged[0]
+        scores = self.table.take([self.predictors.index(name)])
+        found = [scores.named(own) for own in ("rows", "defaults", "expected_defaults", "auc")]
+        rows, seen, expected, auc = found
+        if not (rows and seen and expected and auc):
+            return plain
+        share = f"{auc.values[0]:.0%}" if np.isfinite(auc.values[0]) else "an unknown share"
+        meaning = (
+            f"'{name}' expected {said(expected)} defaults in {said(rows)} rows, and there were "
+            f"{said(seen)}. It ranks a default above a survivor in {share} of all pairs."
+        )
+        own = [relabelled(c, f"{c.quantity.label} of '{name}'") for c in (expected, auc)]
+        return plain._replace(
+            figures=[rows, seen, *own],
+            meaning=[meaning],
+            cautions=["The scores are in sample, so they flatter."]
+            * bool(self.result.attrs.get("in_sample")),
+            positions=Positions(("predictor", "predictors"), self.table, ["auc", "brier_score"]),
+        )
 
     @property
     def predictors(self) -> list[str]:

@@ -25,7 +25,7 @@ def test_it_prints_how_it_read_what_it_assumed_and_the_riskiest(cli):
     for words in ("Riskless rate: 3%", "Debt due: in 1 year", "risk-neutral", "at maturity"):
         assert words in run.stdout
     assert run.stdout.index("=Larch") < run.stdout.index("5.6753") < run.stdout.index("007")
-    sheet = openpyxl.load_workbook("b.xlsx").active
+    sheet = openpyxl.load_workbook("b.xlsx")["Summary"]
     assert [cell.value for cell in sheet["A"][-2:]] == ["=Larch", "007"]
     assert sorted(path.name for path in Path().iterdir()) == ["b.csv", "b.xlsx", "firm.toml"]
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -192,3 +193,16 @@ def test_fitted_values_do_not_multiply_rows(book, tmp_path):
 def test_csv_of_a_single_point(result, tmp_path):
     save(result.sel(regime="agité", time=5, log_asset=0), tmp_path / "a.csv")
     assert pd.read_csv(tmp_path / "a.csv")[["regime", "time"]].values.tolist() == [["agité", 5]]
+
+
+def test_every_kind_follows_the_cf_conventions(results, tmp_path):
+    for kind, result in results.items():
+        save(result, tmp_path / "a.nc")
+        with netCDF4.Dataset(tmp_path / "a.nc") as file:
+            assert {"Conventions", "title", "source", "history"} <= set(file.ncattrs()), kind
+            for name, variable in file.variables.items():
+                assert variable.long_name, (kind, name)
+                # Only a date is a time to CF. A horizon is a length of time.
+                if "standard_name" in variable.ncattrs():
+                    assert (variable.standard_name, name) == ("time", "date")
+                    assert " since " in variable.units

@@ -11,6 +11,7 @@ from openpyxl.utils.escape import unescape
 
 from rbfsolve import ScenarioError, ScenarioWarning, calibrate, example, save, solve, summary
 from rbfsolve.report.saving import check_destination
+from rbfsolve.report.workbook import sheets
 
 
 @pytest.fixture
@@ -31,10 +32,10 @@ def words(sheet):
     return "\n".join(": ".join(filter(None, row)) for row in sheet.values)
 
 
-def test_it_opens_on_a_row_for_each_firm(book, saved):
+def test_its_first_sheet_has_a_row_for_each_firm(book, saved):
     workbook = saved(book.assign_attrs(columns_json=json.dumps({"Size": "firm.assets"})))
-    assert workbook.sheetnames == ["Summary", "Assumptions", "Values"]
-    sheet, table = workbook.active, summary(book)
+    assert workbook.sheetnames == ["Summary", "Overview", "Firms", "Assumptions", "Values"]
+    sheet, table = workbook["Summary"], summary(book)
     assert (sheet.title, sheet.freeze_panes) == ("Summary", "B2")
     assert sheet.auto_filter.ref == sheet.dimensions
     cells = columns(sheet)
@@ -92,7 +93,10 @@ def test_a_result_without_todays_assets_says_which_level_it_shows(two_regimes, s
 
 def test_regimes_without_weights_get_a_row_each(two_regimes, saved):
     workbook = saved(solve(two_regimes.updated({"switching.generator": [[0, 0], [0, 0]]})))
-    assert [cell.value for cell in columns(workbook.active)["Today's regime"]] == ["calm", "wild"]
+    assert [cell.value for cell in columns(workbook["Summary"])["Today's regime"]] == [
+        "calm",
+        "wild",
+    ]
     assert "never reach each other" in words(workbook["Assumptions"])
 
 
@@ -100,8 +104,8 @@ def test_the_warnings_of_a_single_solve(saved):
     with pytest.warns(ScenarioWarning):
         scenario = example("merton").updated({"regimes.*.mean_log_return": 2})
     workbook = saved(solve(scenario).assign_attrs(converged=0))
-    assert workbook.active["B2"].value == "tolerance missed"
-    assert workbook.active["B2"].fill.patternType == "solid"
+    assert workbook["Summary"]["B2"].value == "tolerance missed"
+    assert workbook["Summary"]["B2"].fill.patternType == "solid"
     for line in ("is 200% a year", "miss the tolerance", "real-world"):
         assert line in words(workbook["Assumptions"])
 
@@ -110,21 +114,21 @@ def test_a_fit_has_a_row_for_each_quote(saved):
     quotes = pd.DataFrame({"time": [1, 5], "credit_spread": [0.004, 0.01]})
     fit = calibrate(example("merton"), quotes, ["regimes.*.volatility", "firm.assets"])
     workbook = saved(fit.residuals)
-    assert [cell.value for cell in columns(workbook.active)["Market"]] == [40, 100]
+    assert [cell.value for cell in columns(workbook["Summary"])["Market"]] == [40, 100]
     assert fit.message in words(workbook["Assumptions"])
 
 
 def test_any_selection_can_be_saved(book, saved):
     point = book.isel(scenario=1, regime=0, time=1, log_asset=1, parameter=0)
     for result in (point, point.reset_coords(drop=True), book[["fitted"]], book.drop_attrs()):
-        assert saved(result).active.max_row > 1
+        assert saved(result)["Summary"].max_row > 1
 
 
 def test_values_beyond_a_sheet_are_left_out_and_said_to_be(book, saved):
     result = book.isel(log_asset=[1])[["default_probability"]]
     result = result.reindex(log_asset=np.arange(60_000) / 1e5)
     workbook = saved(result)
-    assert workbook.active.max_row == 4
+    assert workbook["Summary"].max_row == 4
     assert "need 1,080,000 rows" in words(workbook["Values"])
 
 
@@ -135,3 +139,27 @@ def test_a_summary_beyond_a_sheet_is_refused(tmp_path):
         save(xr.Dataset({"default_probability": ("scenario", np.zeros(2**20))}), path)
     assert path.read_text() == "old"
     assert check_destination(path, 2**20 - 1) == path
+
+
+def test_it_opens_on_the_reports_first_page(book, saved):
+    workbook = saved(book)
+    page = workbook.active
+    assert [sheet.title for sheet in workbook if sheet.sheet_view.tabSelected] == ["Overview"]
+    assert page.title == "Overview"
+    rows = {row[0]: row[1:] for row in page.values}
+    losses = summary(book).expected_loss_1y
+    assert rows["Risk-neutral expected loss, 1 year"][0] == pytest.approx(losses.sum())
+    assert rows["Food"][:2] == (1, 2e6)
+    assert rows["Total"][:2] == (2, 3e6)
+    assert workbook["Firms"].max_column <= 10
+    # The first chart draws the cells of the losses by sector.
+    cells = page[page._charts[0].series[0].val.numRef.f.partition("!")[2].replace("$", "")]
+    assert [cell.value for (cell,) in cells] == pytest.approx(losses[["Birch", "Alder"]].values)
+
+
+def test_rows_written_in_several_pieces_keep_their_places(book, tmp_path, monkeypatch):
+    monkeypatch.setattr(sheets, "_CELLS_AT_ONCE", 70)
+    save(book, tmp_path / "a.xlsx")
+    values = pd.read_excel(tmp_path / "a.xlsx", "Values")
+    assert values.scenario.tolist() == np.repeat(book.scenario.values, 12).tolist()
+    np.testing.assert_array_equal(values.bond_price, book.bond_price.values.ravel())
