@@ -125,7 +125,9 @@ def test_provisions_are_bridged_by_stage_and_say_what_they_leave_out(tmp_path):
     )
     assert number(page.figures["Expected credit loss"]) == pytest.approx(total, abs=5)
     assert page.figures["Exposure"] == "6,000,000"
-    assert page.cautions == ["No total has the 1 facility that failed, with an exposure of 7,000,000."]
+    assert page.cautions == [
+        "No total has the 1 facility that failed, with an exposure of 7,000,000."
+    ]
     assert page.rows("Migration: Stage")["2"] == ["1", "", "1"]
     assert page.rows("By stage")["3"][:3] == ["1", "1,000,000", "500,000"]
     assert list(page.rows("By rating")) == ["BB", "D", "Total"]
