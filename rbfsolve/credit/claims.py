@@ -108,14 +108,12 @@ class Claims:
 
     def settled(self, terms: Terms, times: Floats, points: Floats) -> Floats:
         """The payoffs of a firm that defaults now, with their axis after the firms'."""
-        return np.stack(
-            [
-                _by_firm(np.stack([payoff.weights(t) for t in times], axis=-1), terms)
-                * np.exp(payoff.power * np.minimum(points[:, None], 0))
-                for payoff in self._payoffs.values()
-            ],
-            axis=1,
-        )
+        found = []
+        for payoff in self._payoffs.values():
+            weights = np.stack(np.broadcast_arrays(*map(payoff.weights, times)), axis=-1)
+            assets = np.exp(payoff.power * np.minimum(points[:, None], 0))
+            found.append(_by_firm(weights, terms) * assets)
+        return np.stack(found, axis=1)
 
     def at_once(self, terms: Terms, points: Floats) -> Floats:
         """Like `settled`, but of any firm at time 0, after a jump still to come. Then slopes."""

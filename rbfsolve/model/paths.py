@@ -186,7 +186,7 @@ _ONLY_WITH: dict[str, dict[str, tuple[str, ...]]] = {
     "rule": {"dates_per_year": ("discrete",), "barrier": ("discrete", "continuous")},
     "stepper": {"steps": ("theta",), "implicitness": ("theta",)},
 }
-_ROW_SUMS = {"generator": 0.0, "transition": 1.0}
+ROW_SUMS = {"generator": 0.0, "transition": 1.0}
 _ENTRY_BOUNDS = {
     "generator": (0.0, limits.MAX_EVENTS_PER_YEAR),
     "transition": (0.0, 1.0),
@@ -274,7 +274,7 @@ def _assign(place: Place, value: Any, done: set[Location]) -> None:
             _change_family(holder, chosen(value, FAMILIES, *where))
         case ("switching", "generator" | "transition" as matrix, int(row), int()):
             holder[key] = value
-            _rebalance(holder, row, _ROW_SUMS[matrix])
+            rebalance(holder, row, ROW_SUMS[matrix])
         case ("switching", "jump_mean", int(row)) if is_list(holder[key]) and not is_list(value):
             holder[key] = _jump_row(value, row, len(holder))
         case _ if not isinstance(holder, Table):
@@ -303,7 +303,8 @@ def _change_family(jumps: Table, name: str) -> None:
     jumps["type"] = name
 
 
-def _rebalance(row: list[Any], diagonal: int, total: float) -> None:
+def rebalance(row: list[Any], diagonal: int, total: float) -> None:
+    """Set the diagonal entry so that the row sums to `total`."""
     try:
         others = math.fsum(as_number(entry) for i, entry in enumerate(row) if i != diagonal)
     except (ValueError, OverflowError):

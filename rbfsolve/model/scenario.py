@@ -31,6 +31,7 @@ from rbfsolve.model.output import Output, check_entry, horizons, levels
 from rbfsolve.model.paths import check_path, edited, values_at
 from rbfsolve.model.portfolio import Portfolio
 from rbfsolve.model.regime import Regime, name_at
+from rbfsolve.model.renumbering import renumbered
 from rbfsolve.model.section import FieldError, Name, Section, one_or_more, plain, reworded
 from rbfsolve.model.switching import Switching, given_matrix, switches
 from rbfsolve.wording import folded, shown
@@ -254,7 +255,7 @@ class Scenario(Section):
         Regimes go by name, and entries of other lists count from 0. None restores a default.
         Setting an entry of `generator` or `transition` rebalances its row's diagonal.
         """
-        return self.from_dict(edited(self, changes))
+        return renumbered(self, changes, lambda: self.from_dict(edited(self, changes)))
 
     def __str__(self) -> str:
         """Short tables, for `print`."""

@@ -54,7 +54,9 @@ class Payoff:
         """For some of a batch's scenarios. What they share has no axis for them."""
         readout, dynamics = (a[rows] if a.ndim > 2 else a for a in (self.readout, self.dynamics))
         strike = self.strike[rows] if isinstance(self.strike, np.ndarray) else self.strike
-        return replace(self, readout=readout, dynamics=dynamics, strike=strike)
+        part = replace(self, readout=readout, dynamics=dynamics, strike=strike)
+        part._sizes.update(self._sizes)
+        return part
 
     @cached_property
     def _varies(self) -> bool:
@@ -72,7 +74,9 @@ class Sample(NamedTuple):
     value: Floats
     slope: Floats  # ∂value/∂y
     error: Floats  # the part of the error that comparing two resolutions cannot see
-    erratic: bool = False  # whether the error jumps about as the spacing shrinks
+    erratic: Each = (
+        False  # whether the error jumps about as the spacing shrinks; (firm, 1) in a batch
+    )
     local_spacing: Floats | None = None  # at each point, if the nodes are uneven
     clear_spacing: Floats | None = None  # (time, point): the widest at which no front blurs it
 

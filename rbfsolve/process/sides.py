@@ -232,7 +232,7 @@ class TemperedSide(Side):
 
     @property
     def unweighted(self) -> Self:
-        return replace(self, c=1.0)
+        return type(self)(self.sign, 1.0, self.alpha, self.beta, self.tempering)
 
     @cached_property
     def rule(self) -> tuple[Floats, Floats]:
@@ -240,7 +240,8 @@ class TemperedSide(Side):
         return z / self.beta, weights * (self.c * self.beta**self.alpha)
 
     def scaled(self, factor: float) -> Self:
-        return replace(self, c=self.c * factor**self.alpha, beta=self.beta / factor)
+        c, beta = self.c * factor**self.alpha, self.beta / factor
+        return type(self)(self.sign, c, self.alpha, beta, self.tempering)
 
     def convexity(self) -> float:
         if self.tempering is exponential:

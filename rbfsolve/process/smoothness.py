@@ -51,6 +51,8 @@ class Smoothness:
         part = copy(self)
         part.process, part._waves, part._decay = process, self._waves[rows], self._decay[rows]
         part._log_frequency, part._log_rate = self._log_frequency[rows], self._log_rate[rows]
+        if "_turn" in vars(self):
+            vars(part)["_turn"] = self._turn[rows]
         return part
 
     def surviving(self, frequency: Each, times: Floats) -> Floats:
@@ -78,14 +80,17 @@ class Smoothness:
         smooth *= (tolerance / 1e-6) ** 0.1
         return np.asarray(np.maximum(smooth, finest * self.process.spread(times)))
 
-    def turning(self, times: Floats, spacing: float) -> float:
+    def turning(self, times: Floats, spacing: Each) -> Each:
         """The most radians that drift turns a wave through while it lives on this lattice."""
-        alive = (self._decay * times[:, None, None] < _DEAD) & (self._waves * spacing < 2)[:, None]
-        return float((alive * self._turn * times[:, None, None]).max())
+        # The longest of the times that each wave outlives, or 0.
+        ages = np.append(0, np.sort(times))
+        ages = ages[np.searchsorted(ages[1:], _DEAD / np.maximum(self._decay, 1e-100))]
+        seen = self._waves * leading(spacing, 1) < 2
+        return (seen[..., None] * self._turn * ages).max(axis=(-2, -1))
 
-    def front_speed(self) -> float:
+    def front_speed(self) -> Each:
         """The speed of the fastest wave that travels rather than diffuses."""
-        return float((self._turn / self._waves[:, None]).max())
+        return (self._turn / self._waves[..., None]).max(axis=(-2, -1))
 
     def travel(self, band: tuple[float, float], folds: float, time: float) -> tuple[float, float]:
         """How far down and up drift carries waves of these frequencies, before they have fallen
@@ -113,10 +118,10 @@ class Smoothness:
 
     @cached_property
     def _turn(self) -> Floats:
-        """Radians a year, (wave, regime). Only time stepping asks, so this is not for a batch."""
+        """Radians a year, (wave, regime)."""
         speeds = _speeds(self.process, 1 / self._waves)
         turn = (np.maximum(-speeds, 0) if self._only_upward else np.abs(speeds)) * self._waves[
-            :, None
+            ..., None
         ]
         return np.where(turn < _HARMLESS_TURN * self._decay, 0.0, turn)
 
@@ -134,9 +139,10 @@ def _interp(x: Floats, knots: Floats, values: Floats) -> Floats:
 
 def _speeds(process: Process, scales: Floats) -> Floats:
     """The drift that waves of each length feel, (scale, regime): smaller jumps count as drift."""
-    small = process.jump_mean * (np.abs(process.jump_mean) < scales[:, None, None])
-    speeds = process.drift + (process.generator * small).sum(axis=2)
+    means = process.jump_mean[..., None, :, :]
+    small = process.generator[..., None, :, :] * means * (np.abs(means) < leading(scales, 2))
+    speeds = process.drift[..., None, :] + small.sum(axis=-1)
     for regime, sides in enumerate(process.jumps):
         for side in sides:
-            speeds[:, regime] -= side.mean_beyond(scales)
+            speeds[..., regime] -= side.mean_beyond(scales)
     return np.asarray(speeds)

@@ -60,7 +60,7 @@ _TRIAL_ENDS = np.geomspace(1e-3, 1.0, 90)
 _MARGIN = 6
 
 
-def choose_window(problem: Problem, horizon: float, points: Floats) -> tuple[float, float]:
+def choose_window(problem: Problem, horizon: float, points: Floats) -> tuple[Each, Each]:
     """Ends below and above the barrier at which each payoff keeps its accuracy.
 
     A path does harm only if it reaches an end *and* then crosses the barrier, so the error is a
@@ -71,18 +71,19 @@ def choose_window(problem: Problem, horizon: float, points: Floats) -> tuple[flo
     down, up = (tail.distance(risk) for tail in problem.tails(horizon))
     allowed = np.array([[payoff.accuracy / 2] for payoff in problem.payoffs])
 
-    def nearest(ends: Floats, errors: Floats) -> float:
-        too_near = int(np.count_nonzero((errors > allowed).any(axis=0)))
-        return float(ends[min(too_near, ends.size - 1)])
+    def nearest(errors: Floats) -> Each:
+        too_near = np.count_nonzero((errors > allowed).any(axis=-2), axis=-1)
+        return _TRIAL_ENDS.take(too_near, mode="clip")
 
-    highs = problem.origins[-1] + down * _TRIAL_ENDS
-    high = nearest(highs, _high_error(problem, horizon, points[-1], highs))
+    highs = leading(problem.origins[-1], 1) + leading(down, 1) * _TRIAL_ENDS
+    errors = _high_error(problem, horizon, points[..., -1:], highs)
+    high = problem.origins[-1] + down * nearest(errors)
     if problem.absorbing:
         return 0.0, high
     if any(payoff.power for payoff in problem.payoffs):
         up = max(up, down - points[0])
     lows = -up * _TRIAL_ENDS
-    return nearest(lows, _low_error(problem, horizon, points[0], lows)), high
+    return -up * nearest(_low_error(problem, horizon, points[0], lows)), high
 
 
 def lattice_ends(window: tuple[float, float], spacing: float) -> tuple[int, int]:
@@ -91,23 +92,21 @@ def lattice_ends(window: tuple[float, float], spacing: float) -> tuple[int, int]
     return -below - _MARGIN, above + _MARGIN
 
 
-def _window_error(
-    problem: Problem, horizon: float, points: Floats, low: float, high: float
+def window_error(
+    problem: Problem, horizon: float, points: Floats, low: float, high: Each
 ) -> Floats:
     """A bound on what the ends cost any of the points, as (payoff, 1, 1, 1)."""
-    error = _high_error(problem, horizon, points[-1], np.array([high]))
+    error = _high_error(problem, horizon, points[..., -1:], leading(high, 1))
     if not problem.absorbing:
         error = error + _low_error(problem, horizon, points[0], np.array([low]))
-    return error[:, None, None]
+    return leading(error, 2)
 
 
 def _high_error(problem: Problem, horizon: float, start: Floats | float, end: Floats) -> Floats:
     down, up = problem.tails(horizon)
-    back = [
-        p.size(horizon) * down.probability(end if p.strike is None else end - p.strike)
-        for p in problem.payoffs
-    ]
-    return np.asarray(up.probability(end - start) * back)
+    there = up.probability(end - start)
+    back = [there * down.probability(end - leading(origin, 1)) for origin in problem.origins]
+    return np.stack([p.size(horizon) * back[p.strike is not None] for p in problem.payoffs], -2)
 
 
 def _low_error(problem: Problem, horizon: float, start: Floats | float, end: Floats) -> Floats:
@@ -123,17 +122,16 @@ def _low_error(problem: Problem, horizon: float, start: Floats | float, end: Flo
 
 
 # To the Krylov method, a wave that turns many more radians than this looks dead, and is dropped.
-_MAX_TURNING = 40.0
+MAX_TURNING = 40.0
 # Radians to a stride, where strides are needed: few enough that an attempt seldom fails.
 _STRIDE = 20.0
 
 
 def krylov_stride(problem: Problem, times: Floats, spacing: float) -> float:
     """The longest time that one Krylov basis may span."""
-    smoothness = problem.smoothness
     steps = problem.monitoring.shortest_steps(times)
-    turning = smoothness.turning(steps, spacing)
-    return math.inf if turning < _MAX_TURNING else float(steps.max()) * _STRIDE / turning
+    turning = float(problem.smoothness.turning(steps, spacing))
+    return math.inf if turning < MAX_TURNING else float(steps.max()) * _STRIDE / turning
 
 
 # (evolution, start, times, tolerance) → (states, error)
@@ -226,7 +224,7 @@ class MethodOfLines(ABC):
             inner = values - amplitudes @ self.exterior(payoff).values.T
             samples.append(self._at_points(payoff, inner, amplitudes))
         value, slope = np.stack(samples, axis=1)
-        error = _window_error(self.problem, self.horizon, self.points, *self.nodes[[0, -1]])
+        error = window_error(self.problem, self.horizon, self.points, *self.nodes[[0, -1]])
         sizes = np.array([payoff.size(self.horizon) for payoff in self.problem.payoffs])
         stepping = self._errors + sizes * self.linear_error()
         return Sample(value, slope, error + stepping[:, None, None, None])

@@ -1,6 +1,7 @@
-"""Many models at once, on periodic lattices. What misses the promise here is refined alone."""
+"""Many models at once, on periodic or graded lattices. What misses here is refined alone."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from rbfsolve.arrays import Booleans, Floats, Integers
 from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf import costs
+from rbfsolve.rbf.graded.batch import GradedBatch
+from rbfsolve.rbf.graded.grading import shared_spacings
 from rbfsolve.rbf.kernels import wendland_cells
 from rbfsolve.rbf.uniform.periodic import PeriodicLattice, periodic_size
 from rbfsolve.solver.estimate import Estimate, Level, compare
@@ -45,7 +48,7 @@ def solve_batch(batch: FirmGroup, *, checked: bool = True) -> Iterator[Solved]:
             return
         estimate, doubtful = refinement.estimate(checked)
         found = quantities_of(refinement.batch, estimate)
-        worst = found.excess.max(axis=(1, 2, 3))
+        worst = np.where(refinement.failed, np.inf, found.excess.max(axis=(1, 2, 3)))
         kept = (worst <= 1) & ~doubtful
         yield Solved(refinement.batch.members, found, kept, refinement.nodes)
         refinement.keep(~kept & (worst < _HOPELESS))
@@ -63,7 +66,11 @@ class _Refinement:
         groups = list(horizon_groups(batch.times[later], np.median(first, axis=0)))
         self.groups = [later[rows] for rows in groups]
         self.spacings = [first[:, rows].min(axis=1) / FIRST_RATIO for rows in groups]
+        if self.problem.absorbing:
+            pairs = zip(self.groups, self.spacings, strict=True)
+            self.spacings = [shared_spacings(self.problem, batch.times[r], h) for r, h in pairs]
         self.levels: list[Level] = []
+        self.failed = np.zeros(0, dtype=bool)  # the firms that the last round could not solve
 
     def keep(self, firms: Booleans) -> None:
         if firms.all():
@@ -78,7 +85,7 @@ class _Refinement:
         """By firm."""
         fits = np.ones(self.models.size, dtype=bool)
         for rows, spacing in zip(self.groups, self.spacings, strict=True):
-            if fits.size:
+            if fits.size and not self.problem.absorbing:
                 times = self.batch.times[rows]
                 sizes = periodic_size(self.problem, times[-1], self._ends(rows), spacing)
                 node_seconds = costs.periodic(self.problem, times, 1000) / 1000
@@ -88,15 +95,15 @@ class _Refinement:
     def estimate(self, checked: bool) -> tuple[Estimate, Booleans]:
         """At the present spacings, and the firms whose estimate needs a third opinion."""
         parts, levels, doubtful = [], [], np.zeros(self.models.size, dtype=bool)
+        self.failed = doubtful.copy()
         for index, (rows, spacing) in enumerate(zip(self.groups, self.spacings, strict=True)):
-            fine = self._sample(rows, spacing)
+            sample = self._graded(rows) if self.problem.absorbing else partial(self._periodic, rows)
+            fine = sample(spacing)
             if not checked:
                 parts.append(Estimate.unchecked(fine))
                 continue
             wider = spacing * FIRST_RATIO
-            coarse = (
-                self.levels[index] if self.levels else Level(wider, *self._sample(rows, wider)[:2])
-            )
+            coarse = self.levels[index] if self.levels else Level(wider, *sample(wider)[:2])
             where = self.batch.times[rows], self._points(rows)
             part, level, unsure = compare(self.problem, *where, coarse, fine, spacing, self.models)
             parts.append(part)
@@ -114,16 +121,31 @@ class _Refinement:
 
     def _points(self, rows: Integers) -> Floats:
         points = self.batch.points
+        if self.problem.absorbing:  # Those in default need no solve, so any other place will do.
+            return np.where(points > 0, points, np.where(points[..., -1:] > 0, points[..., -1:], 1))
         return points[:, rows] if points.shape[1] > 1 else points
 
     def _ends(self, rows: Integers) -> Floats:
         """The lowest and the highest point of each model. A model's firms are neighbours."""
         points = self._points(rows)
         starts = np.flatnonzero(np.diff(self.models, prepend=-1))
-        lowest = np.minimum.reduceat(points[..., 0].min(axis=1), starts)
-        return np.column_stack([lowest, np.maximum.reduceat(points[..., -1].max(axis=1), starts)])
+        lowest = np.minimum.reduceat(points.min(axis=(1, 2)), starts)
+        return np.column_stack([lowest, np.maximum.reduceat(points.max(axis=(1, 2)), starts)])
 
-    def _sample(self, rows: Integers, spacing: Floats) -> Sample:
+    def _graded(self, rows: Integers) -> Callable[[Floats], Sample]:
+        where = self.batch.times[rows], self._ends(rows), self._points(rows)[:, 0]
+        method = GradedBatch(self.problem, *where, self.models)
+
+        def sample(spacing: Floats) -> Sample:
+            found = method.solve(spacing)
+            self.nodes = max(self.nodes, method.nodes)
+            self.failed |= (failed := np.isinf(found.error).any(axis=(1, 2, 3, 4)))
+            found.error[failed] = 1
+            return found
+
+        return sample
+
+    def _periodic(self, rows: Integers, spacing: Floats) -> Sample:
         times, points, ends = self.batch.times[rows], self._points(rows), self._ends(rows)
 
         def sample(problem: Problem, chosen: Integers | slice, firms: Booleans | slice) -> Sample:

@@ -133,13 +133,13 @@ def compare(
         erratic = erratic & (lasting[models] > SHARP)
     if coarse.moved is None:
         error *= np.where(erratic, _LUCK, 1)[..., None, None, :, None]
-    erratic |= fine.erratic
+    erratic, kinked = erratic | fine.erratic, leading(fine.erratic, 3)
     front = _front(problem, times, points, coarse.spacing, models)
-    shrinking = (narrow / wide) ** (_KINK_ORDER if fine.erratic else 2)
+    shrinking = (narrow / wide) ** np.where(kinked, _KINK_ORDER, 2)
     moved = shrinking * change
     if coarse.moved is not None:
         safety = np.where(front is not None and front.rising, _RISING_STEP_SAFETY, _STEP_SAFETY)
-        safety = np.where(fine.erratic, _KINK_SAFETY, safety) * erratic[..., None, None, :, None]
+        safety = np.where(kinked, _KINK_SAFETY, safety) * erratic[..., None, None, :, None]
         error = np.maximum(error, safety * shrinking * coarse.moved)
         moved = np.maximum(moved, _FADING * shrinking * coarse.moved)
     if front is not None and front.creep.any():
@@ -168,7 +168,8 @@ def compare(
     slope_error = np.maximum(error * (2 / narrow), steepness)
     if fine.local_spacing is not None:
         # Each row of a diffusion's stencil should sum to 0, but carries rounding like 1/h².
-        cells = problem.process.volatility.max() ** 2 * times[:, None] / narrow**2
+        volatility = leading(problem.process.volatility.max(axis=-1)[models], 4)
+        cells = volatility**2 * times[:, None] / narrow**2
         error += _ROW_ROUNDING * cells * np.abs(fine.value)
         # Where nodes crowd, the slope magnifies the errors that two solves may share.
         slope_error += (_CROWDED_ROUNDING * sizes + fine.error) / fine.local_spacing

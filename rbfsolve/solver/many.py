@@ -24,6 +24,8 @@ _BATCH_MODELS = 128
 _BATCH_MODELS_WITHOUT_JUMPS = 512
 # Values for each payoff that one solve of a lone model may be read at.
 _LONE_VALUES = 2**20
+_BY_FFT = {"linear_solver": "fft", "propagator": "fft"}
+_AT_FIRST_PASSAGE = {"linear_solver": "lu", "propagator": "chebyshev"}
 
 
 class Solutions:
@@ -125,16 +127,15 @@ class _Run:
         return [model[start : start + step] for start in range(0, model.size, step)]
 
     def _together(self, models: Sequence[Integers]) -> None:
+        means = _AT_FIRST_PASSAGE if self.models.is_watched(models[0]) else _BY_FFT
+        if means is _AT_FIRST_PASSAGE and self.checked and len(models) == 1:
+            return  # Preparing a series for these horizons would cost more than it saves.
         # If an extreme model spoils its batch, each is tried alone, and only that one fails.
         with suppress(ArithmeticError, ValueError):
             for solved in solve_batch(self.models.together(models), checked=self.checked):
                 self.solutions.enter(solved.members, solved.found, solved.kept)
                 self.pending[solved.members[solved.kept]] = False
-                report: Report = {
-                    "nodes": solved.nodes,
-                    "linear_solver": "fft",
-                    "propagator": "fft",
-                }
+                report: Report = {"nodes": solved.nodes, **means}
                 self.reports.append((solved.members[solved.kept], report))
 
     def _alone(self, model: Integers) -> None:

@@ -33,6 +33,9 @@ from rbfsolve.solver.variants import (
     classes,
 )
 
+# In a batch at first passage, whose steps are dense across the regimes.
+_MOST_REGIMES = 3
+
 
 @dataclass(frozen=True, eq=False)
 class FirmGroup:
@@ -71,7 +74,10 @@ def is_batched(scenario: Scenario) -> bool:
     named = numerics.method != "rbf" or numerics.linear_solver != "auto" or is_expert(numerics)
     # A user's function is slow to call, and may end the process.
     custom = any(callable(getattr(r.jumps, "tempering", None)) for r in scenario.regimes)
-    return not (named or custom or scenario.clock or scenario.default.rule == "continuous")
+    large = len(scenario.regimes) > _MOST_REGIMES or scenario.output.switched_from
+    return not (
+        named or custom or scenario.clock or (scenario.default.rule == "continuous" and large)
+    )
 
 
 class Models:
@@ -125,13 +131,18 @@ class Models:
         for model, index, debt in zip(models, indices, debts, strict=True):
             if index not in forms:
                 s = self.scenarios[index]
-                settings = s.default.dates_per_year, s.default.barrier < 1, s.numerics.tolerance
+                rule = s.default.rule, s.default.dates_per_year, s.default.barrier < 1
+                settings = rule, s.numerics.tolerance
                 forms[index] = (
                     (settings, form_of(self._processes[index])) if is_batched(s) else None
                 )
             batches.setdefault(forms[index] if debt else None, []).append(model)
         rest = batches.pop(None, [])
         return list(batches.values()), rest
+
+    def is_watched(self, model: Integers) -> bool:
+        """Whether its rule is first passage."""
+        return bool(self.scenarios[self.which[model[0]]].default.rule == "continuous")
 
     def drifts_differ(self, model: Integers) -> bool:
         """Whether some members read the solution at points that move with the horizon."""

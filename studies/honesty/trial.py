@@ -55,13 +55,22 @@ def scenario_for(rule, seed):
     return scenario
 
 
-def trial(rule, seed, cache=None):
+def in_a_batch(scenario):
+    """The same result from a sweep, beside a riskier and a safer firm."""
+    swept = rbfsolve.sweep(scenario, {"firm.volatility_scale": [0.8, 1, 1.05]}, workers=0)
+    own = swept.isel(firm_volatility_scale=1)
+    return own.assign_attrs(converged=int(own.status == 0))
+
+
+def trial(rule, seed, cache=None, solve=None):
     scenario = scenario_for(rule, seed)
     checked = rbfsolve.Scenario.from_dict(scenario)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rbfsolve.AccuracyWarning)
+        if solve:
+            warnings.simplefilter("ignore", rbfsolve.ScenarioWarning)
         start = time.process_time()
-        result = rbfsolve.solve(checked)
+        result = (solve or rbfsolve.solve)(checked)
         seconds = time.process_time() - start
     solved = seed, seconds, not result.attrs["converged"]
     first = Trial(*solved, *judge(scenario, result, cache))

@@ -70,7 +70,7 @@ def test_a_block_that_was_cut_short_resumes_to_the_same_bytes(
     base, interrupt, blocks_of, monkeypatch
 ):
     blocks_of(1000)
-    base = base.updated({"default.rule": "continuous"})
+    base = base.updated({"default.rule": "continuous", "numerics.linear_solver": "lu"})
     grid = {"firm.debt": [40, 60], "regimes.calm.volatility": [0.1, 0.15, 0.2, 0.25, 0.3, 0.35]}
     sweep(base, grid, out="whole.nc").close()
     monkeypatch.setattr("rbfsolve.cluster.job._MAX_SECONDS", 0)

@@ -8,7 +8,9 @@ import pytest
 import rbfsolve
 from rbfsolve import ScenarioError
 from rbfsolve.model.paths import Variants
+from rbfsolve.rbf.graded import grading
 from rbfsolve.solver import compute, many, shares_solves, solve_many
+from tests.closed_forms import brownian_passage
 from tests.models import allowed
 
 EVERYTHING = [
@@ -74,7 +76,7 @@ def assert_as_alone(base, rows):
 
 
 @pytest.mark.parametrize("regimes", [1, 2, 3])
-@pytest.mark.parametrize("rule", ["maturity", "discrete"])
+@pytest.mark.parametrize("rule", RULES)
 def test_different_models_in_batches(rule, regimes):
     r = np.random.default_rng(regimes).uniform
     rows = [
@@ -121,7 +123,8 @@ def lone_solves(monkeypatch):
 @pytest.mark.parametrize(
     ("rule", "numerics", "solves", "used"),
     [
-        ("continuous", {}, 2, "lu"),
+        ("continuous", {}, 0, "lu"),
+        ("continuous", {"linear_solver": "lu"}, 2, "lu"),
         ("maturity", {"linear_solver": "amg"}, 1, "amg"),
         ("maturity", {"method": "fourier"}, 1, "none"),
         ("maturity", {"nodes": 200}, 6, "lu"),
@@ -133,7 +136,8 @@ def test_solves_are_shared_and_named_settings_honoured(lone_solves, rule, numeri
     solved = solve_many(base_of(rule, numerics=numerics), as_variants(rows))
     assert len(lone_solves) == solves
     assert {report["linear_solver"] for report in solved.reports} == {used}
-    assert shares_solves(base_of(rule, numerics=numerics), "market.rate") == (solves < 2)
+    shared = rule == "maturity" and solves < 2
+    assert shares_solves(base_of(rule, numerics=numerics), "market.rate") == shared
 
 
 def test_a_front_is_refined_alone_and_flagged_while_its_neighbours_pass(lone_solves):
@@ -146,9 +150,41 @@ def test_a_front_is_refined_alone_and_flagged_while_its_neighbours_pass(lone_sol
     assert solved.values["default_probability"][[0, 3]].ravel() == pytest.approx(0.5, abs=1e-6)
 
 
+def test_first_passage_in_one_batch_against_black_and_cox(lone_solves):
+    volatilities = np.linspace(0.05, 0.6, 40)
+    base = base_of("continuous", 1, **{"market.rate": 0.03, "output.log_asset": [-0.6, -0.5, 1]})
+    solved = solve_many(base, as_variants([{"regimes.*.volatility": v} for v in volatilities]))
+    assert not lone_solves
+    sigma, y = volatilities[:, None, None], np.log(100 / 60) + np.array([-0.5, 1])
+    exact = brownian_passage(y, np.array([[0.7], [2]]), 0.03 - sigma**2 / 2, sigma)
+    p, error = (solved.values[f"default_probability{end}"][:, 0] for end in ("", "_error"))
+    assert (np.abs(p[:, 1:, 1:] - exact) <= np.minimum(error[:, 1:, 1:], allowed(exact))).all()
+    assert (p[..., 0] == 1).all()
+
+
+@pytest.mark.parametrize("checked", [True, False])
+def test_what_a_series_cannot_follow_is_solved_alone(lone_solves, monkeypatch, checked):
+    """Even if no front is foreseen, and even in a search, which takes its lattice on trust."""
+    monkeypatch.setattr(grading, "MAX_TURNING", math.inf)
+    changes = {"firm.payout": 0.2, "output": {"times": [1, 2.5], "log_asset": [0]}}
+    rows = [{"regimes.*.volatility": v} for v in (0.3, 0.025, 0.2)]
+    solved = solve_many(base_of("continuous", 1, **changes), as_variants(rows), checked=checked)
+    assert lone_solves == [[1]]
+    exact = brownian_passage(np.log(100 / 60), 2.5, -0.2 - 0.025**2 / 2, 0.025)
+    assert solved.values["default_probability"][1, 0, 1, 0] == pytest.approx(exact, abs=1e-6)
+
+
+def test_regimes_that_cannot_creep_share_a_batch_with_those_that_can(lone_solves):
+    base = base_of("continuous", **{"market.rate": 0.05, "regimes.*.jumps": JUMPS[0](min)})
+    rows = [{"regimes.r0.volatility": v, "regimes.r1.volatility": 0.02} for v in (0, 0.01, 0.011)]
+    solve_many(base, as_variants(rows))
+    assert not lone_solves
+    assert_as_alone(base, rows)
+
+
 def test_digits_depend_neither_on_what_is_wanted_nor_on_the_clock():
     rows = [{"firm.debt": 40.0 + i, "market.rate": 0.01 * (i % 2)} for i in range(6)]
-    base, variants = base_of("continuous", 1), as_variants(rows)
+    base, variants = base_of("continuous", 1, numerics={"linear_solver": "lu"}), as_variants(rows)
     whole, hurried = (
         solve_many(base, variants),
         solve_many(base, variants, range(3, 6), lambda: True),

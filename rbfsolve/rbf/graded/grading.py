@@ -8,15 +8,16 @@ There it has a kink, a power singularity or a jump in y. With nodes at whole t,
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from rbfsolve.arrays import Floats
+from rbfsolve.arrays import Each, Floats, Integers
 from rbfsolve.process.problem import Problem
-from rbfsolve.rbf.method_of_lines import STEP_REACH, choose_window, krylov_stride
+from rbfsolve.rbf.method_of_lines import MAX_TURNING, STEP_REACH, choose_window
 
 # Newton's method gains a factor e or more in each, and then doubles its digits.
 _NEWTON_STEPS = 40
@@ -183,43 +184,118 @@ class Layout(NamedTuple):
         return np.asarray(local + sizes * shared_rate)
 
 
+class _Scales(NamedTuple):
+    """What shapes a lattice. In a batch, each has a number for each model."""
+
+    fineness: Each
+    gap: Each
+    bend: Each
+    travel: Each  # of the fronts, on their way to the points
+    even: Each  # how far up the cells must stay fine
+
+
+def _scales(
+    problem: Problem, spacing: Each, yardstick: Each, times: Floats, points: Floats
+) -> _Scales:
+    horizon, strike = float(times[-1]), problem.origins[-1]
+    spread, highest = problem.process.spread(float(times[0])), np.maximum(points[..., -1], strike)
+    travel = np.minimum(problem.smoothness.front_speed() * horizon, highest)
+    fineness = spacing / yardstick
+    # A front asks for far finer cells than the grading does.
+    fineness = np.maximum(fineness, (travel > 0) * np.sqrt(_FIRST_FINENESS * fineness))
+    gap = min(_GAP_PER_RISK * problem.risk(horizon), _WIDEST_GAP) * np.minimum(
+        spread, points[..., 0]
+    )
+    gap *= np.clip(fineness, 0.1, 4.0) ** _GAP_EXPONENT
+    even = np.minimum(strike + travel, highest)
+    bend = np.maximum(_BEND * spread + even, 10 * spacing)
+    return _Scales(np.minimum(fineness, _COARSEST), gap, bend, travel, even)
+
+
+def _yardstick(problem: Problem, times: Floats) -> Each:
+    """The spacing for the default tolerance, so that a tighter one grades more finely."""
+    return problem.smoothness.first_spacings(times[:1], 1e-6)[..., 0]
+
+
+def window_top(problem: Problem, times: Floats, points: Floats) -> Each:
+    """How far up the nodes must reach."""
+    window = choose_window(problem, float(times[-1]), points)
+    return np.maximum(window[1], problem.process.spread(float(times[0])))
+
+
+def _span(grading: Grading, gap: float, top: float, strike: float) -> tuple[int, int]:
+    """The first whole t, and the one after the last."""
+    first, last = grading.t(np.array([gap, top])).tolist()
+    if strike:
+        last = max(last, float(grading.t(np.array(strike))) + STEP_REACH - _MARGIN)
+    return math.floor(first), math.ceil(max(last, 0) + _MARGIN)
+
+
 def layout(
     problem: Problem, spacing: float, times: Floats, points: Floats, top: float | None = None
 ) -> Layout:
     """The nodes for one resolution, up to `top` or to the window's end."""
-    horizon, risk, smoothness = float(times[-1]), problem.risk(float(times[-1])), problem.smoothness
-    spread = problem.process.spread(float(times[0]))
-    # The spacing for the default tolerance is the yardstick, so a tighter one grades more finely.
-    fineness = spacing / float(smoothness.first_spacings(times[:1], 1e-6)[0])
-    strike = float(problem.origins[-1])
-    highest = max(float(points[-1]), strike)
-    travel = min(smoothness.front_speed() * horizon, highest)
-    if travel > 0 and fineness < _FIRST_FINENESS:
-        # A front asks for far finer cells than the grading does.
-        fineness = math.sqrt(_FIRST_FINENESS * fineness)
-    gap = min(_GAP_PER_RISK * risk, _WIDEST_GAP) * min(spread, points[0])
-    gap *= min(max(fineness, 0.1), 4.0) ** _GAP_EXPONENT
-    fineness = min(fineness, _COARSEST)
-    even = min(strike + travel, highest)  # Cells must stay fine this far up.
-    bend = max(_BEND * spread + even, 10 * spacing)
-    grading = Grading(spacing, _RATE * fineness**_RATE_EXPONENT, bend)
+    scales = _scales(problem, spacing, _yardstick(problem, times), times, points)
+    fineness, gap, bend, travel, even = map(float, scales)
+    grading, strike = Grading(spacing, _RATE * fineness**_RATE_EXPONENT, bend), problem.origins[-1]
     if has_fronts(problem, times, spacing) or (travel > 0 and fineness < _WIDENED_FINENESS):
         # Above the points, a front matters only as jumps up see it, which is blurred.
         rises = (side.detail for sides in problem.process.jumps for side in sides if side.sign > 0)
+        spread = problem.process.spread(float(times[0]))
         far = min(_FAR_CELL * spread, 2 * min(rises, default=math.inf)) * fineness
         if far > _WORTH_WIDENING * spacing:
-            grading = grading.widened(highest, _CELLS_ABOVE, far / spacing)
-    end = top or max(choose_window(problem, horizon, points)[1], spread)
-    first, last = grading.t(np.array([gap, end]))
-    if strike and top is None:
-        last = max(last, grading.t(np.array(strike)) + STEP_REACH - _MARGIN)
-    t = np.arange(math.floor(first), max(last, 0) + (_MARGIN if top is None else 1))
-    return Layout(grading, t, fineness, spacing * (1 + even / bend))
+            grading = grading.widened(max(float(points[-1]), strike), _CELLS_ABOVE, far / spacing)
+    if top is None:
+        first, stop = _span(grading, gap, window_top(problem, times, points), strike)
+    else:
+        first, stop = _span(grading, gap, top, 0)
+        stop -= _MARGIN - 1
+    return Layout(grading, np.arange(float(first), stop), fineness, spacing * (1 + even / bend))
 
 
-def has_fronts(problem: Problem, times: Floats, spacing: float) -> bool:
+# A batch's scales are rounded down to powers of these, so that its models fall into a few lattices.
+_SPACING_RUNG = 1.3
+_FINENESS_RUNG = 1.01
+_BEND_RUNG = 2.0
+_NODES_RUNG = 4
+
+
+def _rung(value: Floats, ratio: float) -> Floats:
+    return np.asarray(ratio ** np.floor(np.log(value) / math.log(ratio) + 1e-6))
+
+
+def shared_spacings(problem: Problem, times: Floats, spacing: Floats) -> Floats:
+    """For each model of a batch, the next finer spacing that others may share."""
+    yardstick = _yardstick(problem, times)
+    return _rung(yardstick, _SPACING_RUNG) * _rung(spacing / yardstick, _FINENESS_RUNG)
+
+
+def shared_layouts(
+    problem: Problem, spacing: Floats, times: Floats, ends: Floats, tops: Floats
+) -> Iterator[tuple[Integers, Layout]]:
+    """The models of a batch that have no fronts, by the lattice that they share.
+
+    `ends` has each model's lowest and highest point, and `tops` the end of its window.
+    """
+    yardstick = _rung(_yardstick(problem, times), _SPACING_RUNG)
+    scales = _scales(problem, spacing, yardstick, times, ends)
+    bends = spacing * _rung(math.sqrt(_BEND_RUNG) * scales.bend / spacing, _BEND_RUNG)
+    smooth = np.flatnonzero(~has_fronts(problem, times, spacing))
+    keys = np.column_stack([spacing, scales.fineness, bends])[smooth]
+    strikes = np.broadcast_to(problem.origins[-1], spacing.shape)
+    distinct, which = np.unique(keys, axis=0, return_inverse=True)
+    for number, (step, fineness, bend) in enumerate(distinct.tolist()):
+        alike = smooth[which.ravel() == number]
+        grading = Grading(step, _RATE * fineness**_RATE_EXPONENT, bend)
+        reach = scales.gap[alike].min(), tops[alike].max(), strikes[alike].max()
+        first, stop = _span(grading, *reach)
+        t = np.arange(float(first), stop + -stop % _NODES_RUNG)
+        yield alike, Layout(grading, t, fineness, step)
+
+
+def has_fronts(problem: Problem, times: Floats, spacing: Each) -> Each:
     """Whether waves travel too far for one Krylov basis, on this lattice or a finer one."""
-    return krylov_stride(problem, times, spacing / _FORESIGHT) < math.inf
+    return problem.smoothness.turning(times, spacing / _FORESIGHT) >= MAX_TURNING
 
 
 def counted_layout(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbfsolve.arrays import Floats, leading
+from rbfsolve.arrays import Each, Floats, leading
 from rbfsolve.errors import ScenarioWarning
 from rbfsolve.linalg.direct import Evolution, NotConvergedError, elimination
 from rbfsolve.linalg.laguerre import Series, reach
@@ -166,6 +166,16 @@ _PATIENCE = 8
 _PATIENT_SECONDS = 30.0
 
 
+def copies_the_kink(problem: Problem, grading: Grading, horizon: float) -> Each:
+    """Jumps down of a sharply defined size repeat the barrier's kink that far above it."""
+    copies: Each = False
+    for side in (side for sides in problem.process.jumps for side in sides if side.sign < 0):
+        sizes, widths = side.edges[..., 1:-1], np.diff(side.edges)[..., 1:]
+        common = sizes < leading(side.reach(problem.risk(horizon) / horizon), 1)
+        copies |= (common & (widths < _SHARP_PANEL * grading.stretch(sizes))).any(axis=-1)
+    return copies
+
+
 class GradedCollocation:
     """Solves on graded lattices, whose blocks are dense: a jump can cross all the small cells."""
 
@@ -211,7 +221,8 @@ class GradedCollocation:
         if t.size >= self._nodes:
             self._nodes, self._used = t.size, plan.solver
         sample = sample._replace(
-            erratic=self._copies_the_kink(grading, times), local_spacing=grading.stretch(points)
+            erratic=copies_the_kink(problem, grading, float(times[-1])),
+            local_spacing=grading.stretch(points),
         )
         self._propagators.add("laguerre" if fronts else "krylov")
         if fronts:
@@ -238,16 +249,6 @@ class GradedCollocation:
         if key not in self._layouts:
             self._layouts[key] = layout(self.problem, spacing, times, points)
         return self._layouts[key]
-
-    def _copies_the_kink(self, grading: Grading, times: Floats) -> bool:
-        """Jumps down of a sharply defined size repeat the barrier's kink that far above it."""
-        negligible = self.problem.risk(float(times[-1])) / times[-1]
-        for side in (side for sides in self.problem.process.jumps for side in sides):
-            sizes, widths = side.edges[1:-1], np.diff(side.edges)[1:]
-            common = sizes < side.reach(negligible)
-            if side.sign < 0 and (common & (widths < _SHARP_PANEL * grading.stretch(sizes))).any():
-                return True
-        return False
 
     def report(self) -> dict[str, str | int]:
         propagator = "+".join(sorted(self._propagators)) or "krylov"
