@@ -1,16 +1,13 @@
 """A book's inputs written down: to run it again, and to recognise its saved work."""
 
-import datetime
 import json
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
 import xarray as xr
 
 from rbfsolve.books.mixture import Mixture
 from rbfsolve.books.table import Book, Entry
 from rbfsolve.calibration.quotes.reader import Quotes
-from rbfsolve.credit.contracts import Contract
 from rbfsolve.errors import ScenarioError
 from rbfsolve.journal import inherit
 from rbfsolve.model.archive import stored_document
@@ -84,27 +81,5 @@ def recorded_book(result: xr.Dataset) -> tuple[Book, FitRecord]:
 
 
 def _entry(firm: dict[str, Any], source: str, account: ColumnReport) -> Entry:
-    quotes = None
-    if "quantities" in firm:
-        times, values, weights = (np.array(firm[k], float) for k in ("times", "values", "weights"))
-        if not values.shape == weights.shape == (len(firm["quantities"]), times.size):
-            raise ValueError(f"the quotes of {firm['name']} have lost entries")
-        quantities, changes = tuple(firm["quantities"]), dict(firm["changes"])
-        date = datetime.date.fromisoformat(firm["date"]) if "date" in firm else None
-        contracts = {
-            (row, at): Contract.from_data(terms) for row, at, terms in firm.get("contracts", ())
-        }
-        quotes = Quotes(
-            source,
-            quantities,
-            times,
-            values,
-            weights,
-            changes,
-            account,
-            date,
-            contracts,
-            needs_date=bool(date),
-            real_world=firm.get("real_world", "default_probability" in quantities),
-        )
+    quotes = Quotes.from_data(firm, source, account) if "quantities" in firm else None
     return Entry(firm["name"], quotes, firm["exposure"], firm["fault"], firm.get("lgd"))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,7 +20,11 @@ from rbfsolve.report.summary import row_dimensions
 from rbfsolve.results.assumptions import assumptions
 from rbfsolve.results.settings import Settings, statuses
 from rbfsolve.sweeps.report import MOST_NAMED, SweepReport
-from rbfsolve.wording import counted, years
+from rbfsolve.tables.vocabulary import TRADED
+from rbfsolve.wording import counted, folded, years
+
+if TYPE_CHECKING:
+    from rbfsolve.plots.style import Figure
 
 _SHOWN = ("asset_volatility", "fit_error")
 _EXACT = 1e-4  # a fit error that is not worth showing
@@ -98,6 +103,16 @@ class BookReport(SweepReport):
         for number, note in enumerate(notes, start=1):
             lines[f"Note {number}" if len(notes) > 1 else "Note"] = str(note)
         return lines
+
+    def figure(self, quantity: str | None = None) -> "Figure":
+        """One firm's quotes are drawn with its curve, if they are asked for."""
+        from rbfsolve.calibration.curve import firm_against_quotes
+        from rbfsolve.calibration.plot import plot_fit
+
+        name = folded(str(quantity))
+        if name in TRADED and (found := firm_against_quotes(self.result, name)):
+            return plot_fit(found[0], name, found[1])
+        return super().figure(quantity)
 
     def count(self) -> str:
         firms, status = self.result.sizes[ROWS], self.result["status"]

@@ -11,7 +11,7 @@ from rbfsolve.credit.contracts import DAYS_PER_YEAR
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.journal import warn
 from rbfsolve.market.bootstrap import Conditions, bootstrap
-from rbfsolve.market.defaults import OwnCurve, possible
+from rbfsolve.market.defaults import EVERY_DETAIL, FOR_FITS, OwnCurve, possible
 from rbfsolve.model import Clock, Scenario
 from rbfsolve.model.clock import REMOVE, own_time
 from rbfsolve.model.dynamics import Today, regime_weights, risk_neutral
@@ -98,25 +98,31 @@ def fit_clock(
     used = np.array([quotes.weights[place] > 0 for place in places])
     days, weights, targets, ends, names = terms.conditions
     fitted = [name for name, own in zip(names, used, strict=True) if own]
-    regimes, own = regime_weights(firm, regime), OwnCurve(firm, _ROOM * days[-1])
-    clock = bootstrap(
-        Conditions(days, weights[used], targets[used], ends[used], fitted), own, regimes
-    )
-
-    own_days = DAYS_PER_YEAR * own_time(clock, days / DAYS_PER_YEAR)
-    if own_days[-1] > own.reach:
-        own.solve(own_days[-1])
-    model = terms.values(possible(own.joined(regimes)(own_days)))
-    for place, name, value in zip(places, names, model.tolist(), strict=True):
+    needed = Conditions(days, weights[used], targets[used], ends[used], fitted)
+    regimes, kinds = regime_weights(firm, regime), [quotes.quantities[row] for row, _ in places]
+    allowed = np.where(np.array(kinds) == "clean_price", 100 * _EXACT, _EXACT)
+    # A fit's few horizons do, unless half of them would move a quote.
+    for spacing in (FOR_FITS, EVERY_DETAIL):
+        own = OwnCurve(firm, _ROOM * days[-1], spacing)
+        clock = bootstrap(needed, own, regimes)
+        own_days = DAYS_PER_YEAR * own_time(clock, days / DAYS_PER_YEAR)
+        if own_days[-1] > own.reach:
+            own.solve(own_days[-1])
+        model, rough = (
+            terms.values(possible(own.joined(regimes, rough=each)(own_days)))
+            for each in (False, True)
+        )
+        if settled := (np.abs(model - rough) <= allowed)[used].all():
+            break
+    for place, name, value, most in zip(places, names, model.tolist(), allowed, strict=True):
         record = quantity(quotes.quantities[place[0]])
-        allowed = _EXACT * (100 if quotes.quantities[place[0]] == "clean_price" else 1)
-        if quotes.weights[place] and not abs(value - quotes.values[place]) <= allowed:
+        if quotes.weights[place] and not abs(value - quotes.values[place]) <= most:
             raise ScenarioError(
                 f"{name} cannot be met: the other quotes up to its last day "
                 f"make it {record.text(value)}, not {record.text(quotes.values[place])}. Keep one "
                 "quote for each maturity, or give the others a weight of 0."
             )
-    inaccuracy = own.defaults(clock, int(days[-1])).warning
+    inaccuracy = own.warning if settled else own.defaults(clock, int(days[-1])).warning
     return Clocked(clock, dict(zip(places, model.tolist(), strict=True)), _odd(clock), inaccuracy)
 
 

@@ -126,24 +126,25 @@ def fit_quotes(
         scenario = scenario.updated(values | real_world_growth(scenario, quotes, values))
     else:
         values = {p.path: scenario.firm.assets if p.per_debt else p.start for p in parameters}
-    if found.clocks:
-        scenario = scenario.updated({"clock": found.clocks[0], **_today(scenario, regime)})
+    today = _chances(scenario, regime)
+    if found.clocks:  # It meets the quotes only with the chances that it was fitted with.
+        stated = {f"regimes.{name}.probability": chance for name, chance in today.items()}
+        scenario = scenario.updated({"clock": found.clocks[0], **stated})
     for doubt in verdict.doubts:
         warn(doubt, ScenarioWarning, stacklevel=3)
     if verdict.inaccuracy:
         warn(f"At the fitted values: {verdict.inaccuracy}", AccuracyWarning, stacklevel=3)
     priced = convention([quotes], curve)
     message = verdict.message(priced.get("convention", ""))
-    residuals = comparison(scenario, quotes, found, message, priced, curve)
+    residuals = comparison(scenario, quotes, found, message, priced, curve, today)
     return Fit(verdict.converged, message, values, scenario, residuals)
 
 
-def _today(scenario: Scenario, regime: Today) -> dict[str, float]:
-    """A clock meets the quotes only with the chances of the regimes that it was fitted with."""
+def _chances(scenario: Scenario, regime: Today) -> dict[str, float]:
+    """Each regime's chance today, if the user has said it."""
     if regime is None:
         return {}
-    pairs = zip(regime_names(scenario), regime_weights(scenario, regime).tolist(), strict=True)
-    return {f"regimes.{name}.probability": chance for name, chance in pairs}
+    return dict(zip(regime_names(scenario), regime_weights(scenario, regime).tolist(), strict=True))
 
 
 class _Progress:

@@ -120,6 +120,7 @@ class OwnCurve:
 
     Attributes:
         reach: The last of its own days that has been solved for.
+        warning: The solver's, or "" if its promise is kept.
     """
 
     def __init__(
@@ -149,12 +150,14 @@ class OwnCurve:
         changes |= {"output.quantities": ["default_probability"]}
         solution = compute(self._scenario.updated(changes | {"clock": None}))
         self._p, error = (solution.values["default_probability" + end] for end in ("", "_error"))
-        self._error, self._warning = error[..., 0], solution.warning
+        self._error, self.warning = error[..., 0], solution.warning
 
-    def joined(self, weights: Floats | None = None, level: int = 0) -> Callable[[Floats], Floats]:
+    def joined(
+        self, weights: Floats | None = None, *, rough: bool = False
+    ) -> Callable[[Floats], Floats]:
         """A function of increasing own days: by regime, or averaged with these weights."""
-        p = self._p[..., level]
-        return self._line.joined(p if weights is None else weights @ p)
+        p = self._p[..., 0]
+        return self._line.joined(p if weights is None else weights @ p, rough=rough)
 
     def defaults(self, clock: Clock | None, last: int, level: int = 0) -> Defaults:
         """For the calendar days 0 to `last`."""
@@ -169,7 +172,7 @@ class OwnCurve:
             for rough in (False, True)
         )
         # Even at a jump, twice the horizons halve the error.
-        between, warning = np.abs(daily - rough) / 2, self._warning
+        between, warning = np.abs(daily - rough) / 2, self.warning
         if not warning and between.max() > self._scenario.numerics.tolerance:
             years = between.max(axis=0).argmax() / DAYS_PER_YEAR
             warning = (

@@ -27,6 +27,7 @@ _ONLY_OVERALL = ("accrued", "value_error", "annuity")
 _OF_A_ROW = ("status", "message")
 _MOST_SHOWN = 50  # of each type; a long table belongs in a file
 _MOST_OF_A_BOOK = 10
+_LARGE = 1000  # a notional
 _ALL = "All"
 _BY_TYPE = {
     "cds": (
@@ -90,7 +91,7 @@ class PriceReport(Report):
                 parts.append(_by_regime(first, figures)._replace(caption=caption, notes=more))
         if averaged is not None and (risks := _summed(averaged, RISKS)):
             keys = [column(ROWS, result[ROWS].values[:most])]
-            columns = [column(name, values[:most]) for name, values in risks.items()]
+            columns = [_money(name, values[:most], averaged) for name, values in risks.items()]
             parts.append(Table(keys, columns, _more(result.sizes[ROWS] - most), "Risks"))
         for table in self.details():
             parts.append(_shortened(table))
@@ -111,7 +112,7 @@ class PriceReport(Report):
             by_tenor = data["cs01"].transpose("tenor", ROWS)
             figures = {f"{own.tenor.item():.3g}": own.values for own in by_tenor}
             table = _totals(data, figures, "CS01 by tenor")
-            columns = [_at_tenor(column("cs01", c.values), c.name) for c in table.columns[1:]]
+            columns = [_at_tenor(_money("cs01", c.values, data), c.name) for c in table.columns[1:]]
             tables.append(table._replace(columns=columns))
         return tables
 
@@ -163,6 +164,15 @@ class PriceReport(Report):
         return [("Accuracy", str(message))] * bool(message) + list(self._of_rows())
 
 
+def _money(name: str, values: Floats, data: xr.Dataset) -> Column:
+    """Beside large sums, small ones need no more decimals."""
+    own = column(name, values)
+    if not (np.abs(data.get("notional", 0)) >= _LARGE).any():
+        return own
+    unit = own.quantity.unit._replace(text="{:z,.2f}".format)
+    return own._replace(quantity=own.quantity._replace(unit=unit))
+
+
 def _more(count: int) -> list[str]:
     return [f"... and {count:,} more. A file from -o holds them all."] * (count > 0)
 
@@ -185,7 +195,7 @@ def _totals(data: xr.Dataset, figures: Mapping[str, Floats], caption: str) -> Ta
         totals.insert(0, sums.loc[sizes.sort_values(ascending=False, kind="stable").index])
     table = pd.concat(totals)
     left = f"Rows without a price are left out: {np.count_nonzero(~priced):,}."
-    columns = [column(str(name), table[name].to_numpy(float)) for name in table]
+    columns = [_money(str(name), table[name].to_numpy(float), data) for name in table]
     columns[0] = column("rows", table["rows"].to_numpy(int), "Positions")
     return Table(
         [column("issuer", table.index.to_numpy())], columns, [left] * (not priced.all()), caption

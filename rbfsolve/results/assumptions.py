@@ -68,10 +68,15 @@ def model_assumptions(settings: Settings) -> dict[str, str]:
 
 def clock_in_words(settings: Settings) -> str:
     """How the firm's risk is paced, or "" without a clock."""
-    if not (how := _how(settings, "clock")) and (clock := settings.base.get("clock")):
-        ends = dict.fromkeys(f"{end(clock['speeds']):.3g}" for end in (min, max))
-        return f"the firm's risk runs at {' to '.join(ends)} times the model's own pace"
-    return how and f"{how}: it sets the pace at which the firm's risk runs"
+    how, speeds = _how(settings, "clock"), settings.base.get("clock", {}).get("speeds", [])
+    if how:
+        own = settings.coordinate("clock.speeds") if how == "by firm" else None
+        cells = [] if own is None else settings.cells("clock.speeds", own).ravel()
+        speeds = [s for cell in cells if isinstance(cell, list) for s in cell if type(s) is float]
+    if not speeds:
+        return how and f"{how}: it sets the pace at which risk runs"
+    ends = dict.fromkeys(f"{end(speeds):.3g}" for end in (min, max))
+    return f"{how}, " * bool(how) + f"risk runs at {' to '.join(ends)} times the model's own pace"
 
 
 def costless_default(result: xr.Dataset) -> str:

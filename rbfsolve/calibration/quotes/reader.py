@@ -1,6 +1,7 @@
 """One firm's market quotes, from a user's table."""
 
 import datetime
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -70,6 +71,21 @@ class Quotes:
             contracts = [[*place, terms.to_data()] for place, terms in self.contracts.items()]
             data |= {"date": str(self.date), "contracts": contracts}
         return data
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any], source: str, account: ColumnReport) -> "Quotes":
+        """The inverse of `to_data`."""
+        times, values, weights = (np.array(data[k], float) for k in ("times", "values", "weights"))
+        if not values.shape == weights.shape == (len(data["quantities"]), times.size):
+            raise ValueError(f"the quotes of {data.get('name', source)} have lost entries")
+        names, changes = tuple(data["quantities"]), dict(data["changes"])
+        date = datetime.date.fromisoformat(data["date"]) if "date" in data else None
+        contracts = {
+            (row, at): Contract.from_data(own) for row, at, own in data.get("contracts", ())
+        }
+        real = data.get("real_world", "default_probability" in names)
+        dating = date, contracts, bool(date)
+        return cls(source, names, times, values, weights, changes, account, *dating, real)
 
 
 def read_quotes(
