@@ -19,6 +19,7 @@ SECTIONS = (
     "loans",
     "history",
     "instruments",
+    "desk",
 )
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import pytest
 
 import rbfsolve
 from rbfsolve import ScenarioWarning
-from tests.isda import isda_values
+from studies.isda import isda_values
 from tests.traded_quotes import DATE, FREE, START
 
 pytestmark = pytest.mark.filterwarnings(
