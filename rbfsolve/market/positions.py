@@ -83,7 +83,7 @@ class _Pricer:
         due = next((float(own) for own in (request.due, fit.due) if own is not None), USUAL_DUE)
         contracts, names = [held.contracts[i] for i in rows], [held.names[i] for i in rows]
         found = value(
-            model, contracts, rates, names, fit._replace(due=due) if request.risks else None
+            model, contracts, rates, names, fit._replace(due=due), with_risks=request.risks
         )
         self._used[rates], self.fits[name] = None, (model, fit)
         self.dues |= {due} if due > 0 else set()

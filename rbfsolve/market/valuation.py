@@ -24,6 +24,7 @@ from rbfsolve.wording import shown, years
 # A standard CDS of the curve's longest tenor ends up to this many days after it.
 _ROLL = 190
 _SERIES_TERMS = 24
+_UNKNOWN = FitFacts()
 
 
 class Valuation(NamedTuple):
@@ -56,9 +57,11 @@ def value(
     contracts: Sequence[Contract],
     discounting: Discounting,
     names: Sequence[str],
-    risks_by: FitFacts | None = None,
+    fit: FitFacts = _UNKNOWN,
+    *,
+    with_risks: bool = False,
 ) -> Valuation:
-    """Value the contracts in each regime. To get their risks, say how the firm was fitted."""
+    """Value the contracts in each regime."""
     check_scenario(scenario)
     usual, regimes = scenario.market.cds_recovery, len(scenario.regimes)
     terms = [
@@ -66,14 +69,18 @@ def value(
         for contract in with_conventions(contracts, discounting.date, names)
     ]
     held = Contracts(terms, discounting)
-    cautions = [_short_curve(held, names), _unused_recovery(scenario, contracts)]
+    # A firm that was fitted to traded quotes has the recovery that those assume.
+    cautions = [
+        _short_curve(held, names),
+        "" if fit.quotes else _unused_recovery(scenario, contracts),
+    ]
     flows, warning, risks = held.flows, "", None
     if in_default(scenario):
         cautions.append(f"{IN_DEFAULT} Its contracts are worth their recovery.")
         found, flows = _in_default(held, usual, regimes), flows | {"amount": 0 * flows["amount"]}
-        risks = risks_by and risks_in_default(held, regimes)
+        risks = risks_in_default(held, regimes) if with_risks else None
     else:
-        bumps = Bumps(scenario, held, risks_by) if risks_by else None
+        bumps = Bumps(scenario, held, fit) if with_risks else None
         defaults = bumps.defaults if bumps else solve_daily(scenario, held.last)
         found = held.values(held.legs(defaults.p), np.full(regimes, usual), quoted=True)
         found["accrued"] = np.tile(held.coupon * held.accrued, (regimes, 1))

@@ -3,7 +3,6 @@
 import warnings
 from functools import partial
 
-import merton
 import numpy as np
 import pandas as pd
 
@@ -35,6 +34,8 @@ def cds_sheet(count: int) -> pd.DataFrame:
 
 
 def against_merton(firms: pd.DataFrame) -> None:
+    import merton  # Other sections share these firms, and need no peer.
+
     panel = firms.set_axis(["equity", "equity_vol", "debt_short"], axis=1)
     panel = panel.assign(debt_long=0.0, rf=RATE, horizon=1.0)
 
