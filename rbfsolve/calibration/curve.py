@@ -18,7 +18,7 @@ from rbfsolve.market.defaults import solve_daily
 from rbfsolve.market.issuers import FIT_RECORD
 from rbfsolve.model import Scenario
 from rbfsolve.model.archive import Selection, recorded
-from rbfsolve.model.dynamics import Today, regime_weights, risk_neutral
+from rbfsolve.model.dynamics import regime_weights, risk_neutral
 from rbfsolve.model.scenario import shared_scenario
 from rbfsolve.results.overall import overall
 from rbfsolve.solver import solve
@@ -43,7 +43,7 @@ def curves_of(residuals: xr.Dataset, names: Iterable[str]) -> dict[str, Curve]:
         record = recorded(residuals, FIT_RECORD)
         firm, quotes = shared_scenario(residuals), Quotes.from_data(record, "", ColumnReport())
         for name in names:
-            curves[name] = curve_of(firm, quotes, name, record["regime"] or None, record["curve"])
+            curves[name] = curve_of(firm, quotes, name, record["curve"])
     return curves
 
 
@@ -53,7 +53,7 @@ def firm_against_quotes(book: xr.Dataset, name: str) -> tuple[xr.Dataset, Curve]
     if picked.open_axes() or name not in (firm := picked.firms()[0]).get("quantities", ()):
         return None
     scenario, quotes = as_scenario(book), Quotes.from_data(firm, "", ColumnReport())
-    curve = curve_of(scenario, quotes, name, None, picked.book.get("curve"))
+    curve = curve_of(scenario, quotes, name, picked.book.get("curve"))
     row = quotes.quantities.index(name)
     own = ~np.isnan(quotes.values[row])
     sides = {
@@ -66,9 +66,7 @@ def firm_against_quotes(book: xr.Dataset, name: str) -> tuple[xr.Dataset, Curve]
     return xr.Dataset(variables, coords, {"title": scenario.name}), curve
 
 
-def curve_of(
-    firm: Scenario, quotes: Quotes, name: str, regime: Today, curve_json: str | None
-) -> Curve:
+def curve_of(firm: Scenario, quotes: Quotes, name: str, curve_json: str | None) -> Curve:
     """`name` is any quantity but equity's. The line is empty where contracts' terms differ."""
     row = quotes.quantities.index(name)
     columns = np.flatnonzero(~np.isnan(quotes.values[row])).tolist()
@@ -81,7 +79,7 @@ def curve_of(
         line = np.union1d(line, times)
         output = {"times": line.tolist(), "log_asset": [0], "quantities": [name]}
         with warnings.catch_warnings(action="ignore"):  # The fit has given its own.
-            values = overall(solve(firm.updated({"output": output})), regime)[name].values.ravel()
+            values = overall(solve(firm.updated({"output": output})))[name].values.ravel()
         return Curve(values[line.searchsorted(times)], line, values)
 
     from rbfsolve.market.discounting import Discounting, discounting
@@ -98,7 +96,7 @@ def curve_of(
     stored = curve_json and Discounting.from_json(curve_json)
     held = Contracts(own + between, discounting(stored or None, quotes.date, firm.market.rate))
     standing = firm.updated({"output.switched_from": None})
-    p = regime_weights(firm, regime) @ solve_daily(standing, held.last).p
+    p = regime_weights(firm, None) @ solve_daily(standing, held.last).p
     values = held.quotes(p, firm.market.cds_recovery, [name] * len(held.contracts))
     # A tenor is only about the years that its contract runs.
     years = days / DAYS_PER_YEAR

@@ -43,7 +43,9 @@ def plot_fit(
     curves = [data.sel(quantity=name).dropna("time", subset=["market"]) for name in names]
     single = [curve.sizes["time"] == 1 for curve in curves]
     drawn = [n for n, one in zip(names, single, strict=True) if not (one or n in EQUITY)]
-    lines = {names[0]: line} if line else curves_of(residuals, drawn)
+    # An exact fit meets its quotes, so only the curve between them has anything to show.
+    lines = curves_of(residuals, drawn) if "without_clock" in residuals else {}
+    lines |= {names[0]: line} if line else {}
     figure, axes = panels(len(names), _CURVE, shares=[_SINGLE if one else 1 for one in single])
     entries: dict[str, Artist] = {}
     for name, curve, one, panel in zip(names, curves, single, axes, strict=True):

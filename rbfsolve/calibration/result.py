@@ -1,7 +1,6 @@
 """What a calibration returns."""
 
 import json
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -58,7 +57,6 @@ def comparison(
     message: str,
     convention: dict[str, str],
     curve: "Discounting | None",
-    regime: Mapping[str, float],
 ) -> xr.Dataset:
     """Market against model. It carries the verdict, so that a saved copy cannot lose it."""
     model, converged = found.model[0], found.verdicts[0].converged
@@ -72,11 +70,7 @@ def comparison(
     attrs: dict[str, str | int] = {"converged": converged, "message": message}
     attrs["columns_json"] = quotes.account.to_json()
     errors = [float(e[0]) for e in (found.misfit, found.largest_error) if np.isfinite(e[0])]
-    record = quotes.to_data() | {
-        "errors": errors,
-        "curve": curve and curve.to_json(),
-        "regime": regime,
-    }
+    record = quotes.to_data() | {"errors": errors, "curve": curve and curve.to_json()}
     attrs[FIT_RECORD] = json.dumps(record, ensure_ascii=False)
     return xr.Dataset(
         {

@@ -126,9 +126,11 @@ def fit_quotes(
         scenario = scenario.updated(values | real_world_growth(scenario, quotes, values))
     else:
         values = {p.path: scenario.firm.assets if p.per_debt else p.start for p in parameters}
-    today = _chances(scenario, regime)
     if found.clocks:  # It meets the quotes only with the chances that it was fitted with.
-        stated = {f"regimes.{name}.probability": chance for name, chance in today.items()}
+        stated = {
+            f"regimes.{name}.probability": chance
+            for name, chance in _chances(scenario, regime).items()
+        }
         scenario = scenario.updated({"clock": found.clocks[0], **stated})
     for doubt in verdict.doubts:
         warn(doubt, ScenarioWarning, stacklevel=3)
@@ -136,7 +138,7 @@ def fit_quotes(
         warn(f"At the fitted values: {verdict.inaccuracy}", AccuracyWarning, stacklevel=3)
     priced = convention([quotes], curve)
     message = verdict.message(priced.get("convention", ""))
-    residuals = comparison(scenario, quotes, found, message, priced, curve, today)
+    residuals = comparison(scenario, quotes, found, message, priced, curve)
     return Fit(verdict.converged, message, values, scenario, residuals)
 
 

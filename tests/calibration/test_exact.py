@@ -82,6 +82,18 @@ def test_todays_regime_is_stored_with_the_clock():
     assert 1e4 * found == pytest.approx([150, 190], abs=0.01)
 
 
+@pytest.mark.parametrize("dated", [DATED, {}])
+def test_the_picture_has_a_curve_through_the_quotes(dated):
+    table = pd.DataFrame({"Name": "A", "Tenor": ["1Y", "3Y", "5Y"], "CDS (bp)": [120, 260, 240]})
+    book = rbfsolve.fit_book(table, START, "firm.assets", exact=True, workers=0, **dated)
+    for result in (fitted(table, **dated), book.sel(scenario="A")):
+        market, *others = rbfsolve.plot(result, "cds_spread").axes[0].lines
+        curve = max(others, key=lambda line: len(line.get_xdata()))
+        assert market.get_ydata() == pytest.approx([120, 260, 240])
+        assert len(curve.get_xdata()) > 50
+        assert np.interp([1, 3, 5], *curve.get_data()) == pytest.approx([120, 260, 240], abs=0.01)
+
+
 def test_speeds_far_from_one_are_reported():
     with pytest.warns(ScenarioWarning, match="up to 3 years, far from 1"):
         fitted({"time": [1, 3], "cds_spread": [0.03, 0.0105]})
