@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary
 import cloudpickle
 import dask.config
 from dask.utils import parse_timedelta
-from distributed import Client, KilledWorker
+from distributed import Client, KilledWorker, Scheduler
 
 from rbfsolve.cluster.job import FAILED, Batch, ClusterError, Job, run_packed
 from rbfsolve.cluster.work_queue import WorkQueue
@@ -115,7 +115,7 @@ class Dispatcher:
             self._watch(self._workers)
 
     def _per_worker(self) -> int:
-        if self._client.cluster is not None:
+        if _own_scheduler(self._client.cluster):
             return _PER_WORKER
         return min(math.ceil(_SECONDS_IN_SIGHT / self._queue.batch_seconds), _MOST_PER_WORKER)
 
@@ -204,8 +204,28 @@ def _explained(error: Exception) -> ClusterError:
     )
 
 
-# The minimum that the user set. It is kept here because two runs may share a cluster.
-_USERS_MINIMUM: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
+def _own_scheduler(cluster: Any) -> Scheduler | None:
+    """That of a cluster object, if it runs in this process, as those of dask-jobqueue do."""
+    scheduler = getattr(cluster, "scheduler", None)
+    return scheduler if isinstance(scheduler, Scheduler) else None
+
+
+class _Demand:
+    """Answers for a scheduler when an adaptive cluster asks how many workers it should have.
+
+    Attributes:
+        wishes: The workers that each run can use. Two runs may share a cluster.
+        seconds: How soon the cluster wants its work done, or None if it has never asked.
+    """
+
+    def __init__(self, usual: Callable[..., int]) -> None:
+        self._usual = usual
+        self.wishes: dict[object, int] = {}
+        self.seconds: float | None = None
+
+    def answer(self, target_duration: float | None = None) -> int:
+        self.seconds = target_duration
+        return max([self._usual(target_duration=target_duration), *self.wishes.copy().values()])
 
 
 class Scaler:
@@ -218,26 +238,28 @@ class Scaler:
     def __init__(self, cluster: Any) -> None:
         self._cluster = cluster
         self._last_seen: WeakKeyDictionary[Any, float] = WeakKeyDictionary()
+        self._demand: _Demand | None = None
+        if scheduler := _own_scheduler(cluster):
+            usual = scheduler.handlers["adaptive_target"]
+            owner = getattr(usual, "__self__", None)
+            self._demand = owner if isinstance(owner, _Demand) else _Demand(usual)
+            scheduler.handlers["adaptive_target"] = self._demand.answer
 
     def tend(self, queue: WorkQueue, workers: int) -> None:
-        """Ask for the workers that `queue` can use, within the user's bounds."""
-        # dask offers no public way from a cluster to its Adaptive.
-        adaptive = getattr(self._cluster, "_adaptive", None)
-        if adaptive is None or adaptive.periodic_callback is None:
+        """Ask for the workers that `queue` can use. The cluster keeps to the user's bounds."""
+        if self._demand is None or (seconds := self._demand.seconds) is None:
             return
-        least = _USERS_MINIMUM.setdefault(adaptive, adaptive.minimum)
         # Whole jobs, and none fewer than now: dask would cancel a busy job for one idle worker.
         each = len((getattr(self._cluster, "new_spec", None) or {}).get("group", [""]))
-        wanted = max(queue.workers_for(adaptive.target_duration), workers)
-        adaptive.minimum = max(least, min(each * math.ceil(wanted / each), adaptive.maximum))
+        wanted = max(queue.workers_for(seconds), workers)
+        self._demand.wishes[self] = each * math.ceil(wanted / each)
         if hasattr(self._cluster, "worker_spec"):
             self._cluster.sync(self._forget_ended_jobs)
 
     def release(self) -> None:
         """Let the cluster shrink again."""
-        adaptive = getattr(self._cluster, "_adaptive", None)
-        if adaptive is not None:
-            adaptive.minimum = _USERS_MINIMUM.pop(adaptive, adaptive.minimum)
+        if self._demand:
+            self._demand.wishes.pop(self, None)
 
     async def _forget_ended_jobs(self) -> None:
         """Drop the jobs whose workers have all gone, so that the cluster submits new ones."""

@@ -42,7 +42,7 @@ class Document:
                 f"A result of the kind {kinds[0]!r} cannot be compared with one of the kind "
                 f"{kinds[1]!r}. Give an earlier result of the same command."
             )
-        own = report.overview()
+        own = _overview(report)
         self.title, self.pictured = report.title or "Report", own.pictured
         origins = {
             "Input": _origin(report),
@@ -81,7 +81,7 @@ class Document:
         return [p for p in parts if isinstance(p, Table) and p.chart and p.shape != "bridge"]
 
     def _compare(self, own: Overview, report: Report, earlier: Report) -> list[Part]:
-        old = earlier.overview()
+        old = _overview(earlier)
         figures = {figure.heading: figure for figure in old.figures}
         self.headlines = [_against(figure, figures.get(figure.heading)) for figure in own.figures]
         # The same doubt comes back every quarter, and is said once.
@@ -120,6 +120,16 @@ def bars(table: Table) -> tuple[str, int]:
     what = drawn.title
     caption = f"{what}, {table.caption[:1].lower()}{table.caption[1:]}"
     return caption + f" (the first {_MOST_BARS})" * (count > _MOST_BARS), min(count, _MOST_BARS)
+
+
+def _overview(report: Report) -> Overview:
+    """A selection may lack what a first page needs, and still have a table that is worth saving."""
+    for dim in (dim for dim, size in report.result.sizes.items() if not size):
+        raise ScenarioError(f"There is nothing to save: the selection leaves no {dim}.")
+    try:
+        return report.overview()
+    except (ScenarioError, KeyError) as error:
+        return Overview(cautions=[f"There is no headline, since the result is not whole: {error}"])
 
 
 def _keys(table: Table) -> list[str]:

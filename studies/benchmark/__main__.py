@@ -15,6 +15,7 @@ SECTIONS = (
     "crossover",
     "sweeps",
     "books",
+    "reports",
     "backtest",
     "loans",
     "history",

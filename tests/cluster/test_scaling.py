@@ -70,7 +70,9 @@ def test_an_adaptive_cluster_grows_from_nothing_to_its_maximum(by_address):
         client = cluster.scheduler_address if by_address else cluster
         with Placement(client=client) as placement, pytest.raises(GrownError):
             run_job(Endless(), placement, keep)
-        assert adaptive.minimum == 0
+        while cluster.scheduler.workers:  # It shrinks again, once the work has gone.
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
         adaptive.stop()
 
 
