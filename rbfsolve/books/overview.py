@@ -25,7 +25,7 @@ from rbfsolve.wording import counted, years
 _GROUPS = Vocabulary("sector", "rating", "stage")
 _REAL, _IMPLIED = VARIABLES
 _NOUNS = "firm", "firms"
-_COUNT, _WEIGHT = "firms ", "weight "  # No column's name ends in a space.
+_COUNT, _WEIGHT, _ORDER = "firms ", "weight ", "order "  # No column's name has a space.
 
 
 class BookPage:
@@ -39,10 +39,13 @@ class BookPage:
             self._probability(c) for c in at_horizons(table, "default_probability", 1, 5)
         ]
         self._losses = [self._loss(own) for own in at_horizons(table, "expected_loss", 1)]
-        self._chances = [*filter(None, [self._real]), self._curve[0]]
         self._used = np.isfinite(self._curve[0].values)
-        # The real-world probability ranks the firms, if they all have one.
-        self._risk = next(c for c in self._chances if np.isfinite(c.values[self._used]).all())
+        # Without a real-world probability for all, five years rank them: few quotes tell of one.
+        mapped = (
+            self._real if self._real and np.isfinite(self._real.values[self._used]).all() else None
+        )
+        self._risk = mapped or self._curve[-1]
+        self._chances = [*filter(None, [self._real]), *self._curve[: 1 if mapped else 2]]
         labels = (own for own in table.columns if own.is_text and (own.values != "").any())
         found = {_GROUPS.meaning(own.quantity.label) or own.name: own for own in labels}
         self._groups = {
@@ -54,7 +57,7 @@ class BookPage:
         money = [*filter(None, [self._exposure]), *self._losses]
         total = self._totals(self._sums(self._rows(self._table).assign(all=""), ["all"]))
         short = Table(
-            self._firms, [*self._groups.values(), *self._chances, *self._curve[1:], *money]
+            self._firms, [*self._groups.values(), *filter(None, [self._real]), *self._curve, *money]
         )
         riskiest = largest(short, self._risk.name, "The riskiest firms")
         costliest = [
@@ -121,13 +124,22 @@ class BookPage:
 
     def _by_group(self, by: str) -> Table:
         own, size = self._groups[by], "exposure" if self._exposure else _COUNT
-        risk = "" if by == "sector" else self._risk.name
-        summed = sums(self._rows(self._table), own.name, self._summed, size=size, risk=risk)
+        risk, rows = "" if by == "sector" else _ORDER + by, self._rows(self._table)
+        rows[risk] = pd.Series(self._order(by).values)
+        summed = sums(rows, own.name, self._summed, size=size, risk=risk)
         columns = self._totals(summed)
         # A grade's average risk is no news, so its chart shows how much is held of it.
         drawn = columns[bool(self._exposure)] if risk else (self._losses or [self._risk])[0]
         key = own._replace(values=summed[own.name].to_numpy(object))
         return Table([key], columns, (), f"By {by.replace('_', ' ')}", "totals", drawn.name)
+
+    def _order(self, by: str) -> Column:
+        """What rises from the best grade to the worst. A stage's own number does."""
+        values = self._risk.values
+        if by == "stage":
+            digits = pd.Series(self._groups[by].values).astype(str).str.extract(r"(\d)")[0]
+            values = digits.astype(float).to_numpy()
+        return column(_ORDER + by, values)
 
     def _by_stress(self, stressed: Table) -> Iterator[Table]:
         if not (grid := [key for key in stressed.keys if key.name != self._firms[0].name]):
@@ -192,14 +204,25 @@ class BookPage:
             if by != "sector"
         ]
         factors = [own for own in (self._exposure, self._lgd) if own]
+        orders = {own.name: self._order(own.name) for own in grades}
         unnamed = "The firms have no names, so they are matched by their rows' numbers."
         return Positions(
             _NOUNS,
-            Table(self._firms, [*self._chances, *self._losses, *factors, *grades]),
+            Table(
+                self._firms,
+                [
+                    *filter(None, [self._real]),
+                    *self._curve,
+                    *self._losses,
+                    *factors,
+                    *grades,
+                    *orders.values(),
+                ],
+            ),
             moving=[own.name for own in (self._risk, *self._losses)],
             summed=self._losses[0].name if self._losses else "",
             factors=[own.name for own in factors],
             rest="Risk changed",
-            grades={own.name: self._risk.name for own in grades},
+            grades={by: own.name for by, own in orders.items()},
             doubt=unnamed * (not self._firms[0].is_text),
         )

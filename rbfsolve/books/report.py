@@ -59,25 +59,16 @@ class BookReport(SweepReport):
         grid = [str(dim) for dim in row_dimensions(self.result) if dim != ROWS]
         result, case = base_case(self.result, grid)
         table = BookReport(result).table if grid else self.table
-        curve = at_horizons(table, "default_probability")
-        if [key.name for key in table.keys] != [ROWS] or not any(
-            np.isfinite(c.values).any() for c in curve
-        ):
+        cautions = self.cautions(self.table, ("row", "rows") if grid else ("firm", "firms"))
+        if [key.name for key in table.keys] != [ROWS]:  # Each regime has its row.
             return super().overview()
-        page = BookPage(table, "Risk-neutral" if self._is_risk_neutral else "Model").overview(
-            self.table
-        )
-        below = (
-            self._below_their_debt()
-            if {ROWS} <= set(result.dims) and "status" in result and "scenario_json" in result.attrs
-            else ()
-        )
-        cautions = [
-            *self.cautions(self.table, ("row", "rows") if grid else ("firm", "firms")),
-            *page.cautions,
-            *below,
-        ]
-        return page._replace(case=case, cautions=cautions)
+        if not any(np.isfinite(c.values).any() for c in at_horizons(table, "default_probability")):
+            return Overview(cautions=cautions, pictured=False)
+        whose = "Risk-neutral" if self._is_risk_neutral else "Model"
+        page = BookPage(table, whose).overview(self.table)
+        if ROWS in result.dims and "status" in result and "scenario_json" in result.attrs:
+            cautions += BookReport(result)._below_their_debt()
+        return page._replace(case=case, cautions=[*cautions, *page.cautions])
 
     def summary(self) -> Table:
         return _real_world_first(super().summary())

@@ -24,7 +24,9 @@ def prices_page(table: Table, plain: Overview) -> Overview:
     priced = np.isfinite(value.values)
     plain = plain._replace(
         figures=[counts("Instruments", [priced.sum()])],
-        rows=Table(table.keys, _columns(table, *_SHORT, "status"), caption="Instruments"),
+        rows=Table(
+            table.keys, _columns(table, *_SHORT, *_SUMMED[2:], "status"), caption="Instruments"
+        ),
     )
     prices = [own.name for own in _columns(table, "par_spread", "clean_price")]
     if not table.named("notional"):

@@ -123,11 +123,13 @@ def add_title(figure: Figure, title: str, caption: str) -> None:
     figure.set_figheight(figure.get_figheight() + _LINE_HEIGHT * len(lines))
 
 
-def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
+def add_legend(
+    figure: Figure, entries: Sequence[tuple[Artist, str]], longest: int = _LONGEST_NAME
+) -> None:
     """Put a legend below the panels, where it hides no data, and make room for it."""
     if not entries:
         return
-    labels = [literal(label) for _, label in entries]
+    labels = [literal(label, longest) for _, label in entries]
     column_width = 0.8 + max(map(len, labels)) / _CHARACTERS_PER_INCH
     rows = math.ceil(len(labels) / max(1, int(figure.get_figwidth() / column_width)))
     # Labels that are passed outright are kept even if they start with an underscore.

@@ -28,7 +28,9 @@ _TERMS = ("obligor", "sector", "rating", "stage", "exposure", "pd", "lgd")
 def provisions_page(rows: Table, totals: Sequence[Table], failed: pd.DataFrame) -> Overview:
     """`rows` has each facility once, and `totals` start with those by stage."""
     ecl, stage, exposure = (_column(rows, name) for name in ("ecl", "stage", "exposure"))
-    used, whole = np.isfinite(ecl.values), totals[0].take([-1])
+    if not (used := np.isfinite(ecl.values)).any():
+        return Overview(cautions=list(left_out(failed)), pictured=False)
+    whole = totals[0].take([-1])
     provision, coverage, held = (_column(whole, name) for name in ("ecl", "coverage", "exposure"))
     weak = used & (stage.values > 1)
     shares = [np.sum(own.values[weak]) / (np.sum(own.values[used]) or 1) for own in (exposure, ecl)]
@@ -159,6 +161,6 @@ def _numbered(names: Column, header: str) -> str:
     if not (count := sum(bool(_NUMBERED.search(str(name))) for name in names.values.tolist())):
         return ""
     return (
-        f"{counted(count, 'row has', 'rows have')} no name of its own, so rows' numbers match them "
+        f"{counted(count, 'row has', 'rows have')} no unique name, so rows' numbers match them "
         f"with the earlier ones. Give each a name under {header}."
     )

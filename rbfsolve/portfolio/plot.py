@@ -55,7 +55,7 @@ def plot_losses(
     horizon = result.attrs.get("horizon", 1)
     caption = f"The {horizon:g}-year loss. The worst {100 * (1 - level):.3g}% are shaded."
     style.add_title(figure, labels.title(result), caption)
-    style.add_legend(figure, [(line, str(line.get_label())) for line in tail.lines])
+    style.add_legend(figure, [(line, str(line.get_label())) for line in tail.lines], longest=50)
     return figure
 
 

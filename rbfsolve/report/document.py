@@ -8,13 +8,15 @@ from typing import NamedTuple
 from rbfsolve.display import Facts
 from rbfsolve.errors import ScenarioError
 from rbfsolve.journal import stored_journal
-from rbfsolve.model.archive import stored_document
+from rbfsolve.model.archive import recorded, stored_document
 from rbfsolve.report.base import Report
 from rbfsolve.report.changes import Changes
 from rbfsolve.report.formats import aligned, change
 from rbfsolve.report.overview import Overview
 from rbfsolve.report.parts import Column, Part, Table, column
 from rbfsolve.results.kinds import kind_of
+from rbfsolve.tables.words import words_of
+from rbfsolve.wording import shown
 
 _MOST_BARS = 24
 _MOST_CAUTIONS = 8
@@ -51,7 +53,9 @@ class Document:
         self.subtitle = " ".join(f"{word}: {text}." for word, text in origins.items() if text)
         self.remarks = report.remarks()
         self.headlines = [Headline(figure) for figure in own.figures]
-        self.meaning = list(filter(None, [*own.meaning, own.case]))
+        self.meaning = list(
+            filter(None, [*own.meaning, own.case, _money(report) * bool(own.figures)])
+        )
         doubts = list(dict.fromkeys([*own.cautions, *(text for _, text in report.warnings)]))
         self.cautions = doubts[:_MOST_CAUTIONS]
         if more := doubts[_MOST_CAUTIONS:]:
@@ -141,6 +145,16 @@ def _origin(report: Report) -> str:
     attrs = report.result.attrs
     files = " and ".join(stored_journal(attrs).files.values())
     return ", ".join(filter(None, [files, f"as of {attrs['date']}" if "date" in attrs else ""]))
+
+
+def _money(report: Report) -> str:
+    """Amounts stay in the table's own unit, which only a header may tell."""
+    for header, reading in recorded(report.result, "columns_json").items():
+        if reading in ("exposure", "notional") and (
+            (words := words_of(header)).scale or words.currency
+        ):
+            return f"Amounts are in the unit of the column {shown(header)}."
+    return ""
 
 
 def _against(now: Column, earlier: Column | None) -> Headline:

@@ -1,6 +1,5 @@
 """A report's first page. Each job fills one in, and shared code compares and renders it."""
 
-import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -136,19 +135,24 @@ def largest(table: Table, name: str, caption: str) -> Table:
 
 
 def graded(labels: pd.Series, risks: pd.Series) -> list[str]:
-    """Ratings or stages from the best. Those that no agency uses go by their median risk."""
-    medians = risks.groupby(labels.to_numpy()).median().fillna(math.inf)
-
-    def place(label: str) -> tuple[bool, float, float]:
-        notch = notch_of(label)
-        return label == NONE, math.inf if notch is None else notch, medians[label]
-
-    return sorted(medians.index, key=place)
+    """Grades from the best: by the agencies' scale, by their numbers, or by their median risk."""
+    medians = risks.groupby(labels.to_numpy()).median().drop(NONE, errors="ignore")
+    numbers = pd.to_numeric(medians.index.to_series(), errors="coerce")
+    if numbers.notna().all():  # A bank's scale may count either way.
+        falls = ((numbers.rank() - numbers.rank().mean()) * medians.rank()).sum() < 0
+        order = list(numbers.sort_values(ascending=not falls).index)
+    else:
+        notches = medians.index.to_series().map(notch_of).astype(float)
+        order = list(
+            pd.DataFrame({"notch": notches, "risk": medians}).sort_values(["notch", "risk"]).index
+        )
+    return order + [NONE] * bool((labels == NONE).any())
 
 
 def labelled(values: pd.Series) -> pd.Series:
-    """Labels as text, with a word for the blank."""
-    return values.fillna("").astype(str).replace("", NONE)
+    """Labels as text, each in its first spelling, and with a word for the blank."""
+    texts = values.fillna("").astype(str).replace("", NONE)
+    return texts.groupby(texts.str.casefold().to_numpy()).transform("first")
 
 
 def sums(
@@ -164,7 +168,7 @@ def sums(
     rows = rows.assign(**{by: labelled(rows[by])})
     sizes = rows.groupby(by)[size].sum().sort_values(ascending=False, kind="stable")
     labels = graded(rows[by], rows[risk]) if risk else list(sizes.index)
-    total = unused(TOTAL, labels)
+    total = TOTAL if TOTAL not in labels else unused(f"{TOTAL} of all", labels)
     rows = pd.concat([rows, rows.assign(**{by: total})])
     for name in [*within, by]:
         rows[name] = pd.Categorical(

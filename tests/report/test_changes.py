@@ -6,6 +6,7 @@ import pytest
 
 import rbfsolve
 from rbfsolve import ScenarioWarning, save, summary
+from rbfsolve.report.overview import graded, labelled
 from tests.report.pages import number, page_of
 
 LOSS = "Risk-neutral expected loss, 1 year"
@@ -142,3 +143,16 @@ def test_losses_are_bridged_only_at_the_same_level(results, tmp_path):
     assert number(page.rows("By sector")["Total"][1]) == round(shortfall)
     other = page_of(result, tmp_path, against=result.sel(level=[0.99]))
     assert "lacks '99.9% shortfall, 1 year'" in " ".join(other.cautions)
+
+
+@pytest.mark.parametrize(
+    ("risks", "order"),
+    [
+        ({"B": 1, "D": 9, "": 0, "Baa1": 5, "A-": 7}, ["A-", "Baa1", "B", "D", "(none)"]),
+        ({"10": 9, "2": 3, "3": 2, "1": 1}, ["1", "2", "3", "10"]),
+        ({"10": 1, "2": 8, "1": 9}, ["10", "2", "1"]),
+        ({"Watch": 2, "Strong": 1, "Bad": 3, "watch": 2}, ["Strong", "Watch", "Bad"]),
+    ],
+)
+def test_grades_run_from_the_best(risks, order):
+    assert graded(labelled(pd.Series(list(risks))), pd.Series(risks.values())) == order
