@@ -17,6 +17,7 @@ from studies import (
     problem_one,
     problems_two_three,
 )
+from studies.benchmark import release
 from studies.common import publish
 from studies.honesty.command import main as honesty
 from studies.honesty.quantities import FORMULAS
@@ -166,3 +167,18 @@ def test_honesty_references_know_their_own_error(rule, closed_form):
     gap = np.abs(legs["default"] - closed_form(y, times[:, None], drift, 0.3))
     assert (gap <= errors["default"]).all()
     assert errors["default"].max() < 1e-10
+
+
+def test_the_release_benchmark_runs_both_trees(monkeypatch, capsys):
+    monkeypatch.setattr(release, "BASELINE", str(release.ROOT))
+    release.main(["number"], scale=0.02)
+    *_, ratio, change = capsys.readouterr().out.split()
+    assert ratio.endswith("×")
+    assert float(change) == 0
+
+
+def test_honesty_goes_through_batches(monkeypatch, tmp_path, capsys):
+    monkeypatch.setattr(rbfsolve, "solve", None)
+    options = ["--rule=continuous-barrier", "--first-seed=5", "--count=2", "--processes=1"]
+    assert honesty([*options, "--batched", f"--cache={tmp_path}"]) == 0
+    assert "silent misses  0" in capsys.readouterr().out

@@ -15,6 +15,7 @@ from rbfsolve.books.table import Entry
 from rbfsolve.calibration.checks import impossible_fall, shortage
 from rbfsolve.calibration.exact import check_clock, needs_clock
 from rbfsolve.calibration.fits import fit_firms
+from rbfsolve.calibration.interpolation import share_a_table
 from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.calibration.traded import check_contracts, own_rule
 from rbfsolve.calibration.verdict import Verdict
@@ -36,6 +37,7 @@ LOSSES = ("expected_loss", "expected_loss_error")
 _BROWNIAN_FIRMS = 1000
 _FIRMS = 256  # with one regime: the cost grows as the square of their number
 _COST_OF_DATES = 4
+_GAIN_OF_A_TABLE, _NEARLY_ALL = 16, 0.9
 _AT_THE_DEBT = 0.995  # a barrier that is as good as on its bound
 
 
@@ -61,7 +63,7 @@ class FitJob:
         counts = (np.count_nonzero(firm.quotes.weights) for firm in firms if firm.quotes)
         room = 2 * int(max(counts, default=0)) if model.exact else 0
         self.size, self.shape = len(firms), (self.width + room,)
-        self.blocks = _blocks(model.scenario, self.size)
+        self.blocks = _blocks(model, firms)
 
     def task(self, span: range) -> Task:
         # A grain is a block, so `span` holds whole ones.
@@ -76,13 +78,17 @@ def clocks_in(room: Floats) -> list[dict[str, object]]:
     return [{"clock.times": t, "clock.speeds": speeds} if t else {} for t, speeds in pairs]
 
 
-def _blocks(scenario: Scenario, firms: int) -> Blocks:
+def _blocks(model: Model, entries: Sequence[Entry]) -> Blocks:
+    scenario, firms = model.scenario, len(entries)
     if not is_batched(scenario):
         return Blocks()
     regimes = scenario.regimes
     most = _FIRMS / len(regimes) ** 2 if regimes[1:] or regimes[0].jumps else _BROWNIAN_FIRMS
     if scenario.default.rule != "maturity":
         most /= _COST_OF_DATES
+    quotes = [entry.quotes for entry in entries if entry.quotes]
+    if share_a_table(quotes, model.parameters).sum() > _NEARLY_ALL * firms:
+        most = min(most * _GAIN_OF_A_TABLE, _BROWNIAN_FIRMS)
     size = math.ceil(firms / math.ceil(firms / most))
     return Blocks(size, size, batched=True)
 

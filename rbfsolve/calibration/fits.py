@@ -1,12 +1,14 @@
 """Fitting firms to their quotes: one for `calibrate`, and many at once for a book."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from rbfsolve.arrays import Floats
 from rbfsolve.calibration.exact import finding, fit_clock, needs_clock
+from rbfsolve.calibration.interpolation import Interpolated, share_a_table
 from rbfsolve.calibration.objective import Observer, QuoteMisfit
 from rbfsolve.calibration.pricing import narrowed
 from rbfsolve.calibration.quotes.reader import Quotes
@@ -67,17 +69,22 @@ def fit_firms(
         _for_search(rough), firms, parameters, regime, observer, curve=curve, checked=False
     )
     final = QuoteMisfit(base, firms, parameters, regime, observer, curve=curve)
+    if (alike := share_a_table(firms, parameters)).any():
+        table = Interpolated(final, alike)
+        quick.shortcut = partial(table.prices, otherwise=quick.prices)
+        final.shortcut = table.checked_prices
+    checked = final.shortcut or final.prices
     found = search(quick, quick.starts())
     sharpen(quick, Squares(quick.residuals), found)
 
     problems, squares = found.end.problems, Squares(final.residuals)
-    prices = final.prices(problems, found.end.points)
+    prices = checked(problems, found.end.points)
     end = Position(problems, found.end.points, prices.values.reshape(problems.size, -1))
     change = np.linalg.norm(end.terms(squares) - found.end.terms(squares), axis=1)
     allowed = np.maximum(_NEGLIGIBLE, _NEGLIGIBLE_SHARE * misfit(found.end.cost(squares)))
     if (moved := change > allowed).any():
         end[moved] = descend(final, squares, end[moved], _POLISH_STEPS).end
-        prices = final.prices(problems, end.points)
+        prices = checked(problems, end.points)
     advice = {} if exact else what_to_free(quick, end)
     fitted = FittedFirms(
         final.numbers(problems, end.points) | {p.path: _starts(scenario, firms, p) for p in fixed},

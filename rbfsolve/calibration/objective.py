@@ -79,13 +79,15 @@ class QuoteMisfit:
         if self.quantities[0] == "default_probability":
             self.scales[:, 0] = _own_sizes(self.market[:, 0], self.weights[:, 0], self.scales[:, 0])
         self._roots = np.sqrt(self.weights / self.weights.sum(axis=(1, 2), keepdims=True))
-        self._debts = self._given("firm.debt", base.firm.debt)
+        self.debts = self._given("firm.debt", base.firm.debt)
         # What `per_debt` assets are a multiple of. Without debt, the firm's equity is all of them.
-        self._yardsticks = self._debts
+        self._yardsticks = self.debts
         if "equity_value" in self.quantities:
             equity = self._first_quote("equity_value", np.arange(len(firms)))[0]
-            self._yardsticks = np.where(self._debts > 0, self._debts, equity)
+            self._yardsticks = np.where(self.debts > 0, self.debts, equity)
         self._observer = observer
+        # A quicker way to `prices`, which a search may be given.
+        self.shortcut: Callable[[Integers, Floats], Prices] | None = None
         # Scaling the distance, the volatility and the growth together hardly moves a curve.
         grows = len(parameters) > 1 and any(p.path.endswith(DRIFTS) for p in parameters)
         spare = self.used.sum(axis=(1, 2)) > len(parameters) - (grows and not firms[0].has_prices)
@@ -119,7 +121,7 @@ class QuoteMisfit:
         return prices
 
     def values(self, problems: Integers, points: Floats) -> Floats:
-        values = self.prices(problems, points).values.reshape(problems.size, -1)
+        values = (self.shortcut or self.prices)(problems, points).values.reshape(problems.size, -1)
         if self._observer:
             self._observer(np.linalg.norm(self.residuals(problems, values), axis=1))
         return values
@@ -158,7 +160,7 @@ class QuoteMisfit:
         """Assets of equity plus the discounted debt, with the volatility that leverage implies."""
         guess, numbers = points.copy(), self.numbers(problems, points)
         equity, years = self._first_quote("equity_value", problems)
-        debt = numbers.get("firm.debt", self._debts[problems])
+        debt = numbers.get("firm.debt", self.debts[problems])
         rates = self._given("market.rate", self.base.market.rate)[problems]
         assets = equity + debt * np.exp(-rates * years * (self.base.default.rule == "maturity"))
         for index, parameter in enumerate(self.parameters):

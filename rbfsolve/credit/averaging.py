@@ -5,7 +5,7 @@ Probabilities and prices average. Ratios do not: they are formed from the averag
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
@@ -133,14 +133,19 @@ def equity_volatility(equity: Floats, deviation: Floats, weights: Floats) -> Flo
     return np.asarray(np.sqrt(mean(deviation**2, weights)) / mean(equity, weights))
 
 
+@lru_cache(maxsize=16)  # A fit moves the rates, but seldom which of them are 0.
+def _closed_classes(pattern: bytes, size: int) -> int:
+    switches = np.frombuffer(pattern, dtype=bool).reshape(size, size)
+    count, classes = connected_components(switches, connection="strong")
+    origins, targets = np.nonzero(switches)
+    return int(count) - len(set(classes[origins][classes[origins] != classes[targets]]))
+
+
 def long_run(generator: Floats) -> Floats:
     """The share of the time that the chain spends in each regime."""
     if len(generator) == 1:
         return np.ones(1)
-    count, classes = connected_components(generator > 0, connection="strong")
-    origins, targets = np.nonzero(generator > 0)
-    left = set(classes[origins][classes[origins] != classes[targets]])
-    if count - len(left) > 1:
+    if _closed_classes((generator > 0).tobytes(), len(generator)) > 1:
         raise ScenarioError(
             "switching: some regimes never reach each other, so the chain has no unique long-run "
             "distribution. Name today's regime, with regime= or --regime, or give each regime "

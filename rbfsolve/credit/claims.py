@@ -93,6 +93,10 @@ class Claims:
             )
         return payoffs
 
+    @cached_property
+    def _growths(self) -> dict[bytes, Floats]:
+        return {}
+
     @property
     def _salvaged(self) -> str:
         """The payoff without interest, which is the bond's own if that earns none."""
@@ -261,8 +265,10 @@ class Claims:
         return {name: pair for name, pair in results.items() if name in wanted}
 
     def _expected_assets(self, terms: Terms, times: Floats, points: Floats) -> Floats:
-        growth = matrix_exponential(leading(times, 2) * self.process.growth_matrix[..., None, :, :])
-        by_regime = _by_firm(growth.sum(axis=-1).swapaxes(-2, -1), terms)
+        if (key := times.tobytes()) not in self._growths:
+            rates = leading(times, 2) * self.process.growth_matrix[..., None, :, :]
+            self._growths[key] = matrix_exponential(rates).sum(axis=-1).swapaxes(-2, -1)
+        by_regime = _by_firm(self._growths[key], terms)
         by_regime = by_regime * self._barrier(terms) / (1 - self._entry(terms))
         return np.asarray(by_regime * np.exp(points[:, None]))
 

@@ -1,6 +1,7 @@
 """The characteristic exponent: E[e^(iξX_t); regime i at t | regime j] = exp(tΨ(ξ))[j, i]."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import TypeGuard
 
@@ -20,12 +21,14 @@ _CHUNK = 2**18
 _SERIES_RADIUS = 0.02
 
 
-def matrix_exponent(process: Process, xi: Floats) -> Complexes:
-    """Ψ, as (frequency, R, R)."""
+def matrix_exponent(
+    process: Process, xi: Floats, of_side: Callable[[Side, Floats], Complexes] | None = None
+) -> Complexes:
+    """Ψ, as (frequency, R, R). `of_side` may stand in for `side_exponent`, to remember it."""
     psi = process.generator / (1 - 1j * xi[:, None, None] * process.jump_mean)
     for j, sides in enumerate(process.jumps):
         own = 1j * process.drift[j] * xi - (process.volatility[j] * xi) ** 2 / 2
-        psi[:, j, j] += own + sum(side_exponent(side, xi) for side in sides)
+        psi[:, j, j] += own + sum((of_side or side_exponent)(side, xi) for side in sides)
     return np.asarray(psi)
 
 

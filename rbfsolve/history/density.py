@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, interpolate, ndimage, sparse
 
 from rbfsolve.arrays import Complexes, Floats
-from rbfsolve.fourier.exponent import Transitions, matrix_exponent
+from rbfsolve.fourier.exponent import Transitions, matrix_exponent, side_exponent
 from rbfsolve.history.observations import Kind
 from rbfsolve.process.levy import Process
+from rbfsolve.process.sides import Side
 
 # Jumps rarer than this, per year, may wrap around the period of the Fourier series.
 _RARE = 1e-5
@@ -17,6 +19,8 @@ _DEVIATIONS = 9  # that the period holds beyond the largest move
 _NODES_PER_WIDTH = 2.6  # of the narrowest bell, for a spline of degree 5
 _LAST_WAVE = 8.0  # in units of one over that width: a bell has nothing beyond it
 _MOST_NODES = 2**15
+# Periods are powers of this, so that nearby models share their waves and their splines.
+_RUNG = 1.05
 # Relative to the peak: below this, the series gives only its rounding.
 _NOISE = 1e-14
 
@@ -30,6 +34,7 @@ def densities(process: Process, kinds: Sequence[Kind], moves: Floats) -> tuple[F
     longest, largest = max(kind.step for kind in kinds), np.abs(moves).max()
     reach = np.hypot(process.largest_jump(_RARE), _DEVIATIONS * process.spread(longest))
     period = largest + max(2 * largest, reach) + np.abs(process.drift).max() * longest
+    period = _RUNG ** math.ceil(math.log(period, _RUNG))
     narrowest = _NODES_PER_WIDTH * period / _MOST_NODES
     variances = [
         np.maximum(process.volatility**2 * kind.step, max(kind.least, narrowest) ** 2)
@@ -37,8 +42,9 @@ def densities(process: Process, kinds: Sequence[Kind], moves: Floats) -> tuple[F
     ]
     plain = regimes == 1 and not process.jumps[0]
     if not plain:
-        xi = 2 * np.pi / period * np.arange(_terms(np.min(variances), period))
-        exponent = matrix_exponent(process, xi)
+        waves_of = 2 * np.pi / period, _terms(np.min(variances), period)
+        xi = waves_of[0] * np.arange(waves_of[1])
+        exponent = matrix_exponent(process, xi, lambda side, _: _side_exponent(side, *waves_of))
 
     values, noise = np.empty(moves.shape), np.zeros(len(moves))
     for (step, _, rows), variance in zip(kinds, variances, strict=True):
@@ -67,6 +73,21 @@ def _terms(variance: float, period: float) -> int:
     return math.ceil(_LAST_WAVE / math.sqrt(variance) * period / (2 * np.pi)) + 1
 
 
+@lru_cache(maxsize=64)  # A slope moves one parameter, and so leaves most jumps as they were.
+def _side_exponent(side: Side, step: float, terms: int) -> Complexes:
+    return side_exponent(side, step * np.arange(terms))
+
+
+@lru_cache(maxsize=16)
+def _splines(places: bytes, count: int) -> sparse.csr_array:
+    """(place, node): the periodic splines of degree 5."""
+    x = np.frombuffer(places) % count
+    plain = interpolate.BSpline.design_matrix(x, np.arange(-5.0, count + 6), 5)
+    return sparse.csr_array(
+        (plain.data, (plain.indices - 2) % count, plain.indptr), (x.size, count)
+    )
+
+
 def _summed(waves: Complexes, period: float, x: Floats) -> Floats:
     """The series with terms (wave, i, j) at x[n, i, j], through a spline of degree 5."""
     count = fft.next_fast_len(
@@ -77,6 +98,9 @@ def _summed(waves: Complexes, period: float, x: Floats) -> Floats:
     spline = (16 + cosine * (13 + cosine)) / 30 * (period / count)
     table = fft.irfft(np.moveaxis(waves.conj(), 0, -1) / spline, count)
     sums, places = np.empty(x.shape), x[None] * (count / period)
+    if (x == x[:, :1, :1]).all():  # as without debt
+        splines = _splines(places[0, :, 0, 0].tobytes(), count)
+        return np.asarray(splines @ table.reshape(-1, count).T).reshape(x.shape)
     for i, j in np.ndindex(x.shape[1:]):
         sums[:, i, j] = ndimage.map_coordinates(
             table[i, j], places[..., i, j], order=5, mode="grid-wrap", prefilter=False

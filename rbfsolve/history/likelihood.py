@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -105,15 +106,16 @@ class Likelihood:
         # A point on the way is no input of the user's, so its oddities are not reported.
         with warnings.catch_warnings(action="ignore"):
             processes: dict[int, Process] = {}
-            for index, point in enumerate(points):
+            every = {p.path: p.value(u) for p, u in zip(self.parameters, points.T, strict=True)}
+            for index in range(len(points)):
                 try:
-                    scenario = self.scenario.updated(self.changes(point))
+                    changes = {path: float(values[index]) for path, values in every.items()}
+                    scenario = self.scenario.updated(changes)
                     starts[index] = long_run_weights(scenario)
                     processes[index] = build_process(scenario)
                 except ScenarioError as error:
                     self.refusal = str(error)
-            valid = points[list(processes)].T
-            numbers = {p.path: p.value(u) for p, u in zip(self.parameters, valid, strict=True)}
+            numbers = {path: values[list(processes)] for path, values in every.items()}
             models = list(processes.values())
             implied = self.inversion(numbers, models, checked=checked) if models else []
             for (index, process), found in zip(processes.items(), implied, strict=True):
@@ -135,7 +137,7 @@ class Likelihood:
             matrices[skipped] = linalg.expm(
                 self.data.steps[skipped, None, None] * process.generator
             )
-        return matrices, np.maximum(noise / elasticity[1:].min(axis=1), _TINY)
+        return matrices, np.maximum(noise / reduce(np.minimum, elasticity[1:].T), _TINY)
 
 
 @dataclass(frozen=True)

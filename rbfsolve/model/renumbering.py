@@ -6,6 +6,7 @@ the sections that hold them.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, TypeVar
@@ -86,24 +87,23 @@ def _followed(example: Section, paths: Sequence[str]) -> tuple[list[tuple[float,
 def _builder(draft: Any, where: tuple[Any, ...]) -> _Build:
     if isinstance(draft, _Slot):
         return lambda numbers: numbers[draft.index]
-    entries = draft.items() if isinstance(draft, Table) else enumerate(draft)
+    entries: Any = draft.items() if isinstance(draft, Table) else enumerate(draft)
     parts = [
         (k, _builder(v, (*where, k))) for k, v in entries if isinstance(v, _Slot | Table | list)
     ]
 
-    def filled(numbers: Sequence[float]) -> Any:
-        values = draft.copy()
-        for key, build in parts:
-            values[key] = build(numbers)
-        return values
+    usual: Any = draft.section.model_construct(**draft) if isinstance(draft, Table) else draft
 
     def section(numbers: Sequence[float]) -> Section:
-        built: Section = draft.section.model_construct(**filled(numbers))
+        built: Section = copy(usual)
+        vars(built).update((key, build(numbers)) for key, build in parts)
         built._check()
         return built
 
     def row(numbers: Sequence[float]) -> tuple[Any, ...]:
-        values = filled(numbers)
+        values = usual.copy()
+        for key, build in parts:
+            values[key] = build(numbers)
         if len(where) == 3 and where[1] in ROW_SUMS:
             rebalance(values, where[2], ROW_SUMS[where[1]])
         return tuple(values)

@@ -285,7 +285,13 @@ def jump_means(switching: Switching) -> Floats:
 
 def switches(switching: Switching | None, scale: float = 1.0) -> tuple[Floats, Floats]:
     """The generator per year, and the scaled mean jumps: 0 for a switch that never happens."""
+    generator, means = _unscaled(switching)
+    return generator.copy(), scale * means
+
+
+@lru_cache(maxsize=64)  # every check of a scenario asks again
+def _unscaled(switching: Switching | None) -> tuple[Floats, Floats]:
     if switching is None:
         return np.zeros((1, 1)), np.zeros((1, 1))
-    generator = chain(switching).generator.copy()
-    return generator, np.where(generator > 0, scale * jump_means(switching), 0.0)
+    generator = chain(switching).generator
+    return generator, np.where(generator > 0, jump_means(switching), 0.0)

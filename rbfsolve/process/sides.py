@@ -143,7 +143,9 @@ class Side(ABC):
         """∫ (e^(θ·jump) − 1 − θ·jump) dν, with sizes above `limit` left out of e^(θ·jump) − 1."""
         z, weights = self.rule
         x = (self.sign * theta)[..., None] * (z * (z <= leading(limit, 1)))[..., None, :]
-        np.expm1(np.minimum(x, 300, out=x), out=x)
+        # A bound can spare the digits that expm1 would keep, at three times the cost.
+        np.exp(np.minimum(x, 300, out=x), out=x)
+        x -= 1
         return _integrated(x, weights) - self.sign * theta * leading(np.vecdot(z, weights), 1)
 
     def smoothing(self, frequency: Floats) -> Floats:
@@ -239,6 +241,11 @@ class TemperedSide(Side):
         z, weights = _unit_rule(self.alpha, self.tempering)
         return z / self.beta, weights * (self.c * self.beta**self.alpha)
 
+    @cached_property
+    def variance(self) -> Each:
+        unit = _unit_variance(self.alpha, self.tempering)
+        return unit * self.c * np.float64(self.beta) ** (self.alpha - 2)
+
     def scaled(self, factor: float) -> Self:
         c, beta = self.c * factor**self.alpha, self.beta / factor
         return type(self)(self.sign, c, self.alpha, beta, self.tempering)
@@ -278,6 +285,12 @@ class TemperedSide(Side):
         if not math.isfinite(total) or (cut_short and terms[alive] > 1e-13 * total):
             return math.inf
         return total
+
+
+@lru_cache(maxsize=256)
+def _unit_variance(alpha: float, tempering: Tempering) -> float:
+    z, weights = _unit_rule(alpha, tempering)
+    return float(weights @ (z * z))
 
 
 @lru_cache(maxsize=256)

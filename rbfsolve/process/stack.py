@@ -70,6 +70,10 @@ class SideStack(Side):
             return self._columns.smoothing(frequency[:, None])[:, 0]
         return super().smoothing(frequency)
 
+    @cached_property
+    def variance(self) -> Each:
+        return np.array([side.variance for side in self.sides])
+
     def convexity(self) -> Each:
         return np.array([side.convexity() for side in self.sides])
 

@@ -1,7 +1,7 @@
 """Chernoff bounds on how far the process travels, from which windows are chosen."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 
 import numpy as np
@@ -26,6 +26,7 @@ class Tail:
     exponents: Floats
     levels: Floats  # inf where an exponent gives no bound
     escapes: Floats
+    _distances: dict[float, Each] = field(default_factory=dict, init=False)
 
     def probability(self, distance: Floats, largest_exponent: float = math.inf) -> Floats:
         """The bound at each distance."""
@@ -36,9 +37,11 @@ class Tail:
 
     def distance(self, risk: float) -> Each:
         """A distance that is passed with probability `risk` at most."""
-        room = np.log(np.maximum(risk - self.escapes, 1e-300))
-        distances = (self.levels - room) / self.exponents
-        return distances.min(axis=-1, initial=1e6, where=self.escapes < risk)
+        if risk not in self._distances:
+            room = np.log(np.maximum(risk - self.escapes, 1e-300))
+            distances = (self.levels - room) / self.exponents
+            self._distances[risk] = distances.min(axis=-1, initial=1e6, where=self.escapes < risk)
+        return self._distances[risk]
 
     def __getitem__(self, rows: Integers) -> "Tail":
         """For some of a batch's scenarios."""
@@ -55,7 +58,7 @@ def _tail(process: Process, horizon: float, sign: int, negligible: float) -> Tai
     if np.max(largest) <= _VERY_FAR:
         return tail
     parts = [tail, *(_chernoff(process, horizon, sign, escape)[0] for escape in _EARLY_ESCAPES)]
-    columns = zip(*(vars(part).values() for part in parts), strict=True)
+    columns = zip(*((p.exponents, p.levels, p.escapes) for p in parts), strict=True)
     return Tail(*(np.concatenate(column, axis=-1) for column in columns))
 
 

@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.polynomial import polynomial
 
-from rbfsolve.arrays import Each, Floats
+from rbfsolve.arrays import Each, Floats, Integers
 from rbfsolve.process.sides import gauss_rule
 
 
@@ -63,6 +63,13 @@ class CellKernel:
         """φ or a derivative at node 0, for the kernels centred on nodes −support … support."""
         return self._derivatives[:, derivative]
 
+    def around(self, position: Floats) -> tuple[Integers, Floats]:
+        """The nodes that reach each position, and their kernels and slopes: (point, 2, node)."""
+        cell = np.floor(position)
+        powers = weighted_powers(np.ones(1), position - cell, self.terms)
+        weights = (powers.T @ self._polynomials).reshape(-1, 2, 2 * self.support)
+        return cell.astype(int)[:, None] + np.arange(self.support, -self.support, -1), weights
+
     def combine(
         self, coefficients: Floats, position: Floats, stretch: Floats | float, origin: Each = 0
     ) -> Floats:
@@ -70,16 +77,14 @@ class CellKernel:
 
         They come as (2, ..., point). The first and the last coefficient repeat for ever.
         """
-        cell = np.floor(position)
-        offsets, last = position - cell, cell.astype(int) + origin + self.support
+        origin = np.broadcast_to(origin, position.shape)
         columns = coefficients.reshape(len(coefficients), -1)
         sums = np.empty((position.size, 2, columns.shape[1]))
         chunk = max(_CHUNK // (self.support * columns.shape[1]), 1)
         for start in range(0, position.size, chunk):
             part = slice(start, start + chunk)
-            powers = weighted_powers(np.ones(1), offsets[part], self.terms)
-            weights = (powers.T @ self._polynomials).reshape(-1, 2, 2 * self.support)
-            near = columns.take(last[part, None] - np.arange(2 * self.support), axis=0, mode="clip")
+            nodes, weights = self.around(position[part])
+            near = columns.take(nodes + origin[part, None], axis=0, mode="clip")
             np.matmul(weights, near, out=sums[part])
         sums[:, 1] *= np.reshape(stretch, (-1, 1))
         return np.moveaxis(sums.reshape(position.size, 2, *coefficients.shape[1:]), 0, -1)

@@ -23,6 +23,8 @@ from rbfsolve.rbf.uniform.periodic import PeriodicLattice, periodic_size
 # A solver that the user named gets longer, but refinement on a front would take it hours.
 _CHEAP_SECONDS = 0.02
 _NAMED_SECONDS = 8.0
+# What a sparse solve costs before any arithmetic.
+_SPARSE_AT_LEAST = 0.002
 
 
 def collocation(problem: Problem, linear_solver: str = "auto") -> Method:
@@ -37,7 +39,10 @@ class Collocation:
         self.problem, self.linear_solver = problem, linear_solver
         self.kernel = wendland_cells()
         self._windows: dict[tuple[float, ...], tuple[float, float]] = {}
+        self._costs: dict[tuple[float, bytes, bytes], float] = {}
         self._nests: dict[tuple[float, float, bytes], list[Ring]] = {}
+        # Each wave then has one exponential of a number for each horizon.
+        self._is_scalar = problem.process.regimes == 1 and math.isinf(problem.monitoring.interval)
         self._too_fine = self._last_seconds = 0.0
         self._nodes = 0
         self._used = "fft"
@@ -79,8 +84,11 @@ class Collocation:
 
     def check(self, spacing: float, times: Floats, points: Floats) -> Sample:
         # A periodic lattice shares neither the window nor the time stepping, so it checks those.
-        periodic_seconds = self._periodic_seconds(spacing, times, points)
-        if periodic_seconds > max(_CHEAP_SECONDS, self._last_seconds):
+        affordable = max(_CHEAP_SECONDS, self._last_seconds)
+        if (
+            "krylov" in self._propagators
+            and self._periodic_seconds(spacing, times, points) > affordable
+        ):
             return self.solve(spacing, times, points)
         return self._by_fft(spacing, times, points)[0]
 
@@ -114,10 +122,13 @@ class Collocation:
         return lattice_ends(self._windows[key], spacing)
 
     def _periodic_seconds(self, spacing: float, times: Floats, points: Floats) -> float:
-        if self._has_dates(times):
-            return costs.periodic(self.problem, times, load(self._nest(spacing, times, points)))
-        nodes = periodic_size(self.problem, float(times[-1]), points, spacing)
-        return costs.periodic(self.problem, times, nodes)
+        if (key := (spacing, times.tobytes(), points.tobytes())) not in self._costs:
+            if self._has_dates(times):
+                nodes = load(self._nest(spacing, times, points))
+            else:
+                nodes = periodic_size(self.problem, float(times[-1]), points, spacing)
+            self._costs[key] = costs.periodic(self.problem, times, nodes)
+        return self._costs[key]
 
     def _affords_any(self, times: Floats) -> bool:
         """With many default dates, even the smallest lattice is too slow for the named solver."""
@@ -125,11 +136,12 @@ class Collocation:
         return smallest.seconds < _NAMED_SECONDS
 
     def _plan(self, spacing: float, times: Floats, points: Floats) -> costs.Plan:
-        horizon = float(times[-1])
+        horizon, periodic = float(times[-1]), self._periodic_seconds(spacing, times, points)
+        named = self.linear_solver != "auto"
+        if not named and self._is_scalar and periodic < _SPARSE_AT_LEAST:
+            return costs.Plan(periodic, "fft", None)
         first, last = self._ends(spacing, horizon, points)
         sparse = costs.cheapest(self.problem, times, spacing, last - first, self.linear_solver)
-        periodic = self._periodic_seconds(spacing, times, points)
-        named = self.linear_solver != "auto"
         if named and not self._propagators and self._affords_any(times):
             # Refinement then starts from a lattice that the named solver can afford.
             return sparse if sparse.seconds < _NAMED_SECONDS else sparse._replace(seconds=math.inf)

@@ -27,7 +27,7 @@ _HOPELESS = 1e4
 _MAX_SECONDS = 0.02
 # Models share a number of nodes if they need it within this factor.
 _SIMILAR = 1.5
-_MAX_FLOATS = 2**22  # in the states of one lattice
+_MAX_FLOATS = 2**21  # in the states of one lattice
 
 
 class Solved(NamedTuple):

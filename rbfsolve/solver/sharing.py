@@ -73,7 +73,7 @@ def is_batched(scenario: Scenario) -> bool:
     numerics = scenario.numerics
     named = numerics.method != "rbf" or numerics.linear_solver != "auto" or is_expert(numerics)
     # A user's function is slow to call, and may end the process.
-    custom = any(callable(getattr(r.jumps, "tempering", None)) for r in scenario.regimes)
+    custom = any(callable(vars(r.jumps).get("tempering")) for r in scenario.regimes if r.jumps)
     large = len(scenario.regimes) > _MOST_REGIMES or scenario.output.switched_from
     return not (
         named or custom or scenario.clock or (scenario.default.rule == "continuous" and large)

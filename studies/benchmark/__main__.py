@@ -5,6 +5,7 @@ import platform
 import sys
 
 SECTIONS = (
+    "release",
     "examples",
     "peers",
     "paper",

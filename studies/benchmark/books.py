@@ -7,30 +7,13 @@ import numpy as np
 import pandas as pd
 
 import rbfsolve
+from studies.benchmark.release import cds_sheet, equity_firms
 from studies.benchmark.sweeps import TODAY, cost_of
 from studies.benchmark.timing import race
 
 RATE = 0.03
 CHANGES = {"market.rate": RATE}
 LOOPED = 5  # firms that show what a plain loop takes
-# In basis points: a sound firm's curve, of which the others are multiples and tilts.
-CURVE = {"6M": 12, "1Y": 15, "2Y": 27, "3Y": 45, "4Y": 61, "5Y": 83, "7Y": 99, "10Y": 113}
-
-
-def equity_firms(count: int) -> pd.DataFrame:
-    rng = np.random.default_rng(0)
-    debt = 10 ** rng.uniform(2, 5, count)
-    equity, volatility = debt * 10 ** rng.uniform(-0.7, 0.7, count), rng.uniform(0.2, 0.7, count)
-    return pd.DataFrame(
-        {"equity_value": equity, "equity_volatility": volatility, "firm.debt": debt}
-    )
-
-
-def cds_sheet(count: int) -> pd.DataFrame:
-    rng = np.random.default_rng(0)
-    level, tilt = rng.lognormal(-0.2, 0.6, (count, 1)), rng.uniform(0.6, 1.1, (count, 1))
-    spreads = CURVE["5Y"] * level * (np.array(list(CURVE.values())) / CURVE["5Y"]) ** tilt
-    return pd.DataFrame(spreads, columns=[f"CDS {tenor} (bp)" for tenor in CURVE])
 
 
 def against_merton(firms: pd.DataFrame) -> None:

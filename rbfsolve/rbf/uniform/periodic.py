@@ -108,28 +108,55 @@ class PeriodicLattice:
         """
         spacing, first = (leading(np.ravel(a)[models], 2) for a in (self.spacing, self._first))
         position = points / spacing - (first + 0.5)
+        sums = (
+            self._summed
+            if points[0].size == 1 == models.size / self.spacing.size
+            else self._on_nodes
+        )
+        value, slope = sums(states, models, position, spacing)
+        low, high = (self.spacing * (self._first + n + 0.5) for n in (STEP_REACH, self.count - 1))
+        error = exit_error(self.problem, self.horizon, self.points, low, high)
+        error = error.reshape(-1, *error.shape[-4:])[models]
+        return Sample(np.ascontiguousarray(value), np.ascontiguousarray(slope), error)
+
+    def _summed(
+        self, states: Sequence[Complexes], models: Integers, position: Floats, spacing: Floats
+    ) -> Floats:
+        """With one point for each model, summing the waves is cheaper than finding every node."""
+        nodes, weights = self.kernel.around(position.ravel())
+        placed = np.zeros((models.size, 2, self.count))
+        np.put_along_axis(placed, nodes[:, None] % self.count, weights, axis=-1)
+        readout = fft.rfft(placed) * (2 / self.count / self._mass)
+        readout[..., [0, -1] if self.count % 2 == 0 else [0]] /= 2
+        readout[:, 1:] /= spacing
+        # Re(a·conj(b)) is the real dot product of a and b.
+        columns = readout.view(float).swapaxes(1, 2)
+        factors = entry_factors(self.problem, self.spacing, self.count)
+        waves = states if self.problem.process.entry is None else (s * factors for s in states)
+        rows = (np.ascontiguousarray(s).reshape(models.size, -1, s.shape[-1]) for s in waves)
+        sums = np.stack([each.view(float) @ columns for each in rows], axis=-1)
+        return np.moveaxis(sums.reshape(models.size, *states[0].shape[-3:-1], 2, -1, 1), 3, 0)
+
+    def _on_nodes(
+        self, states: Sequence[Complexes], models: Integers, position: Floats, spacing: Floats
+    ) -> Floats:
         start = math.floor(position.min()) - self.kernel.support
         stop = math.ceil(position.max()) + self.kernel.support + 1
         coefficients = self._coefficients(
             states, start, stop
         )  # (time, model, payoff, regime, node)
-        rows = points.shape[1]
+        rows, shape = position.shape[1], position.shape
         table = coefficients.transpose((1, 0, 4, 2, 3) if rows > 1 else (1, 4, 2, 3, 0))
         origin = (models[:, None, None] * rows + np.arange(rows)[:, None]) * (stop - start) - start
         sums = self.kernel.combine(
             table.reshape(-1, *table.shape[2 + (rows > 1) :]),
             position.ravel(),
-            np.broadcast_to(1 / spacing, points.shape).ravel(),
-            np.broadcast_to(origin, points.shape).ravel(),
+            np.broadcast_to(1 / spacing, shape).ravel(),
+            np.broadcast_to(origin, shape).ravel(),
         )
         if rows > 1:
-            value, slope = np.moveaxis(sums.reshape(*sums.shape[:3], *points.shape), 3, 1)
-        else:
-            value, slope = np.moveaxis(sums.reshape(*sums.shape[:4], models.size, -1), 4, 1)
-        low, high = (self.spacing * (self._first + n + 0.5) for n in (STEP_REACH, self.count - 1))
-        error = exit_error(self.problem, self.horizon, self.points, low, high)
-        error = error.reshape(-1, *error.shape[-4:])[models]
-        return Sample(np.ascontiguousarray(value), np.ascontiguousarray(slope), error)
+            return np.moveaxis(sums.reshape(*sums.shape[:3], *shape), 3, 1)
+        return np.moveaxis(sums.reshape(*sums.shape[:4], models.size, -1), 4, 1)
 
     def _coefficients(self, states: Sequence[Complexes], start: int, stop: int) -> Floats:
         shape = self.spacing.size, *states[0].shape[-3:-1]

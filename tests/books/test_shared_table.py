@@ -1,0 +1,60 @@
+"""Many firms that search one table of quotes, against the same firms fitted without it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rbfsolve
+from rbfsolve.calibration import interpolation, pricing
+
+TODAY = {"output.log_asset": [0], "output.times": [1, 5], "market.rate": 0.03}
+
+
+def firms(count=30):
+    rng = np.random.default_rng(0)
+    debt = 10 ** rng.uniform(0, 6, count)
+    table = pd.DataFrame({"firm.debt": debt, "firm.payout": 0.0})
+    table["equity_value"] = debt * 10 ** rng.uniform(-0.7, 0.7, count)
+    table["equity_volatility"] = rng.uniform(0.2, 0.7, count)
+    # Beyond the table, with terms of its own, and without debt.
+    table.loc[0, "equity_value"] = 300 * debt[0]
+    table.loc[1, "firm.payout"] = 0.05
+    table.loc[2, "firm.debt"] = 0
+    return table
+
+
+def both_ways(table, scenario, monkeypatch):
+    """Each book, and the models that it solved."""
+    counts, solve_many, books = [], pricing.solve_many, []
+
+    def counting(*arguments, **options):
+        solved = solve_many(*arguments, **options)
+        counts[-1] += len(solved.models.all())
+        return solved
+
+    monkeypatch.setattr(pricing, "solve_many", counting)
+    for fewest in (interpolation._FEWEST_FIRMS, np.inf):
+        monkeypatch.setattr(interpolation, "_FEWEST_FIRMS", fewest)
+        counts.append(0)
+        books.append(rbfsolve.fit_book(table, scenario, changes=TODAY, workers=0))
+    return books, counts
+
+
+@pytest.mark.filterwarnings("ignore::rbfsolve.ScenarioWarning")
+@pytest.mark.parametrize("scenario", [None, "socgen"])
+def test_the_same_fits_from_far_fewer_solves(scenario, monkeypatch):
+    (tabled, solved), counts = both_ways(firms(), scenario, monkeypatch)
+    assert counts[0] < counts[1] / 2
+    assert not tabled.status.any()
+    for name in ("fitted", "asset_volatility"):
+        assert tabled[name].values == pytest.approx(solved[name].values, rel=1e-7)
+    assert tabled.default_probability.values == pytest.approx(
+        solved.default_probability.values, abs=1e-7
+    )
+
+
+@pytest.mark.filterwarnings("ignore::rbfsolve.ScenarioWarning")
+def test_a_table_that_is_too_coarse_is_not_believed(monkeypatch):
+    monkeypatch.setattr(interpolation, "_LEVERAGE_STEP", 0.6)
+    (tabled, solved), _ = both_ways(firms(), None, monkeypatch)
+    assert tabled.fitted.values == pytest.approx(solved.fitted.values, rel=1e-6)
