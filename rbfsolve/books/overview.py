@@ -219,7 +219,7 @@ class BookPage:
                     *orders.values(),
                 ],
             ),
-            moving=[own.name for own in (self._risk, *self._losses)],
+            moving=[own.name for own in (self._risk, *(self._losses or self._curve[-1:]))],
             summed=self._losses[0].name if self._losses else "",
             factors=[own.name for own in factors],
             rest="Risk changed",

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # Code is never stored: opening an archive must not run anything.
 CALLABLE_PREFIX = "callable:"
 
@@ -66,6 +66,13 @@ def stored_document(dataset: object) -> dict[str, Any]:
         raise ScenarioError(f"the attribute scenario_json is damaged: {error}") from None
     if not isinstance(document, dict):
         raise ScenarioError(f"the attribute scenario_json is damaged: it holds {shown(document)}.")
+    return _migrated(document, int(version))
+
+
+def _migrated(document: dict[str, Any], version: int) -> dict[str, Any]:
+    """An older scenario in today's keys. `kind_of` supplies the kind that its result lacks."""
+    if version < 3 and isinstance(document.get("default"), dict):
+        document["default"].setdefault("barrier", 1.0)  # Firms defaulted at their whole debt.
     return document
 
 

@@ -189,7 +189,7 @@ def test_different_lambdas_are_asked_for_by_regime():
     ("dataset", "message"),
     [
         (SimpleNamespace(attrs={}), "not a result of rbfsolve"),
-        (result_of(build(), format_version=3), "Upgrade rbfsolve"),
+        (result_of(build(), format_version=4), "Upgrade rbfsolve"),
         (result_of(build(), format_version="CF-1.8"), "not a result of rbfsolve"),
         (result_of(build(), scenario_json="{"), "damaged"),
         ("result.nc", "xarray.Dataset"),

@@ -139,7 +139,7 @@ def test_a_scenario_that_would_not_come_back_is_refused(scenario, tmp_path):
         (lambda path, result: path.write_bytes(b""), "not a netCDF file"),
         (lambda path, result: path.write_bytes(path.read_bytes()[:-500]), "damaged"),
         (lambda path, result: save(result.drop_attrs(), path), "not an rbfsolve result"),
-        (lambda path, result: save(result.assign_attrs(format_version=3), path), "Upgrade"),
+        (lambda path, result: save(result.assign_attrs(format_version=4), path), "Upgrade"),
     ],
 )
 def test_files_that_are_not_good_archives_are_explained(result, tmp_path, spoil, cause):

@@ -1,4 +1,4 @@
-"""Files of format 1 stay readable. Never write these fixtures again: add new ones beside them."""
+"""Files of each format stay readable. Never write these fixtures again: add new ones beside them."""
 
 import json
 import pickle
@@ -16,6 +16,8 @@ import rbfsolve
 from rbfsolve import Scenario, ScenarioError, ScenarioWarning
 from rbfsolve.cli import app
 from rbfsolve.model import FORMAT_VERSION
+from rbfsolve.report.base import report_of
+from rbfsolve.report.document import Document
 from rbfsolve.results.kinds import kind_of
 from tests.closed_forms import brownian_probability
 
@@ -292,12 +294,13 @@ def test_pickles_of_format_1_still_work():
     assert stored["fit"].scenario.firm.assets == pytest.approx(12.3954, abs=5e-5)
 
 
+@pytest.mark.parametrize("version", [2, 3])
 @pytest.mark.parametrize("kind", ["solve", "sweep", "book"])
 @pytest.mark.filterwarnings("ignore:. of . scenarios failed")
-def test_archives_of_format_2_open_whole_and_run_again(kind):
-    file = FIXTURES / f"{kind}_format_2.nc"
+def test_later_archives_open_whole_and_run_again(kind, version):
+    file = FIXTURES / f"{kind}_format_{version}.nc"
     stored = rbfsolve.load_result(file)
-    assert stored.format_version == 2
+    assert stored.format_version == version
     xr.testing.assert_identical(stored, xr.load_dataset(file))
     again = {"solve": rbfsolve.solve, "sweep": rbfsolve.sweep, "book": rbfsolve.fit_book}[kind](
         file
@@ -313,3 +316,25 @@ def test_archives_of_format_2_open_whole_and_run_again(kind):
 def test_every_released_archive_gets_its_kind(file, load):
     made_by = file.stem.partition("_")[0]
     assert kind_of(load(file)) == {"price": "prices"}.get(made_by, made_by)
+
+
+@pytest.mark.parametrize("file", sorted(FIXTURES.glob("*.nc")), ids=lambda file: file.stem)
+def test_every_released_archive_has_a_headline_to_compare_with(file):
+    report = report_of(rbfsolve.load_result(file))
+    headlines = Document(report, report).headlines
+    assert headlines
+    assert all(line.now.is_text or line.change.values == 0 for line in headlines)
+
+
+def test_an_older_scenario_is_migrated_and_so_shows_no_change():
+    stored = rbfsolve.load_result(FIXTURES / "solve_format_2.nc")
+    assert "barrier" not in stored.scenario_json
+    document = Document(report_of(rbfsolve.solve(stored)), report_of(stored))
+    assert document.sections["What changed"][-1] == "No assumption has changed."
+
+
+def test_archived_losses_are_mixed_as_they_were():
+    stored = rbfsolve.load_result(FIXTURES / "losses_format_3.nc")
+    calm = rbfsolve.overall(stored, "calm")
+    for name in ("value_at_risk", "expected_shortfall", "contribution"):
+        np.testing.assert_allclose(calm[name], stored[name].sel(regime="calm"), rtol=1e-9)

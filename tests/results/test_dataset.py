@@ -30,7 +30,7 @@ def test_everything_has_a_long_name_and_numbers_have_units(result):
 
 def test_attributes_say_where_the_result_came_from(result):
     assert Scenario.from_dataset(result).firm.assets == 80
-    assert result.attrs["format_version"] == 2
+    assert result.attrs["format_version"] == 3
     assert result.attrs["rbfsolve_version"] == __version__
     assert type(result.attrs["converged"]) is int
 
