@@ -65,7 +65,11 @@ class Changes:
                 yield f"The earlier result lacks '{what}', so that is not compared."
 
     def tables(self) -> list[Table]:
-        moves = [self._moves(own) for name in dict.fromkeys(self._now.moving) if (own := self._column(name))]
+        moves = [
+            self._moves(own)
+            for name in dict.fromkeys(self._now.moving)
+            if (own := self._column(name))
+        ]
         migrations = [
             self._migration(own) for name in self._now.grades if (own := self._column(name))
         ]

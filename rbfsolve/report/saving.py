@@ -51,6 +51,11 @@ def save(
     If the file cannot be written, an earlier file at `path` stays whole, and the error is both
     a `ScenarioError` and an `OSError`.
     """
+    if not isinstance(result, xr.Dataset | Scenario | Reported):
+        raise ScenarioError(
+            f"save(result, path) needs a fit, an xarray.Dataset or a Scenario, not "
+            f"{type(result).__name__}."
+        )
     suffix = user_path(path).suffix.lower()
     if against is not None and (suffix not in DOCUMENTS or isinstance(result, Scenario)):
         raise WriteError(
@@ -62,11 +67,6 @@ def save(
     if isinstance(result, Scenario):
         _save_scenario(result, path)
         return
-    if not isinstance(result, xr.Dataset | Reported):
-        raise ScenarioError(
-            f"save(result, path) needs an xarray.Dataset, a Scenario or a fit, not "
-            f"{type(result).__name__}."
-        )
     report = _report(result)
     if suffix == ".toml" and (text := report.toml()):
         _write_text(text, path)
@@ -145,7 +145,8 @@ def check_destination(path: PathLike, scenarios: int = 1) -> Path:
         check_fits(path, scenarios)
     elif suffix in OTHER_FORMATS:
         raise WriteError(
-            f"Cannot write {path}: results are saved as .html, .nc, .xlsx or .csv, not {suffix}."
+            f"Cannot write {path}: results are saved as .nc, .xlsx or .csv, not {suffix}. "
+            "A report's name ends in .html."
         )
     return check_writable(path)
 

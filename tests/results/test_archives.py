@@ -8,6 +8,7 @@ from pathlib import Path
 
 import netCDF4
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from typer.testing import CliRunner
@@ -201,6 +202,7 @@ def test_the_scenario_files_use_every_key():
         "log_asset": rbfsolve.Range,
         "numerics": rbfsolve.Numerics,
         "clock": rbfsolve.Clock,
+        "portfolio": rbfsolve.Portfolio,
         "gts": rbfsolve.GTS,
         "cgmy": rbfsolve.CGMY,
         "vg": rbfsolve.VG,
@@ -218,7 +220,7 @@ def test_the_scenario_files_use_every_key():
         for file in FIXTURES.glob("*.toml")
         for key in keys_in(tomllib.loads(file.read_text(encoding="utf-8")))
     } | {*keys_in(json.loads(JSON.read_text(encoding="utf-8")))}
-    assert used == known | {("vg", "nu")}
+    assert used == known | {("vg", "nu"), ("ratings", "Sound")}
 
 
 def test_the_toml_scenario_gives_the_archived_values_by_the_other_method():
@@ -240,6 +242,9 @@ def test_the_later_keys_keep_their_meaning():
     later = brownian_probability(np.log(100 / 60), 2.5, -(0.25**2) / 2, 0.25)
     clocked = rbfsolve.solve(FIXTURES / "clock.toml")
     assert clocked.default_probability.item() == pytest.approx(later, abs=1e-6)
+    loan = pd.DataFrame({"Rating": ["Sound"], "Exposure": 100, "LGD": "50%"})
+    lost = rbfsolve.losses(loan, FIXTURES / "portfolio.toml", workers=0).expected_loss
+    assert lost.item() == pytest.approx(100 * 0.5 * 0.02, rel=1e-3)
     at_once = rbfsolve.solve(SWITCHED).default_probability.values.ravel()
     assert at_once == pytest.approx([0, 0.6**10])
 

@@ -25,7 +25,14 @@ def test_every_format(fitted):
     summary = rbfsolve.summary(fitted)
     pd.testing.assert_frame_equal(pd.read_csv("r.csv", index_col=0), summary)
     sheets = pd.read_excel("r.xlsx", sheet_name=None)
-    assert list(sheets) == ["Summary", "By rating", "By year", "Left out", "Assumptions"]
+    assert list(sheets) == [
+        "Summary",
+        "Overview",
+        "By rating",
+        "By year",
+        "Left out",
+        "Assumptions",
+    ]
     assert sheets["Summary"]["AUC"].values == pytest.approx(fitted.auc.values)
     assert sheets["By year"]["Seen defaults"].sum() == 4 * fitted.defaults
 
