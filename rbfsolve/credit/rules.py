@@ -24,8 +24,9 @@ class AtMaturity:
         return times
 
     def effort(self, times: Floats) -> tuple[int, int]:
-        gaps = np.diff(times, prepend=0.0)
-        return times.size, 1 + int(np.count_nonzero(np.abs(np.diff(gaps)) > 1e-12 * gaps[1:]))
+        gaps = times - np.concatenate([[0.0], times[:-1]])
+        changes = np.abs(gaps[1:] - gaps[:-1]) > 1e-12 * gaps[1:]
+        return times.size, 1 + int(np.count_nonzero(changes))
 
     def march(self, space: Space[State], times: Floats) -> Sequence[State]:
         return space.evolve(None, 0.0, times)

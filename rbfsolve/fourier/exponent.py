@@ -25,11 +25,15 @@ def matrix_exponent(
     process: Process, xi: Floats, of_side: Callable[[Side, Floats], Complexes] | None = None
 ) -> Complexes:
     """Ψ, as (frequency, R, R). `of_side` may stand in for `side_exponent`, to remember it."""
-    psi = process.generator / (1 - 1j * xi[:, None, None] * process.jump_mean)
+    # In memory the long axis is last, which NumPy's loops need.
+    psi = np.empty((*process.generator.shape, xi.size), complex)
+    psi[:] = process.generator[..., None]
+    for where, mean, _ in process.switches:
+        psi[where] *= 1 / (1 - 1j * mean * xi)
     for j, sides in enumerate(process.jumps):
         own = 1j * process.drift[j] * xi - (process.volatility[j] * xi) ** 2 / 2
-        psi[:, j, j] += own + sum((of_side or side_exponent)(side, xi) for side in sides)
-    return np.asarray(psi)
+        psi[j, j] += own + sum((of_side or side_exponent)(side, xi) for side in sides)
+    return np.moveaxis(psi, -1, 0)
 
 
 def side_exponent(side: Side, xi: Floats) -> Complexes:
@@ -68,7 +72,7 @@ def _binomial_remainder(x: Complexes, alpha: float) -> Complexes:
     else:
         remainder = ((1 - x) * _power_ratio(log, alpha - 1) + x) / alpha
     # Tiny, frequent jumps would lose their digits in the sums above.
-    small = np.abs(x) < _SERIES_RADIUS
+    small = np.abs(x.imag) < _SERIES_RADIUS
     n = np.arange(2, 13)
     series = np.cumprod(np.concatenate([[0.5], (n - alpha) / (n + 1)]))
     remainder[small] = x[small] ** 2 * (np.vander(x[small], series.size, increasing=True) @ series)
@@ -120,8 +124,7 @@ class Transitions:
 
     def _two_regimes(self, time: float) -> Complexes:
         """e^λ·(I + (A − λ)(1 − e^(−g))/g), with λ the slower root of A and g the roots' gap."""
-        matrix = time * self.exponent
-        (a, b), (c, d) = np.moveaxis(matrix, 0, -1)
+        (a, b), (c, d) = matrix = time * np.moveaxis(self.exponent, 0, -1)
         gap = np.sqrt((a - d) ** 2 + 4 * b * c)
         slow, fast = (a + d + gap) / 2, (a + d - gap) / 2
         # When one regime is far stiffer, the sum above cancels but the determinant does not.
@@ -130,9 +133,9 @@ class Transitions:
         gap[gap == 0] = 1e-100
         scale = np.exp(slow)
         slope = -scale * np.expm1(-gap) / gap
-        return np.asarray(
-            slope[:, None, None] * matrix + (scale - slope * slow)[:, None, None] * np.eye(2)
-        )
+        matrix *= slope
+        matrix[[0, 1], [0, 1]] += scale - slope * slow
+        return np.moveaxis(matrix, -1, 0)
 
     @cached_property
     def _eigen(self) -> tuple[Complexes, Complexes, Complexes, Booleans]:

@@ -50,12 +50,13 @@ def densities(process: Process, kinds: Sequence[Kind], moves: Floats) -> tuple[F
     for (step, _, rows), variance in zip(kinds, variances, strict=True):
         # Staying in a regime without jumps gives a bell, whose far tails a series would lose.
         staying = np.exp(process.generator[own, own] * step) * [not s for s in process.jumps]
-        x, mean = moves[rows], process.drift * step
+        x, mean = moves.take(rows, axis=0), process.drift * step
         found = np.zeros(x.shape)
         if not plain:
             terms = _terms(variance.min(), period)
-            psi, frequency = exponent[:terms].copy(), xi[:terms, None]
-            psi[:, own, own] -= (variance / step - process.volatility**2) / 2 * frequency**2
+            psi, frequency = exponent[:terms].copy("K"), xi[:terms, None]
+            for j, added in enumerate(variance / step - process.volatility**2):
+                psi[:, j, j] -= added / 2 * xi[:terms] ** 2
             waves = Transitions(psi).at(step)
             if staying.any():
                 bells = np.exp(1j * frequency * mean - variance / 2 * frequency**2)
@@ -95,12 +96,13 @@ def _summed(waves: Complexes, period: float, x: Floats) -> Floats:
     )
     # Dividing by the spline's own waves gives its coefficients at once.
     cosine = np.cos(2 * np.pi / count * np.arange(len(waves)))
-    spline = (16 + cosine * (13 + cosine)) / 30 * (period / count)
-    table = fft.irfft(np.moveaxis(waves.conj(), 0, -1) / spline, count)
-    sums, places = np.empty(x.shape), x[None] * (count / period)
-    if (x == x[:, :1, :1]).all():  # as without debt
-        splines = _splines(places[0, :, 0, 0].tobytes(), count)
+    inverse = 30 * count / period / (16 + cosine * (13 + cosine))
+    table = fft.irfft(np.moveaxis(waves.conj(), 0, -1) * inverse, count)
+    first, *others = x.reshape(len(x), -1).T
+    if all((first == other).all() for other in others):  # as without debt
+        splines = _splines((first * (count / period)).tobytes(), count)
         return np.asarray(splines @ table.reshape(-1, count).T).reshape(x.shape)
+    sums, places = np.empty(x.shape), x[None] * (count / period)
     for i, j in np.ndindex(x.shape[1:]):
         sums[:, i, j] = ndimage.map_coordinates(
             table[i, j], places[..., i, j], order=5, mode="grid-wrap", prefilter=False

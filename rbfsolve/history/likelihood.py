@@ -129,10 +129,15 @@ class Likelihood:
 
     def _matrices(self, process: Process, x: Floats, elasticity: Floats) -> tuple[Floats, Floats]:
         """Duan's change of variable, from the assets' move to the share's return."""
-        moves = x[1:, None, :] - x[:-1, :, None]
-        moves[~self.data.used] = 0
+        # With the long axis last, which NumPy's loops need.
+        by_regime = np.ascontiguousarray(x.T)
+        moves = ((by_regime[None, :, 1:] - by_regime[:, None, :-1]) * self.data.used).transpose(
+            2, 0, 1
+        )
         matrices, noise = densities(process, self.data.kinds, moves)
-        matrices = np.maximum(matrices / elasticity[1:, None, :], _TINY)
+        for before, after in np.ndindex(matrices.shape[1:]):
+            matrices[:, before, after] /= elasticity[1:, after]
+        np.maximum(matrices, _TINY, out=matrices)
         if (skipped := ~self.data.used).any():
             matrices[skipped] = linalg.expm(
                 self.data.steps[skipped, None, None] * process.generator

@@ -30,7 +30,7 @@ def label(
     log_asset = np.asarray(levels(scenario.output), dtype=float)
     times = np.asarray(horizons(scenario.output), dtype=float)
     axes = tuple(regime_names(scenario)), times.tobytes(), log_asset.tobytes()
-    result = _blank(tuple(values), *axes).copy(deep=True, data=values)
+    result = _blank(tuple(values), *axes).copy(deep=False, data=values)
     result.variables["asset_value"].data = scenario.firm.assets * np.exp(log_asset)
     result.attrs = provenance("solve", scenario, attrs, "Default probabilities")
     return result
@@ -70,9 +70,10 @@ def _blank(
 ) -> xr.Dataset:
     """A result without its numbers. Copying one is several times quicker than building it."""
     axes = np.array(regimes, dtype=object), np.frombuffer(times), np.frombuffer(levels)
+    axes[0].flags.writeable = False  # Results share the axes, and the others are read-only already.
     nothing = np.broadcast_to(np.nan, [axis.size for axis in axes])
     coordinates = {
-        name: (name, pd.Index(axis, dtype=axis.dtype), quantity(name).attrs)
+        name: (name, pd.Index(axis, dtype=axis.dtype, copy=False), quantity(name).attrs)
         for name, axis in zip(DIMENSIONS, axes, strict=True)
     }
     money = {"asset_value": ("log_asset", nothing[0, 0], quantity("asset_value").attrs)}

@@ -70,6 +70,11 @@ def operator_stencil(
     return blocks
 
 
+@lru_cache(maxsize=4)  # Each resolution asks again.
+def _stack(*sides: Side) -> SideStack:
+    return SideStack(1, sides)
+
+
 def _tempered_stencils(
     process: Process, kernel: CellKernel, spacing: Each, cells: int, near_field: bool
 ) -> dict[int, tuple[Floats, Each]]:
@@ -79,7 +84,7 @@ def _tempered_stencils(
     if len(sides) < 2:
         return {}
     spacings = np.full(len(sides), spacing)
-    stencils, means = jump_stencil(SideStack(1, sides), kernel, spacings, cells, near_field)
+    stencils, means = jump_stencil(_stack(*sides), kernel, spacings, cells, near_field)
     both = zip(sides, stencils, means, strict=True)
     return {id(side): (row[:: side.sign], side.sign * mean) for side, row, mean in both}
 
