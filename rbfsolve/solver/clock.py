@@ -18,6 +18,7 @@ from scipy import special
 
 from rbfsolve.arrays import Booleans, Floats, leading
 from rbfsolve.credit.hazard import Hazard
+from rbfsolve.credit.promise import allowed_error
 from rbfsolve.model import limits
 from rbfsolve.model.clock import calendar_time, own_time, speed_at
 from rbfsolve.model.output import horizons
@@ -35,7 +36,8 @@ _NODES = (
 ) / 2
 _WEIGHTS = np.array([77, 432, 625, 672, 625, 432, 77]) / 2940
 _DOUBT = _WEIGHTS - np.array([1, 0, 5, 0, 5, 0, 1]) / 12
-_ROUNDS = 5
+_ROUNDS = 3
+_TIGHTEST = 1e-12
 _SHARE = 0.2  # of the tolerance, for one piece of an integral
 # Integrals count by the rate, or in a CDS by the spread, for which this stands in.
 _LEAST_RATE = 0.05
@@ -44,7 +46,6 @@ _SAME_DATE = 1e-9
 
 def on_a_clock(batch: FirmGroup, solve: Solver) -> Quantities:
     """The batch's quantities, where `solve` gives those of firms without a clock."""
-    firm = _OwnTime(batch, solve)
     times, wanted = horizons(batch.scenario.output), batch.scenario.output.quantities
     bonds = not {"bond_price", "credit_spread"}.isdisjoint(wanted)
     names: list[str] = [name for name in (_P, _LOSS, "default_sensitivity") if name in wanted]
@@ -53,8 +54,12 @@ def on_a_clock(batch: FirmGroup, solve: Solver) -> Quantities:
     # Rates of 0 leave nothing to integrate for a bond, and at maturity nothing is paid early.
     early = bonds and rate.any() and np.isfinite(batch.claims.rule.interval)
     summed = [_P] * ("cds_spread" in wanted) + [_PAID] * bool(early)
+    tolerance = batch.claims.tolerance
+    # A bond then has the errors of three solutions.
+    firm = _OwnTime(batch, solve, max(tolerance / 3, _TIGHTEST) if early else tolerance)
     found, sums = _with_integrals(firm, times, names, summed)
-    p, p_error, excess = found[_P], found[f"{_P}_error"], found["excess"]
+    p, p_error = found[_P], found[f"{_P}_error"]
+    excess = np.nan_to_num(p_error / allowed_error(p, tolerance), nan=np.inf)
     running = np.where((horizon > 0) & ~firm.defaulted(times), 1.0, np.nan)
     discount, parts = np.exp(-rate * horizon), {}
     with np.errstate(all="ignore"):
@@ -67,7 +72,7 @@ def on_a_clock(batch: FirmGroup, solve: Solver) -> Quantities:
             found["credit_spread"] = running * (0 - np.log(bond / discount)) / horizon
             found["credit_spread_error"] = running * error / np.maximum(bond - error, 0) / horizon
             if "bond_price" in wanted:
-                excess = np.maximum(excess, error / batch.claims.tolerance)
+                excess = np.maximum(excess, error / tolerance)
         if "cds_spread" in wanted:
             unpaid, doubt, loss = sums[_P], sums[f"{_P}_error"], 1 - batch.terms.cds_recovery
             annuity = np.maximum(horizon * special.exprel(-rate * horizon) - unpaid, 0)
@@ -90,9 +95,10 @@ def on_a_clock(batch: FirmGroup, solve: Solver) -> Quantities:
 class _OwnTime:
     """The firms without their clock, per unit of debt and undiscounted, read at calendar times."""
 
-    def __init__(self, batch: FirmGroup, solve: Solver) -> None:
+    def __init__(self, batch: FirmGroup, solve: Solver, tolerance: float) -> None:
         assert batch.scenario.clock
         self.batch, self.clock, self._solve = batch, batch.scenario.clock, solve
+        self._tolerance = tolerance
         self.dates = batch.scenario.default.dates_per_year
 
     def defaulted(self, times: Floats) -> Booleans:
@@ -109,7 +115,7 @@ class _OwnTime:
                 loss = 1 - joined[_PAID] / joined[_P]
             joined[_LOSS] = np.where(joined[_P] > 0, loss, after[_LOSS])
             joined[f"{_LOSS}_error"] = np.fmax(before[f"{_LOSS}_error"], after[f"{_LOSS}_error"])
-        return joined | {"excess": np.maximum(before["excess"], after["excess"])}
+        return joined
 
     def hazard(self, times: Floats) -> Floats:
         """The rate and its error."""
@@ -125,6 +131,23 @@ class _OwnTime:
             error = (1 + rate) * doubt / (alive - doubt)
         return np.asarray(self.dates * speeds * np.stack([rate, error]))
 
+    def integrals_until(self, time: float, plain: Curves, summed: list[str]) -> Curves:
+        """Within the first speed, where discounting in own time at rate/speed is the calendar's.
+
+        So the first days, which are costly, need no horizons. `plain` is the firms at that time.
+        """
+        speed, rate = self.clock.speeds[0], float(self.batch.terms.rate[0])
+        names = [{_P: "cds_spread", _PAID: "bond_price"}[name] for name in summed]
+        own, sums = self._solved(np.array([speed * time]), names, rate / speed), {}
+        if _P in summed:
+            sums[_P] = time * special.exprel(-rate * time) - own["premium_leg"] / speed
+            sums[f"{_P}_error"] = own["premium_leg_error"] / speed
+        if _PAID in summed:
+            bond, error = (np.exp(-rate * time) * plain["bond_price" + e] for e in ("", "_error"))
+            sums[_PAID] = (own["bond_price"] - bond) / rate
+            sums[f"{_PAID}_error"] = (own["bond_price_error"] + error) / abs(rate)
+        return sums
+
     def _dates_around(self, own: Floats, names: Iterable[str]) -> tuple[Curves, Curves, Floats]:
         """The figures on the date before each time and on the next, and how far between it is."""
         assert self.dates
@@ -137,21 +160,29 @@ class _OwnTime:
             array[..., counts <= 1, :] = name == "bond_price"
         return before, after, (own * self.dates - counts + 1)[:, None]
 
-    def _solved(self, own: Floats, names: Iterable[str]) -> Curves:
+    def _solved(self, own: Floats, names: Iterable[str], rate: float = 0.0) -> Curves:
         batch, quantities = self.batch, list(dict.fromkeys([_P, *names]))
         own = np.where(own > 0, np.maximum(own, limits.MIN_YEARS), 0)
         times, places = np.unique(own, return_inverse=True)
         hazard = Hazard(times, 0) if "hazard_rate" in quantities else None
         plain = replace(
             batch,
-            scenario=batch.scenario.updated({"clock": None, "output.quantities": quantities}),
-            claims=replace(batch.claims, quantities=frozenset(quantities), rate=0.0),
-            terms=batch.terms._replace(rate=np.zeros_like(batch.terms.rate)),
+            scenario=batch.scenario.updated(
+                {
+                    "clock": None,
+                    "output.quantities": quantities,
+                    "numerics.tolerance": self._tolerance,
+                }
+            ),
+            claims=replace(
+                batch.claims, quantities=frozenset(quantities), rate=rate, tolerance=self._tolerance
+            ),
+            terms=batch.terms._replace(rate=np.full_like(batch.terms.rate, rate)),
             times=hazard.times if hazard else times,
             debts=np.ones_like(batch.debts),
             hazard=hazard,
         )
-        parts = [part.values | {"excess": part.excess} for part in self._solve(plain)]
+        parts = [part.values | part.parts for part in self._solve(plain)]
         found = {n: np.concatenate([part[n] for part in parts])[..., places, :] for n in parts[0]}
         if _LOSS in found:
             p, share = found[_P], 1 - np.nan_to_num(found[_LOSS])
@@ -166,7 +197,7 @@ def _with_integrals(
 ) -> tuple[Curves, Curves]:
     """The curves at `times`, and up to each the discounted integrals of those that are `summed`.
 
-    Near its barrier a firm's defaults come within days, so doubtful pieces are cut finer.
+    Doubtful pieces are cut finer.
     """
     if not (summed and times[-1]):
         found = firm.at(times, names)
@@ -177,10 +208,13 @@ def _with_integrals(
         dates = np.arange(float(own_time(firm.clock, last)) * firm.dates) / firm.dates
         kinks = np.append(kinks, calendar_time(firm.clock, dates))
     edges = np.unique([0, *times, *kinks[kinks < last]])
+    first = float(edges[1])
+    edges = edges if firm.dates else edges[1:]
     starts, ends = edges[:-1], edges[1:]
     rate = leading(batch.terms.rate, 4)
     allowed = _SHARE * batch.claims.tolerance / np.maximum(np.abs(rate[..., 0]), _LEAST_RATE)
     found, sums = Curves(), Curves()
+    asked, later = np.append(times, first), [_LOSS] * (_PAID in summed)
     for left in reversed(range(_ROUNDS)):
         widths = (ends - starts)[:, None]
         nodes = starts[:, None] + widths * _NODES
@@ -188,13 +222,18 @@ def _with_integrals(
         # Today's own figures are no limit of later ones, where today is no date.
         read = np.maximum(nodes, 1e-300 * bool(firm.dates)).ravel()
         curves = firm.at(
-            np.append(times, read), names if not found else [_LOSS] * (_PAID in summed)
+            np.append(read, asked) if not found else read, names if not found else later
         )
-        found = found or {name: array[..., : times.size, :] for name, array in curves.items()}
+        if not found:
+            found = {name: array[..., read.size : -1, :] for name, array in curves.items()}
+            if not firm.dates:
+                start = {name: array[..., -1:, :] for name, array in curves.items()}
+                sums = firm.integrals_until(first, start, summed)
+                sums = {name: own * (times > 0)[:, None] for name, own in sums.items()}
         factors, pieces, doubtful = np.exp(-rate * nodes[..., None]), {}, np.zeros(ends.size, bool)
         for name in summed:
-            value, error = (curves[name + end][..., times.size :, :] for end in ("", "_error"))
-            shape = *value.shape[:2], *nodes.shape, -1
+            value, error = (curves[name + end][..., : read.size, :] for end in ("", "_error"))
+            shape = *value.shape[:2], *nodes.shape, value.shape[-1]
             value, error = (factors * a.reshape(shape) * widths[..., None] for a in (value, error))
             doubt = np.abs(_DOUBT @ value)
             pieces[name], pieces[f"{name}_error"] = _WEIGHTS @ value, _WEIGHTS @ error + doubt

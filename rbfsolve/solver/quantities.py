@@ -79,6 +79,8 @@ def _in_money(
         for key, array in zip((name, f"{name}_error"), results[name], strict=True):
             values[key] = factors[name] * array if name in factors else array
     parts = {name: results[name][0] for name in CDS_LEGS if name in results}
+    if "premium_leg" in results:
+        parts["premium_leg_error"] = results["premium_leg"][1]
     if equity_slope is not None:
         parts["equity_slope"] = factors["equity_value"] * equity_slope
     if batch.hazard:
