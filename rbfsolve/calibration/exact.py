@@ -1,5 +1,6 @@
 """The second step of an exact fit: the clock that takes a fitted firm through its quotes."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -11,10 +12,10 @@ from rbfsolve.credit.contracts import DAYS_PER_YEAR
 from rbfsolve.errors import ScenarioError, ScenarioWarning
 from rbfsolve.journal import warn
 from rbfsolve.market.bootstrap import Conditions, bootstrap
-from rbfsolve.market.defaults import EVERY_DETAIL, FOR_FITS, OwnCurve, possible
+from rbfsolve.market.defaults import FOR_FITS, OwnCurve, possible
 from rbfsolve.model import Clock, Scenario
 from rbfsolve.model.clock import REMOVE, own_time
-from rbfsolve.model.dynamics import Today, regime_weights, risk_neutral
+from rbfsolve.model.dynamics import Today, is_risk_neutral, regime_weights, risk_neutral
 from rbfsolve.results.quantities import quantity
 from rbfsolve.tables.vocabulary import EQUITY, TRADED
 from rbfsolve.wording import counted, years
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 _EXACT = 1e-6  # a hundredth of a basis point
 _ROOM = 1.5  # The first solve runs this far beyond the quotes, which seldom needs a second.
+_ROLL = 0.25  # years by which a standard contract may outlast its tenor
 # Beyond this factor from 1, the clock does more of the work than the model.
 _ODD_SPEED = 2.0
 
@@ -82,17 +84,43 @@ def check_clock(scenario: Scenario, quotes: Quotes, *, exact: bool) -> None:
         )
 
 
-def fit_clock(
-    firm: Scenario, quotes: Quotes, regime: Today, curve: "Discounting | None"
-) -> Clocked:
-    """Raises ScenarioError, with the tenor, for a quote that no clock meets."""
+def fit_clocks(
+    firms: Sequence[Scenario], quotes: Sequence[Quotes], regime: Today, curve: "Discounting | None"
+) -> list[Clocked | ScenarioError]:
+    """Each firm's clock, or else the error that names the quote that none meets."""
+    standing = list(map(_as_quoted, firms, quotes))
+    reaches = (_ROOM * DAYS_PER_YEAR * (own.times[-1] + _ROLL) for own in quotes)
+    curves = [
+        OwnCurve(own[0], reach, FOR_FITS) for own, reach in zip(standing, reaches, strict=True)
+    ]
+    OwnCurve.solve_together(curves)
+    found: list[Clocked | ScenarioError] = []
+    for (firm, places), own_quotes, own in zip(standing, quotes, curves, strict=True):
+        try:
+            found.append(_fit_clock(firm, own_quotes, places, own, regime, curve))
+        except ScenarioError as error:
+            found.append(error)
+    return found
+
+
+def _as_quoted(firm: Scenario, quotes: Quotes) -> tuple[Scenario, list[Place]]:
+    """The firm as it stands, in the measure of the quotes that its clock is to meet; and those."""
     places = _places(quotes)
+    firm = firm.updated({"output": {"times": [1], "log_asset": [0]}})
     priced = [place for place in places if quotes.quantities[place[0]] in TRADED]
     if any(quotes.weights[place] for place in priced):
-        firm, places = risk_neutral(firm), priced
-    else:
-        places = [p for p in places if quotes.quantities[p[0]] == "default_probability"]
-    firm = firm.updated({"output": {"times": [1], "log_asset": [0]}})
+        return firm if is_risk_neutral(firm) else risk_neutral(firm), priced
+    return firm, [p for p in places if quotes.quantities[p[0]] == "default_probability"]
+
+
+def _fit_clock(
+    firm: Scenario,
+    quotes: Quotes,
+    places: list[Place],
+    own: OwnCurve,
+    regime: Today,
+    curve: "Discounting | None",
+) -> Clocked:
     traded = all(place in quotes.contracts for place in places)
     terms = (_Traded if traded else _Undated)(firm, quotes, places, curve)
     used = np.array([quotes.weights[place] > 0 for place in places])
@@ -102,12 +130,12 @@ def fit_clock(
     regimes, kinds = regime_weights(firm, regime), [quotes.quantities[row] for row, _ in places]
     allowed = np.where(np.array(kinds) == "clean_price", 100 * _EXACT, _EXACT)
     # A fit's few horizons do, unless half of them would move a quote.
-    for spacing in (FOR_FITS, EVERY_DETAIL):
-        own = OwnCurve(firm, _ROOM * days[-1], spacing)
+    for again in (False, True):
+        own = OwnCurve(firm, own.reach) if again else own
         clock = bootstrap(needed, own, regimes)
         own_days = DAYS_PER_YEAR * own_time(clock, days / DAYS_PER_YEAR)
         if own_days[-1] > own.reach:
-            own.solve(own_days[-1])
+            own.extend(own_days[-1])
         model, rough = (
             terms.values(possible(own.joined(regimes, rough=each)(own_days)))
             for each in (False, True)
@@ -122,7 +150,7 @@ def fit_clock(
                 f"make it {record.text(value)}, not {record.text(quotes.values[place])}. Keep one "
                 "quote for each maturity, or give the others a weight of 0."
             )
-    inaccuracy = own.warning if settled else own.defaults(clock, int(days[-1])).warning
+    inaccuracy = own.solved.warning if settled else own.defaults(clock, int(days[-1])).warning
     return Clocked(clock, dict(zip(places, model.tolist(), strict=True)), _odd(clock), inaccuracy)
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from rbfsolve.arrays import Floats
-from rbfsolve.calibration.exact import finding, fit_clock, needs_clock
+from rbfsolve.calibration.exact import finding, fit_clocks, needs_clock
 from rbfsolve.calibration.interpolation import Interpolated, share_a_table
 from rbfsolve.calibration.objective import Observer, QuoteMisfit
 from rbfsolve.calibration.pricing import narrowed
@@ -110,16 +110,18 @@ def _with_clocks(
     """A firm whose quotes no clock meets keeps the model's own errors, and is refused."""
     model, said, clocks = fitted.model.copy(), list(fitted.verdicts), {}
     few = bool(fixed) * f"There are too few quotes to move {', '.join(p.path for p in fixed)}."
-    for firm, (quotes, verdict) in enumerate(zip(objective.firms, said, strict=True)):
-        if not verdict.converged:
+    chosen = [firm for firm, verdict in enumerate(said) if verdict.converged]
+    quoted = [objective.firms[firm] for firm in chosen]
+    firms = [
+        scenario.updated(quotes.changes | {p: float(v[firm]) for p, v in fitted.numbers.items()})
+        for firm, quotes in zip(chosen, quoted, strict=True)
+    ]
+    outcomes = fit_clocks(firms, quoted, objective.regime, objective.curve)
+    for firm, quotes, found in zip(chosen, quoted, outcomes, strict=True):
+        if isinstance(found, ScenarioError):
+            said[firm] = Verdict(False, str(found), "", [], "", refused=True)
             continue
-        values = {path: float(numbers[firm]) for path, numbers in fitted.numbers.items()}
-        try:
-            own = scenario.updated(quotes.changes | values)
-            found = fit_clock(own, quotes, objective.regime, objective.curve)
-        except ScenarioError as error:
-            said[firm] = Verdict(False, str(error), "", [], "", refused=True)
-            continue
+        verdict = said[firm]
         # A quote of another kind has no weight, and no value under this clock.
         model[firm, [name not in EQUITY for name in quotes.quantities]] = np.nan
         for place, value in found.model.items():

@@ -52,7 +52,7 @@ def bootstrap(conditions: Conditions, curve: OwnCurve, regimes: Floats) -> Clock
                 f"{conditions.names[chosen[len(speeds)]]} needs more defaults than the model gives "
                 "at any speed. Check that quote and the recovery, or fit a model with more risk."
             )
-        curve.solve(min(4 * curve.reach, most))
+        curve.extend(min(4 * curve.reach, most))
     return Clock(times=tuple(conditions.days[ends] / DAYS_PER_YEAR), speeds=tuple(speeds))
 
 

@@ -13,11 +13,14 @@ from rbfsolve.errors import IN_DEFAULT, ScenarioError
 from rbfsolve.model import Clock, Default, Scenario
 from rbfsolve.model.clock import longest_own_time, own_time
 from rbfsolve.model.dynamics import in_default, is_risk_neutral
-from rbfsolve.solver import compute
+from rbfsolve.model.paths import Variants
+from rbfsolve.solver import compute, solve_many
 from rbfsolve.wording import counted
 
 _DEGREE = 5
 _MOST_HORIZONS = 2000
+_NAMES = "default_probability", "default_probability_error"
+_OF_A_FIRM = ("firm", "market", "regimes", "switching", "default", "numerics")
 
 
 class Spacing(NamedTuple):
@@ -115,12 +118,17 @@ class Defaults(NamedTuple):
     warning: str  # empty if the promise is kept
 
 
+class _Solved(NamedTuple):
+    p: Floats  # (regime, time, level)
+    error: Floats
+    warning: str
+
+
 class OwnCurve:
     """The firm's probability of default by its own time, on which any clock can be laid.
 
     Attributes:
-        reach: The last of its own days that has been solved for.
-        warning: The solver's, or "" if its promise is kept.
+        reach: The last of its own days that it covers.
     """
 
     def __init__(
@@ -134,10 +142,10 @@ class OwnCurve:
             raise ScenarioError(IN_DEFAULT)
         self._scenario, self._spacing, self._levels = scenario, spacing, list(levels)
         self.most = int(longest_own_time(scenario.default) * DAYS_PER_YEAR)
-        self.solve(reach)
+        self.extend(reach)
 
-    def solve(self, reach: float) -> None:
-        """Again, up to another day, or as far as can be."""
+    def extend(self, reach: float) -> None:
+        """Up to this day, or as far as can be. It is solved when it is first read."""
         self.reach = min(math.ceil(reach), self.most)
         widest = max(self._spacing.widest, self.reach // _MOST_HORIZONS)
         default = self._scenario.default
@@ -145,23 +153,43 @@ class OwnCurve:
         beyond = math.ceil(DAYS_PER_YEAR / default.dates_per_year) if default.dates_per_year else 0
         last = min(self.reach + beyond, self.most)
         self._line = Timeline(default, last, self._spacing._replace(widest=widest))
+        self._solved: _Solved | None = None
+
+    @staticmethod
+    def solve_together(curves: Sequence["OwnCurve"]) -> None:
+        """In one batch, those that have the first one's horizons. Any other solves when asked."""
+        alike = [c for c in curves if np.array_equal(c._line.times, curves[0]._line.times)]
+        if len(alike) < 2:
+            return
+        rows = [{key: getattr(c._scenario, key) for key in _OF_A_FIRM} for c in alike]
+        found = solve_many(alike[0]._asked(), Variants([(rows, np.arange(len(rows)))]))
+        for index, curve in enumerate(alike):
+            if index not in found.failures:
+                p, error = (found.values[name][index] for name in _NAMES)
+                curve._solved = _Solved(p, error, found.misses.get(index, ""))
+
+    def _asked(self) -> Scenario:
         wanted = {"times": self._line.times.tolist(), "log_asset": self._levels}
         changes = {f"output.{key}": value for key, value in wanted.items()}
-        changes |= {"output.quantities": ["default_probability"]}
-        solution = compute(self._scenario.updated(changes | {"clock": None}))
-        self._p, error = (solution.values["default_probability" + end] for end in ("", "_error"))
-        self._error, self.warning = error[..., 0], solution.warning
+        return self._scenario.updated(changes | {"output.quantities": _NAMES[:1], "clock": None})
+
+    @property
+    def solved(self) -> _Solved:
+        if self._solved is None:
+            found = compute(self._asked())
+            self._solved = _Solved(found.values[_NAMES[0]], found.values[_NAMES[1]], found.warning)
+        return self._solved
 
     def joined(
         self, weights: Floats | None = None, *, rough: bool = False
     ) -> Callable[[Floats], Floats]:
         """A function of increasing own days: by regime, or averaged with these weights."""
-        p = self._p[..., 0]
+        p = self.solved.p[..., 0]
         return self._line.joined(p if weights is None else weights @ p, rough=rough)
 
     def defaults(self, clock: Clock | None, last: int, level: int = 0) -> Defaults:
         """For the calendar days 0 to `last`."""
-        line, p, own = self._line, self._p[..., level], own_days(clock, last)
+        line, p, own = self._line, self.solved.p[..., level], own_days(clock, last)
         if own[-1] > self.most:
             raise ScenarioError(
                 f"The firm cannot be followed beyond {self.most / DAYS_PER_YEAR:,.4g} of its own "
@@ -172,7 +200,7 @@ class OwnCurve:
             for rough in (False, True)
         )
         # Even at a jump, twice the horizons halve the error.
-        between, warning = np.abs(daily - rough) / 2, self.warning
+        between, warning = np.abs(daily - rough) / 2, self.solved.warning
         if not warning and between.max() > self._scenario.numerics.tolerance:
             years = between.max(axis=0).argmax() / DAYS_PER_YEAR
             warning = (
@@ -181,7 +209,7 @@ class OwnCurve:
                 "there. A little volatility in every regime smooths it."
             )
         places = np.searchsorted(line.times, own / DAYS_PER_YEAR).clip(max=line.times.size - 1)
-        return Defaults(possible(daily), between + self._error[:, places], warning)
+        return Defaults(possible(daily), between + self.solved.error[:, places, 0], warning)
 
 
 def own_days(clock: Clock | None, last: int) -> Floats:

@@ -111,7 +111,7 @@ class Bumps:
         needed = conditions._replace(ends=conditions.ends[:count])
         own = own_days(bootstrap(needed, self._curve, self._regimes), held.last)
         if own[-1] > self._curve.reach:
-            self._curve.solve(_ROOM * own[-1])
+            self._curve.extend(_ROOM * own[-1])
         return self._values(held, possible(self._curve.joined()(own)))
 
     def _values(self, held: Contracts, p: Floats) -> Floats:

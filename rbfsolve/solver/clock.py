@@ -10,18 +10,21 @@ probability of default and S the recovery that has been paid, each by the time Î
 A clock reads the rule "discrete" between its dates, so their figures are joined by straight lines.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
+from scipy.interpolate import make_interp_spline
 
 from rbfsolve.arrays import Booleans, Floats, leading
 from rbfsolve.credit.hazard import Hazard
 from rbfsolve.credit.promise import allowed_error
-from rbfsolve.model import limits
+from rbfsolve.model import Output, Scenario, limits
 from rbfsolve.model.clock import calendar_time, own_time, speed_at
-from rbfsolve.model.output import horizons
+from rbfsolve.model.output import horizons, levels
 from rbfsolve.solver.quantities import Quantities
 from rbfsolve.solver.sharing import FirmGroup
 
@@ -42,10 +45,47 @@ _SHARE = 0.2  # of the tolerance, for one piece of an integral
 # Integrals count by the rate, or in a CDS by the spread, for which this stands in.
 _LEAST_RATE = 0.05
 _SAME_DATE = 1e-9
+# A table's horizons start at four weeks, and each is this much later than the last.
+_FIRST_KNOT, _GROWTH, _DEGREE = 1 / 13, 0.08, 5
+_FARTHEST = 4  # times the last horizon. One fast clock must not stretch the table of all.
+_TABLED = {_P, "bond_price", "credit_spread", "cds_spread", "distance_to_default"}
 
 
-def on_a_clock(batch: FirmGroup, solve: Solver) -> Quantities:
-    """The batch's quantities, where `solve` gives those of firms without a clock."""
+class Table(NamedTuple):
+    """Some firms without their clock, at horizons that firms with other clocks share.
+
+    The curves are undiscounted and per unit of debt.
+    """
+
+    times: Floats
+    curves: Curves
+
+
+def can_be_tabled(scenario: Scenario) -> bool:
+    """Whether a `Table` is likely to serve this clocked firm, and so let it be batched."""
+    output, times = scenario.output, horizons(scenario.output)
+    plain = set(output.quantities) <= _TABLED and levels(output).size == 1 and times[0] > 0
+    if not (plain and scenario.clock and scenario.default.rule == "continuous"):
+        return False
+    first, last = own_time(scenario.clock, times[[0, -1]])
+    return bool(first >= 2 * _FIRST_KNOT and last <= _FARTHEST * times[-1])
+
+
+def table_output(scenarios: Sequence[Scenario]) -> Output:
+    """What a table for all these firms holds."""
+    output = scenarios[0].output
+    last = max(float(own_time(own.clock, horizons(output)[-1])) for own in scenarios)
+    count = max(math.ceil(math.log(last / _FIRST_KNOT) / _GROWTH / 2), _DEGREE + 1)
+    bonds = not {"bond_price", "credit_spread"}.isdisjoint(output.quantities)
+    return Output(
+        times=tuple(np.geomspace(_FIRST_KNOT, last, 2 * count + 1)),
+        log_asset=output.log_asset,
+        quantities=("default_probability", "bond_price", "loss_given_default")[: 3 if bonds else 1],
+    )
+
+
+def on_a_clock(batch: FirmGroup, source: Solver | Table) -> Quantities:
+    """The batch's quantities, from what gives those of the same firms without a clock."""
     times, wanted = horizons(batch.scenario.output), batch.scenario.output.quantities
     bonds = not {"bond_price", "credit_spread"}.isdisjoint(wanted)
     names: list[str] = [name for name in (_P, _LOSS, "default_sensitivity") if name in wanted]
@@ -56,7 +96,7 @@ def on_a_clock(batch: FirmGroup, solve: Solver) -> Quantities:
     summed = [_P] * ("cds_spread" in wanted) + [_PAID] * bool(early)
     tolerance = batch.claims.tolerance
     # A bond then has the errors of three solutions.
-    firm = _OwnTime(batch, solve, max(tolerance / 3, _TIGHTEST) if early else tolerance)
+    firm = _OwnTime(batch, source, max(tolerance / 3, _TIGHTEST) if early else tolerance)
     found, sums = _with_integrals(firm, times, names, summed)
     p, p_error = found[_P], found[f"{_P}_error"]
     excess = np.nan_to_num(p_error / allowed_error(p, tolerance), nan=np.inf)
@@ -80,6 +120,8 @@ def on_a_clock(batch: FirmGroup, solve: Solver) -> Quantities:
             spread = found["cds_spread"] = running * protection / annuity
             error = leading(loss, 3) * (discount * p_error + np.abs(rate) * doubt) + spread * doubt
             found["cds_spread_error"] = error / np.maximum(annuity - doubt, 0)
+            if isinstance(source, Table):  # A solve of its own would do better.
+                excess = np.maximum(excess, _LEAST_RATE * doubt / tolerance)
             parts = {"premium_leg": annuity, "protection_leg": protection}
     if "hazard_rate" in wanted:
         found["hazard_rate"], found["hazard_rate_error"] = firm.hazard(times) * running
@@ -95,11 +137,12 @@ def on_a_clock(batch: FirmGroup, solve: Solver) -> Quantities:
 class _OwnTime:
     """The firms without their clock, per unit of debt and undiscounted, read at calendar times."""
 
-    def __init__(self, batch: FirmGroup, solve: Solver, tolerance: float) -> None:
+    def __init__(self, batch: FirmGroup, source: Solver | Table, tolerance: float) -> None:
         assert batch.scenario.clock
-        self.batch, self.clock, self._solve = batch, batch.scenario.clock, solve
+        self.batch, self.clock, self._source = batch, batch.scenario.clock, source
         self._tolerance = tolerance
         self.dates = batch.scenario.default.dates_per_year
+        self.solves_start = not (self.dates or isinstance(source, Table))
 
     def defaulted(self, times: Floats) -> Booleans:
         return np.asarray(self.batch.claims.defaulted(self.batch.terms, times, self.batch.points))
@@ -109,7 +152,9 @@ class _OwnTime:
         if not self.dates:
             return self._solved(own, names)
         before, after, share = self._dates_around(own, names)
-        joined = {name: before[name] + share * (after[name] - before[name]) for name in after}
+        joined: Curves = {
+            name: before[name] + share * (after[name] - before[name]) for name in after
+        }
         if _LOSS in joined:  # a ratio, and so no straight line
             with np.errstate(all="ignore"):
                 loss = 1 - joined[_PAID] / joined[_P]
@@ -161,6 +206,8 @@ class _OwnTime:
         return before, after, (own * self.dates - counts + 1)[:, None]
 
     def _solved(self, own: Floats, names: Iterable[str], rate: float = 0.0) -> Curves:
+        if isinstance(self._source, Table):
+            return _read(self._source, own)
         batch, quantities = self.batch, list(dict.fromkeys([_P, *names]))
         own = np.where(own > 0, np.maximum(own, limits.MIN_YEARS), 0)
         times, places = np.unique(own, return_inverse=True)
@@ -182,14 +229,35 @@ class _OwnTime:
             debts=np.ones_like(batch.debts),
             hazard=hazard,
         )
-        parts = [part.values | part.parts for part in self._solve(plain)]
+        parts = [part.values | part.parts for part in self._source(plain)]
         found = {n: np.concatenate([part[n] for part in parts])[..., places, :] for n in parts[0]}
-        if _LOSS in found:
-            p, share = found[_P], 1 - np.nan_to_num(found[_LOSS])
-            found[_PAID] = p * share
-            doubt = p * np.nan_to_num(found[f"{_LOSS}_error"])
-            found[f"{_PAID}_error"] = doubt + found[f"{_P}_error"] * share
+        return _with_paid(found)
+
+
+def _with_paid(found: Curves) -> Curves:
+    if _LOSS not in found:
         return found
+    p, share = found[_P], 1 - np.nan_to_num(found[_LOSS])
+    doubt = p * np.nan_to_num(found[f"{_LOSS}_error"]) + found[f"{_P}_error"] * share
+    return found | {_PAID: p * share, f"{_PAID}_error": doubt}
+
+
+def _read(table: Table, own: Floats) -> Curves:
+    """By a spline, which every other horizon checks. Before the first, a line from 0 checks it."""
+    curves, knots = _with_paid(table.curves), table.times
+    names = [name for name in (_P, _PAID, "bond_price") if name in curves]
+    values, errors = (np.stack([curves[name + end] for name in names]) for end in ("", "_error"))
+    logs, at = np.log(knots), np.log(np.maximum(own, knots[0]))
+    spline = make_interp_spline(logs, values, _DEGREE, axis=-2)
+    fine = spline(at)
+    doubt = np.abs(fine - make_interp_spline(logs[::2], values[..., ::2, :], _DEGREE, axis=-2)(at))
+    # A parabola joins the first horizon smoothly. Only the integrals read it.
+    share, start = np.minimum(own / knots[0], 1)[:, None], values[..., :1, :]
+    bow = (spline(logs[:1], nu=1) - start) * share * (share - 1)
+    after = np.searchsorted(knots, own).clip(1, knots.size - 1)
+    doubt = doubt / 2 + np.abs(bow) + np.maximum(errors[..., after - 1, :], errors[..., after, :])
+    fine = np.clip(share * fine + bow, 0, None)
+    return dict(zip([*names, *(f"{name}_error" for name in names)], [*fine, *doubt], strict=True))
 
 
 def _with_integrals(
@@ -209,7 +277,7 @@ def _with_integrals(
         kinks = np.append(kinks, calendar_time(firm.clock, dates))
     edges = np.unique([0, *times, *kinks[kinks < last]])
     first = float(edges[1])
-    edges = edges if firm.dates else edges[1:]
+    edges = edges[1:] if firm.solves_start else edges
     starts, ends = edges[:-1], edges[1:]
     rate = leading(batch.terms.rate, 4)
     allowed = _SHARE * batch.claims.tolerance / np.maximum(np.abs(rate[..., 0]), _LEAST_RATE)
@@ -226,7 +294,7 @@ def _with_integrals(
         )
         if not found:
             found = {name: array[..., read.size : -1, :] for name, array in curves.items()}
-            if not firm.dates:
+            if firm.solves_start:
                 start = {name: array[..., -1:, :] for name, array in curves.items()}
                 sums = firm.integrals_until(first, start, summed)
                 sums = {name: own * (times > 0)[:, None] for name, own in sums.items()}

@@ -6,17 +6,26 @@ from contextlib import suppress
 
 import numpy as np
 
-from rbfsolve.arrays import Booleans, Floats, Integers
+from rbfsolve.arrays import Booleans, Floats, Integers, leading
 from rbfsolve.linalg.threads import single_blas_thread
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import is_risk_neutral
 from rbfsolve.model.output import horizons, levels
 from rbfsolve.model.paths import Variants
 from rbfsolve.solver.batch import solve_batch
+from rbfsolve.solver.clock import Table, can_be_tabled, on_a_clock, table_output
 from rbfsolve.solver.quantities import Quantities, describe_misses
-from rbfsolve.solver.sharing import Models
+from rbfsolve.solver.sharing import Models, is_batched
 from rbfsolve.solver.single import Report, solve_model
-from rbfsolve.solver.variants import CheckedVariants, Notes, check_variants, noting
+from rbfsolve.solver.variants import (
+    DEBT,
+    PAYOUT,
+    RATE,
+    CheckedVariants,
+    Notes,
+    check_variants,
+    noting,
+)
 
 # A batch stays in the cache with at most so many values in a result, and so many models.
 _BATCH_VALUES = 2**17
@@ -86,6 +95,10 @@ def solve_many(
     return solutions
 
 
+def _most_nodes(solutions: Solutions) -> int:
+    return max((int(report["nodes"]) for report in solutions.reports), default=0)
+
+
 class _Run:
     def __init__(self, solutions: Solutions, models: Models, notes: Notes, checked: bool) -> None:
         self.solutions, self.models, self.notes, self.checked = solutions, models, notes, checked
@@ -98,6 +111,7 @@ class _Run:
         for batch in batches if models.times[-1] else ():
             for part in self._parts(batch, _BATCH_VALUES // values):
                 self._together(part)
+        alone = self._from_a_table(alone)
         if self.pending.any():
             alone += [left for batch in batches for m in batch if (left := m[self.pending[m]]).size]
         queue = [part for model in alone for part in self._pieces(model, _LONE_VALUES // values)]
@@ -137,6 +151,43 @@ class _Run:
                 self.pending[solved.members[solved.kept]] = False
                 report: Report = {"nodes": solved.nodes, **means}
                 self.reports.append((solved.members[solved.kept], report))
+
+    def _from_a_table(self, alone: list[Integers]) -> list[Integers]:
+        """Firms on clocks share no horizons, but can be read from one batch. Gives those left."""
+        models, which = self.models, np.full(self.models.which.size, -1)
+        clocked = [m for m in alone if can_be_tabled(models.scenarios[models.which[m[0]]])]
+        if len(clocked) < 2:
+            return alone
+        scenarios = [models.scenarios[models.which[model[0]]] for model in clocked]
+        output, plain = table_output(scenarios), list[Scenario]()
+        for model, scenario in zip(clocked, scenarios, strict=True):
+            own = scenario.model_copy(update={"clock": None, "output": output})
+            if is_batched(own):
+                which[model] = len(plain)
+                plain.append(own)
+        numbers = models.numbers.copy()
+        which[models.in_default()] = which[numbers[:, DEBT] == 0] = -1
+        if not (which >= 0).any():
+            return alone
+        # The same drift, without discounting.
+        numbers[:, PAYOUT], numbers[:, RATE] = numbers[:, PAYOUT] - numbers[:, RATE], 0
+        with noting() as notes:
+            table = Solutions(plain[0], CheckedVariants(plain, which, numbers), notes)
+            assert table.models
+            table.done = range(which.size)
+            _Run(table, table.models, notes, self.checked).run(table.done, lambda: False)
+        which[list(table.failures)], nodes = -1, _most_nodes(table)
+        for model in (model for model in clocked if (which[model] >= 0).all()):
+            batch = models.alone(model)
+            curves = {name: array[model] for name, array in table.values.items()}
+            for name in curves.keys() & {"bond_price", "bond_price_error"}:
+                curves[name] /= leading(batch.debts, 3)
+            found = on_a_clock(batch, Table(horizons(output), curves))
+            if (found.excess <= 1).all():
+                self.solutions.enter(model, found, slice(None))
+                self.pending[model] = False
+                self.reports.append((model, {"nodes": nodes, **_AT_FIRST_PASSAGE}))
+        return [model for model in alone if self.pending[model].any()]
 
     def _alone(self, model: Integers) -> None:
         with self.notes.about(model):

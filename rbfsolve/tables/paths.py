@@ -13,7 +13,7 @@ from rbfsolve.model.scenario import Scenario
 from rbfsolve.model.section import FieldError, Section, dotted, is_list, key_of
 from rbfsolve.wording import folded
 
-_SECTIONS = [name for name in Scenario.model_fields if name not in ("name", "portfolio", "clock")]
+_SECTIONS = [name for name in Scenario.model_fields if name not in ("name", "portfolio")]
 # Keys that are likelier to head a column about the firm than to mean a setting.
 _EVERYDAY_WORDS = {"name", "type", "method", "domain", "support", "shape", "steps", "nodes"}
 # "asset" is this close to "assets", but neither "Date" to "rate" nor "Dept" to "debt".

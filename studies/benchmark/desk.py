@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 import rbfsolve
-from studies.benchmark.books import CHANGES, CURVE, cds_sheet
+from studies.benchmark.books import CHANGES
+from studies.benchmark.release import CURVE, cds_sheet
 from studies.isda import isda_values
 
 DATE = "2024-03-13"

@@ -7,6 +7,7 @@ from scipy import integrate, special
 
 import rbfsolve
 from rbfsolve import Scenario, ScenarioError
+from rbfsolve.solver import many
 
 RATE, VOLATILITY, RECOVERY = 0.05, 0.25, 0.5
 CLOCK = {"times": [0.5, 2, 4], "speeds": [1.7, 0.6, 1.3]}
@@ -97,6 +98,24 @@ def test_a_sweep_honours_each_scenarios_own_clock(rule, tmp_path):
         alone = rbfsolve.solve(firm.updated({"clock.speeds.1": 2, "firm.debt": 50}))
         assert point.credit_spread.values == pytest.approx(alone.credit_spread.values, abs=1e-6)
         assert Scenario.from_dataset(point).clock.speeds == (1.7, 2, 1.3)
+
+
+def test_firms_with_different_clocks_are_read_from_one_batch_within_their_errors(monkeypatch):
+    output = {"times": [1, 3, 6], "log_asset": [0], "quantities": ALL[:3]}
+    firm, alone = FIRM.updated({"output": output}), []
+    lone_solve = many.solve_model
+    monkeypatch.setattr(many, "solve_model", lambda b, **k: alone.append(b) or lone_solve(b, **k))
+    # The last firm defaults within weeks, which no shared horizons can follow.
+    rows = {"clock.speeds.0": [1.7, 0.4, 2.5, 1], "firm.debt": [60, 45, 55, 97]}
+    rows["regimes.*.volatility"] = [0.25, 0.3, 0.2, 0.25]
+    swept = rbfsolve.sweep(firm, table=pd.DataFrame(rows), workers=0)
+    assert [batch.debts.item() for batch in alone if batch.scenario.clock] == [97]
+    for row in range(4):
+        found = swept.isel(scenario=row)
+        exact = rbfsolve.solve(Scenario.from_dataset(found).updated({"numerics.tolerance": 1e-8}))
+        for name in ["default_probability", *ALL[:3]]:
+            allowed = found[f"{name}_error"] + exact[f"{name}_error"]
+            assert (abs(found[name] - exact[name]) <= allowed).all(), (row, name)
 
 
 def test_a_file_keeps_the_clock(tmp_path):
