@@ -24,7 +24,9 @@ def cell_text(value: object, unit: Unit) -> str:
     value *= unit.in_cells
     sections = unit.pattern(value).split(";")
     if len(sections) > 1:
-        return _formatter(sections[0 if value > 0 else 1 if value < 0 else 2])(abs(value))
+        plain = _formatter(sections[2])(abs(value))
+        signed = _formatter(sections[value < 0])(abs(value))
+        return signed if re.search("[1-9]", plain) else plain  # "-0.00" would only puzzle
     return _formatter(sections[0])(value)
 
 
