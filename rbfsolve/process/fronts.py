@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbfsolve.arrays import Booleans, Each, Floats, Integers, leading
+from rbfsolve.arrays import Each, Floats, Integers, leading
 from rbfsolve.process.levy import Process, diagonal
 from rbfsolve.process.problem import Problem
 
@@ -18,7 +18,6 @@ class Front(NamedTuple):
 
     distance: Floats  # never less than its own width
     age: Floats  # the years for which it has been carried
-    rising: Booleans  # whether any front, near or not, moves up from the debt to stay in sight
     creep: Floats  # the most that any moves from one date to the next, unseen by the lattice
 
 
@@ -34,7 +33,6 @@ def nearest_front(
     nearest = Front(
         np.full(shape, math.inf),
         np.zeros(shape) + times[:, None],
-        np.zeros(shape, bool),
         np.zeros(shape),
     )
 
@@ -51,7 +49,6 @@ def nearest_front(
             drift -= side.mean_beyond_tiny(np.minimum(width, leading(spacing, 1)))
         speed = by_firm(drift)
         sharp = np.isfinite(by_firm(width))
-        nearest.rising[...] |= sharp & (speed < 0)
         if interval < math.inf:
             stride = sharp * np.abs(speed) * interval
             unseen = stride * np.exp(-_CREEP_FADING * stride / by_firm(leading(spacing, 1)))

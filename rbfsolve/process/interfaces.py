@@ -79,6 +79,7 @@ class Sample(NamedTuple):
     )
     local_spacing: Floats | None = None  # at each point, if the nodes are uneven
     clear_spacing: Floats | None = None  # (time, point): the widest at which no front blurs it
+    slope_error: Each = 0.0  # like `error`, where a cell's width alone does not bound it
 
 
 class Space(Protocol[State]):

@@ -10,8 +10,9 @@ from rbfsolve.errors import ScenarioError
 from rbfsolve.linalg.direct import NotConvergedError
 from rbfsolve.process.interfaces import Method
 from rbfsolve.process.problem import Problem
+from rbfsolve.process.unresolved import SHARP
 from rbfsolve.solver import progress
-from rbfsolve.solver.estimate import SHARP, Estimate, Level, compare
+from rbfsolve.solver.estimate import Estimate, Level, compare
 
 # The first pair of resolutions is close, since a smooth problem converges at a very high order.
 FIRST_RATIO = 1.3

@@ -11,7 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from studies.honesty.models import RULES
 from studies.honesty.report import report
-from studies.honesty.trial import in_a_batch, trial
+from studies.honesty.routes import ROUTES
+from studies.honesty.trial import trial
 
 _CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rbfsolve-honesty"
 
@@ -21,7 +22,7 @@ def main(arguments=None):
     options, status = _parser().parse_args(arguments), 0
     for rule in options.rule or RULES:
         seeds = range(options.first_seed, options.first_seed + options.count)
-        run = partial(_trial, rule, options.cache, in_a_batch if options.batched else None)
+        run = partial(_trial, rule, options.cache, ROUTES.get(options.route))
         if options.processes == 1:
             trials = list(map(run, seeds))
         else:
@@ -33,10 +34,10 @@ def main(arguments=None):
     return status
 
 
-def _trial(rule, cache, solve, seed):
+def _trial(rule, cache, route, seed):
     with threadpool_limits(1):
         try:
-            return trial(rule, seed, cache, solve)
+            return trial(rule, seed, cache, route)
         except Exception as error:
             error.add_note(f"To repeat it: --rule {rule} --first-seed {seed} --count 1")
             raise
@@ -60,6 +61,6 @@ def _parser():
     add("--rule", choices=RULES, action="append", help="only this rule; may be repeated")
     add("--first-seed", type=at_least(0), default=3000, help="the first model's seed (%(default)s)")
     add("--processes", type=at_least(1), default=os.cpu_count() or 1, help="(%(default)s)")
-    add("--batched", action="store_true", help="solve each in a sweep, beside two other models")
+    add("--route", choices=ROUTES, help="how all reach the solver; by default their seeds choose")
     add("--cache", type=Path, default=_CACHE, help="keeps the references (%(default)s)")
     return parser

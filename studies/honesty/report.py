@@ -1,5 +1,6 @@
 """The trials of one rule, in a few lines."""
 
+from collections import Counter
 from statistics import median
 
 _SEEDS_SHOWN = 8
@@ -8,13 +9,16 @@ _SEEDS_SHOWN = 8
 def report(rule, trials):
     silent = [trial.seed for trial in trials if trial.silent_miss]
     disputed = [trial.seed for trial in trials if trial.disputed]
-    slowest = max(trials, key=lambda trial: trial.seconds)
+    alone = [trial for trial in trials if trial.route == "solve"] or trials
+    slowest = max(alone, key=lambda trial: trial.seconds)
+    routes = Counter(trial.route for trial in trials)
     lines = [
         f"{rule}: {len(trials):,} models",
+        f"  through        {', '.join(f'{name} {count}' for name, count in routes.items())}",
         f"  silent misses  {len(silent)}{_seeds(silent)}",
         f"  judged again   {len(disputed)}, by a finer reference{_seeds(disputed)}",
         f"  flagged        {sum(trial.flagged for trial in trials) / len(trials):.1%} of models",
-        f"  median solve   {median(trial.seconds for trial in trials):.3f} s",
+        f"  median solve   {median(trial.seconds for trial in alone):.3f} s",
         f"  slowest solve  {slowest.seconds:.1f} s{_seeds([slowest.seed])}",
         f"  {'true error over':<28}{'worst':>7}{'unsure':>8}  models above 1",
         _row("the promise", {trial.seed: trial.promise for trial in trials}),

@@ -12,6 +12,7 @@ from studies.honesty.quantities import BEFORE_MATURITY, FORMULAS, exact
 from studies.honesty.references.answer import answer, methods_for
 from studies.honesty.references.marching import marched
 from studies.honesty.references.model import Model
+from studies.honesty.routes import route_for
 
 # Prices change the lattice, so one model in this many is solved without them.
 _PLAIN_EVERY = 3
@@ -30,6 +31,7 @@ class Trial(NamedTuple):
     """What one model showed."""
 
     seed: int
+    route: str
     seconds: float  # of processor time, for the solve
     flagged: bool
     promise: Finding  # where no miss is admitted
@@ -55,24 +57,16 @@ def scenario_for(rule, seed):
     return scenario
 
 
-def in_a_batch(scenario):
-    """The same result from a sweep, beside a riskier and a safer firm."""
-    swept = rbfsolve.sweep(scenario, {"firm.volatility_scale": [0.8, 1, 1.05]}, workers=0)
-    own = swept.isel(firm_volatility_scale=1)
-    return own.assign_attrs(converged=int(own.status == 0))
-
-
-def trial(rule, seed, cache=None, solve=None):
+def trial(rule, seed, cache=None, route=None):
     scenario = scenario_for(rule, seed)
-    checked = rbfsolve.Scenario.from_dict(scenario)
+    route = route or route_for(scenario, seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rbfsolve.AccuracyWarning)
-        if solve:
-            warnings.simplefilter("ignore", rbfsolve.ScenarioWarning)
+        warnings.simplefilter("ignore", rbfsolve.ScenarioWarning)
         start = time.process_time()
-        result = (solve or rbfsolve.solve)(checked)
+        scenario, result = route(scenario)
         seconds = time.process_time() - start
-    solved = seed, seconds, not result.attrs["converged"]
+    solved = seed, route.__name__, seconds, not result.attrs["converged"]
     first = Trial(*solved, *judge(scenario, result, cache))
     # Only marching is known to understate its own error.
     if (first.silent_miss or first.understated) and methods_for(Model(scenario)) == [marched]:

@@ -1,14 +1,18 @@
 """Every `_error` variable covers the true error, where that once failed."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import special
 
 import rbfsolve
-from studies.honesty.trial import judge, scenario_for
+from studies.honesty.trial import judge
 from tests.closed_forms import brownian_passage
 from tests.models import firm, solve_quietly
 
+HARD_CASES = json.loads(Path(__file__).with_name("hard_cases.json").read_text())
 SENSITIVITY = {"quantities": ["default_probability", "default_sensitivity"]}
 VG = {"type": "vg", "sigma": 0.2, "theta": -0.2, "kappa": 0.5}
 
@@ -131,33 +135,9 @@ def test_a_spread_has_no_bound_if_its_divisor_may_be_zero():
     assert result.credit_spread_error[0, 0, -1] < 1e-4
 
 
-@pytest.mark.parametrize(
-    ("rule", "seed"),
-    [
-        pytest.param("continuous", 61, id="two Brownian regimes"),
-        pytest.param("continuous", 10, id="the CDS legs of 30 years"),
-        pytest.param("continuous", 285, id="a strong drift into the barrier"),
-        pytest.param("continuous", 340, id="the sensitivity where nodes crowd"),
-        pytest.param("continuous", 102, id="the sensitivity beside a kink"),
-        pytest.param("discrete", 636, id="errors of opposite signs"),
-        pytest.param("continuous", 601, id="a CDS leg that two lattices agree on by luck"),
-        pytest.param("continuous", 289, id="the gap below the lowest node"),
-        pytest.param("discrete", 789, id="a front that leaves the finest lattice"),
-        pytest.param("discrete", 75, id="a step that lasts from date to date"),
-        pytest.param("continuous", 1109, id="a regime in which assets stand still"),
-        pytest.param("continuous", 1189, id="a slope that agrees by luck in one regime"),
-        pytest.param("discrete", 1675, id="three lattices that agree by luck in one regime"),
-        pytest.param("continuous", 1716, id="a value and a slope that both agree by luck"),
-        pytest.param("maturity", 1657, id="a low staircase with five nodes to a step"),
-        pytest.param("continuous", 1359, id="a kink copied to where nodes crowd"),
-        pytest.param("discrete", 2097, id="a step that creeps from the debt"),
-        pytest.param("continuous", 2809, id="a loss given default where the slope is slight"),
-        pytest.param("continuous", 3839, id="a slope just above the debt"),
-        pytest.param("discrete", 674, id="a regime with drift alone"),
-    ],
-)
-def test_models_that_the_study_found(rule, seed):
-    scenario = scenario_for(rule, seed)
+@pytest.mark.parametrize("name", HARD_CASES)
+def test_models_that_the_study_found(name):
+    scenario = HARD_CASES[name]
     promise, stated = judge(scenario, solve_quietly(rbfsolve.Scenario.from_dict(scenario)))
     assert {name: each.ratio for name, each in stated.items() if each.ratio > 1} == {}
     assert promise.ratio <= 1

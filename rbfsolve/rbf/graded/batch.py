@@ -10,7 +10,7 @@ from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf.graded.grading import Layout, shared_layouts, window_top
 from rbfsolve.rbf.graded.lattice import GradedLattice
-from rbfsolve.rbf.graded.method import copies_the_kink
+from rbfsolve.rbf.graded.method import copies_the_kink, with_rounding
 from rbfsolve.rbf.kernels import wendland_cells
 from rbfsolve.rbf.method_of_lines import shortfall, window_error
 
@@ -63,7 +63,9 @@ class GradedBatch:
                 cells[firms], tops[chosen] = nodes.grading.stretch(at), lattice.nodes[-1]
                 erratic[chosen] = copies_the_kink(lattice.problem, nodes.grading, horizon)
         error += window_error(problem, horizon, self.ends, 0.0, tops)[models]
-        return Sample(value, slope, error, erratic[models, None], cells)
+        speed = leading((problem.process.volatility.max(axis=-1) / spacing)[models], 4)
+        sample = Sample(value, slope, error, erratic[models, None], cells)
+        return with_rounding(sample, sizes, speed, times)
 
 
 class _Lattice(GradedLattice):

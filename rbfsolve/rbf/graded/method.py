@@ -159,6 +159,21 @@ class Fronts:
         return self.series.propagate(evolution, start)
 
 
+# Relative to a payoff: the rounding where nodes crowd, and in one row of a diffusion's stencil.
+_CROWDED_ROUNDING = 1e-13
+_ROW_ROUNDING = 1e-15
+
+
+def with_rounding(sample: Sample, sizes: Floats, speed: Each, times: Floats) -> Sample:
+    """`speed` is the volatility in spacings. A row should sum to 0, but is off by its square."""
+    assert sample.local_spacing is not None
+    return sample._replace(
+        error=sample.error + _ROW_ROUNDING * speed**2 * times[:, None] * np.abs(sample.value),
+        # Where nodes crowd, the slope magnifies the errors that two solves may share.
+        slope_error=(_CROWDED_ROUNDING * sizes + sample.error) / sample.local_spacing,
+    )
+
+
 # A panel of the jump density narrower than this many cells is a feature that the nodes miss.
 _SHARP_PANEL = 1.5
 _PATIENCE = 8
@@ -229,7 +244,8 @@ class GradedCollocation:
             sample = sample._replace(clear_spacing=fronts.clear_spacing)
         sizes = leading([payoff.size(float(times[-1])) for payoff in problem.payoffs], 3)
         unseen = nodes.unseen_error(sizes, points, sample.value, sample.slope)
-        return sample._replace(error=sample.error + unseen)
+        sample = sample._replace(error=sample.error + unseen)
+        return with_rounding(sample, sizes, problem.process.volatility.max() / spacing, times)
 
     def _plan(self, spacing: float, times: Floats, points: Floats, solver: str) -> Plan:
         count = self._layout(spacing, times, points).t.size
