@@ -9,6 +9,8 @@ READY := $(VENV)/.installed
 demo: $(READY)
 	mkdir -p output
 	$(BIN)/rbfsolve solve data/firm.toml -o output/firm.nc --plot output/firm.png
+	$(BIN)/rbfsolve provisions data/loans.csv -o output/provisions.html
+	$(BIN)/rbfsolve losses data/loans.csv -o output/losses.html
 
 # One BLAS thread for each test process, or they fight over the cores. Bytecode is always kept,
 # or each process that a test starts would compile the package again.
