@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import fft, ndimage, stats
 
 from rbfsolve.arrays import Floats, Integers
 from rbfsolve.cluster.job import Batch, Blocks, ClusterError, Task
@@ -23,6 +23,8 @@ _SURE = 1e-10  # Nearer to 0 or 1 than this, a probability has no normal score t
 _DEEPEST = 1e-4  # Samples are kept apart down to this share of the highest level's tail.
 _BULK = 3.0  # How many e-foldings of the tail the bulk of the years counts for.
 _BAND = 1.0  # of normal scores
+_NEARBY = 9  # steps of the lattice
+_STEPS, _MOST_POINTS = 100, 4096
 _ROOM = 1.3  # beyond the value at risk that a first pass found
 
 
@@ -147,7 +149,8 @@ class _Regime:
         values = fine.mean(axis=1)
         errors = _COVERAGE * fine.std(axis=1, ddof=1) / math.sqrt(runs)
         # Twice the smoothing adds at least as much error again. The tables' is of fourth order.
-        smoothing = np.abs(coarse.mean(axis=1) - values)
+        # The two curves cross, so the largest gap within the smoothing's reach counts.
+        smoothing = ndimage.maximum_filter1d(np.abs(coarse.mean(axis=1) - values), _NEARBY)
         smoothing[0] *= 2  # Near a lump of probability, it adds just as much and no more.
         errors += smoothing + np.abs(values) * (spacing**4 / 4 + self.blur)
         return Tail(
@@ -235,9 +238,11 @@ def distribution(
         _Regime(book.sizes, tables[regime], runs, blur)
         for regime, runs in enumerate(np.split(samples, len(starts)))
     ]
-    reach = _reach(book, regimes, levels.max(), effort)
+    least, reach = _span(book, regimes, levels, effort)
+    # One huge name stretches the lattice, and the lowest level must still be resolved.
+    wanted = 2 * fft.next_fast_len(round(min(_STEPS * reach / least, _MOST_POINTS / 2)), real=True)
     while True:
-        lattice = Lattice(book.sizes, reach, effort.points)
+        lattice = Lattice(book.sizes, reach, max(effort.points, wanted))
         tails = [regime.tail(lattice, effort.spacing) for regime in regimes]
         if reach > book.sizes.sum() or all(t.exceedance[-1] < 1 - levels.max() for t in tails):
             break
@@ -252,16 +257,21 @@ def distribution(
     return Distribution(tails, thresholds, np.stack(shares, axis=1) if shares else np.empty(0))
 
 
-def _reach(book: Book, regimes: Sequence[_Regime], level: float, effort: Effort) -> float:
-    """A little more than the largest value at risk, from rough passes on ever finer lattices."""
+def _span(
+    book: Book, regimes: Sequence[_Regime], levels: Floats, effort: Effort
+) -> tuple[float, float]:
+    """The least value at risk above 0, and a little more than the largest, from rough passes."""
     reach = _ROOM * float(book.sizes.sum())
     while True:
         lattice, found = Lattice(book.sizes, reach, effort.points // 4), 0.0
+        least = reach
         for regime in regimes:
             tail = regime.tail(lattice, effort.spacing, runs=2)
-            rare = min(1 - level, max(float(tail.exceedance[0]), _SURE)) / 2
+            rare = min(1 - levels.max(), max(float(tail.exceedance[0]), _SURE)) / 2
             found = max(found, float(tail.value_at_risk(np.array([1 - rare]))[0]))
+            at_risk = tail.value_at_risk(levels)
+            least = at_risk.min(initial=least, where=at_risk > 0)
         needed = max(_ROOM * found + 4 * lattice.step, float(book.sizes.min()))
         if lattice.exact or needed > reach / 4:
-            return min(needed, reach)
+            return least, min(needed, reach)
         reach = needed

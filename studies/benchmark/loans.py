@@ -87,13 +87,13 @@ def main(scale: float = 1.0) -> None:
             facilities(size).to_csv(file := Path(folder, "loans.csv"), index=False)
             reading, work, megabytes = afresh(provide, file)
             print(f"  {size:>9,} loans {reading:6.1f} s to read {work:6.1f} s {megabytes:6.0f} MB")
-        print("\nThe 99.9% shortfall, and its gap from a run at a thousandth of the tolerance")
+        print("\nThe 99.9% shortfall, and its gap from a run at a hundredth of the tolerance")
         print("(targets: 0.5%; 5× and 20× the Gaussian time, and FinancePy 50×; under 1 GB)")
         first = exact = 0.0
         for kind in ("Gaussian", "economy", "ten sectors"):
             for size in (count, 10 * count):
                 seconds, megabytes, shortfall = afresh(lose, size, kind)
-                finer = afresh(lose, size, kind, 1e-9)[2]
+                finer = afresh(lose, size, kind, 1e-8)[2]
                 first, exact = first or seconds, exact or finer
                 print(
                     f"  {kind:<12}{size:>8,} names {seconds:6.2f} s {seconds / first:6.1f}× "

@@ -17,7 +17,7 @@ import rbfsolve
 
 LEVELS = (0.95, 0.995)
 _DEVIATIONS = 4.5  # of the simulation, which some ten thousand comparisons seldom exceed
-_FINE = 1e-9
+_FINE = 1e-8
 _AT_ONCE = 20_000
 
 

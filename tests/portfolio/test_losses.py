@@ -85,6 +85,17 @@ def test_random_books_agree_with_a_plain_simulation(seed):
     assert honesty.against_simulation(case, result, 100_000, seed).max() <= 1
 
 
+def test_the_value_at_risk_admits_its_blur_beside_one_huge_name():
+    sizes = np.random.default_rng(0).lognormal(2, 1, 12)
+    table = loans(Exposure=[*sizes, 5000.5], PD=[0.01] * 12 + [0.002], LGD=1.0)
+    levels = [0.9, 0.92, 0.94, 0.96, 0.98, 0.99, 0.999]
+    result = losses(table, loan_books.brownian(0), levels=levels)
+    defaults = np.arange(2**13)[:, None] >> np.arange(13) & 1
+    chances = np.where(defaults, table.PD, 1 - table.PD).prod(axis=1)
+    exact = np.quantile(defaults @ table.Exposure, levels, weights=chances, method="inverted_cdf")
+    assert (abs(result.value_at_risk[0] - exact) <= result.value_at_risk_error[0]).all()
+
+
 def test_the_simulation_catches_a_wrong_correlation():
     case = honesty.random_case(2, most=24)
     wrong = {"portfolio.correlation": 0.5, "portfolio.sector_correlation": 0.5}
