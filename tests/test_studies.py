@@ -177,8 +177,9 @@ def test_the_release_benchmark_runs_both_trees(monkeypatch, capsys):
     assert float(change) == 0
 
 
-def test_honesty_goes_through_batches(monkeypatch, tmp_path, capsys):
+@pytest.mark.parametrize("route", ["sweep", "book"])
+def test_honesty_goes_through_batches(route, monkeypatch, tmp_path, capsys):
     monkeypatch.setattr(rbfsolve, "solve", None)
     options = ["--rule=continuous-barrier", "--first-seed=5", "--count=2", "--processes=1"]
-    assert honesty([*options, "--batched", f"--cache={tmp_path}"]) == 0
+    assert honesty([*options, f"--route={route}", f"--cache={tmp_path}"]) == 0
     assert "silent misses  0" in capsys.readouterr().out

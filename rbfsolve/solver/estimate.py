@@ -15,8 +15,8 @@ from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.problem import Problem
 from rbfsolve.process.unresolved import unresolved
 
-# Roache's factor for a comparison of two grids (Journal of Fluids Engineering 116, 1994).
-_SAFETY = 3.0
+# The least power of the spacing that an error is taken to fall with: in general, and by a front.
+_ORDER, _FRONT_ORDER = 1 / 2, 1 / 8
 # The wave that a lattice gets most wrong has four nodes to its length.
 _RADIANS = math.pi / 2
 
@@ -96,9 +96,9 @@ def compare(
     wide, narrow = (leading(np.asarray(h)[models], 4) for h in (coarse.spacing, spacing))
     unseen = unresolved(problem, times, points, coarse.spacing, spacing, models)
 
-    # 1. If the error falls at least as fast as the spacing, it is at most change/(ratio − 1). It
-    # oscillates, and the slope completes its envelope where two solutions happen to cross.
-    margin, moved = _SAFETY / (wide / narrow - 1), np.abs(fine.value - coarse.value)
+    # 1. An error of order q is change/(ratio^q − 1). It oscillates, and the slope completes its
+    # envelope where two solutions happen to cross.
+    margin, moved = 1 / ((wide / narrow) ** _ORDER - 1), np.abs(fine.value - coarse.value)
     error = margin * np.sqrt(moved**2 + np.square((fine.slope - coarse.slope) * (wide / _RADIANS)))
 
     # 2. With a step or a kink between the nodes, it falls no faster than a cell's square.
@@ -114,7 +114,8 @@ def compare(
     # 3. Beside a front, both solutions blur it alike, and its height is what may be missed.
     steepness: Floats = np.zeros(())
     if unseen.height is not None:
-        error = np.where(unseen.beside, np.clip(unseen.height, error, _SAFETY * error), error)
+        slowest = error / margin / ((wide / narrow) ** _FRONT_ORDER - 1)
+        error = np.where(unseen.beside, np.clip(unseen.height, error, slowest), error)
         steepness = 2 * np.minimum(error, unseen.height) / unseen.distance
 
     # 4. What no comparison shows has a bound of its own.

@@ -59,7 +59,12 @@ def _parser():
     add = parser.add_argument
     add("--count", type=at_least(1), default=1000, help="models under each rule (%(default)s)")
     add("--rule", choices=RULES, action="append", help="only this rule; may be repeated")
-    add("--first-seed", type=at_least(0), default=3000, help="the first model's seed (%(default)s)")
+    add(
+        "--first-seed",
+        type=at_least(0),
+        default=10_000,
+        help="the first model's seed (%(default)s)",
+    )
     add("--processes", type=at_least(1), default=os.cpu_count() or 1, help="(%(default)s)")
     add("--route", choices=ROUTES, help="how all reach the solver; by default their seeds choose")
     add("--cache", type=Path, default=_CACHE, help="keeps the references (%(default)s)")
