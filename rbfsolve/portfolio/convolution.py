@@ -34,6 +34,11 @@ class Levels(NamedTuple):
     sectors: Integers
     shares: sparse.csr_array  # (obligor, level)
 
+    @property
+    def probabilities(self) -> Floats:
+        """Each obligor's."""
+        return np.asarray(self.shares @ special.ndtr(self.scores))
+
     @classmethod
     def of(cls, p: Floats, sectors: Integers, spacing: float) -> "Levels":
         """A sector with few distinct probabilities has just those, and others an even grid."""
@@ -107,7 +112,7 @@ class Convolution:
 
     def __init__(self, sizes: Floats, levels: Levels, lattice: Lattice) -> None:
         self._sizes, self._shares, self._s = sizes, levels.shares, lattice.s
-        large = _stand_out(sizes / lattice.length, levels.shares @ special.ndtr(levels.scores))
+        large = _stand_out(sizes / lattice.length, levels.probabilities)
         # Obligors of one size at one level are alike.
         first = levels.shares.indices[levels.shares.indptr[:-1]]
         alone = np.where(np.diff(levels.shares.indptr) == 1, first, -1 - np.arange(sizes.size))

@@ -148,11 +148,13 @@ class _Regime:
         fine, coarse = (_curves(lattice, by_run, none, means, widths) for widths in (1, 2))
         values = fine.mean(axis=1)
         errors = _COVERAGE * fine.std(axis=1, ddof=1) / math.sqrt(runs)
-        # Twice the smoothing adds at least as much error again. The tables' is of fourth order.
+        # Twice the smoothing adds at least as much error again, and the tables' is of fourth order.
         # The two curves cross, so the largest gap within the smoothing's reach counts.
         smoothing = ndimage.maximum_filter1d(np.abs(coarse.mean(axis=1) - values), _NEARBY)
         smoothing[0] *= 2  # Near a lump of probability, it adds just as much and no more.
-        errors += smoothing + np.abs(values) * (spacing**4 / 4 + self.blur)
+        # The mean is known, and its miss shows what all runs get wrong alike.
+        missed = abs(means.mean() / (self.sizes @ self.levels.probabilities) - 1)
+        errors += smoothing + np.abs(values) * (spacing**4 / 4 + self.blur + missed)
         return Tail(
             _losses(lattice),
             values[0].clip(0, 1),

@@ -35,13 +35,14 @@ def plot_losses(
     colours = np.where(beyond, style.line_style(1)["color"], "0.6")
     bulk.bar(edges - width * (every - 1) / every / 2, chances, 0.9 * width, color=colours)
     bulk.set(ylabel="Chance (%)")
-    tail.semilogy(loss, 100 * over, color="0.1", label="overall")
+    tail.set(ylim=(10 * (1 - level), 100), yscale="log")  # first, since the curve may be all 0
+    tail.plot(loss, 100 * over, color="0.1", label="overall")
     for index, regime in enumerate(
         result["regime"].values if result.sizes.get("regime", 1) > 1 else ()
     ):
         own, look = result["exceedance"].sel(regime=regime), style.line_style(index + 2)
         tail.plot(own["loss"], 100 * own, color=look["color"], linewidth=1, label=regime)
-    tail.set(ylim=(10 * (1 - level), 100), xlabel="Loss", ylabel="Chance of more (%)")
+    tail.set(xlabel="Loss", ylabel="Chance of more (%)")
     scale_axis(tail.xaxis, loss, 0)
     marks = {"expected_loss": ":", "value_at_risk": "--", "expected_shortfall": "-"}
     for name, dashes in marks.items():

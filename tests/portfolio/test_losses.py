@@ -177,3 +177,8 @@ def test_files_and_the_picture(tmp_path):
     marks = [line.get_xdata()[0] for line in rbfsolve.plot(result).axes[0].lines]
     assert shortfall in marks
     assert (mixed.contribution <= 0.4501 * mixed.exposure).all()
+
+
+def test_a_book_with_nothing_left_to_lose_has_a_picture(brownian):
+    result = losses(loans(PD=None, Rating=["D", "D"]), brownian)
+    assert {line.get_xdata()[0] for line in rbfsolve.plot(result).axes[0].lines} == {1000}
