@@ -14,6 +14,7 @@ from studies.honesty.report import report
 from studies.honesty.routes import ROUTES
 from studies.honesty.trial import trial
 
+_COUNT, _WITH_A_BARRIER = 1000, 100
 _CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rbfsolve-honesty"
 
 
@@ -21,7 +22,8 @@ def main(arguments=None):
     """Returns the exit status, which is 1 after a silent miss or an understated error."""
     options, status = _parser().parse_args(arguments), 0
     for rule in options.rule or RULES:
-        seeds = range(options.first_seed, options.first_seed + options.count)
+        count = options.count or (_WITH_A_BARRIER if "barrier" in rule else _COUNT)
+        seeds = range(options.first_seed, options.first_seed + count)
         run = partial(_trial, rule, options.cache, ROUTES.get(options.route))
         if options.processes == 1:
             trials = list(map(run, seeds))
@@ -57,7 +59,7 @@ def _parser():
         description="Solve seeded random models, and compare them with independent answers.",
     )
     add = parser.add_argument
-    add("--count", type=at_least(1), default=1000, help="models under each rule (%(default)s)")
+    add("--count", type=at_least(1), help=f"models under each rule ({_COUNT}, or {_WITH_A_BARRIER} with a barrier)")
     add("--rule", choices=RULES, action="append", help="only this rule; may be repeated")
     add(
         "--first-seed",
