@@ -250,6 +250,17 @@ class TemperedSide(Side):
         c, beta = self.c * factor**self.alpha, self.beta / factor
         return type(self)(self.sign, c, self.alpha, beta, self.tempering)
 
+    def cumulant(self, theta: Floats, limit: Each) -> Floats:
+        """In closed form if θ is against the jumps, which then need no limit."""
+        if self.tempering is not exponential or (self.sign * theta >= 0).any():
+            return super().cumulant(theta, limit)
+        alpha, x = self.alpha, self.sign * theta / self.beta
+        low, log = np.less(alpha, 0.5), np.log1p(-x)
+        # Of the two forms in `_exponential_convexity`, the one that is far from its pole.
+        ratio = np.where(low, 1, 1 - x) * log * special.exprel((alpha - 1 + low) * log)
+        scale = self.c * self.beta**alpha * special.gamma(2 - alpha)
+        return np.asarray(scale * (ratio + x) / (alpha - low))
+
     def convexity(self) -> float:
         if self.tempering is exponential:
             return self._exponential_convexity()

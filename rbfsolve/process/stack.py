@@ -9,7 +9,8 @@ import numpy as np
 
 from rbfsolve.arrays import Each, Floats, Integers
 from rbfsolve.process.levy import Process, Switch
-from rbfsolve.process.sides import NormalSide, Side
+from rbfsolve.process.sides import NormalSide, Side, TemperedSide
+from rbfsolve.process.tempering import exponential
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,13 @@ class SideStack(Side):
     def rule(self) -> tuple[Floats, Floats]:
         z, weights = zip(*(side.rule for side in self.sides), strict=True)
         return _padded(z, "edge"), _padded(weights, "constant")
+
+    def cumulant(self, theta: Floats, limit: Each) -> Floats:
+        side = self._columns
+        plain = isinstance(side, TemperedSide) and side.tempering is exponential
+        if plain and (self.sign * theta < 0).all():
+            return np.asarray(side.cumulant(theta[:, None], limit)[:, 0])
+        return super().cumulant(theta, limit)
 
     def smoothing(self, frequency: Floats) -> Floats:
         if isinstance(self._columns, NormalSide):
