@@ -14,7 +14,7 @@ from studies.honesty.report import report
 from studies.honesty.routes import ROUTES
 from studies.honesty.trial import trial
 
-_COUNT, _WITH_A_BARRIER = 1000, 100
+_COUNT, _WITH_A_BARRIER = 1000, 50
 _CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rbfsolve-honesty"
 
 
