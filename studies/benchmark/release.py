@@ -102,7 +102,7 @@ MONTHLY = {"default": {"rule": "discrete", "dates_per_year": 12}}
 # Each work's title, its function of a count, the count, and the turns that each side takes.
 WORKS: dict[str, tuple[str, Callable[[int], np.ndarray], int, int]] = {
     "cds": ("125 CDS curves", lambda n: _book(cds_sheet(n)), 125, 1),
-    "dated": ("The same, with a date", lambda n: _book(cds_sheet(n), date="2025-10-23"), 125, 1),
+    "dated": ("40 CDS curves with a date", lambda n: _book(cds_sheet(n), date="2025-10-23"), 40, 1),
     "sweep": ("400 volatilities × intensities, first passage", _passage_sweep, 400, 1),
     "equity": ("1,000 firms from equity, socgen's regimes", _socgen_book, 1000, 2),
     "number": ("One number from one VG regime", lambda n: _solved(_vg(times=[1]), n), 50, 8),

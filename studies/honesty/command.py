@@ -59,7 +59,11 @@ def _parser():
         description="Solve seeded random models, and compare them with independent answers.",
     )
     add = parser.add_argument
-    add("--count", type=at_least(1), help=f"models under each rule ({_COUNT}, or {_WITH_A_BARRIER} with a barrier)")
+    add(
+        "--count",
+        type=at_least(1),
+        help=f"models under each rule ({_COUNT}, or {_WITH_A_BARRIER} with a barrier)",
+    )
     add("--rule", choices=RULES, action="append", help="only this rule; may be repeated")
     add(
         "--first-seed",
