@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from rbfsolve.market.discounting import Discounting
 
 _EXACT = 1e-6  # a hundredth of a basis point
-_ROOM = 1.5  # The first solve runs this far beyond the quotes, which seldom needs a second.
+_ROOM = 1.3  # The first solve runs this far beyond the quotes, which seldom needs a second.
 _ROLL = 0.25  # years by which a standard contract may outlast its tenor
 # Beyond this factor from 1, the clock does more of the work than the model.
 _ODD_SPEED = 2.0

@@ -4,6 +4,7 @@ The idea is that of Davis and Pistorius. A later quote never moves an earlier sp
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -96,6 +97,7 @@ class _Span(NamedTuple):
         return p[1:] - p[:-1]
 
     def speed_for(self, target: float, fastest: float) -> float | None:
+        @cache  # The search asks again for the ends of its bracket.
         def excess(speed: float) -> float:
             return float(self.weights @ self.steps(speed) - target)
 
@@ -110,4 +112,4 @@ class _Span(NamedTuple):
             return high
         if low == limits.MIN_SPEED and excess(low) >= 0:
             return low
-        return float(brentq(excess, low, high, xtol=1e-13, rtol=1e-11))
+        return float(brentq(excess, low, high, xtol=1e-13, rtol=1e-10))

@@ -71,7 +71,7 @@ class Timeline:
             return
         knots = [spacing.first]
         while knots[-1] < last or len(knots) <= 2 * _DEGREE:
-            knots.append(knots[-1] + int(np.clip(spacing.growth * knots[-1], 1, spacing.widest)))
+            knots.append(knots[-1] + min(max(int(spacing.growth * knots[-1]), 1), spacing.widest))
         if knots[-1] > last > knots[2 * _DEGREE]:  # never past the longest horizon allowed
             knots[-2:] = (knots[-3] + last) // 2, last
         self._knots = np.array(knots)

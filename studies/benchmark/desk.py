@@ -29,9 +29,9 @@ fit = partial(rbfsolve.fit_book, date=DATE, changes=CHANGES, workers=0)
 
 
 def processor_times(title: str, contenders: Mapping[str, Callable[[], object]]) -> None:
-    """The best of three turns each."""
+    """The best of seven turns each."""
     best = dict.fromkeys(contenders, math.inf)
-    for _ in range(3):
+    for _ in range(7):
         for name, contender in contenders.items():
             start = time.process_time()
             contender()
