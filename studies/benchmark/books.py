@@ -55,7 +55,5 @@ def main(scale: float = 1.0) -> None:
     firms, socgen = equity_firms(round(1000 * scale)), rbfsolve.example("socgen").updated(TODAY)
     against_merton(firms)
     warnings.filterwarnings("ignore", ".*firms gave a warning")  # the misfit is printed
-    on_two_cores("firms from equity, with socgen's regimes (target: 30 s)", firms, socgen)
-    on_two_cores(
-        "CDS curves, three parameters each (target: 90 s)", cds_sheet(round(125 * scale)), None
-    )
+    on_two_cores("firms from equity, with socgen's regimes", firms, socgen)
+    on_two_cores("CDS curves, three parameters each", cds_sheet(round(125 * scale)), None)
