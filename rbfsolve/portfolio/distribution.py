@@ -22,7 +22,7 @@ _COVERAGE = float(stats.t.ppf(0.9995, _RUNS - 1))
 _SURE = 1e-10  # Nearer to 0 or 1 than this, a probability has no normal score to speak of.
 _DEEPEST = 1e-4  # Samples are kept apart down to this share of the highest level's tail.
 _BULK = 3.0  # How many e-foldings of the tail the bulk of the years counts for.
-_BAND = 1.0  # of normal scores
+_BAND = 1.5  # of normal scores
 _NEARBY = 9  # steps of the lattice
 _STEPS, _MOST_POINTS = 100, 4096
 _ROOM = 1.3  # beyond the value at risk that a first pass found
@@ -41,7 +41,7 @@ class Effort(NamedTuple):
     def of(cls, tolerance: float) -> "Effort":
         factor = max((1e-6 / tolerance) ** 0.25, 0.25)
         root = 2.0 ** round(math.log2(factor) / 2)
-        paths, each = round(128 * root), round(64 * root)
+        paths, each = round(64 * root), round(128 * root)
         return cls(paths, each, round(128 * factor), round(1024 * root), 0.2 / factor**0.25)
 
 

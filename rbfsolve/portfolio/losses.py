@@ -34,7 +34,7 @@ _MOST_LEVELS = 20
 _HIGHEST_LEVEL = 0.99999
 _SHORTEST = 1 / 365
 _DOUBTFUL = 0.05  # an error of the shortfall, over the shortfall
-_ROUGHER = 16  # The comparison is found at so many times the tolerance.
+_ROUGHER = 32  # The comparison is found at so many times the tolerance.
 
 
 def losses(

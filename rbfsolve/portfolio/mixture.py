@@ -95,6 +95,8 @@ def mix(data: xr.Dataset, weights: xr.Variable, own: bool) -> xr.Dataset:
     """For `overall`, which averages the rest. `own` says that the weights are the scenario's."""
     if missing := [name for name in _NEEDED if name not in data]:
         raise _incomplete(missing[0])
+    if missing := [name for name in ("loss", "threshold") if name not in data.dims]:
+        raise _incomplete(f"every {missing[0]}")
     picked = [name for name in ("obligor", "level") if name not in data.dims]
     for name in picked:
         having = [str(v) for v in data if name in DIMENSIONS.get(str(v).removesuffix("_error"), ())]

@@ -35,10 +35,12 @@ def regime_paths(
     shares = chances**0.25  # Bad years have more switches than usual ones.
     shares /= max(shares[1:].sum(), _NEVER)
     strata, last = [], chances.size - 1
-    for switches, chance in enumerate(chances):
+    sizes = [1, *(2 ** round(math.log2(max(count * share, _FEWEST))) for share in shares[1:])]
+    points = sobol(max(sizes), 2 * last, rng) if chances[0] < 1 else np.empty((1, 0))
+    for switches, (chance, size) in enumerate(zip(chances, sizes, strict=True)):
         if not switches or chance > _NEVER:
-            size = 2 ** round(math.log2(max(count * shares[switches], _FEWEST))) if switches else 1
-            weights, *rest = _stratum(rates, start, horizon, switches, switches == last, size, rng)
+            spread = points[:size, : 2 * switches]
+            weights, *rest = _stratum(rates, start, horizon, spread, switches == last, rng)
             strata.append((chance * weights / max(weights.sum(), 1e-300), *rest))
     weights, times, counts = map(np.concatenate, zip(*strata, strict=True))
     return Paths(weights / weights.sum(), times, counts)
@@ -65,16 +67,15 @@ def _stratum(
     rates: Floats,
     start: int,
     horizon: float,
-    switches: int,
+    spread: Floats,
     or_more: bool,
-    size: int,
     rng: np.random.Generator,
 ) -> Paths:
-    """Each of the first switches is forced, and the path's weight bears its chance."""
+    """Each pair of columns of `spread` forces a switch, and the path's weight bears its chance."""
+    size = len(spread)
     leaving, targets = np.maximum(-np.diag(rates), 1e-100), np.maximum(rates, 0).cumsum(axis=1)
     found = Paths(np.ones(size), np.zeros((size, len(rates))), np.zeros((size, *rates.shape)))
     rows, state, left = np.arange(size), np.full(size, start), np.full(size, horizon)
-    spread = sobol(size, 2 * switches, rng) if switches else np.empty((size, 0))
     while rows.size:
         if spread.size:
             (wait, choice), spread = spread[:, :2].T, spread[:, 2:]

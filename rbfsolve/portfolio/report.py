@@ -34,9 +34,12 @@ _TAIL = ["value_at_risk", "expected_shortfall"]
 
 class _LoanReport(Report):
     csv_has_rows, workbook_has_points = True, False
+    labels: tuple[str, ...]
 
     @cached_property
     def overall(self) -> xr.Dataset:
+        if missing := [name for name in self.labels if name not in self.result.coords]:
+            raise ScenarioError(f"This report needs {listed(missing)}. Select without drop=True.")
         return overall_to_show(self.result)
 
     @cached_property
@@ -117,6 +120,8 @@ class _LoanReport(Report):
 class ProvisionsReport(_LoanReport):
     """The report of `provisions`."""
 
+    labels = ("facility",)
+
     def answer(self) -> list[Part]:
         totals = [self._totals(by, plain=True) for by in self._labels()]
         short = [table for table in totals if len(table.keys[0].values) <= 2 * _MOST_SHOWN]
@@ -195,6 +200,8 @@ class ProvisionsReport(_LoanReport):
 
 class LossesReport(_LoanReport):
     """The report of `losses`."""
+
+    labels = "obligor", "level"
 
     def answer(self) -> list[Part]:
         rows, keys = self._figures(), [*self.grid, "regime", "level"]

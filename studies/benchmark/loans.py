@@ -92,7 +92,8 @@ def main(scale: float = 1.0) -> None:
         first = exact = 0.0
         for kind in ("Gaussian", "economy", "ten sectors"):
             for size in (count, 10 * count):
-                seconds, megabytes, shortfall = afresh(lose, size, kind)
+                tries = range(3 if size == count else 1)
+                seconds, megabytes, shortfall = min(afresh(lose, size, kind) for _ in tries)
                 finer = afresh(lose, size, kind, 1e-8)[2]
                 first, exact = first or seconds, exact or finer
                 print(

@@ -70,7 +70,8 @@ def main(scale: float = 1.0) -> None:
         for (release, seconds), total in zip(runs.items(), totals, strict=True):
             fits, workbook, *_ = seconds.values()
             print(
-                f"  {release:<20}fits {fits:6.1f}  workbook {workbook:6.1f}  {total / totals[0]:6.2f}×"
+                f"  {release:<20}fits {fits:6.1f}  workbook {workbook:6.1f}  "
+                f"{total / totals[0]:6.2f}×"
             )
         size = (scratch / "book.html").stat().st_size / 1e6
         print(f"  its web report      {runs['this release']['book.html']:.1f} s, {size:.1f} MB")

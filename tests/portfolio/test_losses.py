@@ -182,3 +182,9 @@ def test_files_and_the_picture(tmp_path):
 def test_a_book_with_nothing_left_to_lose_has_a_picture(brownian):
     result = losses(loans(PD=None, Rating=["D", "D"]), brownian)
     assert {line.get_xdata()[0] for line in rbfsolve.plot(result).axes[0].lines} == {1000}
+
+
+@pytest.mark.parametrize("dropped", ["loss", "threshold", "level", "obligor"])
+def test_a_selection_that_drops_too_much_is_explained(pool, dropped):
+    with pytest.raises(ScenarioError, match=dropped):
+        rbfsolve.summary(pool.isel({dropped: 0}, drop=True))

@@ -1,4 +1,4 @@
-"""Files of each format stay readable. Never write these fixtures again: add new ones beside them."""
+"""Files of each format stay readable. Never write these fixtures again: add new ones."""
 
 import json
 import pickle
