@@ -80,7 +80,8 @@ def test_solves_use_one_thread_and_the_callers_limit_returns(base, monkeypatch):
     seen, solve_many = set(), solver.solve_many
 
     def spying(*arguments):
-        seen.update(pool["num_threads"] for pool in threadpool_info())
+        # Other tests load scikit-learn, whose OpenMP pool no solve uses.
+        seen.update(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
         return solve_many(*arguments)
 
     monkeypatch.setattr(solver, "solve_many", spying)

@@ -29,7 +29,8 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 # No __main__ guard. It stops after its third batch, so that the test decides what happens next.
 SCRIPT = """
-import sys
+import signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts without it.
 import rbfsolve
 from rbfsolve.cluster.checkpoints import Checkpoints
 from rbfsolve.cluster import work_queue
