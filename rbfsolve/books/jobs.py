@@ -87,7 +87,7 @@ def _blocks(model: Model, entries: Sequence[Entry]) -> Blocks:
     if scenario.default.rule != "maturity":
         most /= _COST_OF_DATES
     quotes = [entry.quotes for entry in entries if entry.quotes]
-    if share_a_table(quotes, model.parameters).sum() > _NEARLY_ALL * firms:
+    if share_a_table(scenario, quotes, model.parameters).sum() > _NEARLY_ALL * firms:
         most = min(most * _GAIN_OF_A_TABLE, _BROWNIAN_FIRMS)
     size = math.ceil(firms / math.ceil(firms / most))
     return Blocks(size, size, batched=True)

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from rbfsolve.arrays import Floats
+from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.calibration.exact import finding, fit_clocks, needs_clock
-from rbfsolve.calibration.interpolation import Interpolated, share_a_table
+from rbfsolve.calibration.interpolation import Interpolated, grid_for, share_a_table
 from rbfsolve.calibration.objective import Observer, QuoteMisfit
 from rbfsolve.calibration.pricing import narrowed
 from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.calibration.verdict import Verdict, verdicts, what_to_free
 from rbfsolve.errors import ScenarioError
-from rbfsolve.fitting.descent import Position, descend, sharpen
+from rbfsolve.fitting.descent import Descent, Position, descend, jacobian, sharpen
 from rbfsolve.fitting.objective import Squares, misfit
 from rbfsolve.fitting.parameters import Parameter
 from rbfsolve.fitting.search import search
@@ -28,9 +28,9 @@ if TYPE_CHECKING:
 # First passage is costly enough to search on a coarser lattice. True errors are far smaller.
 _PASSAGE_TOLERANCE = 1e-4
 _POLISH_STEPS = 8
-# The search's point stands if the user's numerics move the residuals by less than either of these.
+# The search's point stands if the final prices move the residuals by less than either of these.
 _NEGLIGIBLE = 1e-8
-_NEGLIGIBLE_SHARE = 0.1  # of the misfit
+_NEGLIGIBLE_SHARE = 0.02  # of the misfit
 
 
 class FittedFirms(NamedTuple):
@@ -64,15 +64,12 @@ def fit_firms(
         min(int(np.count_nonzero(quotes.weights)) for quotes in firms) if exact else len(parameters)
     )
     parameters, fixed = parameters[:count], parameters[count:]
-    base, rough = narrowed(scenario, firms[0]), narrowed(scenario, firms[0], searching=True)
+    base, coarse = narrowed(scenario, firms[0]), narrowed(scenario, firms[0], searching=True)
     quick = QuoteMisfit(
-        _for_search(rough), firms, parameters, regime, observer, curve=curve, checked=False
+        _for_search(coarse), firms, parameters, regime, observer, curve=curve, checked=False
     )
     final = QuoteMisfit(base, firms, parameters, regime, observer, curve=curve)
-    if (alike := share_a_table(firms, parameters)).any():
-        table = Interpolated(final, alike)
-        quick.shortcut = partial(table.prices, otherwise=quick.prices)
-        final.shortcut = table.checked_prices
+    rough = _lay_table(quick, final)
     checked = final.shortcut or final.prices
     found = search(quick, quick.starts())
     sharpen(quick, Squares(quick.residuals), found)
@@ -85,7 +82,14 @@ def fit_firms(
     if (moved := change > allowed).any():
         end[moved] = descend(final, squares, end[moved], _POLISH_STEPS).end
         prices = checked(problems, end.points)
-    advice = {} if exact else what_to_free(quick, end)
+    if (moved & rough).any():
+        # A fit that is closer than the table can tell is not judged by the table's slopes either.
+        quick.shortcut, own = None, Squares(quick.residuals)
+        there = Position.at(quick, problems[moved & rough], end.points[moved & rough])
+        run = Descent(there, jacobian(quick, own, there), found.settled[there.problems])
+        sharpen(quick, own, run)
+        found[there.problems] = run
+    advice = {} if exact else what_to_free(quick, end, found.slopes)
     fitted = FittedFirms(
         final.numbers(problems, end.points) | {p.path: _starts(scenario, firms, p) for p in fixed},
         prices.values,
@@ -97,6 +101,17 @@ def fit_firms(
         prices.values,
     )
     return _with_clocks(scenario, final, fitted, fixed) if exact else fitted
+
+
+def _lay_table(quick: QuoteMisfit, final: QuoteMisfit) -> Booleans:
+    """Give the objectives a table of quotes, if it pays. Returns the firms that get a rough one."""
+    alike = share_a_table(final.base, final.firms, final.parameters)
+    if not (alike.any() and (grid := grid_for(final.base, final.parameters))):
+        return alike
+    table = Interpolated(quick if grid.is_rough else final, alike, grid)
+    quick.shortcut = partial(table.prices, otherwise=quick.prices)
+    final.shortcut = None if grid.is_rough else table.checked_prices
+    return alike & grid.is_rough
 
 
 def _starts(scenario: Scenario, firms: Sequence[Quotes], parameter: Parameter) -> Floats:

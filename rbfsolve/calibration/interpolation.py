@@ -1,7 +1,7 @@
-"""Many firms that differ only in their debt, and fit their leverage and one number of the model.
+"""Many firms that differ only in their debt, and fit their leverage and one or two other numbers.
 
-They search one table of the model's quotes, which is even in both coordinates and is filled where
-the search goes. Its nodes keep the solver's promise. What it lacks, or cannot vouch for, is solved.
+They search one table of the model's quotes, which is even along each of its axes and is filled
+where the search goes. What it lacks, or cannot vouch for, is solved.
 """
 
 import math
@@ -9,32 +9,113 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy import sparse
 
 from rbfsolve.arrays import Booleans, Floats, Integers
 from rbfsolve.calibration.objective import QuoteMisfit
 from rbfsolve.calibration.pricing import Prices
 from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.fitting.parameters import Parameter
+from rbfsolve.model import Scenario
 
 Pricer = Callable[[Integers, Floats], Prices]
 
 _FEWEST_FIRMS = 24  # that repay a table
-# With these steps, and so many nodes to a point, equity is as good as the solver's own: 1e-9.
-_MODEL_STEP, _LEVERAGE_STEP, _NODES = 0.05, 0.08, 8
-# The share of a quote by which 6 nodes may differ from 8. They are some ten times further off.
+# The share of a quote by which two nodes fewer may differ. They are some ten times further off.
 _AGREED = 2e-7
 _ASSETS_OVER_DEBT = (0.7, 100.0)
-# In coordinates, below and above a parameter's usual range. Less randomness is slow to solve.
-_MARGINS = (-0.4, 0.6)
 # Quotes are read in logarithms, which turn linear at this share of their size.
 _FLOOR = 1e-3
-_AT_ONCE = 2048  # points, which bounds the memory
+_AT_ONCE = 8192  # points, which bounds the memory
 
 
-def share_a_table(firms: Sequence[Quotes], parameters: Sequence[Parameter]) -> Booleans:
+class FineGrid:
+    """For any one number of the model, in the search's own coordinates. The leverage comes last.
+
+    Its nodes keep the solver's promise, and equity is read from it as well as it is solved: 1e-9.
+    """
+
+    nodes, is_rough = 8, False
+    _MODEL_STEP, _LEVERAGE_STEP = 0.05, 0.08
+    # Below and above the parameter's usual range. Less randomness is slow to solve.
+    _MARGINS = (-0.4, 0.6)
+
+    def __init__(self, parameters: Sequence[Parameter]) -> None:
+        self._order = [1, 0] if parameters[0].per_debt else [0, 1]
+        model, leverage = (parameters[index] for index in self._order)
+        usual = np.clip(model.coordinate(model.usual) + self._MARGINS, *model.limits)
+        self.axes = [
+            _axis(usual, self._MODEL_STEP),
+            _axis(leverage.coordinate(_ASSETS_OVER_DEBT), self._LEVERAGE_STEP),
+        ]
+
+    def places(self, points: Floats) -> Floats:
+        return points[:, self._order]
+
+    points = places
+
+
+class RoughGrid:
+    """For first passage, in the logarithms of volatility, jump intensity and distance/volatility.
+
+    At a fixed distance, diffusion takes over from jumps too abruptly for any affordable step in
+    the volatility. At a fixed ratio it does not, and quotes are read to about 1e-4.
+    """
+
+    nodes, is_rough = 6, True
+    KEYS = ("assets", "intensity", "volatility")
+    _RANGES = ((0.04, 0.8), (0.001, 3.3), (0.03, 100.0))
+    _STEPS = (0.2, 0.6, 0.1)
+    _FARTHEST = 20.0  # No distance beyond this has any default, and its assets might be refused.
+
+    def __init__(self, parameters: Sequence[Parameter], barrier: float) -> None:
+        self._parameters, self._barrier = parameters, barrier
+        self._order = [_keys(parameters).index(key) for key in self.KEYS[::-1]]
+        self.axes = list(map(_axis, np.log(self._RANGES), self._STEPS))
+
+    def places(self, points: Floats) -> Floats:
+        """NaN in default."""
+        volatility, intensity, assets = (
+            self._parameters[index].value(points[:, index]) for index in self._order
+        )
+        with np.errstate(all="ignore"):
+            return np.log([volatility, intensity, np.log(assets / self._barrier) / volatility]).T
+
+    def points(self, places: Floats) -> Floats:
+        volatility, intensity, ratio = np.exp(places.T)
+        assets = self._barrier * np.exp(np.minimum(ratio * volatility, self._FARTHEST))
+        points = np.empty(places.shape)
+        for index, value in zip(self._order, (volatility, intensity, assets), strict=True):
+            points[:, index] = self._parameters[index].coordinate(value)
+        return points
+
+
+def grid_for(scenario: Scenario, parameters: Sequence[Parameter]) -> FineGrid | RoughGrid | None:
+    """The grid of these parameters' table, if they can have one."""
+    if not any(parameter.per_debt for parameter in parameters):
+        return None
+    if len(parameters) == 2:
+        return FineGrid(parameters)
+    if scenario.default.rule == "continuous" and tuple(sorted(_keys(parameters))) == RoughGrid.KEYS:
+        return RoughGrid(parameters, scenario.default.barrier)
+    return None
+
+
+def _keys(parameters: Sequence[Parameter]) -> list[str]:
+    return [parameter.path.rpartition(".")[2] for parameter in parameters]
+
+
+def _axis(ends: Floats, step: float) -> Floats:
+    low, high = ends.tolist()
+    return np.linspace(low, high, max(math.ceil((high - low) / step) + 1, FineGrid.nodes))
+
+
+def share_a_table(
+    scenario: Scenario, firms: Sequence[Quotes], parameters: Sequence[Parameter]
+) -> Booleans:
     """The most firms that can, or none if they are too few."""
     own, alike = {"firm.debt", *(p.path for p in parameters)}, np.zeros(len(firms), dtype=bool)
-    if sorted(parameter.per_debt for parameter in parameters) == [False, True]:
+    if len(firms) >= _FEWEST_FIRMS and grid_for(scenario, parameters):
         terms = {
             index: repr([change for change in firm.changes.items() if change[0] not in own])
             for index, firm in enumerate(firms)
@@ -46,12 +127,12 @@ def share_a_table(firms: Sequence[Quotes], parameters: Sequence[Parameter]) -> B
 
 
 class Interpolated:
-    """Stands in for a checked objective's `prices`, for the firms that are `alike`."""
+    """Stands in for an objective's `prices`, for the firms that are `alike`."""
 
-    def __init__(self, objective: QuoteMisfit, alike: Booleans) -> None:
+    def __init__(self, objective: QuoteMisfit, alike: Booleans, grid: FineGrid | RoughGrid) -> None:
         self._objective, self._alike, self._typical = objective, alike, int(alike.argmax())
-        self._order = [1, 0] if objective.parameters[0].per_debt else [0, 1]
-        self._models, self._leverages = (_axis(objective.parameters[i]) for i in self._order)
+        self._grid, self._axes = grid, grid.axes
+        *self._shape, leverages = (axis.size for axis in self._axes)
         # Only equity's value is in money.
         money = np.array([[name == "equity_value"] for name in objective.quantities])
         units = np.where(money, objective.debts[:, None, None], 1.0)
@@ -60,16 +141,17 @@ class Interpolated:
         self._units = _FLOOR * _rows(sizes * units, np.ones(len(alike)))
         self._riskless = np.append(objective.riskless[self._typical], 0)
         self._used = np.append(objective.used[alike].any(axis=0), True)
-        self._table = np.empty((self._models.size, self._leverages.size, self._used.size))
-        self._known = np.zeros(self._models.size, dtype=bool)
+        self._table = np.empty((math.prod(self._shape), leverages * self._used.size))
+        self._known = np.zeros(len(self._table), dtype=bool)
 
     def prices(self, problems: Integers, points: Floats, otherwise: Pricer) -> Prices:
         """For a search. `otherwise` prices what the table lacks."""
-        return self._completed(self._read(problems, points, _NODES), problems, points, otherwise)
+        rows = self._read(problems, points, self._grid.nodes)
+        return self._completed(rows, problems, points, otherwise)
 
     def checked_prices(self, problems: Integers, points: Floats) -> Prices:
         """Only where fewer nodes give the same are they taken from the table."""
-        rows, rough = (self._read(problems, points, nodes) for nodes in (_NODES, _NODES - 2))
+        rows, rough = (self._read(problems, points, self._grid.nodes - n) for n in (0, 2))
         rows[~(np.abs(rows - rough) <= _AGREED * np.abs(rows - self._riskless))] = np.nan
         return self._completed(rows, problems, points, self._objective.prices)
 
@@ -87,51 +169,58 @@ class Interpolated:
         return found
 
     def _read(self, problems: Integers, points: Floats, nodes: int) -> Floats:
-        found = np.full((problems.size, self._used.size), np.nan)
-        model, leverage = points.T[self._order]
-        inside = _within(self._models, model) & _within(self._leverages, leverage)
-        read = np.flatnonzero(inside & self._alike[problems])
+        found, places = np.full((problems.size, self._used.size), np.nan), self._grid.places(points)
+        low, high = np.transpose([axis[[0, -1]] for axis in self._axes])
+        read = np.flatnonzero(((places >= low) & (places <= high)).all(1) & self._alike[problems])
         for part in (read[start : start + _AT_ONCE] for start in range(0, read.size, _AT_ONCE)):
-            rows, across = _around(self._models, model[part], nodes)
-            columns, along = _around(self._leverages, leverage[part], nodes)
-            self._fill(np.unique(rows))
-            near = self._table[rows[:, :, None], columns[:, None]]
-            logs = (across[:, None] @ (along[:, None, None] @ near)[:, :, 0])[:, 0]
+            # A scan asks for one model at many leverages in a row.
+            models, leverages = places[part, :-1], self._axes[-1].size
+            fresh = np.diff(models, axis=0, prepend=np.nan).any(axis=1)
+            curves = self._curves(models[fresh], nodes).reshape(-1, self._used.size)
+            columns, weights = _around(self._axes[-1], places[part, -1], nodes)
+            columns += leverages * (np.cumsum(fresh) - 1)[:, None]
+            logs = _combined(curves, columns, weights)
             found[part] = self._riskless + self._units[problems[part]] * np.sinh(logs)
         return found
 
-    def _fill(self, rows: Integers) -> None:
+    def _curves(self, models: Floats, nodes: int) -> Floats:
+        """Each model's row of the table, from the rows around it."""
+        rows, weights = np.zeros((len(models), 1), dtype=int), np.ones((len(models), 1))
+        for axis, points in zip(self._axes[:-1], models.T, strict=True):
+            near, shares = _around(axis, points, nodes)
+            rows = (axis.size * rows[..., None] + near[:, None]).reshape(len(models), -1)
+            weights = (weights[..., None] * shares[:, None]).reshape(rows.shape)
+        self._fill(np.unique(rows[~self._known[rows]]))
+        return _combined(self._table, rows, weights)
+
+    def _fill(self, new: Integers) -> None:
         """One solve gives a model's row for all leverages. A node that is warned of stays empty."""
-        if (new := rows[~self._known[rows]]).size:
-            grid = np.meshgrid(self._models[new], self._leverages, indexing="ij")
-            points = np.reshape(grid, (2, -1))[self._order].T
+        if new.size:
+            *models, leverages = self._axes
+            indices = zip(models, np.unravel_index(new, self._shape), strict=True)
+            columns = [axis[index].repeat(leverages.size) for axis, index in indices]
+            points = self._grid.points(np.column_stack([*columns, np.tile(leverages, new.size)]))
             solved = self._objective.prices(np.full(len(points), self._typical), points)
             logs = np.arcsinh((_rows(*solved[:2]) - self._riskless) / self._units[self._typical])
             logs[list(solved.warnings)] = np.nan
-            self._table[new], self._known[new] = logs.reshape(*grid[0].shape, -1), True
+            self._table[new], self._known[new] = logs.reshape(new.size, -1), True
 
 
 def _rows(quotes: Floats, last: Floats) -> Floats:
     return np.column_stack([quotes.reshape(len(quotes), -1), last])
 
 
-def _axis(parameter: Parameter) -> Floats:
-    if parameter.per_debt:
-        ends, step = parameter.coordinate(_ASSETS_OVER_DEBT), _LEVERAGE_STEP
-    else:
-        ends, step = parameter.coordinate(parameter.usual) + _MARGINS, _MODEL_STEP
-    low, high = np.clip(ends, *parameter.limits).tolist()
-    return np.linspace(low, high, max(math.ceil((high - low) / step) + 1, _NODES))
-
-
-def _within(axis: Floats, points: Floats) -> Booleans:
-    return np.asarray((points >= axis[0]) & (points <= axis[-1]))
-
-
 def _around(axis: Floats, points: Floats, count: int) -> tuple[Integers, Floats]:
     """The nodes around each point, and Lagrange's weights."""
     position, own = (points - axis[0]) / (axis[1] - axis[0]), np.arange(count)
     first = np.clip(position.astype(int) - count // 2 + 1, 0, axis.size - count)
-    gaps = (position - first)[:, None] - own
-    weights = [np.prod(gaps[:, own != k] / (k - own[own != k]), axis=1) for k in own]
+    gaps = position - first - own[:, None]
+    weights = [np.prod(gaps[own != k], axis=0) / np.prod(k - own[own != k]) for k in own]
     return first[:, None] + own, np.column_stack(weights)
+
+
+def _combined(table: Floats, rows: Integers, weights: Floats) -> Floats:
+    """Σ weights·table[rows] along their last axis."""
+    starts = np.arange(0, rows.size + 1, rows.shape[1])
+    shape = len(rows), len(table)
+    return np.asarray(sparse.csr_array((weights.ravel(), rows.ravel(), starts), shape) @ table)

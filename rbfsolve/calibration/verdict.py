@@ -180,8 +180,11 @@ _REACH = 4.0  # in coordinates: a parameter may have far to go
 _MOST_CANDIDATES = 16  # each costs a solve
 
 
-def what_to_free(objective: QuoteMisfit, end: Position) -> dict[int, str]:
-    """A sentence for each firm whose fit is poor, judged by the slopes where its search ended."""
+def what_to_free(objective: QuoteMisfit, end: Position, known: Floats) -> dict[int, str]:
+    """A sentence for each firm whose fit is poor, judged by the slopes where its search ended.
+
+    Those in the free parameters are `known`.
+    """
     squares = Squares(objective.residuals)
     sizes = misfit(end.cost(squares))
     poor = end[np.isfinite(sizes) & (sizes > _POOR)]
@@ -202,8 +205,9 @@ def what_to_free(objective: QuoteMisfit, end: Position) -> dict[int, str]:
         checked=False,
     )
     points = np.hstack([poor.points, wider.starts()[poor.problems, free:]])
-    here = Position.on_the_way(wider, poor.problems, points)
-    slopes, pull = jacobian(wider, squares, here), np.nan_to_num(here.terms(squares))
+    here = Position.at(wider, poor.problems, points)
+    slopes, pull = jacobian(wider, squares, here, skipped=free), np.nan_to_num(here.terms(squares))
+    slopes[..., :free] = known[poor.problems]
     lower, upper = limits_of(parameters)[:, None] - points
     gains = []
     for extra in range(free, len(parameters)):
@@ -232,6 +236,8 @@ def _unobserved(base: Scenario) -> list[str]:
     paths = ["firm.assets"]
     for name, regime in zip(regime_names(base), base.regimes, strict=True):
         keys = [key for key, value in regime.jumps or () if isinstance(value, float)]
+        # Jumps that never come in one direction have no size in it.
+        idle = {0: "mean_up", 1: "mean_down"}.get(getattr(regime.jumps, "p_up", -1))
         paths += [f"regimes.{name}.volatility"]
-        paths += [f"regimes.{name}.jumps.{key_of(key)}" for key in keys]
+        paths += [f"regimes.{name}.jumps.{key_of(key)}" for key in keys if key != idle]
     return paths

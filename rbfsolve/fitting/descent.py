@@ -54,15 +54,19 @@ class Position:
         return criterion.cost(self.terms(criterion))
 
 
-def jacobian(objective: Objective, criterion: Criterion, here: Position, way: int = 1) -> Floats:
+def jacobian(
+    objective: Objective, criterion: Criterion, here: Position, way: int = 1, skipped: int = 0
+) -> Floats:
     """The terms' slopes, (problem, term, parameter), from one batch of bumps.
 
-    A bump goes against `way` at a bound or beside a refused point. If both fail, the slope is 0.
+    A bump goes against `way` at a bound or beside a refused point. If both fail, the slope is 0,
+    as it is for the first `skipped` parameters.
     """
     low, high = limits_of(objective.parameters)
     terms = here.terms(criterion)
     slopes = np.zeros((*here.points.shape, terms.shape[1]))
     unknown = np.ones(here.points.shape, dtype=bool)
+    unknown[:, :skipped] = False
     if here.bumped is not None and way > 0:
         column = [parameter.per_debt for parameter in objective.parameters].index(True)
         change: Floats = criterion.terms(here.problems, here.bumped) - terms
@@ -147,6 +151,13 @@ class Descent:
     end: Position
     slopes: Floats  # of the terms, at or just before the end
     settled: Booleans
+
+    def __getitem__(self, rows: Integers | Booleans) -> "Descent":
+        return Descent(self.end[rows], self.slopes[rows], self.settled[rows])
+
+    def __setitem__(self, rows: Integers | Booleans, other: "Descent") -> None:
+        self.end[rows], self.slopes[rows] = other.end, other.slopes
+        self.settled[rows] = other.settled
 
 
 def descend(

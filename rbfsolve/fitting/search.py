@@ -59,9 +59,7 @@ def search(objective: Misfit, starts: Floats) -> Descent:
         run = _attempt(objective, left, start, rival)
         remoteness = np.minimum(remoteness, _distances(others, start, run.end.points))
         gained = run.end.cost(squares) < rival
-        rows = left[gained]
-        best.end[rows] = run.end[gained]
-        best.slopes[rows], best.settled[rows] = run.slopes[gained], run.settled[gained]
+        best[left[gained]] = run[gained]
         again = ~within(np.minimum(_GOOD, objective.allowed))[left]
         again &= gained | ~within(objective.allowed)[left]
         left, others = left[again], others[again]

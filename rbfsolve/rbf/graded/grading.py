@@ -258,6 +258,9 @@ _SPACING_RUNG = 1.3
 _FINENESS_RUNG = 1.01
 _BEND_RUNG = 2.0
 _NODES_RUNG = 4
+# Without fronts, what is this many first spacings from the barrier has been smoothed on its way
+# there. So the cells may widen on that scale, even where rare jumps make the spread far larger.
+_BEND_CELLS = 25
 
 
 def _rung(value: Floats, ratio: float) -> Floats:
@@ -279,7 +282,9 @@ def shared_layouts(
     """
     yardstick = _rung(_yardstick(problem, times), _SPACING_RUNG)
     scales = _scales(problem, spacing, yardstick, times, ends)
-    bends = spacing * _rung(math.sqrt(_BEND_RUNG) * scales.bend / spacing, _BEND_RUNG)
+    bends = np.minimum(scales.bend, _BEND_CELLS * yardstick + scales.even)
+    bends = np.maximum(bends, 10 * spacing)
+    bends = spacing * _rung(math.sqrt(_BEND_RUNG) * bends / spacing, _BEND_RUNG)
     smooth = np.flatnonzero(~has_fronts(problem, times, spacing))
     keys = np.column_stack([spacing, scales.fineness, bends])[smooth]
     strikes = np.broadcast_to(problem.origins[-1], spacing.shape)
