@@ -74,9 +74,7 @@ class Sample(NamedTuple):
     value: Floats
     slope: Floats  # ∂value/∂y
     error: Floats  # the part of the error that comparing two resolutions cannot see
-    erratic: Each = (
-        False  # whether the error jumps about as the spacing shrinks; (firm, 1) in a batch
-    )
+    erratic: Each = False  # (time, point): whether the error jumps about as the spacing shrinks
     local_spacing: Floats | None = None  # at each point, if the nodes are uneven
     clear_spacing: Floats | None = None  # (time, point): the widest at which no front blurs it
     slope_error: Each = 0.0  # like `error`, where a cell's width alone does not bound it

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.polynomial import hermite_e
@@ -16,6 +16,7 @@ from rbfsolve.linalg.direct import Evolution, Solve
 from rbfsolve.process.entry import integrated
 from rbfsolve.process.interfaces import Payoff, Sample
 from rbfsolve.process.problem import Problem
+from rbfsolve.rbf.kernels import CellKernel
 
 # The step is blurred by a Gauss–Hermite kernel whose moments of degree 1 to 23 vanish, so it
 # weighs any smooth function as the sharp step does.
@@ -25,6 +26,7 @@ _HERMITE[2 * _PAIRS - 1] = (-0.5) ** _PAIRS / special.factorial(_PAIRS)
 # In spacings. The kernel then passes the waves that the lattice resolves, and stops their aliases.
 _BLUR = 1.7
 STEP_REACH = 18
+_BLUR_TERMS = 28  # of its Taylor series, which are exact to rounding over one spacing
 
 
 def smoothed_step(position: Floats) -> Floats:
@@ -35,6 +37,18 @@ def smoothed_step(position: Floats) -> Floats:
     bell = np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
     weights[near] = special.ndtr(-x) + bell * hermite_e.hermeval(x, _HERMITE)
     return weights
+
+
+@cache
+def blur_kernel() -> CellKernel:
+    """The kernel itself, which is minus the slope of `smoothed_step`."""
+    x, series = np.arange(-STEP_REACH, STEP_REACH) / _BLUR, np.append(1, _HERMITE)
+    # Each derivative of a bell times Hermite's polynomials raises their degrees by one.
+    terms = [
+        hermite_e.hermeval(x, np.append(np.zeros(d), series)) / (-_BLUR) ** d / math.factorial(d)
+        for d in range(_BLUR_TERMS)
+    ]
+    return CellKernel(np.transpose(terms * np.exp(-x * x / 2)) / (_BLUR * np.sqrt(2 * np.pi)))
 
 
 _AT_MIDPOINTS = smoothed_step(np.arange(-STEP_REACH - 1, STEP_REACH + 1) + 0.5)

@@ -108,7 +108,7 @@ class _Refinement:
             part, level, unsure = compare(self.problem, *where, coarse, fine, spacing, self.models)
             parts.append(part)
             levels.append(level)
-            doubtful |= unsure.any(axis=-1)
+            doubtful |= unsure.any(axis=(-2, -1))
         self.levels = levels
         if self.groups[0].size == self.batch.times.size:
             return parts[0], doubtful

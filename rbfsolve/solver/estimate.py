@@ -89,7 +89,7 @@ def compare(
     spacing: Each,
     models: Integers | EllipsisType = ...,
 ) -> tuple[Estimate, Level, Booleans]:
-    """The finer solution with its error; its level; and the times that need a third opinion.
+    """The finer solution with its error; its level; and the (time, point) that need a third opinion.
 
     In a batch, the spacings are by model, and the solutions by firm. `models` has each firm's.
     """
@@ -102,13 +102,13 @@ def compare(
     error = margin * np.sqrt(moved**2 + np.square((fine.slope - coarse.slope) * (wide / _RADIANS)))
 
     # 2. With a step or a kink between the nodes, it falls no faster than a cell's square.
-    rough, first = unseen.lasting | fine.erratic, coarse.error is None
+    rough, first = unseen.lasting[..., None] | fine.erratic, coarse.error is None
     cells = np.broadcast_to(
         narrow if fine.local_spacing is None else fine.local_spacing, error.shape
     )
     if coarse.error is not None and coarse.cells is not None and rough.any():
         carried = coarse.error * (cells / coarse.cells) ** 2
-        error = np.maximum(error, carried * rough[..., None, None, :, None])
+        error = np.maximum(error, carried * rough[..., None, None, :, :])
     level = Level(spacing, fine.value, fine.slope, error, cells)
 
     # 3. Beside a front, both solutions blur it alike, and its height is what may be missed.

@@ -134,7 +134,7 @@ def _refine_group(
         estimate.update(rows, columns, latest, missing)
 
         over = excess(times, points, latest.value, latest.error).max(axis=0)
-        missing &= doubtful[:, None] | ((over > 1) & (latest.error.max(axis=(0, 1)) > _NOISE))
+        missing &= doubtful | ((over > 1) & (latest.error.max(axis=(0, 1)) > _NOISE))
         if missing.any():
             # Equity of 1e12 debts misses by its own rounding, which no lattice can mend.
             missing &= (

@@ -8,9 +8,10 @@ from rbfsolve.arrays import Floats, Integers, leading
 from rbfsolve.linalg import chebyshev
 from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.problem import Problem
+from rbfsolve.rbf.graded.copies import feels_a_copy
 from rbfsolve.rbf.graded.grading import Layout, shared_layouts, window_top
 from rbfsolve.rbf.graded.lattice import GradedLattice
-from rbfsolve.rbf.graded.method import copies_the_kink, with_rounding
+from rbfsolve.rbf.graded.method import with_rounding
 from rbfsolve.rbf.kernels import wendland_cells
 from rbfsolve.rbf.method_of_lines import shortfall, window_error
 
@@ -46,7 +47,7 @@ class GradedBatch:
         value, slope, error = np.zeros((3, count, len(problem.payoffs), regimes, times.size, width))
         error[:] = np.inf
         sizes = leading([payoff.size(horizon) for payoff in problem.payoffs], 3)
-        cells, erratic = np.ones((count, 1, 1, 1, width)), np.zeros(spacing.size, bool)
+        cells, erratic = np.ones((count, 1, 1, 1, width)), np.zeros((count, 1, width), bool)
         tops = self._tops.copy()
         for alike, nodes in shared_layouts(problem, spacing, times, self.ends, self._tops):
             if (unknowns := nodes.t.size * regimes) > _MOST_UNKNOWNS or times.size > _MOST_TIMES:
@@ -58,13 +59,13 @@ class GradedBatch:
                 own, at = np.searchsorted(chosen, models[firms]), self.points[firms]
                 states, stepping = lattice.states(times)
                 found = lattice.read(states, own, at)
+                erratic[firms, 0] = feels_a_copy(lattice.problem, nodes.grading, horizon, at, own)
                 value[firms], slope[firms], at = *found, at[:, None, None, None]
                 error[firms] = leading(stepping[own], 3) + nodes.unseen_error(sizes, at, *found)
                 cells[firms], tops[chosen] = nodes.grading.stretch(at), lattice.nodes[-1]
-                erratic[chosen] = copies_the_kink(lattice.problem, nodes.grading, horizon)
         error += window_error(problem, horizon, self.ends, 0.0, tops)[models]
         speed = leading((problem.process.volatility.max(axis=-1) / spacing)[models], 4)
-        sample = Sample(value, slope, error, erratic[models, None], cells)
+        sample = Sample(value, slope, error, erratic, cells)
         return with_rounding(sample, sizes, speed, times)
 
 

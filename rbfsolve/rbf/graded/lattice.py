@@ -15,6 +15,7 @@ from rbfsolve.process.interfaces import Payoff
 from rbfsolve.process.problem import Problem
 from rbfsolve.process.sides import Side
 from rbfsolve.process.stack import SideStack
+from rbfsolve.rbf.graded.copies import blurred_rows, is_blurred
 from rbfsolve.rbf.graded.grading import Grading
 from rbfsolve.rbf.graded.jump_rows import JumpRows, jump_rows
 from rbfsolve.rbf.iterative import Iterated, Multigrid
@@ -219,7 +220,10 @@ def _mass_solver(kernel: CellKernel, count: int, repeats: bool) -> Solve:
 def _jump_rows(
     side: Side, kernel: CellKernel, grading: Grading, first: float, count: int, negligible: float
 ) -> JumpRows:
-    return jump_rows(side, kernel, grading, first + np.arange(-1.0, count + 1), negligible)
+    edges = first + np.arange(-1.0, count + 1)
+    if is_blurred(side, grading):
+        return blurred_rows(side, kernel, grading, edges)
+    return jump_rows(side, kernel, grading, edges, negligible)
 
 
 # A fit comes back to the same lattices again and again. Only a batch's are small enough to keep.

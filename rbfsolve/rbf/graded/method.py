@@ -17,7 +17,8 @@ from rbfsolve.process.fronts import waves
 from rbfsolve.process.interfaces import Sample
 from rbfsolve.process.problem import Problem
 from rbfsolve.rbf import costs
-from rbfsolve.rbf.graded.grading import Grading, Layout, has_fronts, layout
+from rbfsolve.rbf.graded.copies import feels_a_copy
+from rbfsolve.rbf.graded.grading import Layout, has_fronts, layout
 from rbfsolve.rbf.graded.lattice import GradedLattice, GradedMultigridLattice, RegimewiseLattice
 from rbfsolve.rbf.kernels import wendland_cells
 from rbfsolve.rbf.method_of_lines import krylov_stepper
@@ -174,21 +175,9 @@ def with_rounding(sample: Sample, sizes: Floats, speed: Each, times: Floats) -> 
     )
 
 
-# A panel of the jump density narrower than this many cells is a feature that the nodes miss.
-_SHARP_PANEL = 1.5
 _PATIENCE = 8
 # Estimated seconds that one lattice may take by a solver that is not the fastest.
 _PATIENT_SECONDS = 30.0
-
-
-def copies_the_kink(problem: Problem, grading: Grading, horizon: float) -> Each:
-    """Jumps down of a sharply defined size repeat the barrier's kink that far above it."""
-    copies: Each = False
-    for side in (side for sides in problem.process.jumps for side in sides if side.sign < 0):
-        sizes, widths = side.edges[..., 1:-1], np.diff(side.edges)[..., 1:]
-        common = sizes < leading(side.reach(problem.risk(horizon) / horizon), 1)
-        copies |= (common & (widths < _SHARP_PANEL * grading.stretch(sizes))).any(axis=-1)
-    return copies
 
 
 class GradedCollocation:
@@ -236,7 +225,7 @@ class GradedCollocation:
         if t.size >= self._nodes:
             self._nodes, self._used = t.size, plan.solver
         sample = sample._replace(
-            erratic=copies_the_kink(problem, grading, float(times[-1])),
+            erratic=feels_a_copy(problem, grading, float(times[-1]), points),
             local_spacing=grading.stretch(points),
         )
         self._propagators.add("laguerre" if fronts else "krylov")
