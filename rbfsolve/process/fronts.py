@@ -1,6 +1,7 @@
 """Where the payoff's step has been carried without being smoothed, and how its waves fade."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from rbfsolve.arrays import Each, Floats, Integers, leading
 from rbfsolve.process.levy import Process, diagonal
 from rbfsolve.process.problem import Problem
+from rbfsolve.process.sides import Side
 
 # A front's move between dates goes unseen, but by e^(−this) less for each spacing that it covers.
 _CREEP_FADING = 3.2
@@ -41,6 +43,18 @@ def nearest_front(
         rows = array.reshape(-1, array.shape[-1], 1)
         return np.asarray(rows[models] if len(rows) > 1 else rows)
 
+    def to_front(gap: Floats, sides: Sequence[Side], dates: Each) -> Floats:
+        """Or to a copy that jumps of one size have made of it, on any of so many dates."""
+        distance = np.abs(gap)
+        for side in (side for side in sides if np.any(side.period)):
+            period, scatter = (by_firm(leading(n, 1)) for n in (side.period, side.scatter))
+            copy = _to_copy(gap, side.sign * period)
+            # The copies of many dates' fronts interleave, so any point may be close to one.
+            mingled = np.minimum(period / (4 * dates + 1), by_firm(leading(spacing, 1)) / 2)
+            copy = np.where(dates > 1, np.minimum(copy, mingled), copy)
+            distance = np.fmin(distance, np.maximum(copy, scatter))
+        return np.asarray(distance)
+
     for regime, sides in enumerate(process.jumps):
         width = widths[..., regime]
         # Jumps shorter than the front is wide act as drift.
@@ -54,23 +68,10 @@ def nearest_front(
             unseen = stride * np.exp(-_CREEP_FADING * stride / by_firm(leading(spacing, 1)))
             np.maximum(nearest.creep, unseen, out=nearest.creep)
         age = _nearest_check(-points / np.where(speed == 0, 1e-100, speed), times, interval)
-        gap = points + speed * age
-        distance = np.abs(gap)
-        for side in sides:
-            if np.any(side.period):
-                period, scatter = (by_firm(leading(n, 1)) for n in (side.period, side.scatter))
-                copy = _to_copy(gap, side.sign * period)
-                # The copies of many dates' fronts interleave, so any point may be close to one.
-                dates = np.ceil(times / interval - 1e-9)[:, None]
-                mingled = np.minimum(period / (4 * dates + 1), by_firm(leading(spacing, 1)) / 2)
-                copy = np.where(dates > 1, np.minimum(copy, mingled), copy)
-                distance = np.fmin(distance, np.maximum(copy, scatter))
+        distance = to_front(points + speed * age, sides, np.ceil(times / interval - 1e-9)[:, None])
         if problem.strike is not None:
             gap = points + speed * times[:, None] - by_firm(leading(problem.strike, 1))
-            to_kink = np.abs(gap)
-            for side in (side for side in sides if np.any(side.period)):
-                period, scatter = (by_firm(leading(n, 1)) for n in (side.period, side.scatter))
-                to_kink = np.fmin(to_kink, np.maximum(_to_copy(gap, side.sign * period), scatter))
+            to_kink = to_front(gap, sides, 1)
             age = np.where(to_kink < distance, times[:, None], age)
             distance = np.minimum(distance, to_kink)
         distance = np.maximum(distance, by_firm(width))

@@ -202,16 +202,30 @@ class GradedCollocation:
         try:
             return self._solve_by(plan, *where)
         except NotConvergedError as error:
-            direct = self._plan(*where, "direct")
-            if plan == direct or direct.seconds > _PATIENT_SECONDS:
+            if plan == self._plan(*where, "direct") and not self._turns_to_the_filter(*where):
+                raise
+            if (direct := self._plan(*where, "direct")).seconds > _PATIENT_SECONDS:
                 raise
             sample = self._solve_by(direct, *where)
-            if self.linear_solver == "amg":
+            if plan.solver == "amg" == self.linear_solver:
                 message = f'With linear_solver = "amg", {error}; LU took over.'
                 warnings.warn(message, ScenarioWarning, stacklevel=1)
             return sample
 
     check = solve
+
+    def _turns_to_the_filter(self, spacing: float, times: Floats, points: Floats) -> bool:
+        """After Arnoldi's method has failed: a slow front can defeat it in the graded cells alone.
+
+        Copies of a front travel either way, and the filter cannot follow them.
+        """
+        problem, nodes = self.problem, self._layout(spacing, times, points)
+        copied = feels_a_copy(problem, nodes.grading, float(times[-1]), points).any()
+        if copied or self._fronts(spacing, times, points) or not problem.smoothness.front_speed():
+            return False
+        key = (spacing, times.tobytes(), points.tobytes())
+        self._known_fronts[key] = Fronts(problem, nodes, times, points)
+        return True
 
     def _solve_by(self, plan: Plan, spacing: float, times: Floats, points: Floats) -> Sample:
         problem = self.problem
