@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TypeGuard
 
 import numpy as np
@@ -29,11 +29,11 @@ def matrix_exponent(
     psi = np.empty((*process.generator.shape, xi.size), complex)
     psi[:] = process.generator[..., None]
     for where, mean, _ in process.switches:
-        psi[where] *= 1 / (1 - 1j * mean * xi)
+        psi[where] /= 1 - 1j * mean * xi
     for j, sides in enumerate(process.jumps):
         own = 1j * process.drift[j] * xi - (process.volatility[j] * xi) ** 2 / 2
         psi[j, j] += own + sum((of_side or side_exponent)(side, xi) for side in sides)
-    return np.moveaxis(psi, -1, 0)
+    return psi.transpose(2, 0, 1)
 
 
 def side_exponent(side: Side, xi: Floats) -> Complexes:
@@ -45,7 +45,7 @@ def side_exponent(side: Side, xi: Floats) -> Complexes:
         return np.asarray(side.intensity * (np.expm1(shift - (side.std * xi) ** 2 / 2) - shift))
     if _is_exponential(side):
         scale = side.c * side.beta**side.alpha * math.gamma(2 - side.alpha)
-        return np.asarray(scale * _binomial_remainder(1j * side.sign * xi / side.beta, side.alpha))
+        return np.asarray(scale * _binomial_remainder(1j * side.sign / side.beta * xi, side.alpha))
     return _by_quadrature(side, xi)
 
 
@@ -66,17 +66,24 @@ def _is_exponential(side: Side) -> TypeGuard[TemperedSide]:
 
 def _binomial_remainder(x: Complexes, alpha: float) -> Complexes:
     """((1 − x)^α − 1 + αx)/(α(α − 1)) for imaginary x, continuous through α = 0 and α = 1."""
-    log = np.log1p(x.imag**2) / 2 - 1j * np.arctan(x.imag)
+    log, height = np.empty_like(x), x.imag.copy()
+    log.real, log.imag = np.log1p(height * height) / 2, -np.arctan(height)
     if alpha < 0.5:
-        remainder = (_power_ratio(log, alpha) + x) / (alpha - 1)
+        remainder = (_power_ratio(log, alpha) + x) * (1 / (alpha - 1))
     else:
         remainder = ((1 - x) * _power_ratio(log, alpha - 1) + x) / alpha
     # Tiny, frequent jumps would lose their digits in the sums above.
-    small = np.abs(x.imag) < _SERIES_RADIUS
-    n = np.arange(2, 13)
-    series = np.cumprod(np.concatenate([[0.5], (n - alpha) / (n + 1)]))
-    remainder[small] = x[small] ** 2 * (np.vander(x[small], series.size, increasing=True) @ series)
+    small = np.abs(height) < _SERIES_RADIUS
+    near, series = x[small], _remainder_series(alpha)
+    remainder[small] = near * (near[:, None].repeat(series.size, axis=1).cumprod(axis=1) @ series)
     return np.asarray(remainder)
+
+
+@lru_cache(maxsize=64)
+def _remainder_series(alpha: float) -> Floats:
+    """Its coefficients of x², x³ and so on."""
+    n = np.arange(2, 13)
+    return np.cumprod(np.concatenate([[0.5], (n - alpha) / (n + 1)]))
 
 
 def _power_ratio(log: Complexes, power: float) -> Complexes:
@@ -101,6 +108,8 @@ def _by_quadrature(side: Side, xi: Floats) -> Complexes:
 
 # Eigenvectors worse conditioned than this would cost digits that the promise needs.
 _WORST_CONDITION = 1e3
+# Only roots nearer than this need expm1, which is three times as slow as exp.
+_CLOSE_ROOTS = 0.5
 
 
 class Transitions:
@@ -124,18 +133,22 @@ class Transitions:
 
     def _two_regimes(self, time: float) -> Complexes:
         """e^λ·(I + (A − λ)(1 − e^(−g))/g), with λ the slower root of A and g the roots' gap."""
-        (a, b), (c, d) = matrix = time * np.moveaxis(self.exponent, 0, -1)
+        (a, b), (c, d) = matrix = time * self.exponent.transpose(1, 2, 0)
         gap = np.sqrt((a - d) ** 2 + 4 * b * c)
-        slow, fast = (a + d + gap) / 2, (a + d - gap) / 2
+        slow, fast = 0.5 * (a + d + gap), 0.5 * (a + d - gap)
         # When one regime is far stiffer, the sum above cancels but the determinant does not.
         stiff = np.abs(fast) > 10 * np.abs(slow)
-        slow[stiff] = (a * d - b * c)[stiff] / fast[stiff]
+        np.divide(a * d - b * c, fast, out=slow, where=stiff)
         gap[gap == 0] = 1e-100
-        scale = np.exp(slow)
-        slope = -scale * np.expm1(-gap) / gap
+        scale, close = np.exp(slow), np.abs(gap) < _CLOSE_ROOTS
+        slope = scale - np.exp(fast)
+        slope[close] = -scale[close] * np.expm1(-gap[close])
+        slope /= gap
         matrix *= slope
-        matrix[[0, 1], [0, 1]] += scale - slope * slow
-        return np.moveaxis(matrix, -1, 0)
+        scale -= slope * slow
+        a += scale
+        d += scale
+        return matrix.transpose(2, 0, 1)
 
     @cached_property
     def _eigen(self) -> tuple[Complexes, Complexes, Complexes, Booleans]:

@@ -89,15 +89,23 @@ def _splines(places: bytes, count: int) -> sparse.csr_array:
     )
 
 
+@lru_cache(maxsize=16)
+def _spline_inverse(count: int) -> Floats:
+    """Dividing by the spline's own waves gives its coefficients at once."""
+    cosine = np.cos(2 * np.pi * fft.rfftfreq(count))
+    return np.asarray(30 * count / (16 + cosine * (13 + cosine)))
+
+
 def _summed(waves: Complexes, period: float, x: Floats) -> Floats:
     """The series with terms (wave, i, j) at x[n, i, j], through a spline of degree 5."""
     count = fft.next_fast_len(
         math.ceil(len(waves) * 2 * np.pi * _NODES_PER_WIDTH / _LAST_WAVE), True
     )
-    # Dividing by the spline's own waves gives its coefficients at once.
-    cosine = np.cos(2 * np.pi / count * np.arange(len(waves)))
-    inverse = 30 * count / period / (16 + cosine * (13 + cosine))
-    table = fft.irfft(np.moveaxis(waves.conj(), 0, -1) * inverse, count)
+    padded = np.zeros((*waves.shape[1:], count // 2 + 1), complex)
+    used = padded[..., : len(waves)]
+    np.conjugate(waves.transpose(1, 2, 0), out=used)
+    used *= _spline_inverse(count)[: len(waves)] / period
+    table = fft.irfft(padded, count)
     first, *others = x.reshape(len(x), -1).T
     if all((first == other).all() for other in others):  # as without debt
         splines = _splines((first * (count / period)).tobytes(), count)

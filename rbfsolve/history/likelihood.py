@@ -1,6 +1,5 @@
 """The likelihood of a price history, as the optimiser's objective."""
 
-import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -25,34 +24,36 @@ def filtered(start: Floats, matrices: Floats) -> tuple[Floats, Floats]:
     """The chances (model, date, regime), and each step's density given the past (model, step).
 
     `start` is (model, regime), and `matrices` are (model, step, regime before, regime after).
-    The steps go in about √N runs side by side, since a loop over all of them would be slow.
     """
-    models, steps, regimes, _ = matrices.shape
-    length = math.isqrt(steps) + 1
-    runs = -(-steps // length)
-    padded = np.tile(np.eye(regimes), (models, runs * length, 1, 1))
-    padded[:, :steps] = matrices
-    # (step within its run, before, after, model, run)
-    grid = np.ascontiguousarray(
-        padded.reshape(models, runs, length, regimes, regimes).transpose(2, 3, 4, 0, 1)
-    )
-    across = grid[0]
-    for matrix in grid[1:]:
-        across = (across[:, :, None] * matrix).sum(axis=1)
-        across /= across.max(axis=(0, 1))
-    chances = np.empty((length + 1, regimes, models, runs))
-    chances[0, ..., 0] = start.T
-    for run in range(1, runs):
-        reached = (chances[0, :, None, :, run - 1] * across[..., run - 1]).sum(axis=0)
-        chances[0, ..., run] = reached / reached.sum(axis=0)
-    density = np.empty((length, models, runs))
-    for place, matrix in enumerate(grid):
-        reached = (chances[place, :, None] * matrix).sum(axis=0)
-        density[place] = reached.sum(axis=0)
-        chances[place + 1] = reached / density[place]
-    later = chances[1:].transpose(2, 3, 0, 1).reshape(models, -1, regimes)[:, :steps]
-    by_step = density.transpose(1, 2, 0).reshape(models, -1)[:, :steps]
-    return np.concatenate([start[:, None], later], axis=1), by_step
+    # With the long axis last, which NumPy's loops need.
+    steps = np.ascontiguousarray(matrices.transpose(2, 3, 0, 1))
+    reached = _stepped(_before_each(start.T, steps), steps)
+    density = reached.sum(axis=0)
+    later = (reached / density).transpose(1, 2, 0)
+    return np.concatenate([start[:, None], later], axis=1), density
+
+
+def _stepped(chances: Floats, steps: Floats) -> Floats:
+    reached = chances[..., 0, None, :, :] * steps[0]
+    for regime in range(1, len(steps)):
+        reached += chances[..., regime, None, :, :] * steps[regime]
+    return reached
+
+
+def _before_each(start: Floats, steps: Floats) -> Floats:
+    """The chances (regime, model, step). Steps are joined in pairs, as a loop would be slow."""
+    if (count := steps.shape[-1]) == 1:
+        return start[..., None]
+    # The last step leads to no other, so one without a partner may take any.
+    firsts = steps[..., ::2].copy()
+    seconds = steps.take(np.arange(1, count + 1, 2), -1, mode="clip")
+    for each in (firsts, seconds):
+        each /= each.max(axis=(0, 1))
+    chances = np.empty((*start.shape, count))
+    chances[..., ::2] = even = _before_each(start, _stepped(firsts, seconds))
+    odd = _stepped(even, firsts)[..., : count // 2]
+    np.divide(odd, odd.sum(axis=0), out=chances[..., 1::2])
+    return chances
 
 
 # Called after each batch of points, with the log-likelihood at each.

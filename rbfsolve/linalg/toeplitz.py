@@ -66,14 +66,16 @@ def symbol(stencil: Floats, period: int) -> Complexes:
     Summed by parts: a stencil's large entries cancel, and their rounding would swamp long waves.
     """
     reach = stencil.shape[-1] // 2
-    below = -np.cumsum(stencil[..., :reach], axis=-1)
-    above = np.cumsum(stencil[..., :reach:-1], axis=-1)[..., ::-1]
     wrapped = np.zeros((*stencil.shape[:-1], period * (reach // period + 1)))
-    wrapped[..., :reach] += above
-    wrapped[..., wrapped.shape[-1] - reach :] += below
-    folded = wrapped.reshape(*stencil.shape[:-1], -1, period).sum(axis=-2)
-    step = np.expm1(2j * np.pi * fft.rfftfreq(period))
-    return np.asarray(stencil.sum(axis=-1)[..., None] + step * fft.rfft(folded).conj())
+    wrapped[..., :reach] = stencil[..., :reach:-1].cumsum(axis=-1)[..., ::-1]
+    wrapped[..., wrapped.shape[-1] - reach :] -= stencil[..., :reach].cumsum(axis=-1)
+    if reach >= period:
+        wrapped = wrapped.reshape(*stencil.shape[:-1], -1, period).sum(axis=-2)
+    waves = fft.rfft(wrapped)
+    np.conjugate(waves, out=waves)
+    waves *= np.expm1(2j * np.pi / period * np.arange(period // 2 + 1))
+    waves += stencil.sum(axis=-1, keepdims=True)
+    return waves
 
 
 def widened(stencil: Floats, reach: int) -> Floats:

@@ -58,7 +58,7 @@ def _from_generator(rows: Rows) -> Chain:
     fastest = limits.MAX_EVENTS_PER_YEAR
     _refuse(np.abs(rates) > fastest, rates, "generator", f"must be within ±{fastest:,} a year.")
     remedy = "Make the diagonal entry minus the sum of the others"
-    if np.allclose(rates.sum(axis=1), 1, atol=_COARSE_ROUNDING):
+    if np.abs(rates.sum(axis=1) - 1).max() <= _COARSE_ROUNDING:
         remedy = "These look like probabilities: give them as transition instead"
     notes = _check_sums(rates, 0, "generator", remedy)
     return Chain(_balanced(rates), notes)
@@ -144,7 +144,7 @@ def _refuse(bad: Booleans, matrix: Floats, key: str, problem: str) -> None:
 
 def _check_sums(matrix: Floats, total: int, key: str, remedy: str) -> tuple[str, ...]:
     """Refuse rows that miss their total by more than rounding, and note those that miss by less."""
-    gaps, sizes, printed = _row_gaps(matrix, total)
+    gaps, sizes = _row_gaps(matrix, total)
     inexact = np.flatnonzero(gaps > _NOISE * sizes).tolist()
     if not inexact:
         return ()
@@ -155,6 +155,7 @@ def _check_sums(matrix: Floats, total: int, key: str, remedy: str) -> tuple[str,
             f"be for leaving regime i. Transpose it: {shown(matrix.T.tolist())}.",
             key,
         )
+    printed = _printed_gaps(matrix)
     for i in inexact:
         if gaps[i] > np.clip(printed[i], _ROUNDING * sizes[i], _COARSE_ROUNDING * sizes[i]):
             problem = f"the row must sum to {total}, not {matrix[i].sum():.6g}. {remedy}."
@@ -169,18 +170,21 @@ def _check_sums(matrix: Floats, total: int, key: str, remedy: str) -> tuple[str,
     return (note,)
 
 
-def _row_gaps(matrix: Floats, total: int) -> tuple[Floats, Floats, Floats]:
-    """By row: how far its sum misses, its size, and the gap that the digits printed explain."""
+def _row_gaps(matrix: Floats, total: int) -> tuple[Floats, Floats]:
+    """By row: how far its sum misses, and its size."""
+    return np.abs(matrix.sum(axis=1) - total), np.maximum(np.abs(matrix).max(axis=1), total)
+
+
+def _printed_gaps(matrix: Floats) -> Floats:
+    """By row: the gap that the digits printed explain."""
     decimals = next((d for d in range(2, 12) if (matrix.round(d) == matrix).all()), 12)
     # Each printed entry is off by less than half of its last digit.
-    printed = 0.499 * np.count_nonzero(matrix, axis=1) * 10.0**-decimals
-    sizes = np.maximum(np.abs(matrix).max(axis=1), total)
-    return np.abs(matrix.sum(axis=1) - total), sizes, printed
+    return np.asarray(0.499 * np.count_nonzero(matrix, axis=1) * 10.0**-decimals)
 
 
 def _sums_as_printed(matrix: Floats, total: int) -> bool:
-    gaps, sizes, printed = _row_gaps(matrix, total)
-    slack = np.clip(printed, _SINGLE_PRECISION * sizes, _COARSE_ROUNDING * sizes)
+    gaps, sizes = _row_gaps(matrix, total)
+    slack = np.clip(_printed_gaps(matrix), _SINGLE_PRECISION * sizes, _COARSE_ROUNDING * sizes)
     return bool((gaps <= slack).all())
 
 

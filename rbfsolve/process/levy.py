@@ -57,10 +57,16 @@ class Process:
 
     def largest_jump(self, rate: float) -> Each:
         """A size that jumps of any kind exceed less often than `rate` times a year."""
-        switching = max(float(self.generator.max()), rate)
-        sizes = [side.reach(rate) for sides in self.jumps for side in sides]
-        sizes += [abs(switch.mean) * math.log(switching / rate) for switch in self.switches]
-        return reduce(np.maximum, sizes, 0.0)
+        if rate not in self._largest_jumps:
+            switching = max(float(self.generator.max()), rate)
+            sizes = [side.reach(rate) for sides in self.jumps for side in sides]
+            sizes += [abs(switch.mean) * math.log(switching / rate) for switch in self.switches]
+            self._largest_jumps[rate] = reduce(np.maximum, sizes, 0.0)
+        return self._largest_jumps[rate]
+
+    @cached_property
+    def _largest_jumps(self) -> dict[float, Each]:
+        return {}
 
     @cached_property
     def growth_matrix(self) -> Floats:

@@ -21,6 +21,7 @@ class Problem:
     monitoring: Monitoring
     _tails: dict[float, tuple[Tail, Tail]] = field(default_factory=dict)
     _falls: dict[float, Tail] = field(default_factory=dict)
+    _risks: dict[float, float] = field(default_factory=dict, init=False)
 
     @property
     def absorbing(self) -> bool:
@@ -53,7 +54,9 @@ class Problem:
 
     def risk(self, horizon: float) -> float:
         """A probability that every payoff can neglect."""
-        return min(payoff.accuracy / max(payoff.size(horizon), 1.0) for payoff in self.payoffs)
+        if horizon not in self._risks:
+            self._risks[horizon] = min(p.accuracy / max(p.size(horizon), 1.0) for p in self.payoffs)
+        return self._risks[horizon]
 
     def tails(self, horizon: float) -> tuple[Tail, Tail]:
         """Bounds on travel downward and upward."""

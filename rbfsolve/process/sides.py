@@ -19,6 +19,8 @@ GAUSS_POINTS = 10
 # e^z overflows soon after this, so a measure that reaches further has no usable mean of e^z.
 _LARGEST_EXPONENT = 700.0
 _TINY = 1e-14
+# A Gauss rule is exact to rounding on a panel over which the density falls by e^(−this).
+_GAUSS_DECAY = 4.0
 
 
 @lru_cache(maxsize=256)
@@ -26,6 +28,12 @@ def gauss_rule(power: float = 0.0) -> tuple[Floats, Floats]:
     """Nodes and weights for ∫₀¹ f(s) s^power ds: Gauss–Jacobi, or Gauss–Legendre for power 0."""
     nodes, weights = special.roots_jacobi(GAUSS_POINTS, 0.0, power)
     return (nodes + 1) / 2, weights / 2 ** (power + 1)
+
+
+@lru_cache(maxsize=256)
+def _singular_rule(power: float) -> tuple[Floats, Floats]:
+    nodes, weights = gauss_rule(power)
+    return nodes, weights / nodes**power
 
 
 @dataclass(frozen=True)
@@ -71,6 +79,11 @@ class Side(ABC):
         """The width of the density's narrowest feature away from 0, if it has any."""
         return math.inf
 
+    @property
+    def even_panels(self) -> tuple[Each, Each] | None:
+        """If equal panels can stand in for `edges`: the widest that will do, and where they end."""
+        return None
+
     def panels(self, first: Each) -> Floats:
         """`edges`, with a first panel no wider than `first`, and none that more than doubles z."""
         return merged(self.edges, self.doublings(first))
@@ -96,9 +109,7 @@ class Side(ABC):
 
     def singular_rule(self) -> tuple[Floats, Floats]:
         """Nodes and weights on [0, 1] for integrands like s² times the density."""
-        power = 1 - self.singularity
-        nodes, weights = gauss_rule(power)
-        return nodes, weights / nodes**power
+        return _singular_rule(1 - self.singularity)
 
     @cached_property
     def rule(self) -> tuple[Floats, Floats]:
@@ -229,6 +240,12 @@ class TemperedSide(Side):
         return float(widths.min(initial=math.inf, where=4 * widths < self.edges[1:])) / 4
 
     @property
+    def even_panels(self) -> tuple[Each, Each] | None:
+        if self.tempering is not exponential or np.less(self.alpha, -1).any():
+            return None
+        return _GAUSS_DECAY / self.beta, smooth_panels(exponential)[-1] / self.beta
+
+    @property
     def weight(self) -> float:
         return self.c
 
@@ -245,6 +262,11 @@ class TemperedSide(Side):
     def variance(self) -> Each:
         unit = _unit_variance(self.alpha, self.tempering)
         return unit * self.c * np.float64(self.beta) ** (self.alpha - 2)
+
+    def reach(self, rate: float) -> Each:
+        sizes, rates = _unit_reaches(self.alpha, self.tempering)
+        unit_rate = rate / 4 / (self.c * self.beta**self.alpha)
+        return sizes[rates.searchsorted(unit_rate, "right")] / self.beta
 
     def scaled(self, factor: float) -> Self:
         c, beta = self.c * factor**self.alpha, self.beta / factor
@@ -310,6 +332,14 @@ def _unit_rule(alpha: float, tempering: Tempering) -> tuple[Floats, Floats]:
     side = TemperedSide(1, 1.0, alpha, 1.0, tempering)
     z, weights = side.quadrature(side.panels(math.inf))
     return z.ravel(), weights.ravel()
+
+
+@lru_cache(maxsize=256)
+def _unit_reaches(alpha: float, tempering: Tempering) -> tuple[Floats, Floats]:
+    """The last edge and then that rule's nodes, downward; and the rate of jumps from each up."""
+    z, weights = _unit_rule(alpha, tempering)
+    last = TemperedSide(1, 1.0, alpha, 1.0, tempering).edges[-1]
+    return np.append(last, z[::-1]), weights[::-1].cumsum()
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,15 @@ class SideStack(Side):
                 numbers[name] = np.array(values)[:, None, None]
         return replace(first, **numbers)
 
+    @property
+    def _is_scaled(self) -> bool:
+        """Whether the sides are one shape at several scales, so that `_columns` has their rules."""
+        return isinstance(self._columns, TemperedSide) and np.ndim(self._columns.alpha) == 0
+
+    def _by_scenario(self, rows: Floats) -> Floats:
+        rows = rows.reshape(-1, rows.shape[-1])
+        return rows.repeat(len(self.sides) // len(rows), axis=0)
+
     def density(self, z: Floats) -> Floats:
         return self._columns.density(z)
 
@@ -53,7 +62,14 @@ class SideStack(Side):
 
     @cached_property
     def edges(self) -> Floats:
+        if self._is_scaled:
+            return self._by_scenario(self._columns.edges)
         return _padded([side.edges for side in self.sides], "edge")
+
+    @cached_property
+    def even_panels(self) -> tuple[Each, Each] | None:
+        panels = self._columns.even_panels
+        return panels and (np.ravel(panels[0]), np.ravel(panels[1]))
 
     def singular_rule(self) -> tuple[Floats, Floats]:
         if np.ndim(self._columns.singularity) == 0:
@@ -63,8 +79,16 @@ class SideStack(Side):
 
     @cached_property
     def rule(self) -> tuple[Floats, Floats]:
+        if self._is_scaled:
+            nodes, rates = map(self._by_scenario, self._columns.rule)
+            return nodes, rates
         z, weights = zip(*(side.rule for side in self.sides), strict=True)
         return _padded(z, "edge"), _padded(weights, "constant")
+
+    def reach(self, rate: float) -> Each:
+        if self._is_scaled:
+            return self._by_scenario(np.reshape(self._columns.reach(rate), (-1, 1)))[:, 0]
+        return super().reach(rate)
 
     def cumulant(self, theta: Floats, limit: Each) -> Floats:
         side = self._columns

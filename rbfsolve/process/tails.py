@@ -30,7 +30,9 @@ class Tail:
 
     def probability(self, distance: Floats, largest_exponent: float = math.inf) -> Floats:
         """The bound at each distance."""
-        levels = np.where(self.exponents <= largest_exponent, self.levels, math.inf)
+        levels = self.levels
+        if largest_exponent < math.inf:
+            levels = np.where(self.exponents <= largest_exponent, levels, math.inf)
         logs = levels[..., None, :] - np.asarray(distance)[..., None] * self.exponents[..., None, :]
         bounds = np.exp(np.minimum(np.maximum(logs, -700), 0)) + self.escapes
         return np.asarray(bounds.min(axis=-1, initial=1.0))
@@ -55,7 +57,7 @@ def tails(process: Process, horizon: float, negligible: float) -> tuple[Tail, Ta
 
 def _tail(process: Process, horizon: float, sign: int, negligible: float) -> Tail:
     tail, largest = _chernoff(process, horizon, sign, negligible)
-    if np.max(largest) <= _VERY_FAR:
+    if np.asarray(largest).max() <= _VERY_FAR:
         return tail
     parts = [tail, *(_chernoff(process, horizon, sign, escape)[0] for escape in _EARLY_ESCAPES)]
     columns = zip(*((p.exponents, p.levels, p.escapes) for p in parts), strict=True)

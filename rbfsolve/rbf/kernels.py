@@ -12,6 +12,8 @@ from numpy.polynomial import polynomial
 from rbfsolve.arrays import Each, Floats, Integers
 from rbfsolve.process.sides import gauss_rule
 
+_FEW = 64
+
 
 @lru_cache
 def gauss_powers(terms: int) -> Floats:
@@ -23,6 +25,9 @@ def weighted_powers(weights: Floats, s: Floats, terms: int) -> Floats:
     """weights·s^d, with d along a new first axis."""
     powers = np.empty((terms, *s.shape))
     powers[0] = weights
+    if s.size < _FEW:  # One call then costs less than a loop, and with more it costs far more.
+        powers[1:] = s
+        return np.multiply.accumulate(powers, out=powers)
     for degree in range(1, terms):
         np.multiply(powers[degree - 1], s, out=powers[degree])
     return powers

@@ -103,9 +103,7 @@ def compare(
 
     # 2. With a step or a kink between the nodes, it falls no faster than a cell's square.
     rough, first = unseen.lasting[..., None] | fine.erratic, coarse.error is None
-    cells = np.broadcast_to(
-        narrow if fine.local_spacing is None else fine.local_spacing, error.shape
-    )
+    cells = np.full(error.shape, narrow if fine.local_spacing is None else fine.local_spacing)
     if coarse.error is not None and coarse.cells is not None and rough.any():
         carried = coarse.error * (cells / coarse.cells) ** 2
         error = np.maximum(error, carried * rough[..., None, None, :, :])

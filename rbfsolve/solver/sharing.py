@@ -197,9 +197,9 @@ class Models:
             default_rule(scenario.default.rule, scenario.default.dates_per_year),
             frozenset(scenario.output.quantities),
             scenario.numerics.tolerance,
-            rate if np.ptp(rate) else float(np.ravel(rate)[0]),
+            _one_if_alike(rate),
             np.where(inherits, usual, self._recoveries[index]) * barrier[..., None],
-            barrier if np.ptp(barrier) else float(np.ravel(barrier)[0]),
+            _one_if_alike(barrier),
         )
 
         members = np.concatenate(models)
@@ -219,6 +219,11 @@ class Models:
         hazard = Hazard(self.times, claims.rule.interval) if wanted else None
         times = hazard.times if hazard else self.times
         return FirmGroup(scenario, claims, terms, members, times, points, offsets, *money, hazard)
+
+
+def _one_if_alike(numbers: Floats) -> Each:
+    first, *others = set(numbers.ravel().tolist())
+    return numbers if others else float(first)
 
 
 def _offsets(numbers: Floats) -> Floats:

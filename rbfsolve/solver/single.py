@@ -110,8 +110,8 @@ def solve_model(batch: FirmGroup, *, checked: bool = True) -> tuple[Iterator[Qua
         estimate = Estimate(*np.zeros((4, len(part.points), *shape)))
         flat = rows * distinct.size + places[firms]
         for name, array in vars(solved).items() if solved else ():
-            by_firm = np.moveaxis(array.reshape(*array.shape[:2], -1).take(flat, axis=2), 2, 0)
-            getattr(estimate, name)[..., -rows.size :, :] = by_firm
+            by_firm = array.reshape(*array.shape[:2], -1).take(flat, axis=2)
+            getattr(estimate, name)[..., -rows.size :, :] = by_firm.transpose(2, 0, 1, 3, 4)
         return quantities_of(part, estimate)
 
     shape = len(problem.payoffs), claims.process.regimes, times.size, points.shape[-1]

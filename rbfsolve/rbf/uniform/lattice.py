@@ -21,7 +21,7 @@ from rbfsolve.rbf.uniform.stencil import operator_stencil
 def jump_cells(problem: Problem, horizon: float, spacing: Each, nodes: int) -> int:
     """Cells over which to resolve jumps: longer ones are too rare, or leave the lattice anyway."""
     longest = problem.process.largest_jump(problem.risk(horizon) / horizon / 4)
-    return max(min(math.ceil(np.max(longest / spacing)), nodes + 16), 1)
+    return max(min(math.ceil(np.asarray(longest / spacing).max()), nodes + 16), 1)
 
 
 def stencil_product(stencil: Floats, regimes: int, size: int) -> Solve:

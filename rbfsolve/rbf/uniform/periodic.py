@@ -54,7 +54,7 @@ class PeriodicLattice:
         self.problem, self.horizon, self.points = problem, horizon, points
         self.spacing, self.kernel = np.asarray(spacing), kernel
         low, high = period(problem, horizon, points, spacing)
-        self.count = fft.next_fast_len(math.ceil(np.max((high - low) / spacing)) + STEP_REACH, True)
+        self.count = fft.next_fast_len(math.ceil(((high - low) / spacing).max()) + STEP_REACH, True)
         # Node n is at (n + ½) spacings, so that none lies on the step.
         self._first = np.asarray(np.floor(low / spacing).astype(int) - STEP_REACH)
         self._cells = self._first[..., None] + np.arange(self.count)
@@ -73,7 +73,7 @@ class PeriodicLattice:
         inside = below * (1 - step_on_lattice(np.arange(self.count) - STEP_REACH))
         nodes = self.spacing[..., None] * (cells + 0.5)
         shapes = [inside * payoff_shape(nodes, payoff.power) for payoff in self.problem.payoffs]
-        return (1 - below)[..., None, None, :], np.stack(shapes, axis=-2)[..., None, :]
+        return (1 - below)[..., None, None, :], np.array(shapes).swapaxes(0, -2)[..., None, :]
 
     def evolve(
         self, state: Complexes | None, remaining: float, times: Floats
@@ -124,18 +124,19 @@ class PeriodicLattice:
     ) -> Floats:
         """With one point for each model, summing the waves is cheaper than finding every node."""
         nodes, weights = self.kernel.around(position.ravel())
+        weights[:, 1:] /= spacing
         placed = np.zeros((models.size, 2, self.count))
-        np.put_along_axis(placed, nodes[:, None] % self.count, weights, axis=-1)
-        readout = fft.rfft(placed) * (2 / self.count / self._mass)
-        readout[..., [0, -1] if self.count % 2 == 0 else [0]] /= 2
-        readout[:, 1:] /= spacing
+        placed[np.arange(models.size)[:, None], :, nodes % self.count] = weights.swapaxes(1, 2)
+        readout = fft.rfft(placed)
+        readout *= _sum_weights(self.kernel, self.count)
         # Re(a·conj(b)) is the real dot product of a and b.
         columns = readout.view(float).swapaxes(1, 2)
         factors = entry_factors(self.problem, self.spacing, self.count)
         waves = states if self.problem.process.entry is None else (s * factors for s in states)
         rows = (np.ascontiguousarray(s).reshape(models.size, -1, s.shape[-1]) for s in waves)
-        sums = np.stack([each.view(float) @ columns for each in rows], axis=-1)
-        return np.moveaxis(sums.reshape(models.size, *states[0].shape[-3:-1], 2, -1, 1), 3, 0)
+        sums = np.array([each.view(float) @ columns for each in rows])
+        shape = len(states), models.size, *states[0].shape[-3:-1], 2, 1
+        return sums.reshape(shape).transpose(4, 1, 2, 3, 0, 5)
 
     def _on_nodes(
         self, states: Sequence[Complexes], models: Integers, position: Floats, spacing: Floats
@@ -211,6 +212,13 @@ def up_to_strike(nodes: Floats, spacing: Each, strike: Each, below: Floats) -> F
 @lru_cache(maxsize=16)
 def mass_symbol(kernel: CellKernel, count: int) -> Floats:
     return np.ascontiguousarray(symbol(kernel.stencil(), count).real)
+
+
+@lru_cache(maxsize=16)
+def _sum_weights(kernel: CellKernel, count: int) -> Floats:
+    """Turn values into coefficients, and count each wave that stands for its conjugate too."""
+    paired = 2 * np.arange(count // 2 + 1) % count > 0
+    return np.asarray((1 + paired) / count / mass_symbol(kernel, count))
 
 
 def applied(transition: Complexes, waves: Complexes) -> Complexes:

@@ -13,7 +13,7 @@ from scipy import special
 from rbfsolve.arrays import Each, Floats, leading
 from rbfsolve.linalg.toeplitz import widened
 from rbfsolve.process.levy import Process
-from rbfsolve.process.sides import GAUSS_POINTS, Side, TemperedSide, merged
+from rbfsolve.process.sides import GAUSS_POINTS, Side, TemperedSide, gauss_rule, merged
 from rbfsolve.process.stack import SideStack
 from rbfsolve.process.tempering import exponential
 from rbfsolve.rbf.kernels import CellKernel, gauss_powers, weighted_powers
@@ -28,6 +28,8 @@ DAMPING = (
 )
 _CHUNK = 2**20
 _FEW_CELLS = 200
+# Equal panels are taken if they are at most this many times the cells that are wanted.
+_WASTE = 4
 _ONES = np.ones(GAUSS_POINTS)
 
 
@@ -137,7 +139,13 @@ def _diagonal_sums(left: Floats, right: Floats) -> Floats:
 
 def _cell_moments(side: Side, spacing: Each, cells: int, terms: int) -> tuple[Floats, Each]:
     """∫ s^d dν on each cell, z = (cell + s)·spacing. Row `cells` holds the rate of longer jumps."""
-    own, h = side.edges, leading(spacing, 1)
+    h = leading(spacing, 1)
+    if panels := side.even_panels:
+        widest, end = panels
+        parts, count = (math.ceil(each.max()) for each in (h[..., 0] / widest, end / h[..., 0]))
+        if parts * count <= max(_WASTE * cells, _FEW_CELLS):
+            return _even_moments(side, h[..., None], cells, terms, parts, count)
+    own = side.edges
     inside = min(cells, math.floor((own[..., -1:] / h).max()))
     # The measure's own edges resolve jumps that are far smaller than a cell.
     edges = merged(
@@ -162,3 +170,30 @@ def _cell_moments(side: Side, spacing: Each, cells: int, terms: int) -> tuple[Fl
     sums = sums.reshape(*cell.shape[:-1], count, terms)
     sums[..., 0, :2] = 0
     return sums, np.vecdot(np.vecdot(weights, z), cell > 0)
+
+
+def _even_moments(
+    side: Side, h: Floats, cells: int, terms: int, parts: int, count: int
+) -> tuple[Floats, Each]:
+    """The same where `count` cells, each cut into equal `parts`, need no edges of the measure's."""
+    s, unit_weights, powers = _cell_rule(parts, terms)
+    z = h * (np.arange(count)[:, None] + s)
+    weights = side.density(z) * (h * unit_weights)
+    weights[..., 0, :GAUSS_POINTS] = 0
+    sums = weights @ powers
+    nodes, singular = (rule[..., None, :] / parts for rule in side.singular_rule())
+    first = h * singular * side.density(h * nodes)
+    sums[..., :1, :] += first @ weighted_powers(_ONES, nodes[..., 0, :], terms).T.swapaxes(0, -2)
+    sums[..., 0, :2] = 0
+    mean = h[..., 0, 0] * (sums[..., 0] @ np.arange(count) + sums[..., 1].sum(axis=-1))
+    if count > cells:
+        sums[..., cells, 0], sums[..., cells, 1:] = sums[..., cells:, 0].sum(axis=-1), 0
+    return sums[..., : cells + 1, :], mean
+
+
+@lru_cache(maxsize=32)
+def _cell_rule(parts: int, terms: int) -> tuple[Floats, Floats, Floats]:
+    """Gauss's nodes and weights on each of a cell's equal parts, and the nodes' powers."""
+    nodes, weights = gauss_rule()
+    s = (np.arange(parts)[:, None] + nodes).ravel() / parts
+    return s, np.tile(weights, parts) / parts, np.vander(s, terms, increasing=True)
