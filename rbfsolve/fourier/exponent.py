@@ -29,10 +29,16 @@ def matrix_exponent(
     psi = np.empty((*process.generator.shape, xi.size), complex)
     psi[:] = process.generator[..., None]
     for where, mean, _ in process.switches:
-        psi[where] /= 1 - 1j * mean * xi
+        turn = mean * xi
+        factor = (1 + 1j * turn) * (1 / (1 + turn * turn))
+        for j, i in zip(*where.nonzero(), strict=True):
+            psi[j, i] *= factor
     for j, sides in enumerate(process.jumps):
-        own = 1j * process.drift[j] * xi - (process.volatility[j] * xi) ** 2 / 2
-        psi[j, j] += own + sum((of_side or side_exponent)(side, xi) for side in sides)
+        own = psi[j, j]
+        own.real -= process.volatility[j] ** 2 / 2 * xi**2
+        own.imag += process.drift[j] * xi
+        for side in sides:
+            own += (of_side or side_exponent)(side, xi)
     return psi.transpose(2, 0, 1)
 
 

@@ -20,7 +20,8 @@ _DEVIATIONS = 12  # below the debt, beyond which equity is less than the solver 
 _TOLERANCE = 1e-7
 _SMALLEST_EQUITY = 1e-9  # per unit of debt
 
-# By (date, regime): the logarithm of the assets, and ∂ln(equity)/∂ln(assets).
+# By (date, regime): the logarithm of the assets, and ∂ln(equity)/∂ln(assets). Without any debt,
+# one column serves all regimes.
 Implied = tuple[Floats, Floats]
 
 
@@ -49,8 +50,7 @@ class Inversion:
         self, numbers: Mapping[str, Floats], processes: Sequence[Process], *, checked: bool = False
     ) -> list[Implied | None]:
         """For each model, or None where it cannot give some day's equity."""
-        shape = self._owing.size, len(self._base.regimes)
-        plain = np.broadcast_to(np.log(self._data.equity)[:, None], shape), np.ones(shape)
+        plain = np.log(self._data.equity)[:, None], np.ones((self._owing.size, 1))
         if not self._owing.any():
             return [plain] * len(processes)
         levels = np.array([self._levels(process) for process in processes])
@@ -80,7 +80,7 @@ class Inversion:
         return _crowded(barrier + gap, high, (barrier, gap), *at_the_debt)
 
     def _inverted(self, y: Floats, equity: Floats, slope: Floats, plain: Implied) -> Implied | None:
-        logs, elasticity = (np.array(array) for array in plain)
+        logs, elasticity = (array.repeat(equity.shape[1], axis=1) for array in plain)
         wanted, debts = np.log(self._shares), np.log(self._data.debts[self._owing])
         for regime in range(equity.shape[1]):
             value, change = equity[:, regime], slope[:, regime]

@@ -28,9 +28,11 @@ _NOISE = 1e-14
 def densities(process: Process, kinds: Sequence[Kind], moves: Floats) -> tuple[Floats, Floats]:
     """f[n, i, j] at moves[n, i, j], for regime i before step n and j after it; and its noise.
 
-    Each regime's Brownian part is topped up to move by the kind's `least` in a step.
+    Each regime's Brownian part is topped up to move by the kind's `least` in a step. Moves that
+    do not depend on the regimes may be (n, 1, 1).
     """
-    regimes, own = process.regimes, np.arange(process.regimes)
+    regimes = process.regimes
+    without_jumps = [j for j, sides in enumerate(process.jumps) if not sides]
     longest, largest = max(kind.step for kind in kinds), np.abs(moves).max()
     reach = np.hypot(process.largest_jump(_RARE), _DEVIATIONS * process.spread(longest))
     period = largest + max(2 * largest, reach) + np.abs(process.drift).max() * longest
@@ -46,28 +48,28 @@ def densities(process: Process, kinds: Sequence[Kind], moves: Floats) -> tuple[F
         xi = waves_of[0] * np.arange(waves_of[1])
         exponent = matrix_exponent(process, xi, lambda side, _: _side_exponent(side, *waves_of))
 
-    values, noise = np.empty(moves.shape), np.zeros(len(moves))
-    for (step, _, rows), variance in zip(kinds, variances, strict=True):
+    # With the long axis last, which NumPy's loops need.
+    values, noise = np.zeros((regimes, regimes, len(moves))), np.zeros(len(moves))
+    for (step, _, own_rows), variance in zip(kinds, variances, strict=True):
+        rows = own_rows if kinds[1:] else slice(None)
         # Staying in a regime without jumps gives a bell, whose far tails a series would lose.
-        staying = np.exp(process.generator[own, own] * step) * [not s for s in process.jumps]
-        x, mean = moves.take(rows, axis=0), process.drift * step
-        found = np.zeros(x.shape)
+        staying = {j: math.exp(process.generator[j, j] * step) for j in without_jumps}
+        x, mean = moves.transpose(1, 2, 0)[..., rows], process.drift * step
         if not plain:
             terms = _terms(variance.min(), period)
-            psi, frequency = exponent[:terms].copy("K"), xi[:terms, None]
+            psi, frequency = exponent[:terms].copy("K"), xi[:terms]
             for j, added in enumerate(variance / step - process.volatility**2):
-                psi[:, j, j] -= added / 2 * xi[:terms] ** 2
+                psi[:, j, j].real -= added / 2 * frequency**2
             waves = Transitions(psi).at(step)
-            if staying.any():
-                bells = np.exp(1j * frequency * mean - variance / 2 * frequency**2)
-                waves[:, own, own] -= staying * bells
+            for j, chance in staying.items():
+                bell = np.exp(1j * mean[j] * frequency - variance[j] / 2 * frequency**2)
+                waves[:, j, j] -= chance * bell
             noise[rows] = floor = _NOISE / math.sqrt(variance.min())
-            found = np.maximum(_summed(waves, period, x), floor)
-        if staying.any():
-            heights = staying / np.sqrt(2 * np.pi * variance)
-            found[:, own, own] += heights * np.exp(-((x[:, own, own] - mean) ** 2) / variance / 2)
-        values[rows] = found
-    return values, noise
+            values[..., rows] = np.maximum(_summed(waves, period, x), floor)
+        for j, chance in staying.items():
+            square = (x[j % len(x), j % len(x)] - mean[j]) ** 2 / variance[j]
+            values[j, j, rows] += chance / math.sqrt(2 * np.pi * variance[j]) * np.exp(-square / 2)
+    return values.transpose(2, 0, 1), noise
 
 
 def _terms(variance: float, period: float) -> int:
@@ -97,7 +99,7 @@ def _spline_inverse(count: int) -> Floats:
 
 
 def _summed(waves: Complexes, period: float, x: Floats) -> Floats:
-    """The series with terms (wave, i, j) at x[n, i, j], through a spline of degree 5."""
+    """The series with terms (wave, i, j) at x[i, j, n], through a spline of degree 5."""
     count = fft.next_fast_len(
         math.ceil(len(waves) * 2 * np.pi * _NODES_PER_WIDTH / _LAST_WAVE), True
     )
@@ -106,13 +108,13 @@ def _summed(waves: Complexes, period: float, x: Floats) -> Floats:
     np.conjugate(waves.transpose(1, 2, 0), out=used)
     used *= _spline_inverse(count)[: len(waves)] / period
     table = fft.irfft(padded, count)
-    first, *others = x.reshape(len(x), -1).T
-    if all((first == other).all() for other in others):  # as without debt
-        splines = _splines((first * (count / period)).tobytes(), count)
-        return np.asarray(splines @ table.reshape(-1, count).T).reshape(x.shape)
-    sums, places = np.empty(x.shape), x[None] * (count / period)
-    for i, j in np.ndindex(x.shape[1:]):
-        sums[:, i, j] = ndimage.map_coordinates(
-            table[i, j], places[..., i, j], order=5, mode="grid-wrap", prefilter=False
+    places = x * (count / period)
+    if len(x) == 1:
+        sums = _splines(places.tobytes(), count) @ table.reshape(-1, count).T
+        return np.asarray(sums.T).reshape(*waves.shape[1:], -1)
+    sums = np.empty(x.shape)
+    for i, j in np.ndindex(x.shape[:2]):
+        sums[i, j] = ndimage.map_coordinates(
+            table[i, j], places[None, i, j], order=5, mode="grid-wrap", prefilter=False
         )
-    return sums
+    return np.asarray(sums)

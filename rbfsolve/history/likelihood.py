@@ -29,8 +29,8 @@ def filtered(start: Floats, matrices: Floats) -> tuple[Floats, Floats]:
     steps = np.ascontiguousarray(matrices.transpose(2, 3, 0, 1))
     reached = _stepped(_before_each(start.T, steps), steps)
     density = reached.sum(axis=0)
-    later = (reached / density).transpose(1, 2, 0)
-    return np.concatenate([start[:, None], later], axis=1), density
+    chances = np.concatenate([start.T[..., None], reached / density], axis=-1)
+    return chances.transpose(1, 2, 0), density
 
 
 def _stepped(chances: Floats, steps: Floats) -> Floats:
@@ -101,9 +101,9 @@ class Likelihood:
 
     def filter(self, points: Floats, *, checked: bool = False) -> Filtered:
         steps, regimes = self.data.steps.size, len(self.scenario.regimes)
-        matrices = np.full((len(points), steps, regimes, regimes), np.nan)
+        matrices = np.full((regimes, regimes, len(points), steps), np.nan).transpose(2, 3, 0, 1)
         starts, noise = np.full((len(points), regimes), np.nan), np.zeros((len(points), steps))
-        log_assets = np.full((len(points), steps + 1, regimes), np.nan)
+        log_assets = np.full((len(points), regimes, steps + 1), np.nan).swapaxes(1, 2)
         # A point on the way is no input of the user's, so its oddities are not reported.
         with warnings.catch_warnings(action="ignore"):
             processes: dict[int, Process] = {}
@@ -136,8 +136,7 @@ class Likelihood:
             2, 0, 1
         )
         matrices, noise = densities(process, self.data.kinds, moves)
-        for before, after in np.ndindex(matrices.shape[1:]):
-            matrices[:, before, after] /= elasticity[1:, after]
+        matrices /= np.ascontiguousarray(elasticity.T).T[1:, None]
         np.maximum(matrices, _TINY, out=matrices)
         if (skipped := ~self.data.used).any():
             matrices[skipped] = linalg.expm(
