@@ -33,6 +33,7 @@ from rbfsolve.rbf.uniform.stencil import operator_stencil
 _SHARP = 0.3
 _FEW_REGIMES = 4  # up to which plain products beat einsum
 _CHUNK = 2**16
+_DEAD = 1e-18  # the share of a wave's height that no result can show
 
 
 def periodic_size(problem: Problem, horizon: float, points: Floats, spacing: Each) -> Each:
@@ -90,12 +91,20 @@ class PeriodicLattice:
                     waves[..., row, :, :] += fft.rfft(paid)[..., None, :]
         else:
             waves = fft.rfft(by_regime * shapes + kept * fft.irfft(state, self.count))
-        states, elapsed = [], 0.0
-        for time in times.tolist():
-            waves = applied(self._exponentials.recent(time - elapsed), waves)
-            states.append(waves)
-            elapsed = time
-        return states
+        if times.size == 1:
+            return [applied(self._exponentials.recent(float(times[0])), waves)]
+        # Short waves die first, so each horizon has fewer to carry than the last.
+        states = np.zeros((times.size, *waves.shape), complex)
+        heights, norms, known = np.ones(waves.shape[-1]), np.ones(1), None
+        for row, gap in enumerate(np.diff(times, prepend=0).tolist()):
+            if (transition := self._exponentials.recent(gap)) is not known:
+                known, sums = transition, np.abs(transition[..., : heights.size]).sum(axis=-2)
+                norms = sums.reshape(-1, heights.size).max(axis=0)
+            heights = heights * norms[: heights.size]
+            heights = heights[: np.flatnonzero(~(heights < _DEAD)).max(initial=0) + 1]
+            waves = applied(transition[..., : heights.size], waves[..., : heights.size])
+            states[row, ..., : heights.size] = waves
+        return list(states)
 
     def sample(self, states: Sequence[Complexes]) -> Sample:
         value, slope, error = self.read(states, np.zeros(1, int), self.points[None, None])[:3]
