@@ -37,7 +37,7 @@ def _stepped(chances: Floats, steps: Floats) -> Floats:
     reached = chances[..., 0, None, :, :] * steps[0]
     for regime in range(1, len(steps)):
         reached += chances[..., regime, None, :, :] * steps[regime]
-    return reached
+    return np.asarray(reached)
 
 
 def _before_each(start: Floats, steps: Floats) -> Floats:

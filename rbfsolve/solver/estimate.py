@@ -89,7 +89,7 @@ def compare(
     spacing: Each,
     models: Integers | EllipsisType = ...,
 ) -> tuple[Estimate, Level, Booleans]:
-    """The finer solution with its error; its level; and the (time, point) that need a third opinion.
+    """The finer solution with its error; its level; and where it needs a third opinion.
 
     In a batch, the spacings are by model, and the solutions by firm. `models` has each firm's.
     """

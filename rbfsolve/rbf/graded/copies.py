@@ -50,7 +50,7 @@ def feels_a_copy(
             # Copies are copied in turn, so each point has one below it or above it, or both.
             copies = size * np.maximum([np.floor(points / size), np.ceil(points / size)], 1)
             clear = (np.abs(grading.t(points) - grading.t(copies)) > STEP_REACH).all(axis=0)
-            felt |= leading(sharp[models], 1) & ~clear
+            felt |= sharp[models][..., None] & ~clear
     return felt
 
 
