@@ -55,8 +55,8 @@ def run(
     """
     from rbfsolve.cli.arguments import changes_of
     from rbfsolve.cli.options import hints_of, show_columns
-    from rbfsolve.portfolio.default_rates import read_rates
     from rbfsolve.portfolio.economy import fit_rates, starting_economy
+    from rbfsolve.portfolio.economy.default_rates import read_rates
 
     with reporting():
         if more and not free:

@@ -27,7 +27,7 @@ KINDS = {
     "book": Kind("rbfsolve.books.report.BookReport"),
     "fit": Kind("rbfsolve.calibration.report.FitReport"),
     "economy": Kind(
-        "rbfsolve.portfolio.economy_report.EconomyReport",
+        "rbfsolve.portfolio.economy.report.EconomyReport",
         no_curves="A fitted economy has a picture of its own: use plot, without a kind.",
     ),
     "history": Kind(
@@ -47,7 +47,7 @@ KINDS = {
     "losses": Kind(
         "rbfsolve.portfolio.report.LossesReport",
         no_curves=_OF_LOANS,
-        mixer="rbfsolve.portfolio.mixture.mix",
+        mixer="rbfsolve.portfolio.losses.mixture.mix",
     ),
     "prices": Kind(
         "rbfsolve.market.report.PriceReport",

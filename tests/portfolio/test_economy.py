@@ -14,8 +14,8 @@ import rbfsolve
 from rbfsolve import AccuracyWarning, ScenarioError, ScenarioWarning
 from rbfsolve.cli import app
 from rbfsolve.examples import sample_files
-from rbfsolve.portfolio.cycle import correlation_of, cycle_of
-from rbfsolve.portfolio.default_rates import read_rates
+from rbfsolve.portfolio.economy.cycle import correlation_of, cycle_of
+from rbfsolve.portfolio.economy.default_rates import read_rates
 from rbfsolve.tables.layout import NO_HINTS, Hints
 from tests.closed_forms import brownian_passage
 

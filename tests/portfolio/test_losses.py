@@ -5,7 +5,7 @@ from scipy import integrate, linalg, stats
 
 import rbfsolve
 from rbfsolve import ScenarioError, ScenarioWarning, overall
-from rbfsolve.portfolio.paths import regime_paths
+from rbfsolve.portfolio.losses.paths import regime_paths
 from studies import loan_books
 from studies.honesty import losses as honesty
 from tests.portfolio.conftest import LOANS, loans

@@ -14,7 +14,7 @@ from rbfsolve.calibration.result import Fit
 from rbfsolve.display import Facts, values_heading
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model import Scenario
-from rbfsolve.portfolio.default_rates import Rates
+from rbfsolve.portfolio.economy.default_rates import Rates
 from rbfsolve.report.base import Pairs
 from rbfsolve.report.parts import Column, Part, Table, column
 from rbfsolve.results.dataset import provenance

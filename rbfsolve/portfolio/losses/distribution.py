@@ -11,9 +11,9 @@ from scipy import fft, ndimage, stats
 from rbfsolve.arrays import Floats, Integers
 from rbfsolve.cluster.job import Batch, Blocks, ClusterError, Task
 from rbfsolve.cluster.run import Placement, run_job
-from rbfsolve.portfolio.convolution import Convolution, Lattice, Levels
-from rbfsolve.portfolio.shocks import Factors, Shocks
-from rbfsolve.portfolio.tails import Tail, mixed
+from rbfsolve.portfolio.losses.convolution import Convolution, Lattice, Levels
+from rbfsolve.portfolio.losses.shocks import Factors, Shocks
+from rbfsolve.portfolio.losses.tails import Tail, mixed
 from rbfsolve.process.levy import Process
 
 # Independent runs, whose scatter gives the error: it holds the truth 999 times in 1,000.

@@ -15,8 +15,8 @@ from rbfsolve.fitting.parameters import Parameter
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import build_process, long_run_weights
 from rbfsolve.portfolio.curves import Placing, probabilities
-from rbfsolve.portfolio.cycle import Cycle
-from rbfsolve.portfolio.default_rates import Rates
+from rbfsolve.portfolio.economy.cycle import Cycle
+from rbfsolve.portfolio.economy.default_rates import Rates
 
 # Errors are relative above this rate, which is about one firm of a large cohort, and then absolute.
 _FEW_DEFAULTS = 1e-4

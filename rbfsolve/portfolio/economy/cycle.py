@@ -13,8 +13,8 @@ from rbfsolve.arrays import Booleans, Floats
 from rbfsolve.errors import ScenarioError
 from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import build_process, long_run_weights
-from rbfsolve.portfolio.default_rates import Rates, doubt
-from rbfsolve.portfolio.shocks import Factors, Shocks
+from rbfsolve.portfolio.economy.default_rates import Rates, doubt
+from rbfsolve.portfolio.losses.shocks import Factors, Shocks
 
 _FEWEST_YEARS = 10
 _LEAST_ERROR = 0.1  # of a ratio, however regular the years look

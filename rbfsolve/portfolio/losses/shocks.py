@@ -14,7 +14,7 @@ from scipy import fft, special
 from rbfsolve.arrays import Complexes, Floats, Integers
 from rbfsolve.errors import ScenarioError
 from rbfsolve.fourier.exponent import Transitions, side_exponent
-from rbfsolve.portfolio.paths import regime_paths, sobol
+from rbfsolve.portfolio.losses.paths import regime_paths, sobol
 from rbfsolve.process.levy import Process
 
 _RARE = 1e-9  # jumps that may wrap around the period of the Fourier series

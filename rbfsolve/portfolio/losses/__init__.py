@@ -18,10 +18,17 @@ from rbfsolve.model import Firm, Market, Regime, Scenario
 from rbfsolve.model.dynamics import build_process, regime_weights
 from rbfsolve.model.section import as_number
 from rbfsolve.portfolio.curves import Placing, accuracy_of
-from rbfsolve.portfolio.distribution import Book, Effort, distribution
 from rbfsolve.portfolio.loans import LONGEST_YEARS, BookSource, Loans, read_loans
-from rbfsolve.portfolio.mixture import DIMENSIONS, OVERALL, Figures, figures, on_one_axis, stored
-from rbfsolve.portfolio.obligors import Obligors
+from rbfsolve.portfolio.losses.distribution import Book, Effort, distribution
+from rbfsolve.portfolio.losses.mixture import (
+    DIMENSIONS,
+    OVERALL,
+    Figures,
+    figures,
+    on_one_axis,
+    stored,
+)
+from rbfsolve.portfolio.losses.obligors import Obligors
 from rbfsolve.portfolio.stresses import Stress, Stresses, warn_of_misses
 from rbfsolve.sources import ScenarioSource
 from rbfsolve.tables.layout import Hints

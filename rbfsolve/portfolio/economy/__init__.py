@@ -23,10 +23,10 @@ from rbfsolve.model import Scenario
 from rbfsolve.model.dynamics import long_run_weights
 from rbfsolve.model.scenario import refuse_clock
 from rbfsolve.portfolio.curves import Placing
-from rbfsolve.portfolio.cycle import Cycle, correlation_of, cycle_of
-from rbfsolve.portfolio.default_rates import Rates, doubt, read_rates
-from rbfsolve.portfolio.economy_misfit import EconomyMisfit, Trial, on_scale
-from rbfsolve.portfolio.economy_report import EconomyFit, comparison
+from rbfsolve.portfolio.economy.cycle import Cycle, correlation_of, cycle_of
+from rbfsolve.portfolio.economy.default_rates import Rates, doubt, read_rates
+from rbfsolve.portfolio.economy.misfit import EconomyMisfit, Trial, on_scale
+from rbfsolve.portfolio.economy.report import EconomyFit, comparison
 from rbfsolve.progress import Line, showing
 from rbfsolve.sources import ScenarioSource, as_scenario
 from rbfsolve.tables.layout import Hints

@@ -8,8 +8,8 @@ import xarray as xr
 
 from rbfsolve.arrays import Floats
 from rbfsolve.errors import ScenarioError
-from rbfsolve.portfolio.distribution import Distribution
-from rbfsolve.portfolio.tails import Tail, mixed, mixed_contributions
+from rbfsolve.portfolio.losses.distribution import Distribution
+from rbfsolve.portfolio.losses.tails import Tail, mixed, mixed_contributions
 from rbfsolve.results.quantities import quantity
 
 Figures = dict[str, Any]
