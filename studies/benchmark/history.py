@@ -21,7 +21,7 @@ def main() -> None:
     fit = partial(rbfsolve.fit_history, changes={"market.rate": RATE})
     returns, year = np.diff(np.log(prices.to_numpy())), prices[-253:]
 
-    print("\nTen years of prices (targets: at most 5× statsmodels, and 15× with debt)")
+    print("\nTen years of prices (targets: at most 2× statsmodels, and 15× with debt)")
     peer = MarkovRegression(returns, 2, switching_variance=True)
     timed = fastest(
         {

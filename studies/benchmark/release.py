@@ -25,6 +25,7 @@ RATE, TODAY = {"market.rate": 0.03}, {"output.log_asset": [0]}
 PASSAGE = {"default.rule": "continuous"}
 VG = {"sigma": 0.3227, "theta": -0.1576, "kappa": 0.0306}
 KOU = {"type": "kou", "intensity": 1, "p_up": 0.3, "mean_up": 0.05, "mean_down": 0.1}
+SECTORS = ["Banks", "Energy", "Food", "Retail", "Tools", "Transport"]
 # In basis points: a sound firm's curve, of which the others are multiples and tilts.
 CURVE = {"6M": 12, "1Y": 15, "2Y": 27, "3Y": 45, "4Y": 61, "5Y": 83, "7Y": 99, "10Y": 113}
 
@@ -55,7 +56,7 @@ def _vg(**output: object) -> rbfsolve.Scenario:
     return _firm({"jumps": {"type": "vg"} | VG}, quantities=["default_probability"], **output)
 
 
-def _book(table: pd.DataFrame, scenario: object = None, **options: object) -> np.ndarray:
+def _book(table: pd.DataFrame | Path, scenario: object = None, **options: object) -> np.ndarray:
     book = rbfsolve.fit_book(table, scenario, changes=RATE, workers=0, **options)
     return book.default_probability.values
 
@@ -98,17 +99,32 @@ def _socgen_book(count: int) -> np.ndarray:
     return _book(equity_firms(count), rbfsolve.example("socgen").updated(TODAY))
 
 
+def named_firms(count: int) -> pd.DataFrame:
+    """With the headers and the further columns of an analyst's sheet."""
+    firms = equity_firms(count).set_axis(["Market Cap", "Equity Vol", "Debt"], axis=1)
+    sectors = np.random.default_rng(1).choice(SECTORS, count)
+    names = [f"Firm {number}" for number in range(count)]
+    return firms.assign(Name=names, Sector=sectors, Exposure=0.02 * firms["Debt"])
+
+
+def _workbook(count: int) -> np.ndarray:
+    with tempfile.TemporaryDirectory() as folder:
+        named_firms(count).to_csv(table := Path(folder) / "firms.csv", index=False)
+        return _book(table, out=table.with_suffix(".xlsx"))
+
+
 MONTHLY = {"default": {"rule": "discrete", "dates_per_year": 12}}
 # Each work's title, its function of a count, the count, and the turns that each side takes.
 WORKS: dict[str, tuple[str, Callable[[int], np.ndarray], int, int]] = {
     "cds": ("125 CDS curves", lambda n: _book(cds_sheet(n)), 125, 1),
-    "dated": ("40 CDS curves with a date", lambda n: _book(cds_sheet(n), date="2025-10-23"), 40, 1),
+    "dated": ("The same, with a date", lambda n: _book(cds_sheet(n), date="2025-10-23"), 125, 1),
     "sweep": ("400 volatilities × intensities, first passage", _passage_sweep, 400, 1),
-    "equity": ("1,000 firms from equity, socgen's regimes", _socgen_book, 1000, 2),
-    "number": ("One number from one VG regime", lambda n: _solved(_vg(times=[1]), n), 50, 8),
+    "equity": ("1,000 firms from equity, socgen's regimes", _socgen_book, 1000, 3),
+    "number": ("One number from one VG regime", lambda n: _solved(_vg(times=[1]), n), 50, 20),
     "vg": ("10,000 VG firms at ten horizons", _vg_firms, 10_000, 1),
     "history": ("Ten years of prices, no debt", _history, 10, 3),
     "indebted": ("The same, with debt", partial(_history, debt=40), 10, 1),
+    "workbook": ("10,000 firms from equity to a workbook", _workbook, 10_000, 1),
     "curve": ("One CDS curve", _one_curve, 3, 2),
     "merton": (
         "1,000 firms from equity, Merton's model",

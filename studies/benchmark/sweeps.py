@@ -133,7 +133,7 @@ def against_foureng(count: int) -> None:
                 break
         own = afresh(swept, scenario, {"table": table}, False, 0).seconds
         peer = cost_of(partial(vg_digitals, table.to_numpy(), times, terms)).seconds
-        print(f"\n{count:,} one-regime VG firms, {len(times)} horizon(s) (aim: draw level)")
+        print(f"\n{count:,} one-regime VG firms, {len(times)} horizon(s) (target at 10: ahead)")
         print(f"  {'sweep':<44}{own:8.2f} s  error {np.abs(found.values - exact).max():8.1e}")
         name = f"foureng, {terms} terms: the fewest for 1e-6"
         print(f"  {name:<44}{peer:8.2f} s  error {error:8.1e}  {peer / own:8.3f}×", flush=True)
