@@ -241,7 +241,9 @@ def test_jumps_of_one_size_at_first_passage(volatility, intensity, std, level, e
     jumps = {"type": "merton", "intensity": intensity, "mean": -0.3, "std": std}
     regime = {"volatility": volatility, "jumps": jumps}
     result = under(firm(regime, debt=100, rate=0.02, times=[2], log_asset=[level]), math.inf)
-    assert abs(result.default_probability - exact) < result.default_probability_error + 1e-8 < 1e-4
+    assert (
+        abs(result.default_probability - exact) < result.default_probability_error + 1e-8 < 1.01e-6
+    )
 
 
 def test_a_named_solver_that_cannot_afford_the_dates_gives_way():

@@ -13,6 +13,7 @@ from tests.closed_forms import brownian_passage
 from tests.models import firm, solve_quietly
 
 HARD_CASES = json.loads(Path(__file__).with_name("hard_cases.json").read_text())
+ONCE_FLAGGED = {"a kink copied to between the nodes", "a slow front among the smallest cells"}
 SENSITIVITY = {"quantities": ["default_probability", "default_sensitivity"]}
 VG = {"type": "vg", "sigma": 0.2, "theta": -0.2, "kappa": 0.5}
 
@@ -138,7 +139,9 @@ def test_a_spread_has_no_bound_if_its_divisor_may_be_zero():
 @pytest.mark.parametrize("name", HARD_CASES)
 def test_models_that_the_study_found(name):
     scenario = HARD_CASES[name]
-    promise, stated = judge(scenario, solve_quietly(rbfsolve.Scenario.from_dict(scenario)))
+    result = solve_quietly(rbfsolve.Scenario.from_dict(scenario))
+    promise, stated = judge(scenario, result)
+    assert result.attrs["converged"] or name not in ONCE_FLAGGED
     assert {name: each.ratio for name, each in stated.items() if each.ratio > 1} == {}
     assert promise.ratio <= 1
     assert promise.unsure < promise.points / 2
