@@ -265,7 +265,7 @@ class TemperedSide(Side):
 
     def reach(self, rate: float) -> Each:
         sizes, rates = _unit_reaches(self.alpha, self.tempering)
-        unit_rate = rate / 4 / (self.c * self.beta**self.alpha)
+        unit_rate = rate / 4 / np.maximum(self.c * self.beta**self.alpha, 1e-280)
         return sizes[rates.searchsorted(unit_rate, "right")] / self.beta
 
     def scaled(self, factor: float) -> Self:

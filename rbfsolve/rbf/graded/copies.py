@@ -46,11 +46,12 @@ def feels_a_copy(
         common = sizes < leading(side.reach(problem.risk(horizon) / horizon), 1)
         sharp = (common & (widths < _SHARP_PANEL * grading.stretch(sizes))).any(axis=-1)
         if sharp.any():
-            size = leading(np.where(sharp & _has_one_size(side), side.period, np.nan)[models], 1)
+            regular = (sharp & _has_one_size(side))[models][..., None]
+            size = np.where(regular, leading(np.broadcast_to(side.period, sharp.shape)[models], 1), 1)
             # Copies are copied in turn, so each point has one below it or above it, or both.
             copies = size * np.maximum([np.floor(points / size), np.ceil(points / size)], 1)
             clear = (np.abs(grading.t(points) - grading.t(copies)) > STEP_REACH).all(axis=0)
-            felt |= sharp[models][..., None] & ~clear
+            felt |= sharp[models][..., None] & ~(regular & clear)
     return felt
 
 
@@ -62,9 +63,11 @@ def blurred_rows(side: Side, kernel: CellKernel, grading: Grading, t: Floats) ->
     sizes, rates = side.period + side.scatter * scores, rate * chances / chances.sum()
 
     s, unit_weights = gauss_rule()
-    places = (np.arange(count + 1)[:, None] + s).ravel()
+    # The highest kernels reach beyond the last edge. Cut off there, they would grow without bound.
+    cells = count + support
+    places = (np.arange(cells)[:, None] + s).ravel()
     targets = grading.y(t[0] + places)
-    volumes = np.tile(unit_weights, count + 1) * grading.stretch(targets)
+    volumes = np.tile(unit_weights, cells) * grading.stretch(targets)
     origins = targets[:, None] + sizes
     weights = volumes[:, None] * rates / grading.stretch(origins)
     arriving = _sampled(blur_kernel(), grading.t(origins) - t[1], weights, count)
