@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from rbfsolve.arrays import Booleans, Floats
+from rbfsolve.arrays import Floats
 from rbfsolve.calibration.exact import finding, fit_clocks, needs_clock
-from rbfsolve.calibration.interpolation import Interpolated, grid_for, share_a_table
+from rbfsolve.calibration.interpolation import Interpolated, Pricer, grid_for, share_a_table
 from rbfsolve.calibration.objective import Observer, QuoteMisfit
 from rbfsolve.calibration.pricing import narrowed
 from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.calibration.verdict import Verdict, verdicts, what_to_free
 from rbfsolve.errors import ScenarioError
-from rbfsolve.fitting.descent import Descent, Position, descend, jacobian, sharpen
+from rbfsolve.fitting.descent import Descent, Position, descend, sharpen
 from rbfsolve.fitting.objective import Squares, misfit
 from rbfsolve.fitting.parameters import Parameter
-from rbfsolve.fitting.search import search
+from rbfsolve.fitting.search import STEPS, search
 from rbfsolve.model import Clock, Scenario
 from rbfsolve.model.dynamics import Today
 from rbfsolve.tables.vocabulary import EQUITY
@@ -69,10 +69,7 @@ def fit_firms(
         _for_search(coarse), firms, parameters, regime, observer, curve=curve, checked=False
     )
     final = QuoteMisfit(base, firms, parameters, regime, observer, curve=curve)
-    rough = _lay_table(quick, final)
-    checked = final.shortcut or final.prices
-    found = search(quick, quick.starts())
-    sharpen(quick, Squares(quick.residuals), found)
+    found, checked = _search(quick, final)
 
     problems, squares = found.end.problems, Squares(final.residuals)
     prices = checked(problems, found.end.points)
@@ -82,13 +79,6 @@ def fit_firms(
     if (moved := change > allowed).any():
         end[moved] = descend(final, squares, end[moved], _POLISH_STEPS).end
         prices = checked(problems, end.points)
-    if (moved & rough).any():
-        # A fit that is closer than the table can tell is not judged by the table's slopes either.
-        quick.shortcut, own = None, Squares(quick.residuals)
-        there = Position.at(quick, problems[moved & rough], end.points[moved & rough])
-        run = Descent(there, jacobian(quick, own, there), found.settled[there.problems])
-        sharpen(quick, own, run)
-        found[there.problems] = run
     advice = {} if exact else what_to_free(quick, end, found.slopes)
     fitted = FittedFirms(
         final.numbers(problems, end.points) | {p.path: _starts(scenario, firms, p) for p in fixed},
@@ -103,15 +93,26 @@ def fit_firms(
     return _with_clocks(scenario, final, fitted, fixed) if exact else fitted
 
 
-def _lay_table(quick: QuoteMisfit, final: QuoteMisfit) -> Booleans:
-    """Give the objectives a table of quotes, if it pays. Returns the firms that get a rough one."""
-    alike = share_a_table(final.base, final.firms, final.parameters)
-    if not (alike.any() and (grid := grid_for(final.base, final.parameters))):
-        return alike
-    table = Interpolated(quick if grid.is_rough else final, alike, grid)
-    quick.shortcut = partial(table.prices, otherwise=quick.prices)
-    final.shortcut = None if grid.is_rough else table.checked_prices
-    return alike & grid.is_rough
+def _search(quick: QuoteMisfit, final: QuoteMisfit) -> tuple[Descent, Pricer]:
+    """Through a table of quotes, if that pays. Also gives the quickest way to `final`'s prices.
+
+    Where a rough table may mislead, a firm goes on from there with its own solves.
+    """
+    alike, table = share_a_table(final.base, final.firms, final.parameters), None
+    if alike.any() and (grid := grid_for(final.base, final.parameters)):
+        table = Interpolated(quick if grid.is_rough else final, alike, grid)
+        quick.shortcut = partial(table.prices, otherwise=quick.prices)
+        final.shortcut = None if grid.is_rough else table.checked_prices
+    found, squares = search(quick, quick.starts()), Squares(quick.residuals)
+    sharpen(quick, squares, found)
+    if table and final.shortcut is None:
+        quick.shortcut = None
+        if (unsure := table.misleads(found)).any():
+            start = Position.on_the_way(quick, found.end.problems[unsure], found.end.points[unsure])
+            run = descend(quick, squares, start, STEPS)
+            sharpen(quick, squares, run)
+            found[unsure] = run
+    return found, final.shortcut or final.prices
 
 
 def _starts(scenario: Scenario, firms: Sequence[Quotes], parameter: Parameter) -> Floats:

@@ -15,6 +15,7 @@ from rbfsolve.arrays import Booleans, Floats, Integers
 from rbfsolve.calibration.objective import QuoteMisfit
 from rbfsolve.calibration.pricing import Prices
 from rbfsolve.calibration.quotes.reader import Quotes
+from rbfsolve.fitting.descent import Descent
 from rbfsolve.fitting.parameters import Parameter
 from rbfsolve.model import Scenario
 
@@ -23,6 +24,9 @@ Pricer = Callable[[Integers, Floats], Prices]
 _FEWEST_FIRMS = 24  # that repay a table
 # The share of a quote by which two nodes fewer may differ. They are some ten times further off.
 _AGREED = 2e-7
+# Or, in a rough table, the share of the misfit and of its least slope. The table's own error then
+# costs a fit no more than stopping the search does.
+_HARMLESS = 0.03
 _ASSETS_OVER_DEBT = (0.7, 100.0)
 # Quotes are read in logarithms, which turn linear at this share of their size.
 _FLOOR = 1e-3
@@ -154,6 +158,17 @@ class Interpolated:
         rows, rough = (self._read(problems, points, self._grid.nodes - n) for n in (0, 2))
         rows[~(np.abs(rows - rough) <= _AGREED * np.abs(rows - self._riskless))] = np.nan
         return self._completed(rows, problems, points, self._objective.prices)
+
+    def misleads(self, run: Descent) -> Booleans:
+        """Where the table's error may have ended a search: beside the misfit or the least slope."""
+        problems, points, nodes = run.end.problems, run.end.points, self._grid.nodes
+        fine, rough = (
+            self._objective.residuals(problems, self._read(problems, points, count)[:, :-1])
+            for count in (nodes, nodes - 2)
+        )
+        weakest = np.linalg.svd(run.slopes, compute_uv=False)[:, -1]
+        allowed = _HARMLESS * np.minimum(np.linalg.norm(fine, axis=1), weakest)
+        return np.asarray(self._alike & ~(np.linalg.norm(fine - rough, axis=1) <= allowed))
 
     def _completed(
         self, rows: Floats, problems: Integers, points: Floats, otherwise: Pricer

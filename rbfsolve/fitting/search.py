@@ -9,7 +9,7 @@ from rbfsolve.fitting.descent import Descent, Position, descend
 from rbfsolve.fitting.objective import Objective, Squares, misfit
 from rbfsolve.fitting.parameters import inside, usual_points
 
-_STEPS = 120
+STEPS = 120
 _ROUGH_STEPS = 20
 _FAR = 0.5  # a misfit from which logarithms find the way better
 _GOOD = 0.005  # a misfit that is not worth a restart
@@ -84,7 +84,7 @@ def _attempt(
         start[far] = Position.on_the_way(
             objective, near.problems, inside(objective.parameters, near.points)
         )
-    return descend(objective, squares, start, _STEPS, rival)
+    return descend(objective, squares, start, STEPS, rival)
 
 
 def _improved(objective: Misfit, problems: Integers, points: Floats) -> tuple[Floats, Floats]:

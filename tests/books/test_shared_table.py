@@ -104,3 +104,14 @@ def test_a_rough_table_only_leads_the_way(monkeypatch):
     gaps = np.linalg.norm(book.cds_spread.values[:, 0, :, 0] - market, axis=1)
     assert book.fit_error.values == pytest.approx(gaps / np.linalg.norm(market, axis=1), abs=1e-6)
     assert book.fitted.values[:5] == pytest.approx(known.values[:5], rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::rbfsolve.ScenarioWarning")
+def test_a_firm_on_a_flat_floor_ends_as_it_would_alone():
+    """Its volatility hardly matters, and is at the table's edge."""
+    table, changes = curves()[0].drop(columns="firm.payout"), {"output.times": TENORS}
+    table.iloc[0] = [3.4105, 4.4806, 5.0765, 5.6754, 6.3931]
+    book, alone = (rbfsolve.fit_book(t, changes=changes, workers=0) for t in (table, table[:1]))
+    assert book.fit_error[0] == pytest.approx(alone.fit_error[0].item(), rel=1e-4)
+    assert "cannot determine" in book.message.values[0]
+    assert "cannot determine" in alone.message.values[0]

@@ -16,7 +16,7 @@ from rbfsolve.process.sides import Side, gauss_rule
 from rbfsolve.rbf.graded.grading import Grading
 from rbfsolve.rbf.graded.jump_rows import JumpRows
 from rbfsolve.rbf.kernels import CellKernel
-from rbfsolve.rbf.method_of_lines import STEP_REACH, blur_kernel, smoothed_step
+from rbfsolve.rbf.method_of_lines import STEP_REACH, blur_kernel
 
 # A bell that is this many deviations from 0 has no jumps the other way.
 _ONE_SIDED = 9.0
@@ -44,10 +44,12 @@ def feels_a_copy(
     for side in (side for sides in problem.process.jumps for side in sides if side.sign < 0):
         sizes, widths = side.edges[..., 1:-1], np.diff(side.edges)[..., 1:]
         common = sizes < leading(side.reach(problem.risk(horizon) / horizon), 1)
-        sharp = (common & (widths < _SHARP_PANEL * grading.stretch(sizes))).any(axis=-1)
+        sharp: Each = (common & (widths < _SHARP_PANEL * grading.stretch(sizes))).any(axis=-1)
         if sharp.any():
             regular = (sharp & _has_one_size(side))[models][..., None]
-            size = np.where(regular, leading(np.broadcast_to(side.period, sharp.shape)[models], 1), 1)
+            size = np.where(
+                regular, leading(np.broadcast_to(side.period, sharp.shape)[models], 1), 1
+            )
             # Copies are copied in turn, so each point has one below it or above it, or both.
             copies = size * np.maximum([np.floor(points / size), np.ceil(points / size)], 1)
             clear = (np.abs(grading.t(points) - grading.t(copies)) > STEP_REACH).all(axis=0)
@@ -76,10 +78,20 @@ def blurred_rows(side: Side, kernel: CellKernel, grading: Grading, t: Floats) ->
     rows = np.arange(count)[:, None]
     matrix[rows, rows + np.arange(1, 2 * support + 2)] -= rate * kernel.stencil()
 
-    lowest, nodes = grading.y(t[:1]), grading.y(t[1:-1])[:, None]
-    past = rates * smoothed_step(t[1:-1, None] - grading.t(lowest + sizes))
-    below = np.array([past, past * np.exp(np.minimum(nodes - sizes, 30.0))]).sum(axis=-1)
+    below = _defaults(grading, t, sizes, rates)
     return JumpRows(matrix, np.full(count, -rate * side.period), below)
+
+
+def _defaults(grading: Grading, t: Floats, sizes: Floats, rates: Floats) -> Floats:
+    """`JumpRows.below`, by Gauss rules that run down from where each size just clears the edge."""
+    s, unit_weights = gauss_rule()
+    lasts = np.minimum(grading.t(grading.y(t[:1]) + sizes), t[-1] + STEP_REACH)
+    cells = math.ceil(lasts.max() - t[0]) + STEP_REACH
+    places = lasts - (np.arange(cells)[:, None] + s).reshape(-1, 1)
+    weights = np.tile(unit_weights, cells)[:, None] * rates
+    paid = weights, weights * np.exp(grading.y(places) - sizes)
+    sums = (_sampled(blur_kernel(), places - t[1], each, t.size - 2).sum(axis=0) for each in paid)
+    return np.array(list(sums))
 
 
 def _sampled(kernel: CellKernel, places: Floats, weights: Floats, count: int) -> sparse.csr_array:

@@ -35,6 +35,22 @@ def test_a_copied_kink_spoils_no_point_away_from_it(std):
     assert found[1] == pytest.approx(legs["recovered"], abs=1e-8)
 
 
+def test_many_jumps_shorter_than_a_cell_raise_no_growing_wave():
+    scenario = model(0.0, intensity=100.0)
+    scenario["regimes"][0]["jumps"]["mean"] = -0.001
+    result = rbfsolve.solve(rbfsolve.Scenario.from_dict(scenario))
+    assert_promise(result, answer(scenario)[0]["default"])
+
+
+def test_a_few_fixed_nodes_still_give_an_answer_with_its_error():
+    scenario = model(0.0) | {"numerics": {"nodes": 24}}
+    with pytest.warns(rbfsolve.AccuracyWarning):
+        result = rbfsolve.solve(rbfsolve.Scenario.from_dict(scenario))
+    gap = np.abs(result.default_probability - answer(model(0.0))[0]["default"])
+    assert (gap <= result.default_probability_error).all()
+    assert gap.max() < 0.05
+
+
 def test_a_sweep_over_their_intensity_keeps_the_promise():
     grid = {"regimes.*.jumps.intensity": [0.2, 1.0]}
     result = rbfsolve.sweep(rbfsolve.Scenario.from_dict(model(0.0)), grid, workers=0)

@@ -46,3 +46,8 @@ def test_a_batch_has_each_sides_own_moments_and_reach(alphas):
         assert found == pytest.approx(alone[0], rel=1e-10, abs=1e-16)
         assert mean == pytest.approx(alone[1], rel=1e-10)
         assert reach == side.reach(1e-9) == Side.reach(side, 1e-9)
+
+
+def test_jumps_too_rare_to_count_have_a_reach():
+    side = TemperedSide(-1, 1e-300, -10.0, 1e5)
+    assert side.reach(1e-9) == Side.reach(side, 1e-9)
