@@ -159,10 +159,11 @@ class Fourier:
         self._terms = max(self._terms, series.xi.size)
         return series.sample(self.problem.monitoring.march(series, times))
 
-    def check(self, spacing: float, times: Floats, points: Floats) -> Sample:
+    def pair(self, fine: float, coarse: float, times: Floats, points: Floats) -> Sequence[Sample]:
+        sample = self.solve(fine, times, points)
         # A narrower filter on the same terms costs no new exponentials.
-        self._series.filter_to(spacing)
-        return self._series.sample(self.problem.monitoring.march(self._series, times))
+        self._series.filter_to(coarse)
+        return sample, self._series.sample(self.problem.monitoring.march(self._series, times))
 
     def report(self) -> dict[str, str | int]:
         return {"nodes": self._terms, "linear_solver": "none"}

@@ -127,8 +127,8 @@ class Method(Protocol):
     def solve(self, spacing: float, times: Floats, points: Floats) -> Sample:
         """Expected payoffs, resolving features down to `spacing`."""
 
-    def check(self, spacing: float, times: Floats, points: Floats) -> Sample:
-        """The last `solve` again at a coarser spacing, by the cheapest means, to judge it by."""
+    def pair(self, fine: float, coarse: float, times: Floats, points: Floats) -> Sequence[Sample]:
+        """`solve` at the fine spacing, and a coarser solution by the cheapest means to judge it."""
 
     def report(self) -> dict[str, str | int]:
         """What the solves so far have used: `nodes` and `linear_solver`."""

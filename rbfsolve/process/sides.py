@@ -272,9 +272,13 @@ class TemperedSide(Side):
         c, beta = self.c * factor**self.alpha, self.beta / factor
         return type(self)(self.sign, c, self.alpha, beta, self.tempering)
 
+    def is_mild(self, theta: Floats) -> Booleans:
+        """Whether e^(θ·jump) leaves at least half of an exponential tempering."""
+        return np.asarray(self.sign * theta < self.beta / 2)
+
     def cumulant(self, theta: Floats, limit: Each) -> Floats:
-        """In closed form if θ is against the jumps, which then need no limit."""
-        if self.tempering is not exponential or (self.sign * theta >= 0).any():
+        """In closed form if θ is mild, since the jumps then need no limit."""
+        if self.tempering is not exponential or not self.is_mild(theta).all():
             return super().cumulant(theta, limit)
         alpha, x = self.alpha, self.sign * theta / self.beta
         low, log = np.less(alpha, 0.5), np.log1p(-x)

@@ -92,10 +92,14 @@ class SideStack(Side):
 
     def cumulant(self, theta: Floats, limit: Each) -> Floats:
         side = self._columns
-        plain = isinstance(side, TemperedSide) and side.tempering is exponential
-        if plain and (self.sign * theta < 0).all():
-            return np.asarray(side.cumulant(theta[:, None], limit)[:, 0])
-        return super().cumulant(theta, limit)
+        if not (isinstance(side, TemperedSide) and side.tempering is exponential):
+            return super().cumulant(theta, limit)
+        # Exponents rise along a row, and the first have a closed form.
+        mild = np.count_nonzero(side.is_mild(theta[:, None]).all(axis=(0, 1)))
+        closed = side.cumulant(theta[:, None, :mild], limit)[:, 0]
+        if mild == theta.shape[1]:
+            return np.asarray(closed)
+        return np.hstack([closed, super().cumulant(theta[:, mild:], limit)])
 
     def smoothing(self, frequency: Floats) -> Floats:
         if isinstance(self._columns, NormalSide):

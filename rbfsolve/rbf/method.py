@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from rbfsolve.rbf.method_of_lines import choose_window, krylov_stepper, lattice_
 from rbfsolve.rbf.nested.lattice import NestedLattices
 from rbfsolve.rbf.nested.layout import Ring, load, nest
 from rbfsolve.rbf.uniform.periodic import PeriodicLattice, periodic_size
+from rbfsolve.rbf.uniform.stencil import takes_spacings
 
 # Estimated seconds for which a sparse solve is taken without comparing it with an FFT.
 # A solver that the user named gets longer, but refinement on a front would take it hours.
@@ -82,7 +84,25 @@ class Collocation:
         self._propagators.add("fft")
         return sample
 
-    def check(self, spacing: float, times: Floats, points: Floats) -> Sample:
+    def pair(self, fine: float, coarse: float, times: Floats, points: Floats) -> Sequence[Sample]:
+        problem = self.problem
+        if not (self._is_tiny(fine, times, points) and takes_spacings(problem.process)):
+            return self.solve(fine, times, points), self._check(coarse, times, points)
+        # Its cost is all in Python's calls, so two resolutions in a batch cost as much as one.
+        spacings = np.array([fine, coarse])
+        lattice = PeriodicLattice(problem, float(times[-1]), points, spacings, self.kernel)
+        states = problem.monitoring.march(lattice, times)
+        both = lattice.read(states, np.arange(2), np.array([[points], [points]]))
+        self._nodes = max(self._nodes, lattice.count)
+        self._propagators.add("fft")
+        return list(map(Sample, *both[:3]))
+
+    def _is_tiny(self, spacing: float, times: Floats, points: Floats) -> bool:
+        """Whether the FFT is done before a sparse solve could start."""
+        free = self.linear_solver == "auto" and self._is_scalar
+        return free and self._periodic_seconds(spacing, times, points) < _SPARSE_AT_LEAST
+
+    def _check(self, spacing: float, times: Floats, points: Floats) -> Sample:
         # A periodic lattice shares neither the window nor the time stepping, so it checks those.
         affordable = max(_CHEAP_SECONDS, self._last_seconds)
         if (
@@ -138,7 +158,7 @@ class Collocation:
     def _plan(self, spacing: float, times: Floats, points: Floats) -> costs.Plan:
         horizon, periodic = float(times[-1]), self._periodic_seconds(spacing, times, points)
         named = self.linear_solver != "auto"
-        if not named and self._is_scalar and periodic < _SPARSE_AT_LEAST:
+        if self._is_tiny(spacing, times, points):
             return costs.Plan(periodic, "fft", None)
         first, last = self._ends(spacing, horizon, points)
         sparse = costs.cheapest(self.problem, times, spacing, last - first, self.linear_solver)

@@ -117,11 +117,15 @@ def _refine_group(
     for attempt in range(_MAX_LEVELS):
         progress.trying(attempt, missing)
         try:
-            fine = method.solve(spacing / ratio, times, points)
             if excess is None:
+                fine = method.solve(spacing / ratio, times, points)
                 estimate.update(rows, columns, Estimate.unchecked(fine), missing)
                 return
-            coarse = coarse or Level(spacing, *method.check(spacing, times, points)[:2])
+            if coarse is None:
+                fine, wide = method.pair(spacing / ratio, spacing, times, points)
+                coarse = Level(spacing, wide.value, wide.slope)
+            else:
+                fine = method.solve(spacing / ratio, times, points)
         except NotConvergedError as error:
             if coarse is not None:
                 return  # What there is stands, with its error.

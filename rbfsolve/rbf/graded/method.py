@@ -5,6 +5,7 @@ Fronts are steps and kinks that drift carries up from the barrier, and that no l
 
 import math
 import warnings
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -212,7 +213,8 @@ class GradedCollocation:
                 warnings.warn(message, ScenarioWarning, stacklevel=1)
             return sample
 
-    check = solve
+    def pair(self, fine: float, coarse: float, times: Floats, points: Floats) -> Sequence[Sample]:
+        return [self.solve(spacing, times, points) for spacing in (fine, coarse)]
 
     def _turns_to_the_filter(self, spacing: float, times: Floats, points: Floats) -> bool:
         """After Arnoldi's method has failed: a slow front can defeat it in the graded cells alone.

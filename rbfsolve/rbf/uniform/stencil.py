@@ -4,6 +4,7 @@
 """
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 from itertools import chain
 
@@ -50,13 +51,13 @@ def operator_stencil(
     value, slope, curvature, damping = widened(_local_stencils(kernel), reach)
 
     lattice = kernel, spacing, cells, near_field
-    together = _tempered_stencils(process, *lattice) if cells <= _FEW_CELLS else {}
+    together = _tempered_stencils(process, *lattice)
 
     def integral(side: Side) -> tuple[Floats, Floats]:
         stencil, mean = together.get(id(side)) or jump_stencil(side, *lattice)
         return widened(stencil, reach), leading(mean, 1)
 
-    blocks: Floats = process.generator[..., None] * value
+    blocks: Floats = process.generator[..., None] * (value + np.zeros_like(h))[..., None, None, :]
     for where, mean, side in process.switches:
         stencil, compensated = integral(side)
         stencil += (leading(mean, 1) - compensated) / h * slope
@@ -72,6 +73,19 @@ def operator_stencil(
     return blocks
 
 
+def takes_spacings(process: Process) -> bool:
+    """Whether a lone process may be given a batch of spacings."""
+    return process.entry is None and all(map(_is_usual, _sides(process)))
+
+
+def _sides(process: Process) -> Iterator[Side]:
+    return chain(*process.jumps, (switch.side for switch in process.switches))
+
+
+def _is_usual(side: Side) -> bool:
+    return isinstance(side, TemperedSide) and side.tempering is exponential
+
+
 @lru_cache(maxsize=4)  # Each resolution asks again.
 def _stack(*sides: Side) -> SideStack:
     return SideStack(1, sides)
@@ -81,14 +95,16 @@ def _tempered_stencils(
     process: Process, kernel: CellKernel, spacing: Each, cells: int, near_field: bool
 ) -> dict[int, tuple[Floats, Each]]:
     """A lone scenario's usual sides as one batch, by their `id`. Each call has a fixed cost."""
-    every = chain(*process.jumps, (switch.side for switch in process.switches))
-    sides = [s for s in every if isinstance(s, TemperedSide) and s.tempering is exponential]
-    if len(sides) < 2:
+    sides, shape = list(filter(_is_usual, _sides(process))), np.shape(spacing)
+    if not sides or (not shape and (len(sides) < 2 or cells > _FEW_CELLS)):
         return {}
-    spacings = np.full(len(sides), spacing)
-    stencils, means = jump_stencil(_stack(*sides), kernel, spacings, cells, near_field)
-    both = zip(sides, stencils, means, strict=True)
-    return {id(side): (row[:: side.sign], side.sign * mean) for side, row, mean in both}
+    stack, spacings = _stack(*sides * math.prod(shape)), np.ravel(spacing).repeat(len(sides))
+    stencils, means = jump_stencil(stack, kernel, spacings, cells, near_field)
+    stencils, means = stencils.reshape(*shape, len(sides), -1), means.reshape(*shape, -1)
+    return {
+        id(side): (stencils[..., n, :: side.sign], side.sign * means[..., n])
+        for n, side in enumerate(sides)
+    }
 
 
 @lru_cache(maxsize=8)
