@@ -27,6 +27,8 @@ _CHEAP_SECONDS = 0.02
 _NAMED_SECONDS = 8.0
 # What a sparse solve costs before any arithmetic.
 _SPARSE_AT_LEAST = 0.002
+# With fewer nodes than this, nesting lattices cannot repay its set-up within one date.
+_LONG_LATTICE = 20_000
 
 
 def collocation(problem: Problem, linear_solver: str = "auto") -> Method:
@@ -42,6 +44,7 @@ class Collocation:
         self.kernel = wendland_cells()
         self._windows: dict[tuple[float, ...], tuple[float, float]] = {}
         self._costs: dict[tuple[float, bytes, bytes], float] = {}
+        self._sizes: dict[tuple[float, float, bytes], float] = {}
         self._nests: dict[tuple[float, float, bytes], list[Ring]] = {}
         # Each wave then has one exponential of a number for each horizon.
         self._is_scalar = problem.process.regimes == 1 and math.isinf(problem.monitoring.interval)
@@ -121,7 +124,7 @@ class Collocation:
         where = self.problem, float(times[-1]), points
         space: Any = (
             NestedLattices(*where, self._nest(spacing, times, points), self.kernel)
-            if self._has_dates(times)
+            if self._is_nested(spacing, times, points)
             else PeriodicLattice(*where, spacing, self.kernel)
         )
         return space.sample(self.problem.monitoring.march(space, times)), space.count
@@ -132,8 +135,14 @@ class Collocation:
             self._nests[key] = nest(self.problem, key[1], points, spacing)
         return self._nests[key]
 
-    def _has_dates(self, times: Floats) -> bool:
-        return bool(self.problem.monitoring.interval < times[-1])
+    def _is_nested(self, spacing: float, times: Floats, points: Floats) -> bool:
+        """With default dates, or beside a front: its short waves matter only along its path."""
+        problem, horizon = self.problem, float(times[-1])
+        if problem.monitoring.interval < horizon:
+            return True
+        if (key := (spacing, horizon, points.tobytes())) not in self._sizes:
+            self._sizes[key] = periodic_size(problem, horizon, points, spacing)
+        return self._sizes[key] > _LONG_LATTICE and len(self._nest(spacing, times, points)) > 1
 
     def _ends(self, spacing: float, horizon: float, points: Floats) -> tuple[int, int]:
         key = (horizon, points[0], points[-1])
@@ -143,10 +152,10 @@ class Collocation:
 
     def _periodic_seconds(self, spacing: float, times: Floats, points: Floats) -> float:
         if (key := (spacing, times.tobytes(), points.tobytes())) not in self._costs:
-            if self._has_dates(times):
+            if self._is_nested(spacing, times, points):
                 nodes = load(self._nest(spacing, times, points))
             else:
-                nodes = periodic_size(self.problem, float(times[-1]), points, spacing)
+                nodes = self._sizes[spacing, float(times[-1]), points.tobytes()]
             self._costs[key] = costs.periodic(self.problem, times, nodes)
         return self._costs[key]
 

@@ -23,7 +23,9 @@ def sweep(scenario):
 def book(scenario):
     """The second of two firms, whose assets are fitted to their equity."""
     firms = pd.DataFrame({"name": ["a", "b"], "equity_value": [70.0, 35.0], "firm.debt": 100.0})
-    model = rbfsolve.Scenario.from_dict(scenario)
+    # Some chains have no long-run shares to stand in for today's.
+    today = {"regimes.*.probability": 1 / len(scenario["regimes"])}
+    model = rbfsolve.Scenario.from_dict(scenario).updated(today)
     result = rbfsolve.fit_book(firms, model, "firm.assets", workers=0).sel(scenario="b")
     assets = rbfsolve.Scenario.from_dataset(result).firm.assets
     return scenario | {"firm": scenario["firm"] | {"assets": assets}}, _one(result)

@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from scipy import stats
 
 import rbfsolve
 from tests.closed_forms import merton_jump_probability, vg_probability
 from tests.models import (
-    allowed,
     assert_honest,
     assert_promise,
     firm,
@@ -80,13 +80,21 @@ def test_a_regime_without_randomness(method, rate):
     assert_promise(rbfsolve.solve(scenario), exact.astype(float))
 
 
-def test_cgmy5_flags_its_front_and_nothing_else():
+def test_cgmy5_keeps_the_promise_beside_its_front():
     scenario = rbfsolve.example("cgmy5")
-    with pytest.warns(rbfsolve.AccuracyWarning, match="state1"):
-        result = rbfsolve.solve(scenario)
-    check = solve_quietly(scenario.updated(CHECK))
+    result, check = rbfsolve.solve(scenario), solve_quietly(scenario.updated(CHECK))
     assert_honest(result, check.default_probability.values, check.default_probability_error.values)
-    flagged = result.default_probability_error > allowed(result.default_probability)
-    assert flagged.sel(regime="state1", time=1, log_asset=0.24)
-    assert not flagged.sel(log_asset=0).any()
-    assert flagged.sum() < 0.01 * flagged.size
+    assert result.attrs["converged"]
+
+
+def test_a_point_on_a_front_is_flagged_and_no_other():
+    """Between jumps, assets fall by 0.05 a year. The jumps of two years add up to a gamma law."""
+    jumps = {"type": "kou", "intensity": 0.3, "p_up": 0.0, "mean_up": 0.1, "mean_down": 0.2}
+    gaps = np.array([-1e-4, 0, 1e-5, 1e-3, 0.3])
+    regime = {"jumps": jumps, "mean_log_return": -0.05 - 0.3 * 0.2}
+    with pytest.warns(rbfsolve.AccuracyWarning, match="at 1 of 5 points"):
+        result = rbfsolve.solve(firm(regime, debt=100.0, times=[2], log_asset=0.1 + gaps))
+    counts = np.arange(1, 30)[:, None]
+    beyond = stats.poisson.pmf(counts, 0.6) * stats.gamma.sf(gaps, counts, scale=0.2)
+    flagged = assert_honest(result, np.where(gaps < 0, 1, beyond.sum(axis=0)))
+    assert flagged.ravel().tolist() == (gaps == 0).tolist()

@@ -1,4 +1,4 @@
-"""Default dates on nested periodic lattices.
+"""Default dates, and fronts at maturity, on nested periodic lattices.
 
 Each date cuts the solution off at the barrier, and without a Brownian part the cut stays sharp.
 Its short waves matter only near the barrier, so only there are the nodes fine enough for them.
@@ -105,7 +105,8 @@ def _leaving(ring: Ring) -> Floats:
 
 
 # In radians for each spacing: where the damping of stray waves is half on, and its standard width.
-_STRAY, _STRAY_WIDTH = 2.6, 0.09
+# That is seven widths from the band and from π: a long travel magnifies what leaks into the band.
+_STRAY, _STRAY_WIDTH = 2.72, 0.06
 
 
 def _oversampling(rings: list[Ring], level: int) -> int:
@@ -220,7 +221,10 @@ class NestedLattices:
         for row, payoff in enumerate(self.problem.payoffs):
             if state is None and payoff.strike is not None:
                 cut[row] += _to_survivors(self.problem, self.horizon, self.rings, payoff.strike)
-        return [self._motion.moved(cut, self._motion.over(time)) for time in times.tolist()]
+        states = [cut]
+        for gap in np.diff(times, prepend=0).tolist():
+            states.append(self._motion.moved(states[-1], self._motion.over(gap)))
+        return states[1:]
 
     def repeat(
         self, state: Floats, remaining: float, interval: float, counts: Integers

@@ -98,6 +98,8 @@ _WIDEST_SPACING = 0.05
 # What one more lattice costs, in nodes: on each date, and once.
 _OVERHEAD = 700
 _SETTING_UP = 100_000
+# Without dates a node costs far more, since its exponential is not shared between them.
+_SETTING_UP_WITHOUT_DATES = 2000
 # Lattices of one size share a call of the FFT, which is worth up to this many more nodes.
 _PADDING = 150
 # e^(−folds) over the tails' risk. Only a share of it reaches the answer.
@@ -138,7 +140,8 @@ def nest(problem: Problem, horizon: float, points: Floats, spacing: float) -> li
     details = (side.detail for sides in problem.process.jumps for side in sides)
     # Jumps of nearly one size copy short waves far from the barrier.
     widest = reduce(min, (d / math.sqrt(2 * bands.folds) for d in details), _WIDEST_SPACING)
-    once = _SETTING_UP * problem.monitoring.interval / horizon
+    dates = horizon / problem.monitoring.interval
+    once = _SETTING_UP / dates if dates > 1 else _SETTING_UP_WITHOUT_DATES
 
     def work(rings: list[Ring]) -> float:
         return load(rings) + once * len(rings)

@@ -30,7 +30,7 @@ DAMPING = (
 _CHUNK = 2**20
 _FEW_CELLS = 200
 # Equal panels are taken if they are at most this many times the cells that are wanted.
-_WASTE = 4
+_WASTE = 1.5
 _ONES = np.ones(GAUSS_POINTS)
 
 
