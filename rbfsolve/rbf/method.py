@@ -153,7 +153,7 @@ class Collocation:
     def _periodic_seconds(self, spacing: float, times: Floats, points: Floats) -> float:
         if (key := (spacing, times.tobytes(), points.tobytes())) not in self._costs:
             if self._is_nested(spacing, times, points):
-                nodes = load(self._nest(spacing, times, points))
+                nodes: float = load(self._nest(spacing, times, points))
             else:
                 nodes = self._sizes[spacing, float(times[-1]), points.tobytes()]
             self._costs[key] = costs.periodic(self.problem, times, nodes)

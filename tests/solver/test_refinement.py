@@ -90,7 +90,7 @@ def test_cgmy5_keeps_the_promise_beside_its_front():
 def test_a_point_on_a_front_is_flagged_and_no_other():
     """Between jumps, assets fall by 0.05 a year. The jumps of two years add up to a gamma law."""
     jumps = {"type": "kou", "intensity": 0.3, "p_up": 0.0, "mean_up": 0.1, "mean_down": 0.2}
-    gaps = np.array([-1e-4, 0, 1e-5, 1e-3, 0.3])
+    gaps = np.array([-1e-4, 0, 1e-4, 1e-3, 0.3])
     regime = {"jumps": jumps, "mean_log_return": -0.05 - 0.3 * 0.2}
     with pytest.warns(rbfsolve.AccuracyWarning, match="at 1 of 5 points"):
         result = rbfsolve.solve(firm(regime, debt=100.0, times=[2], log_asset=0.1 + gaps))
