@@ -15,7 +15,7 @@ from rbfsolve.books.table import Entry
 from rbfsolve.calibration.checks import impossible_fall, shortage
 from rbfsolve.calibration.exact import check_clock, needs_clock
 from rbfsolve.calibration.fits import fit_firms
-from rbfsolve.calibration.interpolation import share_a_table
+from rbfsolve.calibration.interpolation import grid_for, share_a_table
 from rbfsolve.calibration.quotes.reader import Quotes
 from rbfsolve.calibration.traded import check_contracts, own_rule
 from rbfsolve.calibration.verdict import Verdict
@@ -37,7 +37,7 @@ LOSSES = ("expected_loss", "expected_loss_error")
 _BROWNIAN_FIRMS = 1000
 _FIRMS = 256  # with one regime: the cost grows as the square of their number
 _COST_OF_DATES = 4
-_GAIN_OF_A_TABLE, _NEARLY_ALL = 16, 0.9
+_GAIN_OF_A_TABLE, _GAIN_OF_A_ROUGH_TABLE, _NEARLY_ALL = 16, 4, 0.9
 _AT_THE_DEBT = 0.995  # a barrier that is as good as on its bound
 
 
@@ -87,8 +87,10 @@ def _blocks(model: Model, entries: Sequence[Entry]) -> Blocks:
     if scenario.default.rule != "maturity":
         most /= _COST_OF_DATES
     quotes = [entry.quotes for entry in entries if entry.quotes]
-    if share_a_table(scenario, quotes, model.parameters).sum() > _NEARLY_ALL * firms:
-        most = min(most * _GAIN_OF_A_TABLE, _BROWNIAN_FIRMS)
+    grid = grid_for(scenario, model.parameters)
+    if grid and share_a_table(scenario, quotes, model.parameters).sum() > _NEARLY_ALL * firms:
+        gain = _GAIN_OF_A_ROUGH_TABLE if grid.is_rough else _GAIN_OF_A_TABLE
+        most = min(most * gain, _BROWNIAN_FIRMS)
     size = math.ceil(firms / math.ceil(firms / most))
     return Blocks(size, size, batched=True)
 
