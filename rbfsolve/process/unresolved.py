@@ -55,15 +55,21 @@ def unresolved(
     steps = problem.monitoring.shortest_steps(times)
     wide, narrow = (leading(np.asarray(h)[models], 4) for h in (coarse, fine))
     lasting = dated = (times > interval) & (interval > 0)
+    shift: Each = 0.0
     if dated.any():
-        lasting = dated & (smoothness.surviving(math.pi / coarse, steps)[models] > SHARP)
+        kept = dated * smoothness.surviving(math.pi / coarse, steps)[models]
+        lasting = kept > SHARP
+        # What is left of a step is cut between two nodes, as linear interpolation would: off by
+        # h²/8 over the length of one date's move. Other errors can mask that on three lattices.
+        move = leading(np.asarray(problem.process.spread(interval))[models], 4)
+        shift = kept[..., None, None, :, None] * narrow**2 / (8 * move)
 
     share = _ROUNDING * (1 + leading(problem.process.generator.max(axis=(-2, -1)), 1) * times / 2)
     share += problem.risk(float(times[-1])) / 2  # the very rare, longest jumps
     share += smoothness.hidden_ripple(steps, coarse)
     sizes = leading([payoff.size(times[-1]) for payoff in problem.payoffs], 3)
     error = sizes * share[models][..., None, None, :, None]
-    found = Unresolved(lasting, error, _CUT_SHIFT * narrow * dated[:, None])
+    found = Unresolved(lasting, error, _CUT_SHIFT * narrow * dated[:, None], shift)
 
     alone = isinstance(models, EllipsisType)
     firms = np.zeros(1, dtype=int) if isinstance(models, EllipsisType) else models
@@ -72,7 +78,7 @@ def unresolved(
     front = Front._make(each[:, None] if alone else each[:, None, None] for each in front)
     if front.creep.any():
         dates = _lifetime(problem, times, fine)[models][..., None, None, :, None]
-        found = found._replace(shift=np.minimum(front.creep * dates, narrow))
+        found = found._replace(shift=shift + np.minimum(front.creep * dates, narrow))
     soonest = front.age.min(keepdims=True).ravel()
     left = leading(smoothness.surviving(1 / coarse, soonest)[models], 3)
     return found._replace(

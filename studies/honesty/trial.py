@@ -9,8 +9,7 @@ import numpy as np
 import rbfsolve
 from studies.honesty.models import random_scenario
 from studies.honesty.quantities import BEFORE_MATURITY, FORMULAS, exact
-from studies.honesty.references.answer import answer, methods_for
-from studies.honesty.references.marching import marched
+from studies.honesty.references.answer import answer
 from studies.honesty.references.model import Model
 from studies.honesty.routes import route_for
 
@@ -68,8 +67,8 @@ def trial(rule, seed, cache=None, route=None):
         seconds = time.process_time() - start
     solved = seed, route.__name__, seconds, not result.attrs["converged"]
     first = Trial(*solved, *judge(scenario, result, cache))
-    # Only marching is known to understate its own error.
-    if (first.silent_miss or first.understated) and methods_for(Model(scenario)) == [marched]:
+    # Beside a front, two finenesses of a reference can agree on a wrong value.
+    if first.silent_miss or first.understated:
         return Trial(*solved, *judge(scenario, result, cache, finer=True), disputed=True)
     return first
 

@@ -17,7 +17,7 @@ _VERSION = 3
 # erratic, and two can agree by luck.
 _ROUNDS = ((1.0, 1.4), (3.0, 4.2, 6.0))
 _CHEAP_ROUND = (14.0, 19.0, 26.0)
-# Where a step stays sharp between dates, marching can stall on a wrong value for a whole round.
+# Where a step stays sharp, any reference can stall on a wrong value for a whole round.
 _SECOND_OPINION = (9.0, 14.0, 26.0)
 # A step too near to resolve gives its midpoint at every fineness, and only the slope betrays it.
 # No reference blurs it over more than this length.
