@@ -68,7 +68,7 @@ def _parser():
     add(
         "--first-seed",
         type=at_least(0),
-        default=20_000,
+        default=21_000,
         help="the first model's seed (%(default)s)",
     )
     add("--processes", type=at_least(1), default=os.cpu_count() or 1, help="(%(default)s)")
